@@ -1,0 +1,1 @@
+"""Questions asked of a model: thresholds, steady states, stiffness, sensitivity, fits and sweeps."""

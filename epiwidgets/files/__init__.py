@@ -1,0 +1,1 @@
+"""Tables in; scenarios in and out."""

@@ -1,0 +1,1 @@
+"""What every other part shares: the model, its results and its errors."""

@@ -1,0 +1,50 @@
+"""How results show in a notebook: as HTML, and as a picture that survives without a kernel."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import epiwidgets
+from epiwidgets.models.chart import Chart
+
+
+class Pictured:
+    """A result that describes itself as charts, and shows as their static picture."""
+
+    def charts(self) -> tuple[Chart, ...]:
+        raise NotImplementedError
+
+    def plot(self) -> Any:
+        """The result as a Matplotlib figure."""
+        # Bound late, through the public name: results must not depend on the code that draws them.
+        return epiwidgets.figure(self)
+
+    def _repr_png_(self) -> Any:
+        return self.plot().notebook_png()
+
+
+def number_text(value: float, digits: int = 4) -> str:
+    """A number for reading: whole with separators when large, else to a few significant digits."""
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+
+
+def as_text(text: str) -> str:
+    """HTML that shows `text` as it is. The span keeps MathJax from reading a `$` in it as mathematics."""
+    return f'<span class="tex2jax_ignore mathjax_ignore">{escape(text)}</span>'
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> str:
+    """A table whose every cell is escaped, and whose floats are rounded for reading."""
+
+    def cells(tag: str, row: Sequence[object]) -> str:
+        texts = (number_text(cell) if isinstance(cell, float) else str(cell) for cell in row)
+        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+    title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    body = "".join(cells("td", row) for row in rows)
+    return (
+        f'<table class="epi-table tex2jax_ignore mathjax_ignore">{title}'
+        f"<thead>{cells('th', header)}</thead><tbody>{body}</tbody></table>"
+    )

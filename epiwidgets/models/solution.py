@@ -1,0 +1,79 @@
+"""The result of a run, for every kind of model."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.chart import Chart, Line, assign_colors
+from epiwidgets.models.display import Pictured
+from epiwidgets.models.kind import require_known
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Peak(NamedTuple):
+    time: float
+    height: float
+
+
+@dataclass(eq=False, repr=False)
+class Solution(Pictured):
+    """Curves over time. `y[time, column]` holds the series named in `columns`, and `sol["I"]` gives one."""
+
+    t: NDArray
+    y: NDArray
+    columns: tuple[str, ...]
+    stats: dict[str, Any]
+    model: Any = None
+    # Further series, such as a model's definitions: `derive(solution, name)` computes one on request.
+    derived: tuple[str, ...] = ()
+    derive: Callable[["Solution", str], NDArray] | None = None
+
+    def __getitem__(self, name: str) -> NDArray:
+        if name in self.columns:
+            return self.y[:, self.columns.index(name)]
+        if name == "t":
+            return self.t
+        require_known(name, self.columns + self.derived, "series")
+        assert self.derive is not None
+        return self.derive(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns or name in self.derived
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    @property
+    def final(self) -> Mapping[str, float]:
+        return dict(zip(self.columns, self.y[-1].tolist(), strict=True))
+
+    def peak(self, name: str) -> Peak:
+        """The greatest value of a series at the output times, and the first time it is reached."""
+        series = self[name]
+        index = int(np.argmax(series))
+        return Peak(float(self.t[index]), float(series[index]))
+
+    def to_frame(self, derived: bool = False) -> "pd.DataFrame":
+        """One row a time: `t`, the columns and, on request, the derived series."""
+        import pandas as pd
+
+        return pd.DataFrame({name: self[name] for name in ("t", *self.columns, *(self.derived if derived else ()))})
+
+    def charts(self) -> tuple[Chart, ...]:
+        """The states; then, where there are other columns, those on axes of their own."""
+        states = getattr(self.model, "states", self.columns)
+        colors = assign_colors(self.columns)
+        groups = [n for n in self.columns if n in states], [n for n in self.columns if n not in states]
+        return tuple(
+            Chart(tuple(Line(self.t, self[name], name, colors[name]) for name in group), "time")
+            for group in groups
+            if group
+        )
+
+    def __repr__(self) -> str:
+        return f"<Solution of {', '.join(self.columns)} at {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}>"

@@ -1,0 +1,54 @@
+"""The `times` argument that many functions share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import finite_number
+
+DEFAULT_POINTS = 401
+MAX_POINTS = 10_000_000
+_UNIT_GRID = np.arange(DEFAULT_POINTS, dtype=float)
+
+
+def checked_span(start: Any, end: Any) -> tuple[float, float]:
+    start, end = finite_number("The start time", start), finite_number("The end time", end)
+    if not 0 < end - start < np.inf:
+        raise ModelError(f"The end time, {end:g}, must come after the start, {start:g}. Give a later end.")
+    return start, end
+
+
+def output_times(times: Any, span: tuple[float, float], spacing: float | None = None) -> NDArray:
+    """Increasing times from a sequence, an end time or None. The last two are filled in `spacing` apart."""
+    if times is None or np.isscalar(times) or getattr(times, "ndim", 1) == 0:
+        return _even_times(*(span if times is None else checked_span(span[0], times)), spacing)
+    try:
+        _check_count(len(times))
+        t = np.array(times, dtype=float)
+    except ModelError:
+        raise
+    except (TypeError, ValueError):
+        raise ModelError(f"times must be increasing numbers, or one end time; got {times!r:.60}.") from None
+    if t.ndim != 1 or len(t) < 2:
+        raise ModelError("times needs a start and at least one later time, as in [0, 50, 100]; or give one end time.")
+    if not ((t[1:] > t[:-1]).all() and t[-1] - t[0] < np.inf):
+        raise ModelError("times must be finite and increasing. Sort them and drop repeats, as np.unique does.")
+    return t
+
+
+def _even_times(start: float, end: float, spacing: float | None) -> NDArray:
+    if spacing is None:
+        t = start + _UNIT_GRID * (end - start) / (DEFAULT_POINTS - 1)
+    else:
+        intervals = max(np.ceil((end - start) / spacing - 1e-9), 1)
+        _check_count(intervals)
+        t = start + spacing * np.arange(intervals + 1)
+    t[-1] = end
+    return t
+
+
+def _check_count(count: float) -> None:
+    if count > MAX_POINTS:
+        raise ModelError(f"{count:,.0f} output times are past the limit of {MAX_POINTS:,}. Ask for fewer.")

@@ -1,0 +1,1 @@
+"""Model to compiled function to Solution."""

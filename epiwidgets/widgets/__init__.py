@@ -1,0 +1,1 @@
+"""Live views. They hold no mathematics."""
