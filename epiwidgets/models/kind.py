@@ -71,3 +71,12 @@ def not_a_model(function: str, given: object) -> ModelError:
     if hasattr(given, "controls"):
         return ModelError(f"{function} does not apply to a {type(given).__name__}. Use it on a typed model.")
     return ModelError(f"{function} needs a model, but got {type(given).__name__}. Make one with ew.model(text).")
+
+
+def given_values(values: Mapping[str, Any] | None, named: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The two ways of passing values to `set`, as one mapping."""
+    if values is None:
+        return named
+    if not hasattr(values, "keys"):
+        raise ModelError(f'set takes names and values, as in set(beta=0.4) or set({{"I(0)": 5}}); got {values!r:.60}.')
+    return {**values, **named}

@@ -1,0 +1,156 @@
+"""Tokens to syntax trees with Lark, and the remedies for slips that both languages share."""
+
+from collections.abc import Callable, Sequence
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, Transformer, v_args
+from lark.exceptions import UnexpectedToken
+from lark.lexer import Lexer
+
+from epiwidgets.language.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text
+
+ENDS_VALUE = ("NAME", "NUMBER", "RPAR", "RAISED")
+STARTS_VALUE = ("NAME", "NUMBER", "LPAR")
+
+
+class Node(NamedTuple):
+    """An expression. `token` is where its errors point; `place` is its stretch of the text."""
+
+    kind: str
+    token: Token
+    args: tuple["Node", ...]
+    place: tuple[int, int]
+    nesting: int = 0
+    operators: tuple[str, ...] = ()
+
+
+class _TooDeep(Exception):
+    pass
+
+
+def node(kind: str, token: Token, args: Sequence[Node] = (), end: Token | None = None, nests: bool = False) -> Node:
+    start = min([token.start_pos or 0, *(a.place[0] for a in args[:1])])
+    stop = max([(end or token).end_pos or 0, *(a.place[1] for a in args[-1:])])
+    nesting = max((a.nesting for a in args), default=0) + nests
+    if nesting > MAX_NESTING:
+        raise _TooDeep(token)
+    return Node(kind, token, tuple(args), (start, stop), nesting)
+
+
+def _chain(kind: str, items: Sequence[Any]) -> Node:
+    if len(items) == 1:
+        return items[0]
+    operands = [item for item in items if isinstance(item, Node)]
+    # The operator before each operand; "" where the grammar dropped it.
+    operators = (
+        "" if isinstance(before, Node) else str(before)
+        for before, item in zip([items[0], *items], items, strict=False)
+        if isinstance(item, Node)
+    )
+    return node(kind, operands[0].token, operands)._replace(operators=tuple(operators))
+
+
+@v_args(inline=True)
+class Expressions(Transformer):
+    """Builds Nodes while Lark parses, so that no tree is walked recursively before its depth is known."""
+
+    def either(self, *items: Any) -> Node:
+        return _chain("or", items)
+
+    def both(self, *items: Any) -> Node:
+        return _chain("and", items)
+
+    def comparison(self, *items: Any) -> Node:
+        return _chain("comparison", items)
+
+    def sum(self, *items: Any) -> Node:
+        return _chain("sum", items)
+
+    def product(self, *items: Any) -> Node:
+        return _chain("product", items)
+
+    def negation(self, *items: Any) -> Node:
+        return items[0] if len(items) == 1 else node("not", items[0], items[1:], nests=items[1].kind == "not")
+
+    def sign(self, sign: Token, operand: Node) -> Node:
+        return node("sign", sign, [operand], nests=operand.kind == "sign")
+
+    def power(self, base: Node, exponent: Node) -> Node:
+        return node("power", base.token, [base, exponent], nests=exponent.kind in ("power", "sign"))
+
+    def raised(self, base: Node, digits: Token) -> Node:
+        exponent = Token("NUMBER", digits.translate(RAISED_TO_PLAIN), digits.start_pos, end_pos=digits.end_pos)
+        return self.power(base, node("number", exponent))
+
+    def number(self, token: Token) -> Node:
+        return node("number", token)
+
+    def name(self, token: Token) -> Node:
+        return node("name", token)
+
+    def call(self, name: Token, opening: Token, args: list[Node] | None, end: Token) -> Node:
+        return node("call", name, args or (), end, nests=True)
+
+    def bracket(self, opening: Token, inner: Node, end: Token) -> Node:
+        return node("bracket", opening, [inner], end, nests=True)
+
+    def listed(self, *items: Any) -> list[Any]:
+        return list(items)
+
+
+class _Ready(Lexer):
+    def __init__(self, configuration: Any) -> None:
+        pass
+
+    def lex(self, tokens: Any) -> Any:  # type: ignore[override]
+        return iter(tokens)
+
+
+def parser(grammar: str, transformer: Transformer) -> Lark:
+    """A parser of token lists, for the named grammar file together with the expression grammar."""
+    text = "".join((files(__package__) / name).read_text("utf-8") for name in (grammar, "expression.lark"))
+    return Lark(text, parser="lalr", lexer=_Ready, transformer=transformer)
+
+
+Remedy = Callable[[Sequence[Token], int, set[str]], tuple[Token, str] | None]
+
+
+def parse(lark: Lark, text: Text, tokens: Sequence[Token], remedy: Remedy) -> Any:
+    """`remedy(tokens, index, expected)` explains an unexpected token, or the end, in the language's own terms."""
+    try:
+        return lark.parse(tokens)  # type: ignore[arg-type]
+    except _TooDeep as deep:
+        raise text.too_deep(deep.args[0]) from None
+    except UnexpectedToken as problem:
+        index = next((k for k, token in enumerate(tokens) if token is problem.token), len(tokens))
+        found = remedy(tokens, index, set(problem.expected)) or _common_remedy(tokens, index)
+        raise text.error(*found) from None
+
+
+def _common_remedy(tokens: Sequence[Token], index: int) -> tuple[Token, str]:
+    if index == len(tokens):
+        return tokens[-1], f"Something is missing after '{tokens[-1]}'. Finish the statement."
+    token, before = tokens[index], tokens[index - 1] if index else None
+    if before is None:
+        return token, f"A statement cannot start with '{token}'. Remove it, or start with a name."
+    if token.type == "_COMMA" and before.type == "NUMBER" and _touches(tokens, index, "NUMBER"):
+        after = tokens[index + 1]
+        whole = f", or {before}{after} if it separates thousands" if len(after) == 3 and before != "0" else ""
+        return token, f"A number cannot hold a comma. Write {before}.{after} with a decimal point{whole}."
+    if before.type == "NUMBER" and token.type == "NUMBER":
+        return token, "Two numbers in a row. Write one number without separators, or put an operator such as * between."
+    if before.type in ENDS_VALUE and token.type in STARTS_VALUE:
+        return token, f"A * is missing between '{before}' and '{token}'. To multiply, write {before}*{token}"
+    if token.type == "LSQB":
+        return token, "Square brackets only hold a range, as in: beta = 0.5 in [0, 2]. Group with round brackets."
+    if before.type not in ENDS_VALUE and token.type != "STRING":
+        return token, f"A number or a name is missing between '{before}' and '{token}'. Add it, or remove one of them."
+    if token.type == "_EQUALS":
+        return token, "This '=' is out of place. To compare, write ==. To start a new statement, put ; before it."
+    return token, f"'{token}' cannot stand here. Remove it, or put an operator before it."
+
+
+def _touches(tokens: Sequence[Token], index: int, kind: str) -> bool:
+    after = tokens[index + 1] if index + 1 < len(tokens) else None
+    return after is not None and after.type == kind and after.start_pos == tokens[index].end_pos

@@ -1,0 +1,141 @@
+"""Text to tokens, for both languages, and errors that point at a place in the text."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from lark import Token
+
+from epiwidgets.language.decoding import decode
+from epiwidgets.models.errors import ModelError
+
+MAX_TEXT_BYTES = 1_000_000
+MAX_NESTING = 100
+
+# One character for one, so that places in the cleaned text are places in the user's.
+_LOOK_ALIKES = {
+    "-": "−–—‐‑‒",
+    "*": "×·⋅∗∙•",
+    "/": "÷∕⁄",
+    "'": "′’‘ʹ´",
+    '"': "“”„″",
+    "^": "ˆ",
+    " ": "\t\u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u200b\u202f\u205f\u2060"
+    "\u3000\ufeff\f\x1a",
+}
+_PLAIN = str.maketrans({odd: plain for plain, odds in _LOOK_ALIKES.items() for odd in odds})
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+RAISED_TO_PLAIN = str.maketrans(_RAISED, "0123456789-")
+_MARKS = "\u0300-\u036f\u0900-\u0963\u20d0-\u20ff"
+_PATTERNS = {
+    "SPACE": r" +|\#[^\n]*",
+    "NEWLINE": r"\n",
+    "NUMBER": r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
+    "RAISED": f"⁻?[{_RAISED[:-1]}]+",
+    "NAME": rf"[^\W\d](?:[^\W{_RAISED}]|[{_MARKS}])*",
+    "STRING": r""""[^"\n]*"|(?<![\w)'])'(?! *=)[^'\n]*'|(?<=print)'[^'\n]*'""",
+    "_ARROW": r"--?>|[→⟶➔]",
+    "COMPARE": r"< ?=|> ?=|==|!=|[<>≤≥≠]",
+    "_POWER": r"\^|\*\*",
+    "ADD": r"[-+]",
+    "_STAR": r"\*",
+    "SLASH": "/",
+    "_EQUALS": "=",
+    "_PRIME": "'",
+    "LPAR": r"\(",
+    "RPAR": r"\)",
+    "LSQB": r"\[",
+    "RSQB": r"\]",
+    "_LBRACE": r"\{",
+    "_RBRACE": r"\}",
+    "_COMMA": ",",
+    "_COLON": ":",
+    "_SEMICOLON": ";",
+    "_DOT": r"\.",
+    "UNKNOWN": ".",
+}
+_TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
+_WORDS = {"and": "_AND", "or": "_OR", "not": "NOT"}
+_CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB"}
+_INSTEAD = {
+    '"': "This quote is never closed. Close it on the same line.",
+    "%": "Write a share as a plain number, such as 0.05 for 5%. A comment starts with #.",
+    "&": "Write 'and' between conditions.",
+    "|": "Write 'or' between conditions, and abs(x) for a size.",
+    "!": "Write 'not' before a condition.",
+    "√": "Write sqrt(x) for a square root.",
+}
+
+
+class Text:
+    """A user's text, which can be cut into tokens and pointed at."""
+
+    def __init__(self, text: str | bytes) -> None:
+        if not isinstance(text, str | bytes):
+            raise ModelError(f"Wanted text, but got {type(text).__name__}. For a file, use ew.load(path).")
+        if isinstance(text, bytes) and len(text) <= 4 * MAX_TEXT_BYTES:
+            text = decode(text, ModelError)
+        if isinstance(text, bytes) or len(text[: MAX_TEXT_BYTES + 1].encode(errors="replace")) > MAX_TEXT_BYTES:
+            raise ModelError("The text is past the limit of 1 MB. Shorten it, with definitions for repeated parts.")
+        self.text = re.sub("\r\n?|[\u2028\u2029\x85]", "\n", text.removeprefix("\ufeff"))
+        self._spellings: dict[str, str] = {}
+
+    def tokens(self) -> Iterator[Token]:
+        """All but spaces, comments, and line ends inside brackets. Brackets are checked on the way."""
+        opened: list[Token] = []
+        for match in _TOKEN.finditer(self.text.translate(_PLAIN)):
+            kind, value = str(match.lastgroup), match.group()
+            if kind == "SPACE" or (kind == "NEWLINE" and opened):
+                continue
+            if kind == "NAME":
+                kind, value = _WORDS.get(value, kind), self._spelling(value)
+            elif kind == "STRING":
+                value = self.text[match.start() + 1 : match.end() - 1]
+            token = Token(kind, value, match.start(), end_pos=match.end())
+            if kind == "UNKNOWN":
+                shown = f"'{value}'" if value.isprintable() else f"U+{ord(value):04X}"
+                raise self.error(token, _INSTEAD.get(value, f"The character {shown} has no meaning here. Remove it."))
+            self._match_brackets(token, opened)
+            yield token
+        if opened:
+            raise self._never_closed(opened[-1])
+
+    def _spelling(self, name: str) -> str:
+        """Names that Python would take as the same are the same, spelled as they first were."""
+        return self._spellings.setdefault(unicodedata.normalize("NFKC", name), unicodedata.normalize("NFC", name))
+
+    def _match_brackets(self, token: Token, opened: list[Token]) -> None:
+        if token.type in _CLOSERS:
+            opened.append(token)
+            if len(opened) > MAX_NESTING:
+                raise self.too_deep(token)
+        elif token.type in _CLOSERS.values():
+            if not opened:
+                raise self.error(token, f"This '{token}' closes nothing. Remove it, or add its opening bracket.")
+            if _CLOSERS[opened[-1].type] != token.type:
+                raise self._never_closed(opened[-1])
+            opened.pop()
+
+    def _never_closed(self, bracket: Token) -> ModelError:
+        return self.error(bracket, f"This '{bracket}' is never closed. Add a '{')' if bracket == '(' else ']'}'.")
+
+    def too_deep(self, token: Token) -> ModelError:
+        return self.error(token, f"This is past the limit of {MAX_NESTING} levels of nesting. Name some of its parts.")
+
+    def line_of(self, token: Token) -> int:
+        return self.text.count("\n", 0, token.start_pos) + 1
+
+    def error(self, token: Token, message: str) -> ModelError:
+        """An error that gives the line's number, the line itself, and a caret under the token."""
+        start = token.start_pos or 0
+        line_start = self.text.rfind("\n", 0, start) + 1
+        line = self.text[line_start:].partition("\n")[0]
+        column = start - line_start
+        first = max(0, column - 70)
+        shown = "".join(c if c.isprintable() else " " for c in line[first : column + 50])
+        indent = sum(not unicodedata.combining(c) for c in line[first:column])
+        caret = " " * indent + "^" * max(1, min((token.end_pos or 0) - start, len(shown) - (column - first)))
+        number = self.line_of(token)
+        error = ModelError(f"Line {number}: {message[:600]}\n\n    {shown.rstrip()}\n    {caret}")
+        error.line, error.column = number, column + 1
+        return error

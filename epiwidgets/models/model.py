@@ -1,0 +1,161 @@
+"""The compartment model: a structure, its values, and the text it came from."""
+
+import math
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from epiwidgets.models.errors import ModelError, UnknownName
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.kind import Control, finite_number, given_values, require_known
+from epiwidgets.models.program import initial_program
+from epiwidgets.models.source import Range, Source, widened
+from epiwidgets.models.structure import Flow, Structure, initial_name, per_structure
+from epiwidgets.models.times import checked_span
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An immutable compartment model. Make one with `ew.model`, `ew.load` or `ew.catalog.get`."""
+
+    kind: ClassVar[str] = "compartments"
+
+    structure: Structure
+    # In the order of `structure.value_names`. NaN marks an initial value that follows its formula.
+    values: NDArray
+    span: tuple[float, float]
+    source: Source
+    typed_span: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = False
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.structure.states
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self.structure.parameters, self.values.tolist(), strict=False)))
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """Each state's value at the start."""
+        return MappingProxyType(dict(zip(self.states, self.start.tolist(), strict=True)))
+
+    @cached_property
+    def start(self) -> NDArray:
+        start = evaluate(initial_program(self.structure), Point(0.0, None, self.values))
+        start.flags.writeable = False
+        return start
+
+    @property
+    def flows(self) -> tuple[Flow, ...]:
+        return self.structure.flows
+
+    @property
+    def equations(self) -> Mapping[str, sp.Expr]:
+        """Each state's derivative as a SymPy expression, with definitions left as names."""
+        return self.structure.rates
+
+    @property
+    def definitions(self) -> Mapping[str, sp.Expr]:
+        return {name: self.structure.formulas[name] for name in self.structure.definitions}
+
+    @property
+    def title(self) -> str:
+        return self.source.title
+
+    def label(self, name: str) -> str:
+        """The label typed for a parameter, a definition or a state's initial value, or ""."""
+        return self.source.labels.get(name) or self.source.labels.get(initial_name(name), "")
+
+    @property
+    def controls(self) -> Mapping[str, Control]:
+        """Every parameter and initial value, with its range."""
+        count, total = len(self.structure.parameters), float(np.nansum(np.abs(self.start)))
+        values = [*self.values[:count].tolist(), *self.start.tolist()]
+        controls = {}
+        for k, (name, value) in enumerate(zip(self.structure.value_names, values, strict=True)):
+            declared = self.source.ranges.get(name)
+            low, high, log = widened(declared or _guessed_range(value, total if k >= count else None), value)
+            group: Any = "parameter" if k < count else "initial"
+            label = self.source.labels.get(name, "")
+            controls[name] = Control(name, value, low, high, label, log, group=group, declared=declared is not None)
+        return controls
+
+    @property
+    def text(self) -> str:
+        """Model text that gives this model, with its present values."""
+        pairs = zip(self.structure.value_names, self.values.tolist(), strict=True)
+        values = {name: value for name, value in pairs if not math.isnan(value)}
+        return self.source.rewritten(values, None if self.span == self.typed_span else self.span)
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A new model with other parameters or initial values, as in `m.set(beta=0.4)` or `m.set({"I(0)": 5})`."""
+        changed = self.values.copy()
+        for name, value in given_values(values, named).items():
+            changed[self.position(name)] = finite_number(name, value)
+        return type(self)(self.structure, changed, self.span, self.source, self.typed_span)
+
+    def with_span(self, start: float, end: float) -> Self:
+        return replace(self, span=checked_span(start, end))
+
+    def position(self, name: str) -> int:
+        """Where a parameter or initial value stands in `values`."""
+        positions = _positions(self.structure)
+        key = canonical_name(name) if isinstance(name, str) else name
+        if key in positions:
+            return positions[key]
+        if name in self.states:
+            raise UnknownName(f"{name} is a state. Its starting value is called '{initial_name(name)}'.")
+        if name in self.structure.definitions:
+            raise ModelError(f"{name} is a definition, which follows its formula. Set a parameter that it uses.")
+        require_known(name, self.structure.value_names)
+        raise AssertionError("an unknown name was let through")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        same_values = np.array_equal(self.values, other.values, equal_nan=True)
+        return same_values and self.span == other.span and self.structure == other.structure
+
+    def __hash__(self) -> int:
+        return hash((self.states, self.span))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return f"<Model of {', '.join(self.states)}{': ' if values else ''}{values}>"
+
+    def _repr_latex_(self) -> str | None:
+        from epiwidgets.models.typeset import model_latex
+
+        latex = model_latex(self)
+        return latex and f"$${latex}$$"
+
+
+def canonical_name(name: str) -> str:
+    """Spellings that look alike, such as the micro sign and mu, are one name, as they are in Python."""
+    return unicodedata.normalize("NFKC", name)
+
+
+@per_structure
+def _positions(structure: Structure) -> dict[str, int]:
+    return {canonical_name(name): k for k, name in enumerate(structure.value_names)}
+
+
+def _guessed_range(value: float, population: float | None) -> Range:
+    """From zero to a round number: past three times a parameter, or for an initial value within the population."""
+    size = abs(value) if math.isfinite(value) else 0.0
+    wanted = 3 * size if population is None else min(100 * size or population, max(population, 2 * size))
+    wanted = min(max(wanted, 1e-300), 1e300) if wanted else 1.0
+    decade = 10.0 ** math.floor(math.log10(wanted))
+    reach = float(f"{next(k * decade for k in (1, 2, 5, 10) if k * decade >= wanted * (1 - 1e-12)):.0e}")
+    return Range(-reach if value < 0 else 0.0, reach)

@@ -1,0 +1,92 @@
+"""Expressions as LaTeX, in which a user's names can only ever be text."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+from epiwidgets.models.functions import TIME
+from epiwidgets.models.structure import PART
+
+if TYPE_CHECKING:
+    from epiwidgets.models.model import Model
+
+# Past this much model text, a browser needs many seconds to typeset the equations.
+MAX_TYPESET_CHARACTERS = 8000
+_GREEK = re.compile(
+    "(alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi|psi"
+    "|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega)"
+)
+
+
+def name_latex(name: str) -> str:
+    """`beta_1` as a Greek letter with a subscript, `in_bed` as an upright word."""
+    if name.endswith("(0)"):
+        return name_latex(name[:-3]) + "(0)"
+    if name.startswith(PART):
+        return rf"\langle {name[1:-1]} \rangle"
+    parts = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|(\d+))", name)
+    if parts and (len(parts[1]) == 1 or _GREEK.fullmatch(parts[1])):
+        return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}"
+    return _word(name)
+
+
+def _word(word: str) -> str:
+    if _GREEK.fullmatch(word):
+        return rf"{{\{word}}}"
+    letters = re.sub(r"\W", "", word).replace("_", r"\_")
+    return letters if len(word) == 1 or word.isdigit() else rf"\mathrm{{{letters}}}"
+
+
+class _Printer(LatexPrinter):
+    def __init__(self, names: dict[sp.Symbol, str]) -> None:
+        super().__init__()
+        self._settings["mul_symbol_latex"] = r"\,"
+        self.names = names
+
+    def _print_Symbol(self, expr: sp.Symbol, style: Any = None) -> str:
+        return name_latex(self.names.get(expr, expr.name))
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return sorted(super()._as_ordered_terms(expr, order), key=lambda term: term.could_extract_minus_sign())
+
+
+def latex(expr: sp.Basic, last: Sequence[str] = ()) -> str:
+    """As a textbook has it: gains before losses, decimals as typed, and the names in `last` after the others."""
+
+    def rank(symbol: sp.Symbol) -> tuple[int, str]:
+        return last.index(symbol.name) if symbol.name in last else -1, symbol.name
+
+    # SymPy prints in the order of names, so each symbol stands in under a name that sorts as wanted.
+    stand_ins = {symbol: sp.Symbol(f"a{k:05}") for k, symbol in enumerate(sorted(expr.atoms(sp.Symbol), key=rank))}
+    stand_ins.pop(TIME, None)
+    decimals = {
+        number: sp.Float(number, 6)
+        for number in expr.atoms(sp.Rational, sp.Float)
+        if number.is_Float or (number.q > 4 and 10**20 % number.q == 0)
+    }
+    printer = _Printer({stand_in: symbol.name for symbol, stand_in in stand_ins.items()})
+    return printer.doprint(expr.xreplace(stand_ins | decimals))
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
+    """Pairs of LaTeX as equations under one another."""
+    return r"\begin{aligned}" + r" \\[3pt] ".join(f"{left} &= {right}" for left, right in rows) + r"\end{aligned}"
+
+
+def model_latex(model: "Model") -> str | None:
+    """The equations, formulas and pulses, or None for a model too large to typeset."""
+    structure = model.structure
+    if len(structure.states) > 60 or len(model.source.text) > MAX_TYPESET_CHARACTERS:
+        return None
+    show = partial(latex, last=structure.definitions + structure.states)
+    rows = [(rf"\frac{{d{name_latex(state)}}}{{dt}}", show(rate)) for state, rate in structure.rates.items()]
+    rows += [(name_latex(name), show(formula)) for name, formula in structure.named]
+    for time, flow in structure.pulses:
+        for state, change in structure.net_change([flow]).items():
+            if change != 0:
+                rows.append((rf"\Delta {name_latex(state)}", rf"{show(change)} \quad \text{{at }} t = {show(time)}"))
+    return aligned(rows)

@@ -1,0 +1,108 @@
+"""`as_jax`: a run as a function that JAX can compile, differentiate and batch."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.evaluation import Point, evaluator
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import names_program
+from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.models.times import output_times
+from epiwidgets.solvers.compiled import methods_to_try, request_scalars
+from epiwidgets.solvers.methods import SCIPY, checked_settings, with_fixed_step
+from epiwidgets.solvers.outcome import Status
+from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.stepping import Request, Stepper
+from epiwidgets.solvers.system import system_of
+from epiwidgets.solvers.traced import Traced, trace
+
+
+def as_jax(
+    model: Any, times: Any = None, outputs: Sequence[str] | None = None, **options: Any
+) -> Callable[..., jax.Array]:
+    """A function f with `f({"beta": x})` -> array[time, state], which works under `jit`, `grad` and `vmap`.
+
+    Values left out keep the model's. `outputs` names other series in place of the states. `options` are those of
+    `solve`, with rtol=1e-8. JAX cannot raise an error, so a run that fails gives NaN throughout, as do its gradients.
+    """
+    traced = trace(model, times, outputs, **options)
+
+    def run(values: Mapping[str, Any] | None = None) -> jax.Array:
+        values = {} if values is None else values
+        if not isinstance(values, Mapping) or any(np.ndim(value) for value in values.values()):
+            raise ModelError('This function takes names and single numbers, as in {"beta": 0.5}. Batch with jax.vmap.')
+        chosen = jnp.array(list(values.values()), float)
+        return _in_both_modes(traced.run, tuple(traced.positions(list(values))))(chosen, traced.values, traced.arguments)
+
+    return run
+
+
+@lru_cache(maxsize=16)
+def _in_both_modes(run: Callable[[Any, Any], Any], positions: tuple[int, ...]) -> Any:
+    """Reverse mode cannot pass through an adaptive loop, but it can transpose a Jacobian made in forward mode."""
+
+    def plain(chosen: Any, values: Any, arguments: Any) -> Any:
+        return run(values.at[np.array(positions, int)].set(chosen), arguments)
+
+    def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        jacobian, result = jax.jacfwd(lambda *given: (plain(*given),) * 2, has_aux=True)(*primals)
+        return result, (jacobian + 0 * result[..., None]) @ tangents[0]  # the zero carries a failed run's NaN
+
+    function = jax.custom_jvp(plain)
+    function.defjvp(derivative)
+    return jax.jit(function)
+
+
+@trace.register
+def _trace_compartments(
+    model: Model,
+    times: Any = None,
+    outputs: Sequence[str] | None = None,
+    method: str = "auto",
+    rtol: float = 1e-8,
+    atol: float | None = None,
+    step: float | None = None,
+    max_steps: int | None = None,
+) -> Traced:
+    structure, settings = model.structure, checked_settings(method, rtol, atol, step, max_steps)
+    if settings.method in SCIPY:
+        raise ModelError(f'SciPy\'s {settings.method} cannot run inside JAX. Use method="auto".')
+    if system_of(structure).switches_on_states:
+        warn("This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh.")
+    outputs = structure.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
+    for name in outputs:
+        require_known(name, structure.states + structure.definitions, "state or definition")
+    t = output_times(times, model.span, settings.step)
+    settings = with_fixed_step(settings, t[-1] - t[0])
+    run = _run_function(structure, settings.method, settings.step is not None, outputs)
+    arguments = t, np.array(request_scalars(len(structure.states), settings, t))
+    return Traced(run, structure.value_names, model.values, arguments, t, outputs)
+
+
+@per_structure
+def _run_function(structure: Structure, method: str, fixed: bool, outputs: tuple[str, ...]) -> Any:
+    system = system_of(structure)
+    first, *others = (Stepper(system, name, fixed) for name in methods_to_try(system.size, method))
+    series = evaluator(names_program(structure, outputs), jnp)
+
+    def run(values: Any, arguments: Any) -> Any:
+        t, scalars = arguments
+        request = Request(values, t, len(t), *scalars)
+
+        def attempt(stepper: Stepper) -> tuple[Any, Any]:
+            end = stepper(request)
+            return end.saved, end.status == Status.OK
+
+        y, solved = attempt(first)
+        if others:
+            y, solved = jax.lax.cond(solved, lambda: (y, solved), lambda: attempt(others[0]))
+        if outputs != structure.states:
+            y = jax.vmap(lambda time, state: series(Point(time, state, values)))(t, y)
+        return y * jnp.where(solved, 1.0, np.nan)
+
+    return run

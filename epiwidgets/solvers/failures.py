@@ -1,0 +1,77 @@
+"""Says, in the model's own terms, why a run failed or went below zero."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import compile_program
+from epiwidgets.solvers.breaks import MAX_CROSSINGS
+from epiwidgets.solvers.methods import COMPILED, Settings
+from epiwidgets.solvers.outcome import Outcome, Status
+from epiwidgets.solvers.system import system_of
+
+_UNDEFINED = "Look for a division by zero, or the log or root of a negative number."
+
+
+def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outcome) -> str:
+    when, method = f"t = {outcome.time:.4g}", outcome.stats["method"]
+    if outcome.status == Status.TOO_MANY_BREAKS:
+        return f"A condition on time switches more than {MAX_CROSSINGS:,} times, which is the limit. Shorten the span."
+    if not np.isfinite(model.start).all():
+        return f"{model.states[np.argmin(np.isfinite(model.start))]}(0) is not a finite number. {_UNDEFINED}"
+    if not np.isfinite(outcome.state).all():
+        return f"The amount moved at {when} is not a finite number. {_UNDEFINED}"
+    largest = int(np.argmax(abs(outcome.state)))
+    exploded = abs(outcome.state[largest]) > 1e5 * max(abs(model.start).max(), 1e-3)
+    if settings.step is not None and outcome.time > t[0] and exploded:
+        return (
+            f"{method} with step {settings.step:g} breaks down near {when}: {model.states[largest]} overflows. "
+            "Use a smaller step, or leave out the step and the method."
+        )
+    if exploded and outcome.status != Status.STEP_LIMIT:
+        return (
+            f"{model.states[largest]} grows without bound near {when}. "
+            "Check the signs in its rate, or end the span before then."
+        )
+    if culprit := _undefined_rate(model, t, outcome):
+        return f"The rate of {culprit} is not a finite number at {when}. {_UNDEFINED}"
+    if outcome.status != Status.STEP_LIMIT:
+        return f"The solution cannot be continued past {when}: a rate is infinite or undefined there. {_UNDEFINED}"
+    if system_of(model.structure).switches_on_states:
+        remedy = 'A condition on a state may be switching back and forth. Smooth it with tanh, or use method="auto".'
+    elif method in ("RK45", "RK23", "DOP853") or (method in COMPILED and not COMPILED[method].jacobians):
+        remedy = 'The model may be stiff. Use method="auto".'
+    else:
+        remedy = "Shorten the span, loosen rtol, or raise max_steps."
+    return f"{method} reached its limit of steps at {when}. {remedy}"
+
+
+def _undefined_rate(model: Model, t: NDArray, outcome: Outcome) -> str:
+    """The first flow or equation that is undefined where the run stopped, or a moment later."""
+    structure = model.structure
+    named = [(flow.arrow, flow.rate) for flow in structure.flows] + list(structure.equations)
+    program = compile_program(structure, [rate for _, rate in named])
+    for time in (outcome.time, outcome.time + 1e-9 * (t[-1] - t[0])):
+        defined = np.isfinite(evaluate(program, Point(time, outcome.state, model.values)))
+        if not defined.all():
+            return named[np.argmin(defined)][0]
+    return ""
+
+
+def explain_negative(model: Model, settings: Settings, t: NDArray, y: NDArray) -> str:
+    """From a close-up that ends with a compartment below zero."""
+    scale = np.maximum(abs(y).max(axis=0), 1e-300)
+    lowest = np.where(system_of(model.structure).amounts, y.min(axis=0), 0.0)
+    column = int(np.argmin(np.where(lowest < 1e-3 * lowest.min(), lowest / scale, 0.0)))
+    name, series = model.states[column], y[:, column]
+    below = int(np.argmax(series < 1e-6 * series.min()))
+    if series[0] < 0:
+        return f"{name} is negative from the start. Check its initial value."
+    time = np.interp(0.0, series[[below, below - 1]], t[[below, below - 1]])
+    if settings.step is not None:
+        return f"{name} turns negative at t = {time:.4g}. Unless the model does that itself, use a smaller step."
+    return (
+        f"{name} turns negative at t = {time:.4g}: more leaves it than it holds. "
+        f"Make what leaves {name} proportional to {name}."
+    )

@@ -1,0 +1,76 @@
+"""Linear systems inside a compiled loop.
+
+A LAPACK call stops XLA from making one kernel of the loop, so small systems are eliminated in plain `jnp`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from epiwidgets.solvers.runtime import jax, jnp
+
+UNROLLED_UP_TO = 4
+LAPACK_FROM = 48
+
+
+def factorise(matrix: Any) -> Callable[[Any], Any]:
+    """A function that solves `matrix @ x = b`, by elimination with partial pivoting."""
+    size = len(matrix)
+    if size >= LAPACK_FROM:
+        factors = jax.scipy.linalg.lu_factor(matrix)
+        return lambda b: jax.scipy.linalg.lu_solve(factors, b)
+    return _unrolled(matrix) if size <= UNROLLED_UP_TO else _looped(matrix)
+
+
+def _unrolled(matrix: Any) -> Callable[[Any], Any]:
+    """Every entry is a scalar of its own, which the compiler keeps in a register."""
+    n = len(matrix)
+    rows = [[matrix[i, j] for j in range(n)] for i in range(n)]
+    swaps, multipliers = {}, {}
+    for k in range(n):
+        for i in range(k + 1, n):
+            swap = swaps[k, i] = abs(rows[i][k]) > abs(rows[k][k])
+            for j in range(k, n):
+                rows[k][j], rows[i][j] = _swapped(swap, rows[k][j], rows[i][j])
+        rows[k][k] = 1 / rows[k][k]
+        for i in range(k + 1, n):
+            multipliers[k, i] = rows[i][k] * rows[k][k]
+            for j in range(k + 1, n):
+                rows[i][j] -= multipliers[k, i] * rows[k][j]
+
+    def solve(b: Any) -> Any:
+        x = [b[i] for i in range(n)]
+        for k in range(n):
+            for i in range(k + 1, n):
+                x[k], x[i] = _swapped(swaps[k, i], x[k], x[i])
+            for i in range(k + 1, n):
+                x[i] -= multipliers[k, i] * x[k]
+        for k in reversed(range(n)):
+            for j in range(k + 1, n):
+                x[k] -= rows[k][j] * x[j]
+            x[k] *= rows[k][k]
+        return jnp.stack(x)
+
+    return solve
+
+
+def _swapped(swap: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    return jax.lax.select(swap, b, a), jax.lax.select(swap, a, b)
+
+
+def _looped(matrix: Any) -> Callable[[Any], Any]:
+    """Gauss-Jordan inversion in place, so that each solve is one product with a matrix."""
+    n = len(matrix)
+    index = jnp.arange(n)
+
+    def eliminate(k: Any, carry: Any) -> Any:
+        a, used, pivots = carry
+        column = a[:, k]
+        p = jnp.argmax(jnp.where(used, -1.0, abs(column)))
+        row = jnp.where(index == k, 1.0, a[p]) / column[p]
+        cleared = jnp.where(index == k, 0.0, a) - column[:, None] * row
+        return jnp.where((index == p)[:, None], row, cleared), used | (index == p), pivots.at[k].set(p)
+
+    a, _, pivots = jax.lax.fori_loop(0, n, eliminate, (matrix, jnp.zeros(n, bool), index))
+    # Rows were never moved: row pivots[k] belongs to unknown k, and column k to equation pivots[k].
+    inverse = a[pivots].T
+    return lambda b: (inverse * b[pivots][:, None]).sum(axis=0)

@@ -1,0 +1,86 @@
+"""Rosenbrock methods as a diffrax solver. Orders, stability and papers stand with the coefficients, in tableaus.py."""
+
+from typing import Any, ClassVar
+
+import diffrax
+import equinox as eqx
+import numpy as np
+
+from epiwidgets.solvers.linear import factorise
+from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.tableaus import RODAS5P, Tableau
+
+
+class RosenbrockInterpolation(diffrax.AbstractLocalInterpolation):
+    t0: Any
+    t1: Any
+    y0: Any
+    y1: Any
+    q: Any
+
+    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Any:
+        if t1 is not None:
+            return self.evaluate(t1) - self.evaluate(t0)
+        s = (t0 - self.t0) / jnp.where(self.t1 == self.t0, 1.0, self.t1 - self.t0)
+        bend = self.q[-1]
+        for r in reversed(range(len(self.q) - 1)):
+            bend = self.q[r] + s * bend
+        return (1 - s) * self.y0 + s * (self.y1 + (1 - s) * bend)
+
+
+class Rosenbrock(diffrax.AbstractAdaptiveSolver):
+    """A linearly implicit method with error estimate and dense output, for a state that is one vector.
+
+    The Jacobian and the derivative in time come from forward-mode automatic differentiation.
+    """
+
+    tableau: Tableau = eqx.field(static=True, default=RODAS5P)
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar = RosenbrockInterpolation
+
+    def order(self, terms: Any) -> int:
+        return self.tableau.order
+
+    def error_order(self, terms: Any) -> int:
+        return self.tableau.order
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any) -> Any:
+        tableau, h, t0 = self.tableau, terms.contr(t0, t1), jnp.asarray(t0, float)
+        # diffrax integrates backwards by negating time, which shows only in the sign of `contr`.
+        direction = jnp.where(h < 0, -1.0, 1.0)
+        h = abs(h)
+
+        def f(t: Any, y: Any) -> Any:
+            return direction * terms.vf(t, y, args)
+
+        f0, dfdt = jax.jvp(lambda t: f(t, y0), (t0,), (jnp.ones_like(t0),))
+        jacobian = jax.jacfwd(f, argnums=1)(t0, y0)
+        # An infinite slope, as of sqrt(t) at 0, is left to the error control.
+        dfdt, jacobian = (jnp.where(jnp.isfinite(part), part, 0.0) for part in (dfdt, jacobian))
+        solve = factorise(np.eye(len(y0)) / (tableau.gamma * h) - jacobian)
+        a, c, alpha, d = map(jnp.asarray, (*map(tableau.matrix, (tableau.a, tableau.c)), tableau.alpha, tableau.d))
+
+        def stage(i: Any, k: Any) -> Any:
+            slope = f(t0 + alpha[i] * h, y0 + _combine(a[i], k))
+            return k.at[i].set(solve(slope + _combine(c[i], k) * (1 / h) + (h * d[i]) * dfdt))
+
+        k = jax.lax.fori_loop(0, len(a), stage, jnp.zeros((len(a), len(y0))))
+        y1, error = y0 + _combine(tableau.m, k), _combine(tableau.error, k)
+        if tableau.dense:
+            q = jnp.stack([_combine(row, k) for row in tableau.matrix(tableau.dense)])
+        else:  # Hermite's cubic
+            q = jnp.stack([h * f0 - (y1 - y0), 2 * (y1 - y0) - h * (f0 + f(t0 + h, y1))])
+        return y1, error, {"y0": y0, "y1": y1, "q": q}, None, diffrax.RESULTS.successful
+
+
+def _combine(weights: Any, k: Any) -> Any:
+    """sum_i weights_i k_i, written out: XLA hands a `dot` to a library, and that breaks up the loop's one kernel."""
+    fixed = not isinstance(weights, jax.Array)
+    terms = [weights[i] * k[i] for i in range(len(k) - (not fixed)) if not fixed or weights[i]]
+    return sum(terms[1:], terms[0])

@@ -1,0 +1,94 @@
+"""`solve`, for every kind of model."""
+
+import math
+from functools import cache, singledispatch
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.errors import SolveError, warn
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import names_program
+from epiwidgets.models.solution import Solution
+from epiwidgets.models.times import output_times
+from epiwidgets.solvers.failures import explain_failure, explain_negative
+from epiwidgets.solvers.methods import SCIPY, Settings, checked_settings, with_fixed_step
+from epiwidgets.solvers.outcome import Outcome
+
+
+def solve(
+    model: Any,
+    times: Any = None,
+    method: str = "auto",
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    step: float | None = None,
+    **options: Any,
+) -> Solution:
+    """Run a model, and return its curves.
+
+    `times` is a sequence of increasing output times whose first is the start; or an end time; or None for the model's
+    own span. `method` is one of `solvers.methods.NAMES`, and `step` fixes the step. `atol=None` follows the model's
+    scale. A run that fails raises SolveError.
+    """
+    settings = checked_settings(method, rtol, atol, step, options.pop("max_steps", None))
+    return (_solve_compartments if type(model) is Model else solve_kind)(model, times, settings, **options)
+
+
+@singledispatch
+def solve_kind(model: Any, times: Any, settings: Settings, **options: Any) -> Solution:
+    """Each kind of model registers its way of running here."""
+    raise not_a_model("solve", model)
+
+
+@solve_kind.register
+def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
+    t = output_times(times, model.span, settings.step)
+    settings = with_fixed_step(settings, t[-1] - t[0])
+    outcome = _run(model, t, settings)
+    stats = outcome.stats | {"status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
+    structure = model.structure
+    solution = Solution(t[: len(outcome.y)], outcome.y, structure.states, stats, model, structure.definitions, _derive)
+    if outcome.status:
+        error = SolveError(explain_failure(model, t, settings, outcome))
+        stats["status"], error.time, error.partial = "failed", outcome.time, solution
+        raise error
+    if outcome.negative_at < math.inf:
+        close_up = np.append(np.linspace(t[0], outcome.negative_at, 2000), t[-1:][t[-1:] > outcome.negative_at])
+        warn(explain_negative(model, settings, close_up, _run(model, close_up, settings).y[:2000]))
+    return solution
+
+
+def step_times(solution: Solution) -> NDArray:
+    """The start of a typed model's run, and the end of each step that it accepted."""
+    stats = solution.stats
+    if "step_ends" in stats:
+        return np.append(solution.t[0], stats["step_ends"])
+    from epiwidgets.solvers.compiled import step_ends
+
+    settings = Settings(stats["method"], stats["rtol"], stats["atol"], stats["step"], 10 * stats["steps"] + 10**6)
+    return np.append(solution.t[0], step_ends(solution.model, solution.t, settings, stats["steps"]))
+
+
+def _run(model: Model, t: NDArray, settings: Settings) -> Outcome:
+    return _runner(settings.method in SCIPY)(model, t, settings)
+
+
+@cache
+def _runner(scipy: bool) -> Any:
+    """Imported late, so that a SciPy run loads no JAX, and a compiled run no SciPy solver."""
+    if scipy:
+        from epiwidgets.solvers.scipy_methods import run_scipy
+
+        return run_scipy
+    from epiwidgets.solvers.compiled import run_compiled
+
+    return run_compiled
+
+
+def _derive(solution: Solution, name: str) -> NDArray:
+    model = solution.model
+    return evaluate(names_program(model.structure, (name,)), Point(solution.t, solution.y.T, model.values))[0]

@@ -1,0 +1,250 @@
+"""The compiled loop that steps a diffrax solver through a model's run.
+
+`diffrax.diffeqsolve` cannot move an amount at a pulse, and it recompiles when the number of output times changes; so
+this loop takes its place, around diffrax's own solvers, interpolations and step-size controller.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import diffrax
+import numpy as np
+
+from epiwidgets.models.evaluation import Point, evaluator
+from epiwidgets.solvers.breaks import BreakFinder
+from epiwidgets.solvers.outcome import Status
+from epiwidgets.solvers.rosenbrock import Rosenbrock
+from epiwidgets.solvers.runge_kutta import RK4
+from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, smallest_amount
+from epiwidgets.solvers.tableaus import RODAS4, RODAS5P, ROS4
+
+SOLVERS: dict[str, Callable[[], Any]] = {
+    "rosenbrock": lambda: Rosenbrock(RODAS5P),
+    "rodas4": lambda: Rosenbrock(RODAS4),
+    "ros4": lambda: Rosenbrock(ROS4),
+    "tsit5": lambda: diffrax.Tsit5(scan_kind="lax"),
+    "euler": diffrax.Euler,
+    "heun": lambda: diffrax.Heun(scan_kind="lax"),
+    "midpoint": lambda: diffrax.Midpoint(scan_kind="lax"),
+    "rk4": RK4,
+}
+_EPS = float(np.finfo(float).eps)
+# The relative width of the ramp that replaces a switch on a state, when the solution would chatter across it.
+_SOFTNESS = 1e-5
+_FIRST_TRY_STEPS = 20_000
+frozen = jax.lax.stop_gradient
+
+
+class Request(NamedTuple):
+    """All that may change without compiling again. Only the first `count` of `times` are filled."""
+
+    values: Any
+    times: Any
+    count: Any
+    start: Any
+    end: Any
+    rtol: Any
+    atol: Any  # negative for the automatic choice
+    step: Any
+    max_steps: Any
+    # An explicit method gives up on a stiff stretch that would take more steps than this.
+    stiff_steps: Any
+
+
+class Progress(NamedTuple):
+    t: Any
+    y: Any
+    h: Any
+    saved: Any
+    filled: Any
+    accepted: Any
+    rejected: Any
+    status: Any
+    highest: Any
+    # When a compartment was first seen below zero.
+    negative_at: Any
+    stiff_count: Any
+    solver_state: Any
+    second_try: Any
+
+
+class Stepper:
+    """With `record`, each accepted step's end is saved in place of an output, in the first column."""
+
+    def __init__(self, system: System, method: str, fixed: bool, record: bool = False) -> None:
+        self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
+        self.watches_stiffness = method == "tsit5" and not fixed
+        self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
+        self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)
+        self.breaks = BreakFinder(system.switches, jnp, lambda f, ts: jax.vmap(f)(ts), _repeat, frozen)
+        self.term = diffrax.ODETerm(lambda t, y, args: self.rates(Point(t, y, *args)))
+
+    def __call__(self, request: Request) -> Progress:
+        y0 = self.initial(Point(request.start, None, request.values))
+        breaks, overflow = self.breaks(request.values, request.start, request.end)
+        zero = jnp.zeros((), int)
+        fresh = Progress(
+            t=request.start,
+            y=self._after_pulses(request, request.start, y0),
+            h=(request.end - request.start) * 1e-4,
+            saved=jnp.zeros((len(request.times), 1 if self.record else self.system.size)),
+            filled=zero,
+            accepted=zero,
+            rejected=zero,
+            status=zero + jnp.where(overflow, Status.TOO_MANY_BREAKS, Status.OK),
+            highest=frozen(abs(y0)),
+            negative_at=jnp.asarray(np.inf),
+            stiff_count=zero,
+            solver_state=None,
+            second_try=jnp.asarray(False),
+        )
+        if self.fixed:
+            return self._run(request, breaks, frozen(y0), fresh)
+
+        def wanted(carry: tuple[Any, Progress]) -> Any:
+            tries, last = carry
+            stuck = (last.status == Status.STEP_LIMIT) | (last.status == Status.STEP_VANISHED)
+            return (tries == 0) | ((tries == 1) & stuck & self._can_try_again(request))
+
+        def attempt(carry: tuple[Any, Progress]) -> tuple[Any, Progress]:
+            tries, last = carry
+            start = fresh._replace(saved=last.saved, second_try=tries == 1)
+            return tries + 1, self._run(request, breaks, frozen(y0), start)
+
+        return jax.lax.while_loop(wanted, attempt, (0, fresh))[1]
+
+    def _can_try_again(self, request: Request) -> Any:
+        """The second try softens switches on states, and no longer follows regrowing states down to nothing."""
+        return self.system.switches_on_states | ((request.atol < 0) & bool(self.system.regrowing.any()))
+
+    def _run(self, request: Request, breaks: Any, y0: Any, progress: Progress) -> Progress:
+        def stretch(progress: Progress) -> Progress:
+            ahead = jnp.where(breaks > progress.t, breaks, np.inf).min(initial=np.inf)
+            stop = jnp.where(ahead < request.end, ahead, request.end)
+            progress = self._stretch(request, y0, progress, stop)
+            y = self._after_pulses(request, stop, progress.y) if self.system.pulse_moves.size else progress.y
+            return progress._replace(y=jnp.where(progress.t == stop, y, progress.y))
+
+        if self.system.switches:
+            progress = jax.lax.while_loop(lambda p: _under_way(request, p, request.end), stretch, progress)
+        else:
+            progress = self._stretch(request, y0, progress, request.end)
+        spoiled = (progress.status == Status.OK) & ~jnp.isfinite(progress.y).all()
+        progress = progress._replace(status=jnp.where(spoiled, Status.NOT_FINITE, progress.status))
+        if self.record:
+            return progress
+        # Steps save the outputs before their end, so the very last one is left.
+        last = (progress.status == Status.OK) & (progress.filled < request.count)
+        row = jnp.where(last, progress.y, progress.saved[progress.filled])
+        return progress._replace(saved=_set_row(progress.saved, progress.filled, row), filled=progress.filled + last)
+
+    def _after_pulses(self, request: Request, t: Any, y: Any) -> Any:
+        if not self.system.pulse_moves.size:
+            return y
+        point = Point(t, y, request.values)
+        return y + self.system.pulse_change(self.pulse_amounts(point), self.pulse_times(point) == t, jnp)
+
+    def _stretch(self, request: Request, y0: Any, progress: Progress, stop: Any) -> Progress:
+        """From one break point to the next."""
+        softness = jnp.where(progress.second_try, _SOFTNESS, 0.0)
+        args = request.values, frozen((progress.t + stop) / 2), softness, 1e-2 * smallest_amount(y0, jnp)
+        atol = jnp.where(request.atol < 0, default_atol(request.rtol, y0, jnp), request.atol)
+        state = self.solver.init(self.term, progress.t, stop, progress.y, args)
+
+        def step(progress: Progress) -> Progress:
+            t0 = progress.t
+            t1 = self._next_time(request, progress, stop)
+            y1, error, dense, state, _ = self.solver.step(
+                self.term, t0, t1, progress.y, args, progress.solver_state, False
+            )
+            keep, judged = self._judge(request, progress, atol, t1, y1, error)
+            if self.watches_stiffness:
+                judged = self._watch_stiffness(request, judged, keep, frozen(dense["k"]))
+            judged = self._save(request, judged, keep, t1, self.solver.interpolation_cls(t0=t0, t1=t1, **dense))
+            highest = jnp.maximum(progress.highest, frozen(abs(y1)))
+            below = self.system.amounts & (y1 < -(100 * atol + 1e-2 * request.rtol * highest))
+            negative_at = jnp.minimum(progress.negative_at, jnp.where(below.any(), frozen(t1), np.inf))
+            moved = {"t": t1, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
+            old = {name: getattr(progress, name) for name in moved}
+            moved = jax.tree.map(lambda new, old: jnp.where(keep, new, old), moved, old)
+            return judged._replace(accepted=progress.accepted + keep, rejected=progress.rejected + ~keep, **moved)
+
+        done = jax.lax.while_loop(lambda p: _under_way(request, p, stop), step, progress._replace(solver_state=state))
+        return done._replace(solver_state=None)
+
+    def _next_time(self, request: Request, progress: Progress, stop: Any) -> Any:
+        if self.fixed:  # on the grid start + k*step, which a break point cuts but does not shift
+            k = jnp.floor((frozen(progress.t) - request.start) / request.step + 1e-6) + 1
+            t1, slack = request.start + k * request.step, 1e-6 * request.step
+        else:
+            h = jnp.minimum(progress.h, (request.end - request.start) / (FORCED_STEPS if self.system.forced else 1))
+            t1, slack = progress.t + h, 0.01 * h
+        return jnp.where(t1 + slack >= stop, stop, t1)
+
+    def _judge(self, request: Request, progress: Progress, atol: Any, t1: Any, y1: Any, error: Any) -> Any:
+        """Whether to keep the step; and the progress with its next step size and status."""
+        finite = jnp.isfinite(y1).all()
+        if self.fixed:
+            return finite, progress._replace(status=jnp.where(finite, progress.status, Status.NOT_FINITE))
+        t0, t1, y0, y1, error = frozen((progress.t, t1, progress.y, y1, error))
+        h, blur = t1 - t0, 16 * _EPS * abs(t1)
+        followed = self.system.regrowing & (request.atol < 0) & ~progress.second_try
+        atol = jnp.where(followed & (progress.highest * request.rtol > atol), 1e-280, atol + 1e-300)
+        # Where a rate jumps, no step can be more exact than the rounding of time allows.
+        atol += jnp.minimum(abs(y1 - y0) * (8 * blur / h), request.rtol * progress.highest)
+        size = _size(error / (atol + request.rtol * jnp.maximum(abs(y0), abs(y1))))
+        size = jnp.where(finite & ~jnp.isnan(size), size, np.inf)
+        keep = size <= 1
+        factor = jnp.clip(0.9 * size ** (-1 / self.solver.error_order(self.term)), 0.2, 6.0)
+        h = jnp.where(keep & (h < 0.5 * progress.h), jnp.maximum(progress.h, h * factor), h * factor)
+        first_of_two = ~progress.second_try & self.system.switches_on_states
+        limit = jnp.where(first_of_two, jnp.minimum(request.max_steps, _FIRST_TRY_STEPS), request.max_steps)
+        status = jnp.where(progress.accepted + progress.rejected + 1 >= limit, Status.STEP_LIMIT, progress.status)
+        status = jnp.where(h <= blur + 1e-290, Status.STEP_VANISHED, status)
+        return keep, progress._replace(h=h, status=jnp.where(keep & (t1 >= request.end), progress.status, status))
+
+    def _watch_stiffness(self, request: Request, progress: Progress, keep: Any, k: Any) -> Progress:
+        """Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda."""
+        rows = self.solver.tableau.a_lower
+        apart = sum(w * k[i] for i, w in enumerate(rows[-1] - np.append(rows[-2], 0.0)))
+        at_the_edge = ((k[-1] - k[-2]) ** 2).sum() > 2.8**2 * (apart**2).sum()
+        count = jnp.maximum(progress.stiff_count + jnp.where(keep, jnp.where(at_the_edge, 2, -1), 0), 0)
+        hopeless = (count > 12) & (request.end - progress.t > request.stiff_steps * progress.h)
+        return progress._replace(stiff_count=count, status=jnp.where(hopeless, Status.STIFF, progress.status))
+
+    def _save(self, request: Request, progress: Progress, keep: Any, t1: Any, interpolation: Any) -> Progress:
+        if self.record:
+            return progress._replace(
+                saved=_set_row(progress.saved, progress.filled, t1[None]), filled=progress.filled + keep
+            )
+
+        def due(carry: tuple[Any, Any]) -> Any:
+            return keep & (carry[1] < request.count) & (_entry(request.times, carry[1]) < t1)
+
+        def save(carry: tuple[Any, Any]) -> tuple[Any, Any]:
+            saved, filled = carry
+            return _set_row(saved, filled, interpolation.evaluate(_entry(request.times, filled))), filled + 1
+
+        saved, filled = jax.lax.while_loop(due, save, (progress.saved, progress.filled))
+        return progress._replace(saved=saved, filled=filled)
+
+
+def _under_way(request: Request, progress: Progress, stop: Any) -> Any:
+    return (progress.t < stop) & (progress.status == Status.OK) & (progress.filled < request.count)
+
+
+def _size(scaled_error: Any) -> Any:
+    return abs(scaled_error).max()
+
+
+def _entry(array: Any, index: Any) -> Any:
+    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def _set_row(array: Any, index: Any, row: Any) -> Any:
+    return jax.lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
+
+
+def _repeat(count: int, function: Callable[[Any], Any], carry: Any) -> Any:
+    return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)

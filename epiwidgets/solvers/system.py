@@ -1,0 +1,83 @@
+"""What every solver needs to know of a model's structure, worked out once and without JAX."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+
+from epiwidgets.models.program import Program, compile_program, initial_program, rates_program
+from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.solvers.breaks import Switches, find_switches
+
+# A model whose rates vary smoothly in time takes at least this many steps, or a short bump could go unseen.
+FORCED_STEPS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    size: int
+    rates: Program
+    initial: Program
+    switches: Switches
+    # The time of each pulse; and its amount, to be multiplied by its row of `pulse_moves`.
+    pulse_times: Program
+    pulse_amounts: Program
+    pulse_moves: NDArray
+    # States that must not be negative: compartments with flows, and those under a fractional power.
+    amounts: NDArray
+    # States that feed their own growth, and so can come back from however deep a trough.
+    regrowing: NDArray
+
+    @property
+    def forced(self) -> bool:
+        return self.rates.uses("time")
+
+    @property
+    def switches_on_states(self) -> bool:
+        return self.rates.uses("softness")
+
+    def pulse_change(self, amounts: Any, due: Any, xp: Any) -> Any:
+        return (xp.where(due, amounts, 0.0)[:, None] * self.pulse_moves).sum(axis=0)
+
+
+@per_structure
+def system_of(structure: Structure) -> System:
+    states, flows = structure.states, [pulse.flow for pulse in structure.pulses]
+    rates, typed = rates_program(structure), dict(structure.equations)
+    return System(
+        size=len(states),
+        rates=rates,
+        initial=initial_program(structure),
+        switches=find_switches(structure),
+        pulse_times=compile_program(structure, [pulse.time for pulse in structure.pulses]),
+        pulse_amounts=compile_program(structure, [flow.rate for flow in flows]),
+        pulse_moves=np.array([[(s == flow.target) - (s == flow.source) for s in states] for flow in flows], float),
+        amounts=np.array([state not in typed or k in rates.under_roots for k, state in enumerate(states)]),
+        regrowing=_on_a_cycle_of_gains(structure),
+    )
+
+
+def _on_a_cycle_of_gains(structure: Structure) -> NDArray:
+    index = {name: k for k, name in enumerate([*structure.states, *structure.formulas])}
+    gains = {
+        state: [term for term in sp.Add.make_args(rate) if term.as_coeff_Mul()[0] > 0]
+        for state, rate in structure.rates.items()
+    }
+    uses = gains | {name: [formula] for name, formula in structure.named}
+    edges = {(index[name], index[s.name]) for name in uses for e in uses[name] for s in e.free_symbols if s.name in index}
+    rows, columns = np.array(sorted(edges), int).reshape(-1, 2).T
+    graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(index), len(index)))
+    labels = csgraph.connected_components(graph, connection="strong")[1]
+    return ((np.bincount(labels)[labels] > 1) | (graph.diagonal() > 0))[: len(structure.states)]
+
+
+def smallest_amount(start: Any, xp: Any) -> Any:
+    """The scale that default tolerances follow: the least initial value that is not zero, and at most 1."""
+    return xp.where(start == 0, 1.0, xp.minimum(abs(start), 1.0)).min()
+
+
+def default_atol(rtol: Any, start: Any, xp: Any) -> Any:
+    return 1e-3 * rtol * xp.maximum(smallest_amount(start, xp), 1e-200)
