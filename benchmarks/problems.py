@@ -109,7 +109,11 @@ def towns(states: int, stiff: bool = False) -> Problem:
             f"S{k} -> I{k} : S{k}*(beta*I{k} + near*(I{left} + I{right}))/(S{k} + I{k} + R{k})",
             f"I{k} -> R{k} : gamma*I{k}; S{k}(0) = 1000",
             *([f"I{k} -> I{left} : travel*I{k}; I{k} -> I{right} : travel*I{k}"] if stiff and k % 2 == 0 else []),
-            *([f"I{left} -> I{k} : travel*I{left}; I{right} -> I{k} : travel*I{right}"] if stiff and k % 2 == 0 else []),
+            *(
+                [f"I{left} -> I{k} : travel*I{left}; I{right} -> I{k} : travel*I{right}"]
+                if stiff and k % 2 == 0
+                else []
+            ),
         ]
     first = [f"S{k} -> I{k} : 0; I{k} -> R{k} : 0" for k in range(count)]  # fixes the order of the states
     lines = first + lines + ["C' = gamma*I0"] * extra

@@ -13,10 +13,3 @@ def level_curve(x: NDArray, y: NDArray, z: NDArray, level: float) -> tuple[NDArr
     rows = [row for piece in pieces for row in (np.asarray(piece), np.full((1, 2), np.nan))]
     points = np.concatenate(rows)[:-1] if rows else np.empty((0, 2))
     return points[:, 0], points[:, 1]
-
-
-def is_geometric(values: NDArray) -> bool:
-    """Whether the values are evenly spaced on a logarithmic axis, and not on a plain one."""
-    if len(values) < 3 or values.min() <= 0:
-        return False
-    return bool(np.ptp(np.diff(np.log(values))) < 1e-9 < np.ptp(np.diff(values)) / np.ptp(values))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import BLUE, GREEN, INK, PURPLE, RED, Cells, Chart, Layer, Line, Points
+from epiwidgets.models.chart import BLUE, GREEN, INK, PURPLE, RED, Cells, Chart, Layer, Line, Points, is_geometric
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError
 
@@ -195,7 +195,7 @@ class Region(Pictured):
         return _frame({name: array.ravel() for name, array in columns.items()})
 
     def charts(self) -> tuple[Chart, ...]:
-        from epiwidgets.analysis.contours import is_geometric, level_curve
+        from epiwidgets.analysis.contours import level_curve
 
         layers: list[Layer] = [Cells(self.x, self.y, self.regime, self.colors)]
         x, y = level_curve(self.x, self.y, self.r0, 1.0)

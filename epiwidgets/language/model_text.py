@@ -174,5 +174,3 @@ def _headings(text: str) -> tuple[str, str]:
     title = re.match(r"\s*#+[ \t]*(?!Source:)(\S.*)", text)
     credit = re.search(r"^[ \t]*#[ \t]*Source:(.*(?:\n#   .*)*)", text, re.MULTILINE)
     return title[1].strip()[:200] if title else "", " ".join(credit[1].replace("\n#", "").split()) if credit else ""
-
-

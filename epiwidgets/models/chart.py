@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 # Okabe and Ito's colour-blind-safe set, then two of Paul Tol's. All read on both light and dark grounds.
@@ -92,3 +93,42 @@ def assign_colors(names: Iterable[str], kept: Mapping[str, str] | None = None) -
         if name not in colors:
             colors[name] = min(PALETTE, key=list(colors.values()).count)
     return {name: colors[name] for name in names}
+
+
+def is_geometric(values: NDArray) -> bool:
+    """Whether the values are evenly spaced on a logarithmic axis, and not on a plain one."""
+    if len(values) < 3 or values.min() <= 0:
+        return False
+    return bool(np.ptp(np.diff(np.log(values))) < 1e-9 < np.ptp(np.diff(values)) / np.ptp(values))
+
+
+def cell_edges(centres: ArrayLike) -> NDArray:
+    """Edges midway between the centres, and as far beyond the outer ones."""
+    centres = np.asarray(centres, float)
+    if is_geometric(centres):
+        return np.exp(cell_edges(np.log(centres)))
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1.0)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def polygons(area: Area) -> list[tuple[NDArray, NDArray]]:
+    points = np.column_stack([area.x, area.y]).astype(float)
+    pieces = np.split(points, np.flatnonzero(np.isnan(points).any(axis=1)))
+    whole = (piece[~np.isnan(piece).any(axis=1)] for piece in pieces)
+    return [(piece[:, 0], piece[:, 1]) for piece in whole if len(piece)]
+
+
+def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str = "", color: str = BLUE) -> Area:
+    """The area between two curves."""
+    return Area(np.append(x, np.flip(x)), np.append(low, np.flip(high)), label, color)
+
+
+def rectangles(
+    left: ArrayLike, right: ArrayLike, bottom: ArrayLike, top: ArrayLike, label: str = "", color: str = BLUE
+) -> Area:
+    """Bars, or marked stretches. The four sides broadcast together."""
+    left, right, bottom, top, gap = np.broadcast_arrays(left, right, bottom, top, [np.nan])
+    x, y = np.column_stack([left, right, right, left, gap]), np.column_stack([bottom, bottom, top, top, gap])
+    return Area(x.ravel(), y.ravel(), label, color, 0.6)

@@ -79,7 +79,9 @@ class _OneByOne:
         if xp is not np:
             return xp.stack(outputs) if outputs else xp.zeros(0)
         shape = _batch_shape(point)
-        return np.array([np.broadcast_to(o, shape) for o in outputs] if shape else outputs).reshape(-1, *shape)
+        return np.array([np.broadcast_to(o, shape) for o in outputs] if shape else outputs).reshape(
+            len(outputs), *shape
+        )
 
 
 class _Group(NamedTuple):

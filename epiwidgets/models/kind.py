@@ -37,6 +37,10 @@ class AnyModel(Protocol):
     def states(self) -> tuple[str, ...]: ...
 
     @property
+    def series(self) -> tuple[str, ...]:
+        """The states, and whatever else its Solution can be asked for."""
+
+    @property
     def parameters(self) -> Mapping[str, float]: ...
 
     @property

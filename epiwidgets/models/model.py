@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from epiwidgets.models.axes import round_up
 from epiwidgets.models.errors import ModelError, UnknownName
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import Control, finite_number, given_values, require_known
@@ -40,6 +41,10 @@ class Model:
     @property
     def states(self) -> tuple[str, ...]:
         return self.structure.states
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return self.structure.states + self.structure.definitions
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -155,7 +160,5 @@ def _guessed_range(value: float, population: float | None) -> Range:
     """From zero to a round number: past three times a parameter, or for an initial value within the population."""
     size = abs(value) if math.isfinite(value) else 0.0
     wanted = 3 * size if population is None else min(100 * size or population, max(population, 2 * size))
-    wanted = min(max(wanted, 1e-300), 1e300) if wanted else 1.0
-    decade = 10.0 ** math.floor(math.log10(wanted))
-    reach = float(f"{next(k * decade for k in (1, 2, 5, 10) if k * decade >= wanted * (1 - 1e-12)):.0e}")
+    reach = round_up(wanted or 1.0)
     return Range(-reach if value < 0 else 0.0, reach)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Past this much model text, a browser needs many seconds to typeset the equations.
 MAX_TYPESET_CHARACTERS = 8000
-_GREEK = re.compile(
+GREEK = re.compile(
     "(alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi|psi"
     "|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega)"
 )
@@ -29,13 +29,13 @@ def name_latex(name: str) -> str:
     if name.startswith(PART):
         return rf"\langle {name[1:-1]} \rangle"
     parts = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|(\d+))", name)
-    if parts and (len(parts[1]) == 1 or _GREEK.fullmatch(parts[1])):
+    if parts and (len(parts[1]) == 1 or GREEK.fullmatch(parts[1])):
         return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}"
     return _word(name)
 
 
 def _word(word: str) -> str:
-    if _GREEK.fullmatch(word):
+    if GREEK.fullmatch(word):
         return rf"{{\{word}}}"
     letters = re.sub(r"\W", "", word).replace("_", r"\_")
     return letters if len(word) == 1 or word.isdigit() else rf"\mathrm{{{letters}}}"

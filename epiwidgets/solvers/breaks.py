@@ -72,7 +72,9 @@ class BreakFinder:
         even = start + (end - start) * np.linspace(0, 1, SCAN_POINTS)
         grid = self.frozen(xp.sort(xp.concatenate([even, xp.clip(times, start, end)])))
         found = [self._crossings(k, values, grid) for k in range(self.curve_count)]
-        return xp.concatenate([times, *(roots for roots, _ in found)]), xp.stack([n for _, n in found]).max() > MAX_CROSSINGS
+        return xp.concatenate([times, *(roots for roots, _ in found)]), xp.stack(
+            [n for _, n in found]
+        ).max() > MAX_CROSSINGS
 
     def _crossings(self, k: int, values: Any, grid: Any) -> tuple[Any, Any]:
         xp = self.xp

@@ -10,7 +10,7 @@ from epiwidgets.models.model import Model
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.methods import COMPILED, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import jax, jnp, one_kernel
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
 
@@ -93,4 +93,4 @@ def _kernel(structure: Structure, method: str, fixed: bool, buffer: int, record:
         report = end.status, end.filled, end.t, end.negative_at, end.accepted, end.rejected, end.second_try
         return jnp.concatenate([end.saved.ravel(), end.y, jnp.array(report, float)])
 
-    return jax.jit(kernel)
+    return one_kernel(kernel) if stepper.fits_one_kernel else jax.jit(kernel)

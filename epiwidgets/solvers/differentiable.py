@@ -37,7 +37,9 @@ def as_jax(
         if not isinstance(values, Mapping) or any(np.ndim(value) for value in values.values()):
             raise ModelError('This function takes names and single numbers, as in {"beta": 0.5}. Batch with jax.vmap.')
         chosen = jnp.array(list(values.values()), float)
-        return _in_both_modes(traced.run, tuple(traced.positions(list(values))))(chosen, traced.values, traced.arguments)
+        return _in_both_modes(traced.run, tuple(traced.positions(list(values))))(
+            chosen, traced.values, traced.arguments
+        )
 
     return run
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from epiwidgets.solvers.disk_cache import use_compilation_cache
+
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # XLA makes one kernel of a loop only below this size, and such a kernel is several times faster.
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
@@ -22,11 +24,26 @@ os.environ["XLA_FLAGS"] = with_loop_flag(os.environ.get("XLA_FLAGS", ""))
 
 import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
+from jax.experimental.xla_metadata import set_xla_metadata  # noqa: E402
 
 # In float32, one case among 6e7 people vanishes.
 jax.config.update("jax_enable_x64", True)
+if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+    # Handing a call to another thread takes as long as a small solve.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+use_compilation_cache(jax)
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_kernel(function: Callable[..., Any]) -> Any:
+    """`jax.jit`, asking XLA to make a single kernel of the whole function and not only of its loops.
+
+    It works where JAX was started without the loop flag, too. The function must return one array, and may hold no
+    LAPACK call, sort, scatter or FFT: XLA cannot put those inside a kernel.
+    """
+    inner = jax.jit(function)
+    return jax.jit(lambda *args: set_xla_metadata(inner(*args), xla_cpu_small_call="true", inlineable="false"))
 
 
 def on_all_cores(function: Callable[[Any], Any], chunks: list[Any]) -> list[Any]:
@@ -41,4 +58,4 @@ def on_all_cores(function: Callable[[Any], Any], chunks: list[Any]) -> list[Any]
         return list(pool.map(finished, chunks))
 
 
-__all__ = ["CORES", "jax", "jnp", "on_all_cores"]
+__all__ = ["CORES", "jax", "jnp", "on_all_cores", "one_kernel"]

@@ -1,7 +1,7 @@
 """The compiled loop that steps a diffrax solver through a model's run.
 
 `diffrax.diffeqsolve` cannot move an amount at a pulse, and it recompiles when the number of output times changes; so
-this loop takes its place, around diffrax's own solvers, interpolations and step-size controller.
+this loop takes its place, around diffrax's solvers and their interpolations.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import numpy as np
 
 from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.solvers.breaks import BreakFinder
+from epiwidgets.solvers.linear import LAPACK_FROM
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.rosenbrock import Rosenbrock
 from epiwidgets.solvers.runge_kutta import RK4
@@ -75,6 +76,8 @@ class Stepper:
     def __init__(self, system: System, method: str, fixed: bool, record: bool = False) -> None:
         self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
         self.watches_stiffness = method == "tsit5" and not fixed
+        calls_lapack = isinstance(self.solver, Rosenbrock) and system.size >= LAPACK_FROM
+        self.fits_one_kernel = not calls_lapack and not system.switches.curves.outputs
         self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
         self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)
         self.breaks = BreakFinder(system.switches, jnp, lambda f, ts: jax.vmap(f)(ts), _repeat, frozen)

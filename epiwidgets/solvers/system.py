@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from scipy.sparse import csgraph, csr_array
 
+from epiwidgets.models.graphs import cycle_labels
 from epiwidgets.models.program import Program, compile_program, initial_program, rates_program
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.breaks import Switches, find_switches
@@ -67,11 +67,10 @@ def _on_a_cycle_of_gains(structure: Structure) -> NDArray:
         for state, rate in structure.rates.items()
     }
     uses = gains | {name: [formula] for name, formula in structure.named}
-    edges = {(index[name], index[s.name]) for name in uses for e in uses[name] for s in e.free_symbols if s.name in index}
-    rows, columns = np.array(sorted(edges), int).reshape(-1, 2).T
-    graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(index), len(index)))
-    labels = csgraph.connected_components(graph, connection="strong")[1]
-    return ((np.bincount(labels)[labels] > 1) | (graph.diagonal() > 0))[: len(structure.states)]
+    edges = {
+        (index[name], index[s.name]) for name in uses for e in uses[name] for s in e.free_symbols if s.name in index
+    }
+    return cycle_labels(len(index), edges)[: len(structure.states)] >= 0
 
 
 def smallest_amount(start: Any, xp: Any) -> Any:
@@ -80,4 +79,4 @@ def smallest_amount(start: Any, xp: Any) -> Any:
 
 
 def default_atol(rtol: Any, start: Any, xp: Any) -> Any:
-    return 1e-3 * rtol * xp.maximum(smallest_amount(start, xp), 1e-200)
+    return 1e-5 * rtol * xp.maximum(smallest_amount(start, xp), 1e-200)

@@ -1,8 +1,8 @@
 """Coefficients of the Rosenbrock methods, in the form of Hairer and Wanner, Solving Ordinary Differential Equations II:
 
-    (I/(gamma h) - J) k_i = f(t + alpha_i h, y + sum_j a_ij k_j) + sum_j c_ij k_j / h + h d_i df/dt
-    y1 = y + sum_i m_i k_i,    error = sum_i error_i k_i
-    y(t + s h) = (1 - s) y + s (y1 + (1 - s) sum_r s^r sum_i dense_ri k_i)
+(I/(gamma h) - J) k_i = f(t + alpha_i h, y + sum_j a_ij k_j) + sum_j c_ij k_j / h + h d_i df/dt
+y1 = y + sum_i m_i k_i,    error = sum_i error_i k_i
+y(t + s h) = (1 - s) y + s (y1 + (1 - s) sum_r s^r sum_i dense_ri k_i)
 """
 
 from collections.abc import Sequence

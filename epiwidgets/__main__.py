@@ -1,0 +1,3 @@
+from epiwidgets.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,170 @@
+"""Pseudo-arclength continuation of one curve of steady states, with its folds, branch points and Hopf points.
+
+A point is u = (state, parameter), scaled so that the whole diagram is about one unit across.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LONGEST_STEP, _SHORTEST_STEP = 0.02, 1e-11
+_MAX_POINTS = 3000
+# Below this scaled prevalence a branch has met the disease-free state.
+EXTINCT = 1e-7
+
+
+class Curve(Protocol):
+    """The equations G(u) = 0. The parameter runs over [0, 1]. `cases` marks the infected among the states."""
+
+    cases: NDArray
+
+    def linearise(self, u: NDArray) -> tuple[NDArray, NDArray]:
+        """G, and its slopes in u."""
+
+    def growth_rates(self, u: NDArray) -> NDArray:
+        """Eigenvalues that have a positive real part where the state is unstable."""
+
+
+class Station(NamedTuple):
+    u: NDArray
+    tangent: NDArray
+    rising: int
+    # "fold", "branch", "hopf", "lost" where the curve could not be followed further, or "".
+    kind: str = ""
+
+
+def follow(curve: Curve, start: NDArray) -> list[Station]:
+    """The curve through `start`, both ways, to where it leaves the range or the feasible region, or closes."""
+    slopes = curve.linearise(start)[1]
+    if not np.isfinite(slopes).all():
+        return []
+    tangent = np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), 1e-300))[2][-1]
+    tangent *= 1 if tangent[-1] >= 0 else -1
+    first = Station(start, tangent, _rising(curve, start))
+    onward, closed = _march(curve, first)
+    back = [] if closed else _march(curve, first._replace(tangent=-tangent))[0][:0:-1]
+    return _with_special_points(curve, [*(s._replace(tangent=-s.tangent) for s in back), *onward])
+
+
+def distance_to(stations: list[Station], u: NDArray) -> float:
+    points = np.array([station.u for station in stations])
+    a, chords = points, np.diff(points, axis=0, append=points[-1:])
+    along = np.clip(((u - a) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300), 0, 1)
+    return float(np.linalg.norm(a + along[:, None] * chords - u, axis=1).min())
+
+
+def _rising(curve: Curve, u: NDArray) -> int:
+    return int((curve.growth_rates(u).real > 0).sum())
+
+
+def _correct(curve: Curve, guess: NDArray, normal: NDArray) -> tuple[NDArray, NDArray] | None:
+    """The point of the curve in the plane through `guess`, and the tangent there on the side of `normal`."""
+    u, right = guess, np.zeros((len(guess), 2))
+    right[-1, 1] = 1.0
+    for _ in range(10):
+        g, slopes = curve.linearise(u)
+        right[:-1, 0] = -g
+        try:
+            step, tangent = np.linalg.solve(np.vstack([slopes, normal]), right).T
+        except np.linalg.LinAlgError:
+            return None
+        if not np.isfinite(step).all() or abs(step).max() > 1:
+            return None
+        u = u + step
+        if abs(step).max() < 1e-11:
+            return u, tangent / np.linalg.norm(tangent)
+    return None
+
+
+def _at(curve: Curve, base: Station, length: float) -> Station | None:
+    found = _correct(curve, base.u + length * base.tangent, base.tangent)
+    return found and Station(*found, _rising(curve, found[0]))
+
+
+def _march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
+    """The stations from `first` on, and whether they came back to it."""
+    stations, length = [first], _LONGEST_STEP / 4
+    while len(stations) < _MAX_POINTS and length > _SHORTEST_STEP:
+        last = stations[-1]
+        if curve.cases.any():  # features near the disease-free state are as small as the prevalence there
+            prevalence, change = last.u[:-1][curve.cases].sum(), last.tangent[:-1][curve.cases].sum()
+            if prevalence < EXTINCT and change < 0:
+                return stations, False
+            length = min(length, 0.4 * prevalence / max(abs(change), 1e-12))
+        new = _at(curve, last, length)
+        if new is None or new.tangent @ last.tangent < 0.993 or np.linalg.norm(new.u - last.u) > 1.05 * length:
+            length /= 2
+            continue
+        if (edge := _edge(curve, last, new)) is not None:
+            return stations + edge, False
+        if (
+            len(stations) > 10
+            and new.tangent @ first.tangent > 0.9
+            and distance_to([last, new], first.u) < 0.05 * length
+        ):
+            return [*stations, first], True
+        stations.append(new)
+        length = min(1.5 * length, _LONGEST_STEP * max(1.0, abs(new.u).max() / 2))
+    return [*stations[:-1], stations[-1]._replace(kind="lost")], False
+
+
+def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
+    """None while `new` is in range and feasible; else the station on the edge, if there is one to add."""
+    if new.u[:-1].max() > 1e4:
+        return []
+    limit = np.clip(new.u, 0.0, np.append(np.full(len(new.u) - 1, np.inf), 1.0))
+    outside = abs(new.u - limit) > 1e-12
+    if not outside.any():
+        return None
+    shares = np.where(outside, (limit - last.u) / np.where(outside, new.u - last.u, 1.0), np.inf)
+    k = int(np.argmin(shares))
+    if shares[k] < 1e-9:
+        return []
+    found = _correct(
+        curve, last.u + shares[k] * (new.u - last.u), np.eye(len(new.u))[k] * np.sign(last.tangent[k] or 1)
+    )
+    if found is None:
+        return []
+    # Where a state reaches zero an eigenvalue does too, so its sign there is noise.
+    return [Station(*found, _rising(curve, found[0]) if k == len(new.u) - 1 else last.rising)]
+
+
+def _with_special_points(curve: Curve, stations: list[Station]) -> list[Station]:
+    marked = stations[:1]
+    for a, b in pairwise(stations):
+        marked += [*_between(curve, a, b), b]
+    return marked
+
+
+def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Station]:
+    def near_zero(station: Station) -> bool:
+        return bool(curve.cases.any() and station.u[:-1][curve.cases].sum() < 10 * EXTINCT)
+
+    if a.tangent[-1] * b.tangent[-1] < 0 and not near_zero(a) and not near_zero(b):
+        before, after = _bisect(curve, a, b, lambda station: station.tangent[-1] > 0)
+        if abs(before.rising - after.rising) > 1:
+            return [before._replace(kind="fold")]
+        sides = (_at(curve, before, -1e-6), _at(curve, after, 1e-6)) if depth == 0 else (None, None)
+        earlier = _between(curve, a, sides[0], 1) if sides[0] and sides[0].rising != a.rising else []
+        later = _between(curve, sides[1], b, 1) if sides[1] and sides[1].rising != b.rising else []
+        return [*earlier, before._replace(kind="fold"), *later]
+    if a.rising == b.rising or near_zero(a) or near_zero(b) or depth > 4:
+        return []
+    before, after = _bisect(curve, a, b, lambda station: station.rising == a.rising)
+    rates = curve.growth_rates(before.u)
+    kind = "hopf" if rates[np.argmin(abs(rates.real))].imag != 0 else "branch"
+    return [before._replace(kind=kind), *_between(curve, after, b, depth + 1)]
+
+
+def _bisect(curve: Curve, a: Station, b: Station, side: Callable[[Station], Any]) -> tuple[Station, Station]:
+    """The stations just before and just after the place where `side` changes."""
+    base, low, high = a, 0.0, float((b.u - a.u) @ a.tangent)
+    while high - low > 1e-13 and (middle := _at(curve, base, (low + high) / 2)) is not None:
+        if side(middle) == side(base):
+            a, low = middle, (low + high) / 2
+        else:
+            b, high = middle, (low + high) / 2
+    return a, b

@@ -1,0 +1,18 @@
+"""Ready models. Each is a .epi file in this folder, with labels, ranges and a source."""
+
+from importlib.resources import files
+
+from epiwidgets.language.model_text import model
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.model import Model
+
+
+def names() -> list[str]:
+    return sorted(entry.name.removesuffix(".epi") for entry in files(__name__).iterdir() if entry.name.endswith(".epi"))
+
+
+def get(name: str) -> Model:
+    """The model of that name; its text is `get(name).text`."""
+    name = name.lower() if isinstance(name, str) else name
+    require_known(name, names(), "catalog model")
+    return model((files(__name__) / f"{name}.epi").read_text("utf-8"))

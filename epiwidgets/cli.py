@@ -1,0 +1,99 @@
+"""The `epiwidgets` command. Each subcommand imports what it needs, so that --help answers at once."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import epiwidgets as ew
+from epiwidgets.models.errors import collect_warnings
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    if rest and options.command is not _lab:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    options.rest = rest
+    with collect_warnings() as warnings:
+        try:
+            return options.command(options) or 0
+        except ew.EpiError as error:
+            print(f"epiwidgets: {error}", file=sys.stderr)
+            return 1
+        finally:
+            sys.stderr.writelines(f"epiwidgets: warning: {warning}\n" for warning in warnings)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="epiwidgets", description="Epidemic models with live plots.")
+    parser.add_argument("--version", action="version", version=f"epiwidgets {ew.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="command")
+
+    lab = commands.add_parser("lab", help="open JupyterLab on your copy of the lessons", allow_abbrev=False)
+    lab.epilog = "Other options, such as --no-browser or --port=8899, go to JupyterLab."
+    lab.add_argument("folder", nargs="?", default="~/epiwidgets-lessons", help="default: %(default)s")
+    lab.add_argument("--port", type=int, help="the port on 127.0.0.1")
+    lab.set_defaults(command=_lab)
+
+    run = commands.add_parser("run", help="solve a model, and write CSV or a picture")
+    run.add_argument("file", help="a .epi file, or the name of a catalog model")
+    run.add_argument("-o", "--output", help="a .csv, .png, .svg or .pdf file; without it, CSV is printed")
+    run.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a value; may be repeated")
+    run.add_argument("--end", type=float, help="the end time")
+    run.add_argument("--method", default="auto")
+    run.add_argument("--step", type=float, help="a fixed step")
+    run.add_argument("--rtol", type=float, default=1e-6)
+    run.set_defaults(command=_run)
+    return parser
+
+
+def _lab(options: argparse.Namespace) -> int:
+    from epiwidgets.files.lessons import copy_lessons
+
+    folder = Path(options.folder).expanduser()
+    first = copy_lessons(folder)[0]
+    command = [sys.executable, "-m", "jupyterlab", "--ServerApp.ip=127.0.0.1", f"--ServerApp.root_dir={folder}"]
+    command += [f"--LabApp.default_url=/lab/tree/{first.name}", *([f"--port={options.port}"] if options.port else [])]
+    with subprocess.Popen([*command, *options.rest]) as server:
+        while True:
+            try:
+                return server.wait()
+            except KeyboardInterrupt:  # JupyterLab hears it too, and asks whether to stop
+                continue
+
+
+def _run(options: argparse.Namespace) -> None:
+    from epiwidgets.files.writing import csv_text, write_atomically
+
+    suffix = Path(options.output or "printed.csv").suffix.lower()
+    if suffix not in (".csv", *_PICTURES):
+        raise ew.DataError(f"Cannot tell what to write to {options.output}. End its name in .csv, .png, .svg or .pdf.")
+    solution = ew.solve(_model(options), options.end, options.method, options.rtol, step=options.step)
+    if suffix in _PICTURES:
+        write_atomically(options.output, solution.plot().encoded(suffix[1:]))
+        return
+    table = csv_text(
+        ("t", *solution.columns), ([t, *y] for t, y in zip(solution.t.tolist(), solution.y.tolist(), strict=True))
+    )
+    if options.output:
+        write_atomically(options.output, table)
+    else:
+        sys.stdout.write(table)
+
+
+def _model(options: argparse.Namespace) -> Any:
+    from epiwidgets.language.numbers import read_number
+
+    from_catalog = not Path(options.file).exists() and options.file in ew.catalog.names()
+    model = ew.catalog.get(options.file) if from_catalog else ew.load(options.file)
+    for setting in options.set:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ew.ModelError(f"--set takes a name and a value, as in --set beta=0.4; got {setting!r}.")
+        model = model.set({name.strip(): read_number(value)})
+    return model

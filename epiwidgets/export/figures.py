@@ -1,0 +1,91 @@
+"""Charts as Matplotlib figures."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from epiwidgets.models.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
+from epiwidgets.models.display import Pictured
+from epiwidgets.models.errors import ModelError
+
+MAX_LEGEND_ENTRIES = 14
+_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P", "triangle-up": "^"}
+
+
+class Picture(Figure):
+    """A Figure that shows in a notebook without pyplot."""
+
+    def encoded(self, file_type: str = "png") -> bytes:
+        data = io.BytesIO()
+        self.savefig(data, format=file_type, dpi=150)
+        return data.getvalue()
+
+    def notebook_png(self) -> tuple[bytes, dict[str, int]]:
+        return self.encoded(), {"width": round(self.get_figwidth() * 96)}
+
+    _repr_png_ = notebook_png
+
+
+def figure(*results: Pictured | Chart, columns: int = 2) -> Picture:
+    """A static picture of results or charts, side by side. Save it with `.savefig("name.pdf")`."""
+    if not results or not all(isinstance(result, Pictured | Chart) for result in results):
+        raise ModelError("figure draws results, such as what ew.solve or ew.bifurcation returns. Pass one or more.")
+    charts = [chart for result in results for chart in ([result] if isinstance(result, Chart) else result.charts())]
+    columns = max(1, min(columns, len(charts)))
+    rows = -(-len(charts) // columns)
+    picture = Picture(figsize=(6.6 if columns == 1 else 4.6 * columns, 3.7 * rows), layout="constrained")
+    for k, chart in enumerate(charts):
+        _draw(picture.add_subplot(rows, columns, k + 1), chart)
+    return picture
+
+
+def _draw(axes: Axes, chart: Chart) -> None:
+    legend: dict[str, Any] = {}
+    for layer in chart.layers:
+        for label, handle in _cells(axes, layer) if isinstance(layer, Cells) else [(layer.label, _mark(axes, layer))]:
+            if label:
+                legend.setdefault(label, handle)
+    # parse_math is off throughout, so that a `$` in a label stays a dollar sign.
+    axes.set_xlabel(chart.x_label, parse_math=False)
+    axes.set_ylabel(chart.y_label, parse_math=False)
+    axes.set_title(chart.title, parse_math=False, fontsize="medium", loc="left")
+    if chart.x_log:
+        axes.set_xscale("log", nonpositive="mask")
+    if chart.y_log:
+        axes.set_yscale("log", nonpositive="mask")
+    axes.set(**{key: limits for key, limits in (("xlim", chart.x_range), ("ylim", chart.y_range)) if limits})
+    if chart.y_names:
+        axes.set_yticks(range(len(chart.y_names)), chart.y_names, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(visible=not any(isinstance(layer, Cells) for layer in chart.layers))
+    axes.tick_params(grid_alpha=0.25)
+    if 0 < len(legend) <= MAX_LEGEND_ENTRIES:
+        box = axes.legend(list(legend.values()), ["x"] * len(legend), fontsize="small", framealpha=0.85)
+        for text, label in zip(box.get_texts(), legend, strict=True):
+            text.set(text=label, parse_math=False)
+
+
+def _mark(axes: Axes, layer: Line | Points | Area) -> Any:
+    color = "black" if layer.color == INK else layer.color
+    if isinstance(layer, Line):
+        style = {"linestyle": layer.dash, "linewidth": 0.85 * layer.width, "alpha": layer.opacity}
+        return axes.plot(layer.x, layer.y, color=color, **style)[0]  # type: ignore[arg-type]
+    if isinstance(layer, Points):
+        face, size = color if layer.filled else "none", 0.75 * layer.size
+        return axes.plot(layer.x, layer.y, _MARKERS[layer.marker], color=color, mfc=face, ms=size, zorder=3)[0]
+    for x, y in polygons(layer):
+        axes.fill(x, y, color=color, alpha=layer.opacity, linewidth=0)
+    return Patch(color=color, alpha=layer.opacity, linewidth=0)
+
+
+def _cells(axes: Axes, layer: Cells) -> list[tuple[str, Any]]:
+    names, codes = np.unique(layer.category, return_inverse=True)
+    colors = ListedColormap([layer.colors[name] for name in names])
+    edges = cell_edges(layer.x), cell_edges(layer.y)
+    axes.pcolormesh(*edges, codes.reshape(layer.category.shape), cmap=colors, vmin=-0.5, vmax=len(names) - 0.5)
+    return [(name, Patch(color=color)) for name, color in layer.colors.items() if name in names]

@@ -1,0 +1,56 @@
+"""Writes files so that nothing is lost and a user's text stays text."""
+
+import csv
+import io
+import os
+import re
+import uuid
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+
+from epiwidgets.models.errors import DataError
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def write_atomically(path: str | PathLike[str], content: str | bytes) -> Path:
+    """The file ends up with all of the new content, or keeps all of the old."""
+    try:
+        target = Path(path).expanduser()
+        real = target.resolve()
+        draft = real.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            with draft.open("xb") as stream:
+                stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if real.exists():
+                draft.chmod(real.stat().st_mode)
+            draft.replace(real)
+        finally:
+            draft.unlink(missing_ok=True)
+    except (OSError, ValueError, TypeError) as problem:
+        reason = getattr(problem, "strerror", None) or "this is not the name of a file"
+        raise DataError(f"Cannot write {str(path)[:200]!r}: {reason}. Choose another name or folder.") from None
+    return target
+
+
+def safe_file_name(name: str, suffix: str, fallback: str = "model") -> str:
+    """A name, ending in `suffix`, that on any system is a plain file in the folder it is joined to."""
+    stem = re.sub(r"[^\w .()+-]+", "_", name.strip().removesuffix(suffix)).strip(" ._-")
+    stem = stem.encode()[:100].decode(errors="ignore") or fallback
+    return f"{'_' * bool(_RESERVED.fullmatch(stem))}{stem}{suffix}"
+
+
+def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which a spreadsheet finds no formula. Numbers keep all their digits."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_inert(cell) for cell in row] for part in ([header], rows) for row in part)
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    starts_a_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
+    return f"'{cell}" if starts_a_formula else cell

@@ -1,0 +1,45 @@
+"""The notebook extension: `%load_ext epiwidgets` gives `%%epimodel`."""
+
+import keyword
+from typing import Any
+
+from IPython.core.magic import Magics, cell_magic, magics_class
+from IPython.core.magic_arguments import argument, magic_arguments, parse_argstring
+
+import epiwidgets as ew
+
+
+def _listed(text: str) -> list[str]:
+    return [name.strip() for name in text.strip("'\"").split(",") if name.strip()]
+
+
+@magics_class
+class EpiMagics(Magics):
+    @magic_arguments()
+    @argument("name", nargs="?", help="The variable that receives the Model.")
+    @argument("--tabs", type=_listed, help="The tabs to show, as in curves,table.")
+    @argument("--sliders", type=_listed, help="The sliders to show, as in beta,I(0),t.")
+    @argument("--series", type=_listed, help="The curves that are on at first.")
+    @argument("--log", action="store_true", help="Start on a log scale.")
+    @argument("--quiet", action="store_true", help="Make the Model, and show nothing.")
+    @cell_magic
+    def epimodel(self, line: str, cell: str) -> Any:
+        """Read the cell as model text, and show its explorer."""
+        options = parse_argstring(self.epimodel, line)
+        name = options.name
+        if name is not None and (not name.isidentifier() or keyword.iskeyword(name)):
+            raise ew.ModelError(f"{name!r} cannot name a Python variable. Use letters and _, as in: %%epimodel sir")
+        model = ew.model(cell)
+        explorer = (
+            None if options.quiet else ew.explore(model, options.tabs, options.sliders, options.series, options.log)
+        )
+        if name is not None and self.shell is not None:
+            namespace = self.shell.user_ns
+            namespace[name] = model
+            if explorer is not None:
+                explorer.on_replace.append(lambda edited: namespace.update({name: edited}))
+        return explorer
+
+
+def load_ipython_extension(shell: Any) -> None:
+    shell.register_magics(EpiMagics)

@@ -1,0 +1,55 @@
+"""Keeps compiled models in the user's cache folder, so that a model seen before starts sooner."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import warnings
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+MAX_BYTES = 300_000_000
+
+
+def cache_folder() -> Path | None:
+    """EPIWIDGETS_CACHE names another folder, or turns the cache off when it is empty."""
+    chosen = os.environ.get("EPIWIDGETS_CACHE")
+    if chosen == "":
+        return None
+    return (Path(chosen) if chosen else user_cache_path("epiwidgets")) / f"jax-{_processor_key()}"
+
+
+def use_compilation_cache(jax: Any) -> None:
+    """Leaves a cache that the user has set up alone. A folder that cannot be used only costs time."""
+    folder = cache_folder()
+    if folder is None or jax.config.jax_compilation_cache_dir:
+        return
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        _trim(folder)
+    except OSError:
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    # JAX compiles afresh when an entry is damaged or cannot be written; a student need not hear of it.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def _processor_key() -> str:
+    """Machine code fits one kind of processor, and a home folder or a Binder image can move between kinds."""
+    features = platform.machine()
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as info:
+        features += next((line for line in info if line.startswith(("flags", "Features"))), "")
+    return hashlib.sha256(features.encode()).hexdigest()[:12]
+
+
+def _trim(folder: Path) -> None:
+    entries = sorted(((entry.stat(), entry.path) for entry in os.scandir(folder)), key=lambda e: -e[0].st_mtime)
+    total = 0
+    for status, path in entries:
+        total += status.st_size
+        if total > MAX_BYTES:
+            with contextlib.suppress(OSError):
+                os.unlink(path)

@@ -1,0 +1,177 @@
+"""The one live plot: it shows any Chart with bqplot, sending the browser only what has changed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiwidgets.models.axes import Axis, chart_axes
+from epiwidgets.models.chart import Cells, Chart
+from epiwidgets.widgets.marks import cells_png, legend_html, mark_traits
+from epiwidgets.widgets.parts import close_all, styled
+
+_UNIT = Axis(0.0, 1.0, False, (0.0, 1.0))
+
+
+class ChartView(w.VBox):
+    """`on_click(x, y)` hears of clicks on the plot. `on_drag(xs, ys)` hears of the handles, as one is dragged."""
+
+    def __init__(
+        self,
+        height: int = 340,
+        legend: bool = True,
+        on_click: Callable[[float, float], None] | None = None,
+        on_drag: Callable[[np.ndarray, np.ndarray], None] | None = None,
+        drag_y_only: bool = False,
+        css: str = "",
+    ) -> None:
+        self.chart = Chart(())
+        self._height, self._on_click, self._on_drag, self._drag_y_only = height, on_click, on_drag, drag_y_only
+        self._legend = w.HTML() if legend else None
+        self._axes = (_UNIT, _UNIT)
+        self._placing = False
+        self.figure: Any = None
+        self.handles: Any = None
+        super().__init__(_dom_classes=(*css.split(), *(["epi-movable"] if on_click else [])))
+
+    def show(self, chart: Chart) -> None:
+        axes = chart_axes(chart) if chart.layers else self._axes
+        rebuilt = self.figure is None or _form(axes, chart) != _form(self._axes, self.chart)
+        self.chart, self._axes = chart, axes
+        old = self.figure
+        if rebuilt:  # a mark cannot change its kind of scale
+            self._build()
+        self._place_axes()
+        self._place_marks()
+        if self._legend is not None:
+            self._legend.value = legend_html(chart)
+        if rebuilt:
+            self.children = [part for part in (self._legend, self.figure) if part is not None]
+            close_all(*filter(None, [old]))
+
+    def clear(self) -> None:
+        """Leaves the axes and takes away all that could be mistaken for a result."""
+        if self.figure is not None:
+            self.show(Chart((), self.chart.x_label, self.chart.y_label, y_names=self.chart.y_names))
+
+    def place_handles(self, x: ArrayLike, y: ArrayLike) -> None:
+        """Puts the draggable markers at these points. Call it after `show`."""
+        if self.handles is not None and not self._placing:
+            self._placing = True
+            try:
+                _assign(self.handles, {"x": np.array(x, float), "y": np.array(y, float)})
+            finally:
+                self._placing = False
+
+    def _build(self) -> None:
+        self._scales = {
+            side: (bq.LogScale if axis.log else bq.LinearScale)(min=axis.low, max=axis.high, allow_padding=False)
+            for side, axis in zip("xy", self._axes, strict=True)
+        }
+        names = self.chart.y_names
+        margin = {"top": 10, "right": 18, "bottom": 40, "left": 20 + 7 * min(max(map(len, names)), 24) if names else 62}
+        self.figure = styled(
+            bq.Figure,
+            "epi-figure",
+            axes=[
+                bq.Axis(scale=self._scales["x"], label_offset="28px"),
+                bq.Axis(scale=self._scales["y"], orientation="vertical", label_offset="48px"),
+            ],
+            fig_margin=margin,
+            padding_y=0,
+            min_aspect_ratio=0.01,
+            max_aspect_ratio=100,
+            display_toolbar=False,
+            layout=w.Layout(height=f"{self._height}px", width="auto", min_width="0"),
+        )
+        self._marks: list[Any] = []
+        self._image: Any = None
+        if self._on_drag is not None:
+            style = {"colors": ["white"], "stroke": "black", "default_size": 70 if self._drag_y_only else 130}
+            moves = {"enable_move": True, "update_on_move": True, "restrict_y": self._drag_y_only}
+            self.handles = bq.Scatter(x=[], y=[], scales=self._scales, stroke_width=2, **style, **moves)
+            # Unlike `on_drag` messages, changes of a trait are merged while the kernel is busy, so no backlog builds.
+            self.handles.observe(self._dragged, ["x", "y"])
+
+    def _place_axes(self) -> None:
+        labels = self.chart.x_label, self.chart.y_label
+        for drawn, axis, label in zip(self.figure.axes, self._axes, labels, strict=True):
+            _assign(drawn.scale, {"min": axis.low, "max": axis.high})
+            _assign(drawn, {"label": label, "tick_values": np.array(axis.ticks, float), "tick_format": _format(axis)})
+        if self.chart.y_names:
+            self.figure.axes[1].tick_labels = dict(enumerate(self.chart.y_names))
+
+    def _place_marks(self) -> None:
+        spare, self._marks = self._marks, []
+        for kind, traits in mark_traits(self.chart, self._axes):
+            mark = next((mark for mark in spare if type(mark) is kind and _role(mark, traits)), None)
+            if mark is None:
+                mark = kind(scales=self._scales, **traits)
+            else:
+                spare.remove(mark)
+                _assign(mark, traits)
+            self._marks.append(mark)
+        self._place_image()
+        self.figure.marks = [mark for mark in (self._image, *self._marks, self.handles) if mark is not None]
+        for mark in spare:
+            mark.close()
+
+    def _place_image(self) -> None:
+        cells = next((layer for layer in self.chart.layers if isinstance(layer, Cells)), None)
+        if cells is None and self._on_click is None and self._image is None:
+            return
+        png = cells_png(cells, self._axes)
+        corners = {side: np.array(axis[:2]) for side, axis in zip("xy", self._axes, strict=True)}
+        if self._image is None:
+            self._image = bq.Image(image=w.Image(value=png), scales=self._scales, **corners)
+            self._image.on_element_click(self._clicked)
+        old = self._image.image
+        # bqplot does not repaint when the bytes of its image change, only when the image is another.
+        _assign(self._image, corners | {"image": old if old.value == png else w.Image(value=png)})
+        if old is not self._image.image:
+            close_all(old)
+
+    def _clicked(self, mark: Any, event: dict[str, Any]) -> None:
+        if self._on_click is not None:
+            self._on_click(float(event["data"]["click_x"]), float(event["data"]["click_y"]))
+
+    def _dragged(self, change: Any) -> None:
+        if self._on_drag is not None and not self._placing:
+            self._placing = True  # the handle is where the pointer is; do not pull it back
+            try:
+                self._on_drag(np.array(self.handles.x, float), np.array(self.handles.y, float))
+            finally:
+                self._placing = False
+
+
+def _form(axes: tuple[Axis, Axis], chart: Chart) -> Any:
+    return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0)
+
+
+def _role(mark: Any, traits: dict[str, Any]) -> bool:
+    return mark.fill == traits["fill"]
+
+
+def _format(axis: Axis) -> str:
+    """A d3 format that keeps tick labels short."""
+    size = max(abs(axis.low), abs(axis.high))
+    if axis.log:
+        return "~g" if axis.low >= 1e-4 and size < 1e5 else "~e"
+    return "~e" if size < 1e-3 or size >= 1e15 else "~s" if size >= 1e5 else ",~g"
+
+
+def _assign(widget: Any, traits: dict[str, Any]) -> None:
+    changed = {name: value for name, value in traits.items() if not _same(getattr(widget, name), value)}
+    if changed:
+        with widget.hold_sync():
+            for name, value in changed.items():
+                setattr(widget, name, value)
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(new, np.ndarray):
+        return old is not None and np.array_equal(np.squeeze(old), np.squeeze(new), equal_nan=True)
+    return bool(old == new)

@@ -1,0 +1,1 @@
+"""Tabs that any kind of model has."""

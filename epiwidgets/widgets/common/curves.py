@@ -1,0 +1,121 @@
+"""The time plot, with its series, log scale, pinned runs and peaks."""
+
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.analysis.peaks import refined_peaks
+from epiwidgets.models.chart import Chart, Line
+from epiwidgets.models.display import html_table
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import button, close_all, column, row, set_hidden, soft, styled
+from epiwidgets.widgets.tab import Tab
+from epiwidgets.widgets.time_plot import curves, first_series
+
+_MAX_BUTTONS = 16
+_PIN_DASHES = ("dashed", "dotted", "solid")
+_PIN_SIGNS = ("╌╌", "┈┈", "──")
+
+
+class CurvesTab(Tab):
+    name, title, order, needs_solution = "curves", "Curves", 0, True
+
+    def build(self) -> w.Widget:
+        self.plot = self.view(legend=False, css="epi-curves")
+        self.pinned: list[Solution] = []
+        self.switches: dict[str, w.ToggleButton] = {}
+        self._names: tuple[str, ...] = ()
+        self._others: w.Dropdown | None = None
+        self._series_row = row()
+        self.log = w.ToggleButton(self.explorer.log_scale, description="Log scale", _dom_classes=["epi-right"])
+        self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
+        self.unpin = button("Clear pins", self._unpin, _dom_classes=["epi-hidden"])
+        self.summary = w.HTML()
+        self.watch(self.log)
+        return column(row(self._series_row, self.log, self.pin, self.unpin), self.plot, self.summary)
+
+    def update(self, model: Any, solution: Solution | None) -> None:
+        assert solution is not None
+        if model.series != self._names:
+            self._offer(model.series)
+        explorer = self.explorer
+        names = [name for name, switch in self.switches.items() if switch.value]
+        explorer.series, explorer.log_scale = names, self.log.value
+        lines: list[Line] = []
+        for pinned, dash in zip(self.pinned, _PIN_DASHES, strict=False):
+            lines += curves(
+                pinned, names, explorer.colors, dash=dash, width=1.6, opacity=0.4 if dash == "solid" else 0.7
+            )
+        lines = [replace(line, label="") for line in lines] + curves(solution, names, explorer.colors, width=2.4)
+        self.plot.show(Chart(tuple(lines), "time", y_log=self.log.value))
+        self.summary.value = self._pin_captions(model) + _peak_table(solution, names)
+
+    def clear(self) -> None:
+        super().clear()
+        self.summary.value = ""
+
+    def _offer(self, names: tuple[str, ...]) -> None:
+        on, known = set(first_series(self.explorer)), set(self._names)
+        if known:  # after an edit, a new state is on
+            on |= set(self.explorer.model.states[:_MAX_BUTTONS]) - known
+        old, self._names, self.switches = self._series_row.children, names, {}
+        for name in names:
+            if name in on or len(names) <= _MAX_BUTTONS:
+                self._add_switch(name, name in on)
+        self._others = None
+        if len(self.switches) < len(names):
+            self._others = w.Dropdown(options=[("Add a series…", ""), *zip(names, names, strict=True)])
+            self._others.observe(self._add_chosen, "value")
+        self._arrange()
+        close_all(*old)
+
+    def _add_switch(self, name: str, on: bool) -> None:
+        label = getattr(self.explorer.model, "label", str)(name)
+        style = {"text_color": self.explorer.colors[name]}
+        self.switches[name] = styled(
+            w.ToggleButton, "epi-series", on, description=f"● {name}", tooltip=label, style=style
+        )
+        self.watch(self.switches[name])
+
+    def _add_chosen(self, change: Any) -> None:
+        if change.new:
+            if change.new not in self.switches:
+                self._add_switch(change.new, False)
+                self._arrange()
+            self.switches[change.new].value, change.owner.value = True, ""
+
+    def _arrange(self) -> None:
+        self._series_row.children = [*self.switches.values(), *filter(None, [self._others])]
+
+    def _pin(self) -> None:
+        if (solution := self.explorer.shown_solution) is not None:
+            self._set_pins([*self.pinned, solution][-len(_PIN_DASHES) :])
+
+    def _unpin(self) -> None:
+        self._set_pins([])
+
+    def _set_pins(self, pinned: list[Solution]) -> None:
+        self.pinned = pinned
+        set_hidden(self.unpin, not pinned)
+        self.refresh()
+
+    def _pin_captions(self, model: Any) -> str:
+        now = {name: control.value for name, control in model.controls.items()} if self.pinned else {}
+        captions = []
+        for pinned, sign in zip(self.pinned, _PIN_SIGNS, strict=False):
+            changed = [f"{n} = {c.value:.4g}" for n, c in pinned.model.controls.items() if now.get(n) != c.value]
+            captions.append(f"<div>{soft(sign + ' pinned: ' + (', '.join(changed[:6]) or 'the same values'))}</div>")
+        return "".join(captions)
+
+
+def _peak_table(solution: Solution, names: list[str]) -> str:
+    peaks = refined_peaks(solution, names)
+    rows = ((name, peaks[name].height, peaks[name].time, _final(solution, name)) for name in names)
+    return html_table(("series", "peak", "peak time", "final"), rows) if names else ""
+
+
+def _final(solution: Solution, name: str) -> float:
+    """Rounding noise around zero reads as zero."""
+    series = solution[name]
+    return 0.0 if -1e-9 * abs(series).max() < series[-1] < 0 else float(series[-1])

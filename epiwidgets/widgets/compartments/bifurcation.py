@@ -1,0 +1,82 @@
+"""The bifurcation diagram."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+
+import epiwidgets
+from epiwidgets.models.axes import chart_axes
+from epiwidgets.models.chart import GREY, Chart, Line
+from epiwidgets.models.display import html_table
+from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import column, row, set_options
+from epiwidgets.widgets.tab import Tab
+
+_KINDS = {"fold": "fold", "branch": "branch point", "hopf": "Hopf point"}
+
+
+class BifurcationTab(Tab):
+    name, title, order = "bifurcation", "Bifurcation", 60
+
+    def build(self) -> w.Widget:
+        self.parameter, self.state = w.Dropdown(description="vary"), w.Dropdown(description="show")
+        self.against_r0 = w.ToggleButton(description="Against R₀")
+        self.plot, self.points = self.view(css="epi-bifurcation"), w.HTML()
+        self.diagrams: list[Any] = []
+        self.watch(self.parameter, self.state, self.against_r0)
+        return column(row(self.parameter, self.state, self.against_r0), self.plot, self.points)
+
+    def parameter_names(self, model: Any) -> list[str]:
+        return list(model.parameters) or list(model.controls)
+
+    def diagrams_of(self, model: Any, parameter: str, bounds: tuple[float, float]) -> list[Any]:
+        """The diagrams to draw, of which the first has its points listed. It runs in the background."""
+        return [epiwidgets.bifurcation(model, parameter, bounds)]
+
+    def chart(self) -> Chart:
+        return self.diagrams[0].chart(self.state.value, self.against_r0.value)
+
+    def update(self, model: Any, solution: Solution | None) -> None:
+        set_options(self.parameter, self.parameter_names(model))
+        control = self.explorer.panel.range_of(self.parameter.value)
+        name, bounds = control.name, (control.low, control.high)
+
+        def diagrams() -> Iterator[list[Any]]:
+            yield self.diagrams_of(model, name, bounds)
+
+        self.in_background(
+            diagrams, self._receive, (model.set({name: control.high}), name, bounds), "Following branches…"
+        )
+        if self.diagrams and self.diagrams[0].parameter == name:
+            self._draw()
+
+    def clear(self) -> None:
+        super().clear()
+        self.diagrams, self.points.value = [], ""
+
+    def _receive(self, diagrams: list[Any]) -> None:
+        self.diagrams, branches = diagrams, diagrams[0].branches
+        set_options(self.state, list(branches[0].states) if branches else [diagrams[0].shown], diagrams[0].shown)
+        self._draw()
+
+    def _draw(self) -> None:
+        chart, state, diagram = self.chart(), self.state.value, self.diagrams[0]
+        across, up = chart_axes(chart)
+        now = Line([self._present()] * 2, up[:2], "present value", GREY, "dotted")
+        self.plot.show(replace(chart, layers=(*chart.layers, now), x_range=across[:2], y_range=up[:2]))
+        rows = [
+            (f"{p.direction} {_KINDS[p.kind]}", f"{p.value:.6g}", f"{p.r0:.6g}".replace("nan", ""), p.state[state])
+            for p in diagram.points
+        ]
+        self.points.value = html_table(("point", diagram.parameter, "R₀", state), rows) if rows else ""
+
+    def _present(self) -> float:
+        model = self.explorer.model
+        try:
+            with collect_warnings():
+                return epiwidgets.r0(model) if self.against_r0.value else model.controls[self.parameter.value].value
+        except EpiError:
+            return float("nan")

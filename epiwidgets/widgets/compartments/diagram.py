@@ -1,0 +1,28 @@
+"""The flow diagram."""
+
+import ipywidgets as w
+
+from epiwidgets.models.chart import assign_colors
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import styled
+from epiwidgets.widgets.tab import Tab
+
+
+class DiagramTab(Tab):
+    name, title, order = "diagram", "Diagram", 30
+
+    def build(self) -> w.Widget:
+        self.picture = styled(w.HTML, "epi-diagram")
+        self._drawn: object = None
+        return self.picture
+
+    def update(self, model: Model, solution: Solution | None) -> None:
+        from epiwidgets.export.diagram import flow_diagram
+
+        if model.source is not self._drawn:
+            self.picture.value = flow_diagram(model, assign_colors(model.states, self.explorer.colors))
+            self._drawn = model.source
+
+    def clear(self) -> None:
+        self.picture.value, self._drawn = "", None

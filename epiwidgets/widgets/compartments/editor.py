@@ -1,0 +1,68 @@
+"""The model's text, to change, run and save. An error shows in place, and the last good plot stays."""
+
+from pathlib import Path
+
+import ipywidgets as w
+
+from epiwidgets.files.loading import model_from_text
+from epiwidgets.files.writing import safe_file_name, write_atomically
+from epiwidgets.language.crystal_syntax import looks_like_crystal
+from epiwidgets.models.errors import EpiError
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import button, column, error_note, note, row, styled
+from epiwidgets.widgets.runs import full_run, quick_run
+from epiwidgets.widgets.tab import Tab
+from epiwidgets.widgets.time_plot import time_chart
+
+
+class EditorTab(Tab):
+    name, title, order = "editor", "Editor", 40
+
+    def build(self) -> w.Widget:
+        self.text = styled(w.Textarea, "epi-editor", rows=13)
+        self.file_name = w.Text("model.epi", description="as")
+        self.run = button("Run", self._run, "Use this text", button_style="primary")
+        self.save = button("Save", self._save, "Write this text to a file beside the notebook")
+        self.status = w.HTML()
+        self.plot = self.view(height=250)
+        # What the box held when it last agreed with the model; anything else in it is the user's unfinished work.
+        self._agreed = ""
+        self._may_overwrite: Path | None = None
+        return column(self.text, row(self.run, self.save, self.file_name), self.status, self.plot)
+
+    def update(self, model: Model, solution: Solution | None) -> None:
+        if self.text.value == self._agreed:
+            self.text.value = self._agreed = model.text
+        self.plot.show(time_chart(self.explorer))
+
+    def _run(self) -> None:
+        explorer, text = self.explorer, self.text.value
+        with explorer.lock, explorer.busy("Running…"):
+            try:
+                model = model_from_text(text)
+                run = quick_run(model, explorer.solver_options)
+                run = full_run(model, explorer.solver_options) if run.solution is None else run
+                if run.error:
+                    raise run.error
+            except Exception as error:
+                self.status.value = error_note(error)
+                return
+            # A Crystal program stays as it was typed; model text follows the sliders from here on.
+            self.status.value, self._agreed = "", "" if looks_like_crystal(text) else text
+            explorer.replace(model, run)
+
+    def _save(self) -> None:
+        suffix = ".crystal" if looks_like_crystal(self.text.value) else ".epi"
+        self.file_name.value = safe_file_name(
+            self.file_name.value.removesuffix(".epi").removesuffix(".crystal"), suffix
+        )
+        path = Path(self.file_name.value).absolute()
+        if path.exists() and path != self._may_overwrite:
+            self.status.value = note(f"{path.name} exists. Press Save again to replace it, or rename.", "warning")
+        else:
+            try:
+                self.status.value = note(f"Saved as {write_atomically(path, self.text.value).name}.")
+            except EpiError as error:
+                self.status.value = error_note(error)
+        self._may_overwrite = path

@@ -1,0 +1,34 @@
+"""The equilibria, and their eigenvalues in the complex plane."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import ipywidgets as w
+
+import epiwidgets
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import column, styled
+from epiwidgets.widgets.tab import Tab
+
+
+class EigenvaluesTab(Tab):
+    name, title, order = "eigenvalues", "Eigenvalues", 80
+
+    def build(self) -> w.Widget:
+        self.plot, self.table = self.view(height=300), styled(w.HTML, "epi-scroll")
+        return column(self.plot, self.table)
+
+    def update(self, model: Model, solution: Solution | None) -> None:
+        def equilibria() -> Iterator[Any]:
+            yield epiwidgets.equilibria(model)
+
+        self.in_background(equilibria, self._draw, model)
+
+    def clear(self) -> None:
+        super().clear()
+        self.table.value = ""
+
+    def _draw(self, found: Any) -> None:
+        self.plot.show(found.charts()[0])
+        self.table.value = found._repr_html_()

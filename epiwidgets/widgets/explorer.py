@@ -1,0 +1,289 @@
+"""The explorer: sliders beside tabs, for any kind of model."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.export.sketch import sketch
+from epiwidgets.language.numbers import read_number
+from epiwidgets.models.chart import Chart, Line, assign_colors
+from epiwidgets.models.display import as_text
+from epiwidgets.models.errors import EpiError, ModelError
+from epiwidgets.models.kind import given_values, not_a_model, require_known
+from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.methods import checked_settings
+from epiwidgets.widgets.headline import Headline
+from epiwidgets.widgets.parts import busy_sign, close_all, column, error_note, note, set_hidden, style_sheet, styled
+from epiwidgets.widgets.runs import Run, full_run, quick_run
+from epiwidgets.widgets.sliders import END, SliderPanel, controls_of
+from epiwidgets.widgets.tab import Tab, tabs_of_kind
+from epiwidgets.widgets.worker import Worker
+
+# Importing JAX holds Python's lock for long stretches, so it starts once the first curve is on its way.
+_HEAD_START = 0.25
+
+
+def explore(
+    model: Any,
+    tabs: Sequence[str] | None = None,
+    sliders: Sequence[str] | None = None,
+    series: Sequence[str] | None = None,
+    log: bool = False,
+    title: str | None = None,
+    **solver: Any,
+) -> "Explorer":
+    """A live view of a model.
+
+    `tabs` and `sliders` name those to show, in order; the slider for the end time is "t". `series` names the curves
+    that are on at first, and `log` starts them on a log scale. `method`, `rtol`, `atol` and `step` go to `solve`.
+    """
+    return Explorer(model, _names(tabs), _names(sliders), _names(series), log, title, solver)
+
+
+class Explorer(w.VBox):
+    """`.model` is the model as the sliders stand, `.solution` its run, and `.sliders["beta"]` a slider."""
+
+    def __init__(
+        self,
+        model: Any,
+        tabs: list[str] | None,
+        sliders: list[str] | None,
+        series: list[str] | None,
+        log: bool,
+        title: str | None,
+        solver: dict[str, Any],
+    ) -> None:
+        self._closed = True
+        _check_choices(model, tabs, sliders, series, solver)
+        # Callbacks can come from several threads at once, so all that touches the view holds this.
+        self.lock = threading.RLock()
+        self.model, self.solver_options = model, solver
+        self.series, self.log_scale = series, log
+        self.colors: dict[str, str] = {}
+        # Called with each model that the editor or a preset puts in place.
+        self.on_replace: list[Callable[[Any], None]] = []
+        # Applied to the model after every move, by a tab that ties some values to others.
+        self.constraint: Callable[[Any], Any] | None = None
+        self.tabs: dict[str, Tab] = {}
+        self._original, self._chosen_tabs, self._title = model, tabs, title
+        self._run, self._doing, self._compiler, self._arranging = Run(None), list[str](), Worker(), False
+        self._heading, self._headline, self._busy = styled(w.HTML, "epi-title"), Headline(), w.HTML()
+        self._message = w.HTML()
+        self.panel = SliderPanel(self._moved, self.reset, sliders)
+        self._bar = styled(w.ToggleButtons, "epi-tabs")
+        self._bar.observe(lambda _: self._arranging or self._open_tab(), "value")
+        self._stage = column(self._message)
+        self._closed = False
+        self.replace(model)
+        parts = [self._stage] if sliders == [] else [self.panel, self._stage]
+        body = styled(w.Box, "epi-body" + " epi-alone" * (sliders == []), parts)
+        head = styled(w.HBox, "epi-head", [self._heading, self._headline, self._busy])
+        super().__init__([style_sheet(), head, self._bar, body], _dom_classes=("epi", "epi-explorer"))
+
+    @property
+    def sliders(self) -> Mapping[str, Any]:
+        return self.panel.sliders
+
+    @property
+    def solution(self) -> Solution | None:
+        """The run of `.model`, or None if it failed; `.error` then says why."""
+        return self._final_run().solution
+
+    @property
+    def error(self) -> Exception | None:
+        return self._final_run().error
+
+    @property
+    def shown_solution(self) -> Solution | None:
+        """What is on screen, which may still be SciPy's preview."""
+        return self._run.solution
+
+    @property
+    def tab(self) -> Tab:
+        """The visible tab."""
+        return self.tabs[self._bar.value]
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+        """Moves several sliders at once."""
+        with self.lock:
+            values = dict(given_values(values, named))
+            end = values.pop(END, None)
+            model = self.model.set(values)
+            self.follow(model if end is None else model.with_span(model.span[0], end))
+
+    def follow(self, model: Any) -> None:
+        """Shows a changed form of the same model. The sliders keep their ranges, and Reset its values."""
+        with self.lock:
+            self.model = self.constraint(model) if self.constraint else model
+            self._show(quick_run(self.model, self.solver_options))
+            self.panel.follow(self.model)
+
+    def replace(self, model: Any, run: Run | None = None) -> None:
+        """Shows another model, with sliders and tabs to suit."""
+        with self.lock:
+            self.model = self._original = model
+            self.constraint = None
+            self._heading.value = as_text(self._title or model.title or "Model")
+            self.panel.load(model)
+            self._arrange_tabs()
+            self._show(run or quick_run(model, self.solver_options))
+            for listener in self.on_replace:
+                listener(model)
+
+    def reset(self) -> None:
+        with self.lock:
+            self.follow(self._original)
+            self.panel.load(self.model)
+
+    def show(self, name: str) -> Tab:
+        """Opens a tab by its name, and returns it."""
+        require_known(name, list(self._tab_classes), "tab")
+        self._bar.value = name
+        return self.tab
+
+    def wait(self, timeout: float = 120) -> "Explorer":
+        """Returns once compiling and all background work have finished."""
+        deadline = time.monotonic() + timeout
+        while (busy := [worker for worker in self._workers() if worker.busy]) and time.monotonic() < deadline:
+            busy[0].wait(deadline - time.monotonic())
+        return self
+
+    @contextmanager
+    def busy(self, doing: str, after: float = 0.15) -> Iterator[None]:
+        """Shows the busy sign while the block runs, if that takes long enough to notice."""
+        timer = threading.Timer(after, self._show_busy)
+        self._doing.append(doing)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+            self._doing.remove(doing)
+            if self._busy.value:
+                self._show_busy()
+
+    def close(self) -> None:
+        """Frees the explorer and all its widgets."""
+        if not getattr(self, "_closed", True):
+            with self.lock:
+                self._closed = True
+                for worker in self._workers():
+                    worker.cancel()
+                for tab in self.tabs.values():
+                    tab.close()
+                close_all(self, self.panel, *self.panel.parts())
+                self.tabs.clear()
+
+    def _workers(self) -> list[Worker]:
+        return [self._compiler, self._headline.worker, *(tab.worker for tab in list(self.tabs.values()))]
+
+    def _show_busy(self) -> None:
+        self._busy.value = busy_sign(next(iter(self._doing[-1:]), ""))
+
+    def _moved(self, name: str, value: float | str) -> None:
+        with self.lock:
+            try:
+                self.set({name: read_number(value) if isinstance(value, str) else value})
+            except EpiError as error:
+                self.panel.follow(self.model)
+                self._message.value = note(f"That value was not taken. {error}", "error")
+
+    def _show(self, run: Run) -> None:
+        self._run = run
+        if run.solution is not None:
+            names = [*run.solution.columns, *run.solution.derived]
+            if not self.colors.keys() >= set(names):
+                self.colors |= assign_colors(names, self.colors)
+        warnings = "".join(note(text, "warning") for text in run.warnings)
+        self._message.value = error_note(run.error) if run.error else warnings
+        self._open_tab()
+        self._headline.follow(self.model)
+        if run.preview and not self._compiler.busy:
+            self._compiler.submit(self._compile)
+
+    def _compile(self, outdated: Callable[[], bool]) -> None:
+        with self.busy("Compiling…", after=0):
+            time.sleep(0 if "diffrax" in sys.modules else _HEAD_START)
+            while not outdated():
+                model = self.model
+                run = full_run(model, self.solver_options)
+                with self.lock:
+                    if self._run.preview and model is self.model and not outdated():
+                        self._show(run)
+                    if not self._run.preview:
+                        return
+
+    def _final_run(self) -> Run:
+        if self._run.preview:
+            self._compiler.wait()
+        with self.lock:
+            if self._run.preview:
+                self._run = full_run(self.model, self.solver_options)
+            return self._run
+
+    def _arrange_tabs(self) -> None:
+        available = {tab.name: tab for tab in tabs_of_kind(self.model.kind) if tab.applies(self.model)}
+        names = [name for name in self._chosen_tabs or available if name in available] or list(available)
+        self._tab_classes = {name: available[name] for name in names}
+        for name in [name for name, tab in self.tabs.items() if type(tab) is not self._tab_classes.get(name)]:
+            self.tabs.pop(name).close()
+        options, visible = tuple((available[name].title, name) for name in names), self._bar.value
+        self._arranging = True
+        try:
+            self._bar.options = options
+            self._bar.value = visible if visible in names else names[0]
+        finally:
+            self._arranging = False
+        set_hidden(self._bar, len(names) == 1)
+
+    def _open_tab(self) -> None:
+        with self.lock:
+            if self._closed:
+                return
+            name = self._bar.value
+            if name not in self.tabs:
+                self.tabs[name] = self._tab_classes[name](self)
+            for other in self.tabs.values():
+                if other is not self.tab:
+                    other.pause()
+            self.tab.refresh()
+            self._stage.children = (self._message, self.tab.widget)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """Beside the widget, a picture for readers who have no kernel."""
+        bundle = super()._repr_mimebundle_(**options)
+        if (solution := self.shown_solution) is not None:
+            names = [name for name in self.series or self.model.states if name in solution]
+            lines = tuple(Line(solution.t, solution[name], name, self.colors[name]) for name in names[:16])
+            bundle["image/svg+xml"] = sketch(Chart(lines, "time", title=self.model.title, y_log=self.log_scale))
+        return bundle
+
+    def __repr__(self) -> str:
+        return f"<Explorer of {getattr(self, 'model', None)!r}>"
+
+
+def _names(names: Sequence[str] | None) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def _check_choices(model: Any, tabs: Any, sliders: Any, series: Any, solver: dict[str, Any]) -> None:
+    if not hasattr(model, "controls"):
+        raise not_a_model("explore", model)
+    if tabs == []:
+        raise ModelError('An explorer needs a tab. Name one, as in tabs=["curves"].')
+    for name in tabs or ():
+        require_known(name, [tab.name for tab in tabs_of_kind(model.kind) if tab.applies(model)], "tab")
+    for name in sliders or ():
+        require_known(name, controls_of(model), "slider")
+    for name in series or ():
+        require_known(name, model.series, "series")
+    defaults = {"method": "auto", "rtol": 1e-6, "atol": None, "step": None, "max_steps": None}
+    for name in solver:
+        require_known(name, [*defaults, "tabs", "sliders", "series", "log", "title"], "option")
+    checked_settings(**(defaults | solver))

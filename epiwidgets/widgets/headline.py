@@ -1,0 +1,35 @@
+"""The line above the tabs: R0, where the model has one."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import ipywidgets as w
+
+import epiwidgets
+from epiwidgets.models.display import number_text
+from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.widgets.parts import soft
+from epiwidgets.widgets.worker import Worker
+
+
+class Headline(w.HTML):
+    def __init__(self) -> None:
+        super().__init__(_dom_classes=("epi-headline",))
+        self.worker = Worker()
+
+    def follow(self, model: Any) -> None:
+        def job(outdated: Callable[[], bool]) -> None:
+            self.value = _r0_html(model)
+
+        self.worker.submit(job)
+
+
+def _r0_html(model: Any) -> str:
+    with collect_warnings() as notes:
+        try:
+            value = epiwidgets.r0(model)
+        except EpiError as error:
+            return f'<span title="{escape(str(error))}">{soft("no R₀ ⓘ")}</span>'
+    remark = " " + soft("at the start ⓘ" if "at the start" in notes[0] else "ⓘ") if notes else ""
+    return f'<span title="{escape(" ".join(notes))}"><b>R₀ = {number_text(value, 4)}</b>{remark}</span>'

@@ -1,0 +1,104 @@
+"""The base of every tab that maps two controls: menus for the axes, a marker that moves the sliders, and the curves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import ipywidgets as w
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.chart import Chart
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import Control
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import column, pair, row, set_options, soft
+from epiwidgets.widgets.tab import Tab
+from epiwidgets.widgets.time_plot import time_chart
+
+Axis = tuple[str, NDArray]
+
+
+class MapTab(Tab):
+    """The axes span the sliders' ranges. The map is redrawn only when something off its axes changes."""
+
+    # Cells a side: the coarse map is drawn first.
+    resolutions: ClassVar[tuple[int, ...]] = (16, 96)
+
+    def build(self) -> w.Widget:
+        self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
+        self.map = self.view(on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map")
+        self.beside = self.view(css="epi-beside")
+        self.caption = w.HTML(soft("Click the map, or drag the white dot, to move the sliders."))
+        self.watch(self.x, self.y)
+        return column(row(self.x, self.y, *self.more_controls()), pair(self.map, self.beside), self.caption)
+
+    def more_controls(self) -> list[w.Widget]:
+        return []
+
+    def axis_names(self, model: Any) -> list[str]:
+        """The controls on offer; the first two are the axes at the start."""
+        return list(model.parameters)
+
+    def options(self) -> dict[str, Any]:
+        """The values of `more_controls`, which `chart` is then given. They must be comparable."""
+        return {}
+
+    def chart(self, model: Any, x: Axis, y: Axis, **options: Any) -> Chart:
+        """The map itself. It runs in the background."""
+        raise NotImplementedError
+
+    def update(self, model: Any, solution: Solution | None) -> None:
+        names = self.axis_names(model)
+        if len(names) < 2:
+            raise ModelError("A map needs two parameters. Give names to two of the numbers in this model.")
+        set_options(self.x, names)
+        others = [name for name in names if name != self.x.value]
+        set_options(self.y, others)
+        x, y, options = self._range(self.x.value), self._range(self.y.value), self.options()
+        self.beside.show(time_chart(self.explorer))
+        self._mark()
+
+        def charts() -> Iterator[Chart]:
+            for cells in self.resolutions:
+                chart = self.chart(model, (x.name, _centres(x, cells)), (y.name, _centres(y, cells)), **options)
+                yield replace(chart, x_range=(x.low, x.high), y_range=(y.low, y.high), x_log=x.log, y_log=y.log)
+
+        key = model.set({x.name: x.value, y.name: y.value}), x, y, options
+        self.in_background(charts, self._draw, key, "Mapping…")
+
+    def clear(self) -> None:
+        self.map.clear()
+        self.map.place_handles([], [])
+
+    def _range(self, name: str) -> Control:
+        """Its value is the middle one, so that it stays the same while the slider moves."""
+        control = self.explorer.panel.range_of(name)
+        return replace(control, value=float(_centres(control, 3)[1]))
+
+    def _draw(self, chart: Chart) -> None:
+        self.map.show(chart)
+        self._mark()
+
+    def _mark(self) -> None:
+        controls, chart = self.explorer.model.controls, self.map.chart
+        if chart.layers:
+            self.map.place_handles([controls[self.x.value].value], [controls[self.y.value].value])
+
+    def _go_to(self, x: float, y: float) -> None:
+        ranges = self._range(self.x.value), self._range(self.y.value)
+        values = {control.name: _rounded(control, value) for control, value in zip(ranges, (x, y), strict=True)}
+        if self.map.chart.layers:
+            self.attempt(lambda: self.explorer.set(values), keep_message=lambda: True)
+
+
+def _centres(control: Control, cells: int) -> NDArray:
+    if control.integer:
+        return np.unique(np.linspace(control.low, control.high, cells).round())
+    shares = (np.arange(cells) + 0.5) / cells
+    low, high = control.low, control.high
+    return low * (high / low) ** shares if control.log else low + (high - low) * shares
+
+
+def _rounded(control: Control, value: float) -> float:
+    return min(max(round(value) if control.integer else float(f"{value:.4g}"), control.low), control.high)

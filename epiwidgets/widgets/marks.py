@@ -1,0 +1,142 @@
+"""A chart's layers as the traits of bqplot marks, and as an HTML legend."""
+
+import io
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import bqplot as bq
+import numpy as np
+
+from epiwidgets.models.axes import Axis
+from epiwidgets.models.chart import INK, Area, Cells, Chart, Layer, Line, Points, cell_edges, polygons
+from epiwidgets.models.display import as_text
+
+_PIXELS = 400
+_MAX_LEGEND_ENTRIES = 16
+_DASHES = {"solid": "none", "dashed": "5 3", "dotted": "1.5 3"}
+_SHAPES = {
+    "circle": "M6 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+    "square": "M6 2h8v8h-8z",
+    "diamond": "M10 1l4 5l-4 5l-4-5z",
+    "cross": "M9 1h2v4h4v2h-4v4h-2v-4h-4v-2h4z",
+    "triangle-up": "M10 1l5 9h-10z",
+}
+
+
+def css_color(color: str) -> str:
+    return "var(--epi-ink)" if color == INK else color
+
+
+def mark_traits(chart: Chart, axes: tuple[Axis, Axis]) -> Iterator[tuple[type, dict[str, Any]]]:
+    """Lines that share their x and their style become one mark, and so one message to the browser."""
+    for _, group in groupby(chart.layers, _sharing):
+        layers: list[Any] = list(group)
+        first = layers[0]
+        if isinstance(first, Line):
+            yield bq.Lines, _lines(layers, axes)
+        elif isinstance(first, Points):
+            yield bq.Scatter, _points(first, axes)
+        elif isinstance(first, Area) and polygons(first):
+            yield bq.Lines, _area(first, axes)
+
+
+def _sharing(layer: Layer) -> Any:
+    return (id(layer.x), layer.dash, layer.width, layer.opacity) if isinstance(layer, Line) else object()
+
+
+def _drawable(values: Any, axis: Axis) -> np.ndarray:
+    """What SVG can draw: gaps for what has no place on the axis, and nothing absurdly far outside it."""
+    values = np.asarray(values, float)
+    if axis.log:
+        return np.where((values > 0) & np.isfinite(values), np.clip(values, axis.low / 1e3, axis.high * 1e3), np.nan)
+    margin = 100 * (axis.high - axis.low)
+    return np.where(np.isfinite(values), np.clip(values, axis.low - margin, axis.high + margin), np.nan)
+
+
+def _lines(lines: list[Line], axes: tuple[Axis, Axis]) -> dict[str, Any]:
+    x, y = _drawable(lines[0].x, axes[0]), _drawable([line.y for line in lines], axes[1])
+    return {
+        "x": np.where(np.isnan(x), axes[0].low, x),
+        "y": np.where(np.isnan(x), np.nan, y),
+        "colors": [css_color(line.color) for line in lines],
+        "opacities": [lines[0].opacity] * len(lines),
+        "line_style": lines[0].dash,
+        "stroke_width": lines[0].width,
+        "fill": "none",
+    }
+
+
+def _points(points: Points, axes: tuple[Axis, Axis]) -> dict[str, Any]:
+    x, y = _drawable(points.x, axes[0]), _drawable(points.y, axes[1])
+    shown, color = np.isfinite(x + y), css_color(points.color)
+    return {
+        "x": x[shown],
+        "y": y[shown],
+        "colors": [color],
+        "marker": points.marker,
+        "fill": points.filled,
+        "default_size": round(points.size**2),
+        "stroke_width": 1.8,
+    }
+
+
+def _area(area: Area, axes: tuple[Axis, Axis]) -> dict[str, Any]:
+    pieces = polygons(area)
+    length = max(len(x) for x, _ in pieces)
+    x, y = ([np.pad(piece[k], (0, length - len(piece[k])), "edge") for piece in pieces] for k in (0, 1))
+    return {
+        "x": np.clip(x, axes[0].low, axes[0].high),
+        "y": np.clip(y, axes[1].low, axes[1].high),
+        "fill": "inside",
+        "fill_colors": [css_color(area.color)] * len(pieces),
+        "fill_opacities": [area.opacity] * len(pieces),
+        "stroke_width": 0.0,
+    }
+
+
+def cells_png(cells: Cells | None, axes: tuple[Axis, Axis]) -> bytes:
+    """The cells as a picture that fills the axes. With none, a clear one, which still reports clicks."""
+    from PIL import Image, ImageColor
+
+    picture = np.zeros((1, 1, 4), np.uint8)
+    if cells is not None:
+        names, codes = np.unique(cells.category, return_inverse=True)
+        colors = np.array([ImageColor.getcolor(cells.colors[name], "RGBA") for name in names], np.uint8)
+        columns, rows = _cell_at_pixels(cells.x, axes[0]), _cell_at_pixels(cells.y, axes[1])[::-1]
+        picture = colors[codes.reshape(cells.category.shape)[np.ix_(rows, columns)]]
+    data = io.BytesIO()
+    Image.fromarray(picture).save(data, "png")
+    return data.getvalue()
+
+
+def _cell_at_pixels(centres: Any, axis: Axis) -> np.ndarray:
+    order = np.argsort(centres)
+    inner_edges = axis.share(cell_edges(np.asarray(centres)[order])[1:-1])
+    return order[inner_edges.searchsorted((np.arange(_PIXELS) + 0.5) / _PIXELS)]
+
+
+def legend_html(chart: Chart) -> str:
+    entries: dict[str, str] = {}
+    for layer in chart.layers:
+        if isinstance(layer, Cells):
+            present = set(np.unique(layer.category))
+            entries |= {name: _swatch(Area((), (), "", c, 1)) for name, c in layer.colors.items() if name in present}
+        elif layer.label:
+            entries.setdefault(layer.label, _swatch(layer))
+    items = [
+        f'<span><svg width="20" height="12">{swatch}</svg>{as_text(label)}</span>'
+        for label, swatch in list(entries.items())[:_MAX_LEGEND_ENTRIES]
+    ]
+    title = f"<b>{as_text(chart.title)}</b>" if chart.title else ""
+    return f'<div class="epi-legend">{title}{"".join(items)}</div>'
+
+
+def _swatch(layer: Line | Points | Area) -> str:
+    color = css_color(layer.color)
+    if isinstance(layer, Line):
+        style = f"stroke:{color};stroke-width:2.5;stroke-dasharray:{_DASHES[layer.dash]};opacity:{layer.opacity}"
+        return f'<path d="M0 6h20" style="{style}"/>'
+    if isinstance(layer, Points):
+        return f'<path d="{_SHAPES[layer.marker]}" style="stroke:{color};fill:{color if layer.filled else "none"}"/>'
+    return f'<path d="M3 0h14v12h-14z" style="fill:{color};opacity:{layer.opacity}"/>'

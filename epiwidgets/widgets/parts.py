@@ -1,0 +1,115 @@
+"""Small pieces that every view is put together from. Text passed to them stays text."""
+
+import base64
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from html import escape
+from importlib.resources import files
+from typing import Any, Literal, TypeVar
+
+import ipywidgets as w
+
+from epiwidgets.models.display import as_text
+from epiwidgets.models.errors import EpiError
+
+_Widget = TypeVar("_Widget", bound=w.DOMWidget)
+
+
+def styled(kind: Callable[..., _Widget], classes: str, *args: Any, **traits: Any) -> _Widget:
+    """A widget with CSS classes from the start, which spares the browser a message."""
+    return kind(*args, _dom_classes=tuple(classes.split()), **traits)
+
+
+def style_sheet() -> w.HTML:
+    return styled(w.HTML, "epi-style", f"<style>{_css()}</style>")
+
+
+@cache
+def _css() -> str:
+    return (files(__package__) / "style.css").read_text("utf-8")
+
+
+def row(*children: w.Widget) -> w.HBox:
+    """Controls side by side, wrapping where the page is narrow."""
+    return styled(w.HBox, "epi-row", children)
+
+
+def column(*children: w.Widget) -> w.VBox:
+    return w.VBox(children)
+
+
+def pair(*children: w.Widget) -> w.Box:
+    """Views beside each other, or under each other where the page is narrow."""
+    return styled(w.Box, "epi-pair", children)
+
+
+def button(label: str, action: Callable[[], Any], tooltip: str = "", **traits: Any) -> w.Button:
+    made = w.Button(description=label, tooltip=tooltip, **traits)
+    made.on_click(lambda _: action())
+    return made
+
+
+def set_options(menu: Any, options: Sequence[Any], preferred: Any = None) -> None:
+    """New options for a drop-down, which keeps its choice if that is still among them."""
+    if tuple(options) != tuple(menu.options):
+        chosen = next((name for name in (menu.value, preferred) if name in options), options[0] if options else None)
+        menu.options = tuple(options)
+        menu.value = chosen
+
+
+def set_hidden(widget: w.DOMWidget, hidden: bool) -> None:
+    (widget.add_class if hidden else widget.remove_class)("epi-hidden")
+
+
+def note(text: str, level: Literal["note", "warning", "error"] = "note") -> str:
+    """HTML for a message. What follows a blank line, such as a line of text and its caret, keeps its alignment."""
+    if not text:
+        return ""
+    message, _, listing = text.partition("\n\n")
+    role, block = "alert" if level == "error" else "status", f"<pre>{escape(listing)}</pre>" if listing else ""
+    return f'<div class="epi-note epi-{level}" role="{role}">{as_text(message)}{block}</div>'
+
+
+def error_note(error: BaseException) -> str:
+    if isinstance(error, EpiError):
+        return note(str(error), "error")
+    return note(f"This could not be computed. {type(error).__name__}: {str(error)[:300]}", "error")
+
+
+def soft(text: str) -> str:
+    """HTML for a caption."""
+    return f'<span class="epi-soft">{as_text(text)}</span>'
+
+
+def busy_sign(text: str) -> str:
+    return f'<span class="epi-busy" role="status">{escape(text)}</span>' if text else ""
+
+
+def download_link(label: str, file_name: str, content: str, media_type: str = "text/csv") -> str:
+    """HTML for a link that saves `content` on the reader's own computer, wherever the kernel runs."""
+    # The byte-order mark makes Excel read Greek names as such.
+    data = base64.b64encode(content.encode("utf-8-sig" if media_type == "text/csv" else "utf-8")).decode()
+    target = f'download="{escape(file_name)}" href="data:{media_type};charset=utf-8;base64,{data}"'
+    return f'<a class="epi-download" {target}>{escape(label)}</a>'
+
+
+def close_all(*roots: w.Widget, keep: Sequence[w.Widget] = ()) -> None:
+    """Close widgets with all that they hold. ipywidgets keeps every widget alive until it is closed."""
+    seen, pending = set(keep), list(roots)
+    found = []
+    while pending:
+        widget = pending.pop()
+        if widget not in seen:
+            seen.add(widget)
+            found.append(widget)
+            pending.extend(inner for key in widget.keys for inner in _widgets_in(getattr(widget, key)))
+    for widget in found:
+        w.Widget.close(widget)
+
+
+def _widgets_in(value: Any) -> Iterator[w.Widget]:
+    if isinstance(value, w.Widget):
+        yield value
+    elif isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _widgets_in(item)

@@ -1,0 +1,104 @@
+"""One control in the slider panel: its name, a box to type a value in, and its slider."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.models.axes import round_up
+from epiwidgets.models.display import as_text
+from epiwidgets.models.kind import Control
+from epiwidgets.widgets.parts import styled
+
+
+class SliderRow:
+    """A typed value may lie outside the range, which then widens.
+
+    The browser snaps a slider to its step and reports that as a move, which would turn 1/5.2 into 0.19. So these
+    sliders have no step, and dragged values are rounded here.
+    """
+
+    def __init__(self, control: Control, moved: Callable[[str, Any], None], shared: dict[str, Any]) -> None:
+        self.control, self._moved = control, moved
+        self._quiet = False
+        # The value that a drag is passing on, which must not be sent back to the slider under the pointer.
+        self._passing: float | None = None
+        self._sent = deque([control.value], maxlen=100)
+        plain = {"layout": shared["layout"], "description": control.name}
+        self.label = w.HTML(_label(control), layout=shared["layout"], style=shared["label"])
+        self.box = w.Text(_typed(control.value), continuous_update=False, style=shared["box"], **plain)
+        kind = w.IntSlider if control.integer else w.FloatLogSlider if control.log else w.FloatSlider
+        traits = {"value": control.value, "step": 1 if control.integer else None, **_bounds(control), **plain}
+        css = "epi-slider-" + "".join(c if c.isalnum() else "_" for c in control.name)
+        self.slider = styled(kind, css, readout=False, style=shared["slider"], **traits)
+        self.slider.observe(self._slid, "value")
+        self.box.observe(self._entered, "value")
+
+    def fits(self, control: Control) -> bool:
+        return all(getattr(control, field) == getattr(self.control, field) for field in ("integer", "log", "label"))
+
+    def show(self, control: Control, keep_range: bool) -> None:
+        if not math.isfinite(control.value):
+            return
+        if keep_range:
+            low, high = min(self.control.low, control.value), max(self.control.high, control.value)
+            control = replace(self.control, value=control.value, low=low, high=high)
+        old, self.control, self._quiet = self.control, control, True
+        try:
+            self.box.value = _typed(control.value)
+            if control.value != self._passing and (control != old or self._passing is not None):
+                self._place_slider()
+        finally:
+            self._quiet = False
+
+    def _place_slider(self) -> None:
+        bounds, slider = _bounds(self.control), self.slider
+        self._sent.append(self.control.value)
+        with slider.hold_sync():
+            slider.max = max(slider.max, bounds["max"])
+            slider.min, slider.max, slider.value = bounds["min"], bounds["max"], self.control.value
+
+    def _slid(self, change: Any) -> None:
+        if self._quiet:
+            return
+        value = change.new
+        if "value" in self.slider._property_lock and not self.control.integer:  # it came from the browser
+            if any(self._echoes(sent, value) for sent in self._sent):
+                return
+            value = self._rounded(value)
+        self._passing = value
+        try:
+            self._moved(self.control.name, value)
+        finally:
+            self._passing = None
+
+    def _echoes(self, sent: float, value: float) -> bool:
+        """The browser sends back what it was told, changed in the last digits by its own arithmetic."""
+        scale = sent if self.control.log else self.control.high - self.control.low
+        return 0 < abs(value - sent) < 1e-10 * scale
+
+    def _rounded(self, value: float) -> float:
+        low, high = self.control.low, self.control.high
+        step = round_up((high - low) / 500)
+        rounded = float(f"{value:.3g}" if self.control.log else f"{round(value / step) * step:.12g}")
+        return min(max(rounded, low), high)
+
+    def _entered(self, change: Any) -> None:
+        if not self._quiet:
+            self._moved(self.control.name, change.new)
+
+
+def _bounds(control: Control) -> dict[str, float]:
+    scale: Any = int if control.integer else math.log10 if control.log else float
+    return {"min": scale(control.low), "max": scale(control.high)}
+
+
+def _label(control: Control) -> str:
+    return f"<b>{as_text(control.name)}</b> <small>{as_text(control.label)}</small>"
+
+
+def _typed(value: float) -> str:
+    return f"{value:.0f}" if value == round(value) and abs(value) < 1e9 else f"{value:.6g}"

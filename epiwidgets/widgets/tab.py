@@ -1,0 +1,175 @@
+"""What a view of the explorer is, and how views are found.
+
+A tab is one file with one subclass of Tab: in `common/` if it suits any model, else in the folder named after the
+model's `kind`. Such a file must import no JAX at its top if it is for typed models, or the first curve would wait.
+"""
+
+import pkgutil
+from collections.abc import Callable, Iterable
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import ipywidgets as w
+
+from epiwidgets.models.errors import collect_warnings
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.chart_view import ChartView
+from epiwidgets.widgets.parts import close_all, column, error_note, note
+from epiwidgets.widgets.worker import Worker
+
+if TYPE_CHECKING:
+    from epiwidgets.widgets.explorer import Explorer
+
+_Result = TypeVar("_Result")
+_Owned = TypeVar("_Owned", bound=w.Widget)
+_UNSET = object()
+
+
+class Tab:
+    """Built when first opened, and updated only while visible. An error in it shows as a message."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    # Tabs stand in rising order of this; the first is open at the start.
+    order: ClassVar[int]
+    # If so, the tab is cleared instead of updated when the run has failed.
+    needs_solution: ClassVar[bool] = False
+
+    def __init__(self, explorer: "Explorer") -> None:
+        self.explorer = explorer
+        self.worker = Worker()
+        self.message = w.HTML()
+        self._owned: list[w.Widget] = []
+        self._views: list[ChartView] = []
+        self._key: Any = _UNSET
+        self._updating = False
+        self.widget = column(self.message, self.build())
+
+    @classmethod
+    def applies(cls, model: Any) -> bool:
+        return True
+
+    def build(self) -> w.Widget:
+        """The tab's widgets, still empty."""
+        raise NotImplementedError
+
+    def update(self, model: Any, solution: Solution | None) -> None:
+        """Shows the model as the sliders stand. It runs on every move, so slow work goes to `in_background`."""
+        raise NotImplementedError
+
+    def clear(self) -> None:
+        """Takes away what an error has made stale."""
+        for view in self._views:
+            view.clear()
+
+    def view(self, **options: Any) -> ChartView:
+        """A plot that is cleared on an error and closed with the tab."""
+        self._views.append(self.own(ChartView(**options)))
+        return self._views[-1]
+
+    def own(self, widget: _Owned) -> _Owned:
+        """Marks a widget to be closed with the tab, though it may not be among its children then."""
+        self._owned.append(widget)
+        return widget
+
+    def watch(self, *controls: w.Widget) -> None:
+        """Updates the tab when the value of one of its own controls changes."""
+        for control in controls:
+            control.observe(lambda _: self.refresh(), "value")
+
+    def refresh(self) -> None:
+        with self.explorer.lock:
+            if self._updating:  # `update` has set one of the tab's own controls
+                return
+            self._updating = True
+            try:
+                self._refresh()
+            finally:
+                self._updating = False
+
+    def _refresh(self) -> None:
+        solution = self.explorer.shown_solution
+        if solution is None and self.needs_solution:
+            self.pause()
+            self._key = _UNSET
+            return self.clear()
+        # While a background result stands, so does its message.
+        return self.attempt(
+            lambda: self.update(self.explorer.model, solution), keep_message=lambda: self._key is not _UNSET
+        )
+
+    def attempt(self, action: Callable[[], Any], keep_message: Callable[[], bool] = lambda: False) -> None:
+        """Runs an action, such as a button's, and shows its warnings or its error in the tab."""
+        with self.explorer.lock, collect_warnings() as warnings:
+            try:
+                action()
+            except Exception as error:
+                self.worker.cancel()
+                self._key = _UNSET
+                self.fail(error)
+            else:
+                if warnings or not keep_message():
+                    self._warn(warnings)
+
+    def fail(self, error: Exception) -> None:
+        self.clear()
+        self.message.value = error_note(error)
+
+    def in_background(
+        self,
+        compute: Callable[[], Iterable[_Result]],
+        draw: Callable[[_Result], None],
+        key: Any = None,
+        doing: str = "Computing…",
+    ) -> None:
+        """Draws each result that `compute` yields, off the sliders' thread; coarse results first, if it has any.
+
+        A newer call drops an older one. A call with the `key` of the one before does nothing, so the key should hold
+        all that the result depends on. `compute` must read no widget.
+        """
+        if key is not None and key == self._key:
+            return
+        self._key = key
+
+        def job(outdated: Callable[[], bool]) -> None:
+            with self.explorer.busy(doing), collect_warnings() as warnings:
+                try:
+                    for result in compute():
+                        with self.explorer.lock:
+                            if outdated():
+                                return
+                            draw(result)
+                            self._warn(warnings)
+                except Exception as error:
+                    with self.explorer.lock:
+                        if not outdated():
+                            self.fail(error)
+
+        self.worker.submit(job)
+
+    def pause(self) -> None:
+        """Stops work that nobody is looking at; it starts afresh when the tab is next updated."""
+        if self.worker.busy:
+            self._key = _UNSET
+        self.worker.cancel()
+
+    def close(self) -> None:
+        self.worker.cancel()
+        close_all(self.widget, *self._owned)
+
+    def _warn(self, warnings: list[str]) -> None:
+        self.message.value = "".join(note(text, "warning") for text in dict.fromkeys(warnings))
+
+
+@cache
+def tabs_of_kind(kind: str) -> tuple[type[Tab], ...]:
+    found: list[type[Tab]] = []
+    for folder in ("common", kind):
+        package = import_module(f"epiwidgets.widgets.{folder}")
+        for file in pkgutil.iter_modules(package.__path__):
+            module = import_module(f"{package.__name__}.{file.name}")
+            classes = (item for item in vars(module).values() if isinstance(item, type) and issubclass(item, Tab))
+            found += [tab for tab in classes if tab.__module__ == module.__name__]
+    # A kind's own tab takes the place of a common one of the same name.
+    return tuple(sorted({tab.name: tab for tab in found}.values(), key=lambda tab: tab.order))

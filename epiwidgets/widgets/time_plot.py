@@ -1,0 +1,26 @@
+"""The curves of a run, for the Curves tab and for tabs that show them beside their own view."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from epiwidgets.models.chart import Chart, Line
+from epiwidgets.models.solution import Solution
+
+MAX_FIRST_SERIES = 12
+
+
+def first_series(explorer: Any) -> list[str]:
+    """The series that are on until the reader chooses."""
+    model = explorer.model
+    return [name for name in explorer.series or () if name in model.series] or list(model.states[:MAX_FIRST_SERIES])
+
+
+def curves(solution: Solution, names: Sequence[str], colors: Mapping[str, str], **style: Any) -> list[Line]:
+    return [Line(solution.t, solution[name], name, colors[name], **style) for name in names if name in solution]
+
+
+def time_chart(explorer: Any) -> Chart:
+    """The run on screen, or bare axes if it failed."""
+    solution = explorer.shown_solution
+    lines = [] if solution is None else curves(solution, first_series(explorer), explorer.colors)
+    return Chart(tuple(lines), "time", y_log=explorer.log_scale)

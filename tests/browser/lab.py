@@ -1,0 +1,183 @@
+"""Drives a real JupyterLab in Chromium. The browser tests and the benchmarks share it."""
+
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+import nbformat
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+SETTINGS = {
+    "@jupyterlab/apputils-extension:notification": {"fetchNews": "false", "checkForUpdates": False},
+    "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},
+    "@jupyterlab/docmanager-extension:plugin": {"autosave": False},
+}
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Lab:
+    """A server on loopback whose notebooks are in `root`. Use it as a context manager."""
+
+    def __init__(self, browser, home, python=sys.executable):
+        self.browser, self.home, self.python = browser, Path(home), str(python)
+        self.root, self.token, self.url = self.home / "root", secrets.token_hex(16), f"http://127.0.0.1:{free_port()}"
+
+    def __enter__(self):
+        self.root.mkdir(parents=True, exist_ok=True)
+        for plugin, values in SETTINGS.items():
+            file = self.home / "settings" / f"{plugin.replace(':', '/')}.jupyterlab-settings"
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(json.dumps(values))
+        folders = {
+            "JUPYTER_CONFIG_DIR": "config",
+            "JUPYTER_DATA_DIR": "data",
+            "JUPYTER_RUNTIME_DIR": "runtime",
+            "JUPYTERLAB_SETTINGS_DIR": "settings",
+            "JUPYTERLAB_WORKSPACES_DIR": "workspaces",
+            "IPYTHONDIR": "ipython",
+        }
+        environment = os.environ | {name: str(self.home / folder) for name, folder in folders.items()}
+        command = [self.python, "-m", "jupyterlab", "--no-browser", "--expose-app-in-browser", "--allow-root"]
+        command += ["--ip=127.0.0.1", f"--port={self.url.rpartition(':')[2]}", f"--IdentityProvider.token={self.token}"]
+        command += ["--LabApp.extension_manager=readonly"]
+        with (self.home / "server.log").open("w") as log:
+            self.server = subprocess.Popen(command, cwd=self.root, env=environment, stdout=log, stderr=log)
+        for _ in range(600):
+            try:
+                self.api("status")
+                return self
+            except OSError:
+                time.sleep(0.2)
+        self.__exit__()
+        raise RuntimeError((self.home / "server.log").read_text())
+
+    def __exit__(self, *_):
+        self.server.terminate()
+        try:
+            self.server.wait(20)
+        except subprocess.TimeoutExpired:
+            self.server.kill()
+
+    def api(self, path, method="GET"):
+        request = urllib.request.Request(f"{self.url}/api/{path}?token={self.token}", method=method)
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as reply:
+            return json.loads(reply.read() or "null")
+
+    @contextmanager
+    def notebook(self, source, width=1200, height=1000):
+        """Opens a notebook file, or a new notebook of the given code cells."""
+        name = f"{secrets.token_hex(4)}.ipynb"
+        if isinstance(source, Path):
+            shutil.copytree(source.parent, self.root, dirs_exist_ok=True)
+            name = source.name
+        else:
+            kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+            cells = [nbformat.v4.new_code_cell(cell) for cell in source]
+            nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), self.root / name)
+        context = self.browser.new_context(viewport={"width": width, "height": height})
+        try:
+            yield Notebook(context.new_page(), f"{self.url}/lab/tree/{name}?reset&token={self.token}")
+        finally:
+            context.close()
+            for session in self.api("sessions"):
+                self.api(f"sessions/{session['id']}", "DELETE")
+
+
+class Notebook:
+    def __init__(self, page, url):
+        self.page, self.errors = page, []
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.goto(url)
+        page.wait_for_function(
+            """() => { const k = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
+                       return k?.status === 'idle' && k.connectionStatus === 'connected'
+                           && !document.querySelector('#jupyterlab-splash'); }"""
+        )
+        page.evaluate("jupyterapp.shell.collapseLeft()")
+
+    def command(self, name, **arguments):
+        self.page.evaluate("([n, a]) => jupyterapp.commands.execute(n, a).then(() => null)", [name, arguments])
+
+    def run_all(self):
+        self.command("notebook:run-all-cells")
+        self.settle()
+
+    def settle(self):
+        """Waits until the kernel is idle and no explorer has been busy for a moment."""
+        self.page.evaluate("window.quietSince = performance.now()")
+        self.page.wait_for_function(
+            """() => { const k = jupyterapp.shell.currentWidget.sessionContext.session.kernel;
+                       if (k.status !== 'idle' || document.querySelector('.epi-busy')) quietSince = performance.now();
+                       return performance.now() - quietSince > 700; }""",
+            polling=30,
+        )
+
+    def python(self, code):
+        """What the code prints when the notebook's kernel runs it."""
+        return self.page.evaluate(
+            """async code => { let text = '';
+                const future = jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute({code});
+                future.onIOPub = m => { text += m.content.text ?? m.content.evalue ?? ''; };
+                await future.done; return text.trim(); }""",
+            code,
+        )
+
+    def cell_errors(self):
+        selector = ".jp-OutputArea [data-mime-type$='jupyter.error'], .jp-OutputArea [data-mime-type$='jupyter.stderr']"
+        return self.page.locator(f"{selector}, .jupyter-widgets-error-widget").all_inner_texts()
+
+    def explorer(self, index=0):
+        return self.page.locator(".epi-explorer").nth(index)
+
+    def open_tab(self, title, index=0):
+        self.explorer(index).locator(".epi-tabs").get_by_role("button", name=title).first.click()
+        self.settle()
+
+    def drag(self, handle, dx, dy=0, steps=30):
+        handle.scroll_into_view_if_needed()
+        box = handle.bounding_box()
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        self.page.mouse.move(x, y)
+        self.page.mouse.down()
+        self.page.mouse.move(x + dx, y + dy, steps=steps)
+        self.page.mouse.up()
+
+    def drag_slider(self, name, dx, index=0, steps=30):
+        self.drag(self.explorer(index).locator(f".epi-slider-{name} .noUi-handle"), dx, steps=steps)
+
+    def curves(self, selector=".epi-curves", index=0):
+        """The path of each line in a plot."""
+        lines = self.explorer(index).locator(f"{selector} .curve path.line")
+        return lines.evaluate_all("paths => paths.map(path => path.getAttribute('d'))")
+
+    def theme(self, dark):
+        self.command("apputils:change-theme", theme=f"JupyterLab {'Dark' if dark else 'Light'}")
+        self.page.wait_for_function(f"document.body.dataset.jpThemeLight === '{str(not dark).lower()}'")
+        self.page.wait_for_function("!document.querySelector('#jupyterlab-splash')")
+        self.settle()
