@@ -1,0 +1,212 @@
+"""The renewal model: x(t) = R ∫ g(a) x(t - a) da."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.axes import round_up
+from epiwidgets.models.display import html_table
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import Control, finite_number, given_values, require_known
+from epiwidgets.models.times import checked_span
+from epiwidgets.renewal.checks import entries, numbers
+from epiwidgets.renewal.history import History, per_group, read_history
+from epiwidgets.renewal.kernel import Kernel
+
+MAX_GROUPS = 100
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Renewal:
+    """An immutable renewal equation. R[i][j] counts the cases in group i that one case in group j causes.
+
+    R multiplies a kernel of matrices entry by entry, so `Renewal(1, kernel)` is the general x(t) = ∫ F(a) x(t - a) da.
+    `history` is the incidence before the start: a number, one for each group, rows for equal stretches of the last
+    `kernel.cutoff` (oldest first), or a function of the time, which is negative. With a `population` for each group,
+    incidence falls with the share still susceptible, and the cases of the history count as infected already.
+    """
+
+    kind: ClassVar[str] = "renewal"
+
+    R: NDArray
+    kernel: Kernel
+    history: History
+    population: tuple[float, ...] | None
+    span: tuple[float, float]
+    title: str
+
+    def __init__(
+        self,
+        R: Any,
+        kernel: Kernel,
+        history: Any = None,
+        population: Any = None,
+        span: Any = None,
+        title: str = "Renewal equation",
+    ) -> None:
+        if not isinstance(kernel, Kernel):
+            raise ModelError(f"Renewal needs a kernel, as in ew.Kernel.histogram([2, 5, 3]); got {kernel!r:.60}.")
+        if not isinstance(title, str):
+            raise ModelError(f"title must be text; got {title!r:.60}.")
+        R = _square(R, kernel.pieces.shape)
+        if population is not None:
+            population = per_group("population", population, len(R))
+        if history is None:  # one case a unit of time, or fewer in a small population
+            history = 1.0 if population is None else np.minimum(1.0, np.array(population) / (1000 * kernel.cutoff))
+        history = read_history(history, len(R), kernel.cutoff)
+        span = _span(round_up((15 if population is None else 30) * kernel.mean) if span is None else span)
+        self.__dict__.update(R=R, kernel=kernel, history=history, population=population, span=span, title=title)
+        if population is not None:
+            self._check_population(np.array(population))
+
+    def _check_population(self, population: NDArray) -> None:
+        levels, profile = np.array(self.history.levels), self.history.profile
+        if population.min() <= 0:
+            raise ModelError(f"population must be above zero; got {population.min():g}. Leave it out for no limit.")
+        if not self.nonnegative or levels.min() < 0 or not (profile is None or profile.nonnegative):
+            raise ModelError("With a population, R, the kernel and the history cannot be negative. Leave it out.")
+        if (levels * self.history.cases(self.kernel.cutoff) > population).any():
+            raise ModelError("The history holds more cases than the population. Lower it, or raise the population.")
+
+    @property
+    def groups(self) -> int:
+        return len(self.R)
+
+    @property
+    def nonnegative(self) -> bool:
+        """Whether no case counts against another, so that R₀ alone decides stability."""
+        return bool(self.R.min() >= 0 and self.kernel.pieces.nonnegative)
+
+    def by_group(self, name: str) -> tuple[str, ...]:
+        return (name,) if self.groups == 1 else tuple(f"{name}{k + 1}" for k in range(self.groups))
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.by_group("incidence")
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return self.states + self.by_group("cumulative") + (self.by_group("S") if self.population else ())
+
+    @cached_property
+    def value_names(self) -> tuple[str, ...]:
+        """R row by row, the history's levels, and any populations. From ten groups on, R's entries are R1_1, R1_2."""
+        joint = "_" if self.groups > 9 else ""
+        names = tuple(f"R{i + 1}{joint}{j + 1}" for i, j in np.ndindex(self.R.shape))
+        return names + self.by_group("history") + (self.by_group("population") if self.population else ())
+
+    @property
+    def values(self) -> NDArray:
+        return np.concatenate([self.R.ravel(), self.history.levels, self.population or ()])
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self.value_names, self.R.ravel().tolist(), strict=False)))
+
+    @property
+    def controls(self) -> Mapping[str, Control]:
+        controls = []
+        for (name, value), (i, j) in zip(self.parameters.items(), np.ndindex(self.R.shape), strict=True):
+            usual = 4.0 if self.groups == 1 else 2.0
+            reach = usual if abs(value) <= usual else round_up(1.2 * abs(value))
+            label = "Cases per case" if self.groups == 1 else f"In group {i + 1}, from group {j + 1}"
+            label = f"Multiplies entry {i + 1}, {j + 1}" if self.kernel.pieces.shape else label
+            controls.append(Control(name, value, *((-reach, usual) if value < 0 else (0.0, reach)), label))
+        label = "Incidence before the start" if self.history.profile is None else "Multiplies the history"
+        for name, value in zip(self.by_group("history"), self.history.levels, strict=True):
+            reach = round_up(10 * abs(value) or 10 * max(map(abs, self.history.levels)) or 1.0)
+            controls.append(Control(name, value, -reach if value < 0 else 0.0, reach, label, group="initial"))
+        for name, value in zip(self.by_group("population"), self.population or (), strict=False):
+            decade = 10.0 ** math.floor(math.log10(value))
+            controls.append(Control(name, value, decade / 10, decade * 100, "People", log=True, group="initial"))
+        return {control.name: replace(control, declared=False) for control in controls}
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A new model with other values, as in `set(R12=0.4)`. It takes a whole R, kernel, history or population too."""
+        given = dict(given_values(values, named))
+        whole = {name: given.pop(name) for name in list(given) if self._is_whole(name, given[name])}
+        model = replace(self, **whole) if whole else self
+        changed, n = model.values, model.groups
+        for name, value in given.items():
+            require_known(name, model.value_names)
+            changed[model.value_names.index(name)] = finite_number(name, value)
+        R, levels, population = np.split(changed, [n * n, n * n + n])
+        history = replace(model.history, levels=tuple(levels.tolist()))
+        return replace(model, R=R.reshape(n, n), history=history, population=population if len(population) else None)
+
+    def _is_whole(self, name: str, value: Any) -> bool:
+        is_control = name in self.value_names and isinstance(value, int | float | np.number)
+        return name in ("R", "kernel", "history", "population", "title") and not is_control
+
+    def with_span(self, start: float, end: float) -> Self:
+        return replace(self, span=(start, end))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model as plain JSON types. A function is saved as the polynomial pieces that stand for it."""
+        return {
+            "title": self.title,
+            "R": self.R.tolist(),
+            "kernel": self.kernel.to_dict(),
+            "history": self.history.saved(),
+            "population": self.population and list(self.population),
+            "span": list(self.span),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Any) -> Self:
+        entries("A renewal model", data, ("R", "kernel"), ("history", "population", "span", "title"))
+        return cls(**{**data, "kernel": Kernel.from_dict(data["kernel"])})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.R, self.kernel, self.history, self.population, self.span, self.title)
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.R.tobytes(), self.kernel, self.history, self.population, self.span
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Renewal) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        R = f"R={self.R.squeeze().tolist()}" if self.groups < 4 else f"{self.groups} groups"
+        return f"<Renewal: {R}; kernel: {self.kernel}>"
+
+    def _repr_html_(self) -> str:
+        rows = ([f"in group {i + 1}", *row] for i, row in enumerate(self.R.tolist()))
+        header = ["R", *(f"from group {j + 1}" for j in range(self.groups))]
+        return html_table(header, rows, f"{self.title} ({self.kernel})")
+
+
+def require_renewal(function: str, model: Any) -> None:
+    if not isinstance(model, Renewal):
+        raise ModelError(f"{function} needs a renewal model, ew.Renewal(R, kernel); got {type(model).__name__}.")
+
+
+def _square(given: Any, kernel_shape: tuple[int, ...]) -> NDArray:
+    R = numbers("R", given, "1.5, or the square matrix [[0.5, 0.3], [0.8, 0.2]]")
+    if R.shape in ((), (1,)):
+        R = np.broadcast_to(R, kernel_shape or (1, 1))
+    if R.ndim != 2 or R.shape[0] != R.shape[1] or not R.size:
+        raise ModelError(
+            f"R must be a number or a square matrix, with a row and a column a group; its shape is {R.shape}."
+        )
+    if kernel_shape not in ((), R.shape):
+        raise ModelError(f"R has {len(R)} groups, but the kernel has {kernel_shape[0]}. Give them the same size.")
+    if len(R) > MAX_GROUPS:
+        raise ModelError(f"{len(R)} groups are past the limit of {MAX_GROUPS}. Merge some of them.")
+    return R
+
+
+def _span(given: Any) -> tuple[float, float]:
+    ends = numbers("span", given, "(0, 100)")
+    if ends.shape not in ((), (2,)):
+        raise ModelError(f"span must be an end time, or a start and an end as in (0, 100); got {given!r:.60}.")
+    return checked_span(*(ends if ends.ndim else (0, ends)))
