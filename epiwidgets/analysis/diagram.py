@@ -59,7 +59,8 @@ def diagram(family: Family, parameter: str, bounds: tuple[float, float], shown: 
     beside = [p + side * width for p, _ in crossings for side in (-1e-3, -1e-5, 1e-5, 1e-3)]
     places = np.unique(np.clip([*(low + width * _GRID[::4]), *beside], *bounds))
     seeds = sorted(family.seeds(places), key=lambda seed: -seed[1][family.cases].sum())
-    branches, points, notes, directions = [trunk] if trunk else [], [], [], dict.fromkeys(p for p, _ in crossings)
+    branches, points, notes = [trunk] if trunk else [], list[SpecialPoint](), list[str]()
+    directions = dict.fromkeys(p for p, _ in crossings)
     curve = _Scaled(family, bounds, np.array([y for _, y in seeds] or [np.ones(len(family.names))]))
     for stations in _distinct_curves(curve, seeds):
         branch, special = _branch(family, curve, stations, crossings, directions)

@@ -102,7 +102,7 @@ class _Inference:
         imports = self.structure.net_change(flows[j] for j in np.flatnonzero(imported))
         pairs = zip(self.structure.rates.items(), infected, strict=True)
         rates = tuple(rate if ill else rate - imports[state] for (state, rate), ill in pairs)
-        origins = np.array([self._origin(k, infected) for k in np.flatnonzero(infected)])
+        origins = np.array([self._origin(k, infected) for k in np.flatnonzero(infected).tolist()])
         return Infection(self.structure, np.flatnonzero(infected), tuple(cases), origins, rates)
 
     def _rates(self, states: NDArray, program: Program | None = None) -> NDArray:
@@ -118,7 +118,7 @@ class _Inference:
         return self._rates(base[:, None] + np.diag(self.amounts * ~present), program) > before * (1 + 1e-9)
 
     def _spreading(self, infected: NDArray) -> NDArray:
-        return self._started_by_each(~infected)[:, infected].any(axis=1)
+        return np.asarray(self._started_by_each(~infected)[:, infected].any(axis=1))
 
     def _edges(self, started: NDArray) -> list[tuple[int, int]]:
         flows, states = np.nonzero(started & (self.target >= 0)[:, None])

@@ -10,7 +10,8 @@ from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.program import initial_program, rates_program
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.linear import factorise
-from epiwidgets.solvers.runtime import jax, jnp, on_all_cores
+from epiwidgets.solvers.loops import row_by_row
+from epiwidgets.solvers.runtime import jax, jnp
 
 _MAX_ITERATIONS = 50
 
@@ -36,18 +37,11 @@ def _residual(structure: Structure) -> Any:
 
 def roots(structure: Structure, starts: NDArray, values: NDArray, sizes: NDArray, *shared: Any) -> NDArray:
     """Where each start leads, or NaN. `sizes` is the scale of each population; `shared` is time, laws and cases."""
-    kernel, chunk = _root_kernel(structure), int(np.clip(40_000 // starts.shape[1] ** 2, 4, 2048))
-    table = np.column_stack([starts, values, sizes])
-
-    def run(rows: NDArray) -> Any:
-        return kernel(np.pad(rows, ((0, chunk - len(rows)), (0, 0))), len(rows), *shared)
-
-    found = on_all_cores(run, [table[k : k + chunk] for k in range(0, len(table), chunk)])
-    return np.concatenate([starts[:0], *found])[: len(starts)]
+    return _root_finder(structure)(np.column_stack([starts, values, sizes]), *shared)
 
 
 @per_structure
-def _root_kernel(structure: Structure) -> Any:
+def _root_finder(structure: Structure) -> Any:
     residual, n = _residual(structure), int((~counters(structure)).sum())
 
     def root(row: Any, *shared: Any) -> Any:
@@ -66,18 +60,12 @@ def _root_kernel(structure: Structure) -> Any:
         y, _, close = jax.lax.while_loop(lambda c: c[1] < _MAX_ITERATIONS, iterate, (row[:n], 0, False))
         return jnp.where(close & (y < 1e9 * size).all(), jnp.where(y < 1e-13 * size, 0.0, y), np.nan)
 
-    def kernel(table: Any, count: Any, *shared: Any) -> Any:
-        def one(k: Any, found: Any) -> Any:
-            return jax.lax.dynamic_update_index_in_dim(found, root(table[k], *shared), k, 0)
-
-        return jax.lax.fori_loop(0, count, one, table[:, :n])
-
-    return jax.jit(kernel)
+    return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
 
 
 @per_structure
 def linearisation(structure: Structure) -> Any:
-    """A function of (y, values, direction, time, laws, cases): the residual, beside its slopes in y and along `direction`."""
+    """From (y, values, direction, time, laws, cases) to the residual, beside its slopes in y and along `direction`."""
     residual = _residual(structure)
 
     def linearise(y: Any, values: Any, direction: Any, *shared: Any) -> Any:

@@ -36,7 +36,7 @@ class Plane:
         """Of the two states; NaN where a third would have to be negative."""
         model, states = self.model, self.states(x, y)
         rates = evaluate(rates_program(model.structure), Point(model.span[0], states, model.values))
-        others = [name not in self.names for name in model.states] & self.tilt.any(axis=1)
+        others = ~np.isin(model.states, self.names) & self.tilt.any(axis=1)
         feasible = (states[others] >= -1e-9 * abs(self.origin).max()).all(axis=0)
         return np.where(feasible, rates[[model.states.index(name) for name in self.names]], np.nan)
 
@@ -45,7 +45,7 @@ class Plane:
         model = self.model
         old = model.start[[model.states.index(name) for name in self.names]]
         move = self.tilt @ (np.array([x, y]) - old)
-        falling = (move < 0) & (model.start >= 0) & [name not in self.names for name in model.states]
+        falling = (move < 0) & (model.start >= 0) & ~np.isin(model.states, self.names)
         if self.whole and (model.start + move)[falling].min(initial=0) < 0:  # scale the point back onto the edge
             shrink = np.min(self.origin[falling] / -(self.tilt @ [x, y])[falling])
             move = self.tilt @ (shrink * np.array([x, y]) - old)

@@ -15,11 +15,13 @@ _STEP = 1e-130
 _MAX_ENTRIES = 4_000_000
 
 # With every condition half true and no division by zero, a rate shows what it could ever do.
+_CONDITIONS = ("less", "less_equal", "equal", "soft_less", "soft_less_equal")
 _EVERY_BRANCH: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(("less", "less_equal", "equal", "soft_less", "soft_less_equal"), lambda a, *_: 0.5 + 0 * a),
-    **dict.fromkeys(("choice", "blend"), lambda condition, a, b: 0.6 * a + 0.4 * b),
+    "choice": lambda condition, a, b: 0.6 * a + 0.4 * b,
+    "blend": lambda condition, a, b: 0.6 * a + 0.4 * b,
     "divide": lambda a, b: a / np.where(b == 0, 1.0, b),
 }
+_EVERY_BRANCH |= dict.fromkeys(_CONDITIONS, lambda a, *_: 0.5 + 0 * a)
 
 
 def probe(program: Program, time: Any, states: NDArray, values: NDArray) -> NDArray:

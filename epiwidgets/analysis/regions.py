@@ -99,8 +99,8 @@ def _region_of_compartments(model: Model, x: Sweep, y: Sweep) -> Region:
     if (doubtful := (regime == results.UNDETERMINED) & ~np.isnan(found.r0)).any():
         grid.fill(int(np.clip(20_000 // doubtful.sum(), 4, 200)) * (doubtful & ~burns_out), seed=1)
         regime = _classified(grid, found.r0, burns_out)
-    stable = found.r0 < 1 - 1e-12
-    return Region(x.name, x.values, y.name, y.values, *(a.reshape(shape) for a in (stable, regime, found.r0)))
+    r0 = found.r0.reshape(shape)
+    return Region(*x, *y, r0 < 1 - 1e-12, regime.reshape(shape), r0)
 
 
 def _classified(grid: Grid, r0: NDArray, burns_out: NDArray) -> NDArray:

@@ -200,7 +200,7 @@ class Region(Pictured):
         layers: list[Layer] = [Cells(self.x, self.y, self.regime, self.colors)]
         x, y = level_curve(self.x, self.y, self.r0, 1.0)
         if len(x):
-            layers.append(Line(x, y, self.threshold_label, INK))
+            layers.append(Line(x, y, self.threshold_label, "black"))
         return (Chart(tuple(layers), self.x_name, self.y_name, x_log=is_geometric(self.x), y_log=is_geometric(self.y)),)
 
     def __repr__(self) -> str:

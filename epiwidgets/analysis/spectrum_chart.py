@@ -13,7 +13,7 @@ _MARKERS: tuple[Any, ...] = ("circle", "square", "diamond", "triangle-up")
 
 def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
     """Each state's eigenvalues, filled where it is stable, beside the edge of stability."""
-    values = np.concatenate([e.eigenvalues for e in equilibria] or [[0.0]])
+    values = np.concatenate([e.eigenvalues for e in equilibria] or [np.zeros(1)])
     height = 1.3 * (np.abs(values.imag).max(initial=0) or np.abs(values).max(initial=0) or 1.0)
     if any(e.discrete for e in equilibria):
         edge = np.exp(1j * np.linspace(-np.pi, np.pi, 200))

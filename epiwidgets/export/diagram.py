@@ -56,7 +56,8 @@ class _Drawing:
         self.extent += [corner, 2 * self.places[state] - corner]
         self.parts.append(
             f'<rect x="{corner.real:.0f}" y="{corner.imag:.0f}" width="{self.width}" height="{_BOX_HEIGHT}" rx="7" '
-            f'fill="{color}" fill-opacity="0.25" stroke="{color}" stroke-width="2"><title>{escape(label)}</title></rect>'
+            f'fill="{color}" fill-opacity="0.25" stroke="{color}" stroke-width="2">'
+            f"<title>{escape(label)}</title></rect>"
         )
         self._text(self.places[state] + 1j, state[:16], 'font-weight="600" font-size="15"')
 
@@ -113,7 +114,8 @@ class _Drawing:
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" role="img" aria-label="Flow diagram" text-anchor="middle" '
             f'viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" font-size="13" fill="currentColor" '
-            f'style="width:100%;max-width:{1.25 * width:.0f}px;min-width:{0.6 * width:.0f}px">{"".join(self.parts)}</svg>'
+            f'style="width:100%;max-width:{1.25 * width:.0f}px;min-width:{0.6 * width:.0f}px">'
+            f"{''.join(self.parts)}</svg>"
         )
 
 

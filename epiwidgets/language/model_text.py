@@ -153,11 +153,12 @@ class _Assembly:
         changing = {*structure.states, "t"}
         causes = {name: name for name in changing}
         for name, formula in structure.named:
-            causes |= {name: causes[s.name] for s in sorted(formula.free_symbols, key=str) if s.name in causes}
+            if cause := _first_cause(formula, causes):
+                causes[name] = cause
         fixed = [(self.declared.values[n].token, sp.Symbol(n), n) for n in self.formulas if n.endswith("(0)")]
         pulses = zip(self.declared.pulses, structure.pulses, strict=True)
         for token, expr, what in fixed + [(at.token, pulse.time, "The time of a pulse") for (at, _), pulse in pulses]:
-            if cause := next((causes[s.name] for s in sorted(expr.free_symbols, key=str) if s.name in causes), None):
+            if cause := _first_cause(expr, causes):
                 instead = "numbers and parameters" if cause == "t" else f"parameters, or {cause}(0) for its start"
                 raise self.text.error(token, f"{what} depends on {cause}, which changes during the run. Use {instead}.")
 
@@ -167,6 +168,10 @@ class _Assembly:
                 message = f"{state}(0) comes out as {value}. Look for a division by zero or the root of a negative."
                 raise self.text.error(self.declared.values[initial_name(state)].token, message)
         return model
+
+
+def _first_cause(expr: sp.Expr, causes: dict[str, str]) -> str:
+    return min((causes[symbol.name] for symbol in expr.free_symbols if symbol.name in causes), default="")
 
 
 def _headings(text: str) -> tuple[str, str]:

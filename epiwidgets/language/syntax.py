@@ -103,7 +103,7 @@ class _Ready(Lexer):
     def __init__(self, configuration: Any) -> None:
         pass
 
-    def lex(self, tokens: Any) -> Any:  # type: ignore[override]
+    def lex(self, tokens: Any) -> Any:
         return iter(tokens)
 
 

@@ -1,12 +1,13 @@
 """Round ranges and ticks for a chart's axes. Round ends keep an axis still while a slider moves."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import Cells, Chart, Points, cell_edges
+from epiwidgets.models.chart import GREY, Cells, Chart, Line, Points, cell_edges
 
 MAX_DECADES = 12
 
@@ -39,6 +40,13 @@ def chart_axes(chart: Chart) -> tuple[Axis, Axis]:
     if chart.y_names:
         axes[1] = Axis(-0.6, len(chart.y_names) - 0.4, False, tuple(range(len(chart.y_names))))
     return axes[0], axes[1]
+
+
+def with_marker_line(chart: Chart, x: float, label: str) -> Chart:
+    """The chart with a dotted upright line, which leaves its axes as they were."""
+    across, up = chart_axes(chart)
+    line = Line([x, x], up[:2], label, GREY, "dotted")
+    return replace(chart, layers=(*chart.layers, line), x_range=across[:2], y_range=up[:2])
 
 
 def _axis(values: NDArray, bounds: tuple[float, float] | None, log: bool, rounded: bool) -> Axis:

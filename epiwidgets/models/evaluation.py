@@ -104,10 +104,10 @@ class _Layered:
         place = {k: 1 + position for position, k in enumerate(constants)}
         self.inputs: list[tuple[str, Any]] = []
         for name in INPUTS[1:]:
-            nodes = sorted((op.data, k) for k, op in enumerate(operations) if op.name == name)
-            if nodes:
-                self.inputs.append((name, None if nodes[0][0] is None else np.array([index for index, _ in nodes])))
-                place |= {k: 1 + len(place) + position for position, (_, k) in enumerate(nodes)}
+            read = sorted((op.data, k) for k, op in enumerate(operations) if op.name == name)
+            if read:
+                self.inputs.append((name, None if read[0][0] is None else np.array([index for index, _ in read])))
+                place |= {k: 1 + len(place) + position for position, (_, k) in enumerate(read)}
         self.layers: list[list[_Group]] = []
         for layer in _layers(operations):
             self.layers.append([_group([operations[k] for k in nodes], place) for nodes in layer])

@@ -18,7 +18,9 @@ def cycle_labels(size: int, edges: Edges) -> NDArray:
 
 def leading_to(size: int, edges: Edges, goals: NDArray) -> NDArray:
     """Marks the goals, and every node from which one can be reached."""
-    backwards = _matrix(size + 1, [*((b, a) for a, b in edges), *((size, goal) for goal in np.flatnonzero(goals))])
+    backwards = _matrix(
+        size + 1, [*((b, a) for a, b in edges), *((size, goal) for goal in np.flatnonzero(goals).tolist())]
+    )
     return np.isin(np.arange(size), csgraph.breadth_first_order(backwards, size, return_predecessors=False))
 
 

@@ -99,7 +99,7 @@ class Structure:
 
     def expand(self, expr: sp.Expr, limit: int = 2000) -> sp.Expr:
         """`expr` with definitions written out. Refused if it would have more than `limit` parts."""
-        needed, written, sizes = self.reach(expr), {}, dict[sp.Expr, int]()
+        needed, written, sizes = self.reach(expr), dict[sp.Expr, sp.Expr](), dict[sp.Expr, int]()
         for name, formula in [*((n, f) for n, f in self.named if n in needed and not n.endswith("(0)")), ("", expr)]:
             symbol = sp.Symbol(name)
             sizes[symbol] = sum(sizes.get(part, 1) for part in sp.preorder_traversal(formula))

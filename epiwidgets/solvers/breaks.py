@@ -86,6 +86,8 @@ class BreakFinder:
         above = curve(grid) > 0
         crossed = above[1:] != above[:-1]
         count = xp.cumsum(crossed)
+        # A curve that swings faster than the grid shows its other sign between two points that agree.
+        hidden = ~crossed & ((curve(grid[:-1] + 0.381966 * xp.diff(grid)) > 0) != above[1:])
         cell = xp.minimum(xp.searchsorted(count, np.arange(1, MAX_CROSSINGS + 1)), len(crossed) - 1)
 
         def halve(ends: Any) -> Any:
@@ -98,7 +100,9 @@ class BreakFinder:
         nudge = 1e-8 * (grid[-1] - grid[0])
         slope = (curve(root + nudge) - curve(root - nudge)) / (2 * nudge)
         root = root - (curve(root, values) - curve(root)) / xp.where(abs(slope) > 0, slope, np.inf)
-        return xp.where((np.arange(MAX_CROSSINGS) < count[-1]) & xp.isfinite(root), root, np.inf), count[-1]
+        return xp.where((np.arange(MAX_CROSSINGS) < count[-1]) & xp.isfinite(root), root, np.inf), count[
+            -1
+        ] + 8 * hidden.sum()
 
     def _onto_extremes(self, grid: Any, g: Any) -> Any:
         """Moves the point nearest each peak or trough onto it, so that a window narrower than the grid is seen."""

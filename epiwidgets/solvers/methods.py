@@ -1,6 +1,7 @@
 """The methods by name, and the settings of one solve."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from epiwidgets.models.errors import ModelError, suggest, warn
@@ -66,12 +67,17 @@ def checked_settings(method: Any, rtol: Any, atol: Any, step: Any, max_steps: An
     return Settings(name, rtol, atol, step, max_steps)
 
 
+def refuse_options(unknown: Iterable[str]) -> None:
+    for name in unknown:
+        raise ModelError(f"There is no option called {name!r}. {suggest(name, ('times', *Settings._fields))}")
+
+
 def with_fixed_step(settings: Settings, length: float) -> Settings:
-    """Gives a method without error control a round step near a thousandth of the span, unless it has one."""
+    """Gives a method without error control a round step of at most a thousandth of the span, unless it has one."""
     if settings.step is None:
         if settings.method not in COMPILED or COMPILED[settings.method].adaptive:
             return settings
-        return settings._replace(step=10.0 ** math.floor(math.log10(length / 200)))
+        return settings._replace(step=10.0 ** math.floor(math.log10(length / 1000)))
     if length / settings.step > MAX_FIXED_STEPS:
         raise ModelError(f"step={settings.step:g} is past the limit of {MAX_FIXED_STEPS:,} steps. Use a larger one.")
     return settings._replace(method="rosenbrock") if settings.method == "auto" else settings

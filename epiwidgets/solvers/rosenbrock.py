@@ -12,8 +12,8 @@ from epiwidgets.solvers.tableaus import RODAS5P, Tableau
 
 
 class RosenbrockInterpolation(diffrax.AbstractLocalInterpolation):
-    t0: Any
-    t1: Any
+    t0: Any  # type: ignore[misc]
+    t1: Any  # type: ignore[misc]
     y0: Any
     y1: Any
     q: Any

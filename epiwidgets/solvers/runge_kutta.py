@@ -1,4 +1,4 @@
-"""The classical Runge-Kutta method: explicit, order 4, four stages (Kutta, 1901). diffrax has the other explicit ones."""
+"""The classical Runge-Kutta method: explicit, order 4, four stages (Kutta, 1901)."""
 
 from typing import Any, ClassVar
 

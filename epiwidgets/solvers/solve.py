@@ -15,7 +15,7 @@ from epiwidgets.models.program import names_program
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.failures import explain_failure, explain_negative
-from epiwidgets.solvers.methods import SCIPY, Settings, checked_settings, with_fixed_step
+from epiwidgets.solvers.methods import SCIPY, Settings, checked_settings, refuse_options, with_fixed_step
 from epiwidgets.solvers.outcome import Outcome
 
 
@@ -45,7 +45,8 @@ def solve_kind(model: Any, times: Any, settings: Settings, **options: Any) -> So
 
 
 @solve_kind.register
-def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
+def _solve_compartments(model: Model, times: Any, settings: Settings, **unknown: Any) -> Solution:
+    refuse_options(unknown)
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     outcome = _run(model, t, settings)

@@ -12,7 +12,9 @@ import numpy as np
 
 from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.solvers.breaks import BreakFinder
+from epiwidgets.solvers.control import judge_step
 from epiwidgets.solvers.linear import LAPACK_FROM
+from epiwidgets.solvers.loops import entry, frozen, repeat, set_row
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.rosenbrock import Rosenbrock
 from epiwidgets.solvers.runge_kutta import RK4
@@ -34,7 +36,6 @@ _EPS = float(np.finfo(float).eps)
 # The relative width of the ramp that replaces a switch on a state, when the solution would chatter across it.
 _SOFTNESS = 1e-5
 _FIRST_TRY_STEPS = 20_000
-frozen = jax.lax.stop_gradient
 
 
 class Request(NamedTuple):
@@ -80,7 +81,7 @@ class Stepper:
         self.fits_one_kernel = not calls_lapack and not system.switches.curves.outputs
         self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
         self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)
-        self.breaks = BreakFinder(system.switches, jnp, lambda f, ts: jax.vmap(f)(ts), _repeat, frozen)
+        self.breaks = BreakFinder(system.switches, jnp, lambda f, ts: jax.vmap(f)(ts), repeat, frozen)
         self.term = diffrax.ODETerm(lambda t, y, args: self.rates(Point(t, y, *args)))
 
     def __call__(self, request: Request) -> Progress:
@@ -140,7 +141,7 @@ class Stepper:
         # Steps save the outputs before their end, so the very last one is left.
         last = (progress.status == Status.OK) & (progress.filled < request.count)
         row = jnp.where(last, progress.y, progress.saved[progress.filled])
-        return progress._replace(saved=_set_row(progress.saved, progress.filled, row), filled=progress.filled + last)
+        return progress._replace(saved=set_row(progress.saved, progress.filled, row), filled=progress.filled + last)
 
     def _after_pulses(self, request: Request, t: Any, y: Any) -> Any:
         if not self.system.pulse_moves.size:
@@ -187,8 +188,8 @@ class Stepper:
 
     def _judge(self, request: Request, progress: Progress, atol: Any, t1: Any, y1: Any, error: Any) -> Any:
         """Whether to keep the step; and the progress with its next step size and status."""
-        finite = jnp.isfinite(y1).all()
         if self.fixed:
+            finite = jnp.isfinite(y1).all()
             return finite, progress._replace(status=jnp.where(finite, progress.status, Status.NOT_FINITE))
         t0, t1, y0, y1, error = frozen((progress.t, t1, progress.y, y1, error))
         h, blur = t1 - t0, 16 * _EPS * abs(t1)
@@ -196,10 +197,7 @@ class Stepper:
         atol = jnp.where(followed & (progress.highest * request.rtol > atol), 1e-280, atol + 1e-300)
         # Where a rate jumps, no step can be more exact than the rounding of time allows.
         atol += jnp.minimum(abs(y1 - y0) * (8 * blur / h), request.rtol * progress.highest)
-        size = _size(error / (atol + request.rtol * jnp.maximum(abs(y0), abs(y1))))
-        size = jnp.where(finite & ~jnp.isnan(size), size, np.inf)
-        keep = size <= 1
-        factor = jnp.clip(0.9 * size ** (-1 / self.solver.error_order(self.term)), 0.2, 6.0)
+        keep, factor = judge_step(y0, y1, error, request.rtol, atol, self.solver.error_order(self.term))
         h = jnp.where(keep & (h < 0.5 * progress.h), jnp.maximum(progress.h, h * factor), h * factor)
         first_of_two = ~progress.second_try & self.system.switches_on_states
         limit = jnp.where(first_of_two, jnp.minimum(request.max_steps, _FIRST_TRY_STEPS), request.max_steps)
@@ -211,7 +209,7 @@ class Stepper:
         """Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda."""
         rows = self.solver.tableau.a_lower
         apart = sum(w * k[i] for i, w in enumerate(rows[-1] - np.append(rows[-2], 0.0)))
-        at_the_edge = ((k[-1] - k[-2]) ** 2).sum() > 2.8**2 * (apart**2).sum()
+        at_the_edge = ((k[-1] - k[-2]) ** 2).sum() > 2.8**2 * jnp.sum(apart**2)
         count = jnp.maximum(progress.stiff_count + jnp.where(keep, jnp.where(at_the_edge, 2, -1), 0), 0)
         hopeless = (count > 12) & (request.end - progress.t > request.stiff_steps * progress.h)
         return progress._replace(stiff_count=count, status=jnp.where(hopeless, Status.STIFF, progress.status))
@@ -219,15 +217,15 @@ class Stepper:
     def _save(self, request: Request, progress: Progress, keep: Any, t1: Any, interpolation: Any) -> Progress:
         if self.record:
             return progress._replace(
-                saved=_set_row(progress.saved, progress.filled, t1[None]), filled=progress.filled + keep
+                saved=set_row(progress.saved, progress.filled, t1[None]), filled=progress.filled + keep
             )
 
         def due(carry: tuple[Any, Any]) -> Any:
-            return keep & (carry[1] < request.count) & (_entry(request.times, carry[1]) < t1)
+            return keep & (carry[1] < request.count) & (entry(request.times, carry[1]) < t1)
 
         def save(carry: tuple[Any, Any]) -> tuple[Any, Any]:
             saved, filled = carry
-            return _set_row(saved, filled, interpolation.evaluate(_entry(request.times, filled))), filled + 1
+            return set_row(saved, filled, interpolation.evaluate(entry(request.times, filled))), filled + 1
 
         saved, filled = jax.lax.while_loop(due, save, (progress.saved, progress.filled))
         return progress._replace(saved=saved, filled=filled)
@@ -235,19 +233,3 @@ class Stepper:
 
 def _under_way(request: Request, progress: Progress, stop: Any) -> Any:
     return (progress.t < stop) & (progress.status == Status.OK) & (progress.filled < request.count)
-
-
-def _size(scaled_error: Any) -> Any:
-    return abs(scaled_error).max()
-
-
-def _entry(array: Any, index: Any) -> Any:
-    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
-def _set_row(array: Any, index: Any, row: Any) -> Any:
-    return jax.lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
-
-
-def _repeat(count: int, function: Callable[[Any], Any], carry: Any) -> Any:
-    return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)

@@ -30,12 +30,12 @@ class ChartView(w.VBox):
     ) -> None:
         self.chart = Chart(())
         self._height, self._on_click, self._on_drag, self._drag_y_only = height, on_click, on_drag, drag_y_only
-        self._legend = w.HTML() if legend else None
+        self._legend = styled(w.HTML, "epi-key") if legend else None
         self._axes = (_UNIT, _UNIT)
         self._placing = False
         self.figure: Any = None
         self.handles: Any = None
-        super().__init__(_dom_classes=(*css.split(), *(["epi-movable"] if on_click else [])))
+        super().__init__(_dom_classes=("epi-chart", *css.split(), *(["epi-movable"] if on_click else [])))
 
     def show(self, chart: Chart) -> None:
         axes = chart_axes(chart) if chart.layers else self._axes
@@ -77,8 +77,8 @@ class ChartView(w.VBox):
             bq.Figure,
             "epi-figure",
             axes=[
-                bq.Axis(scale=self._scales["x"], label_offset="28px"),
-                bq.Axis(scale=self._scales["y"], orientation="vertical", label_offset="48px"),
+                bq.Axis(scale=self._scales["x"], side="bottom", label_offset="28px"),
+                bq.Axis(scale=self._scales["y"], side="left", label_offset="48px"),
             ],
             fig_margin=margin,
             padding_y=0,
@@ -92,7 +92,9 @@ class ChartView(w.VBox):
         if self._on_drag is not None:
             style = {"colors": ["white"], "stroke": "black", "default_size": 70 if self._drag_y_only else 130}
             moves = {"enable_move": True, "update_on_move": True, "restrict_y": self._drag_y_only}
-            self.handles = bq.Scatter(x=[], y=[], scales=self._scales, stroke_width=2, **style, **moves)
+            self.handles = bq.Scatter(
+                x=[], y=[], scales=self._scales, stroke_width=2, apply_clip=False, **style, **moves
+            )
             # Unlike `on_drag` messages, changes of a trait are merged while the kernel is busy, so no backlog builds.
             self.handles.observe(self._dragged, ["x", "y"])
 
@@ -100,6 +102,8 @@ class ChartView(w.VBox):
         labels = self.chart.x_label, self.chart.y_label
         for drawn, axis, label in zip(self.figure.axes, self._axes, labels, strict=True):
             _assign(drawn.scale, {"min": axis.low, "max": axis.high})
+            if drawn is self.figure.axes[0] and sum(len(f"{tick:,g}") for tick in axis.ticks) > 26:
+                axis = axis._replace(ticks=axis.ticks[::2])  # or long labels run together in a narrow plot
             _assign(drawn, {"label": label, "tick_values": np.array(axis.ticks, float), "tick_format": _format(axis)})
         if self.chart.y_names:
             self.figure.axes[1].tick_labels = dict(enumerate(self.chart.y_names))

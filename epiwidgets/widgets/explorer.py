@@ -72,17 +72,17 @@ class Explorer(w.VBox):
         self.tabs: dict[str, Tab] = {}
         self._original, self._chosen_tabs, self._title = model, tabs, title
         self._run, self._doing, self._compiler, self._arranging = Run(None), list[str](), Worker(), False
-        self._heading, self._headline, self._busy = styled(w.HTML, "epi-title"), Headline(), w.HTML()
-        self._message = w.HTML()
+        self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), w.HTML()
+        self.message = w.HTML()
         self.panel = SliderPanel(self._moved, self.reset, sliders)
         self._bar = styled(w.ToggleButtons, "epi-tabs")
-        self._bar.observe(lambda _: self._arranging or self._open_tab(), "value")
-        self._stage = column(self._message)
+        self._bar.observe(lambda _: None if self._arranging else self._open_tab(), "value")
+        self._stage = column(self.message)
         self._closed = False
         self.replace(model)
         parts = [self._stage] if sliders == [] else [self.panel, self._stage]
         body = styled(w.Box, "epi-body" + " epi-alone" * (sliders == []), parts)
-        head = styled(w.HBox, "epi-head", [self._heading, self._headline, self._busy])
+        head = styled(w.HBox, "epi-head", [self._heading, self.headline, self._busy])
         super().__init__([style_sheet(), head, self._bar, body], _dom_classes=("epi", "epi-explorer"))
 
     @property
@@ -102,6 +102,10 @@ class Explorer(w.VBox):
     def shown_solution(self) -> Solution | None:
         """What is on screen, which may still be SciPy's preview."""
         return self._run.solution
+
+    @property
+    def tab_names(self) -> list[str]:
+        return list(self._tab_classes)
 
     @property
     def tab(self) -> Tab:
@@ -142,7 +146,7 @@ class Explorer(w.VBox):
 
     def show(self, name: str) -> Tab:
         """Opens a tab by its name, and returns it."""
-        require_known(name, list(self._tab_classes), "tab")
+        require_known(name, self.tab_names, "tab")
         self._bar.value = name
         return self.tab
 
@@ -181,7 +185,7 @@ class Explorer(w.VBox):
                 self.tabs.clear()
 
     def _workers(self) -> list[Worker]:
-        return [self._compiler, self._headline.worker, *(tab.worker for tab in list(self.tabs.values()))]
+        return [self._compiler, self.headline.worker, *(tab.worker for tab in list(self.tabs.values()))]
 
     def _show_busy(self) -> None:
         self._busy.value = busy_sign(next(iter(self._doing[-1:]), ""))
@@ -192,7 +196,7 @@ class Explorer(w.VBox):
                 self.set({name: read_number(value) if isinstance(value, str) else value})
             except EpiError as error:
                 self.panel.follow(self.model)
-                self._message.value = note(f"That value was not taken. {error}", "error")
+                self.message.value = note(f"That value was not taken. {error}", "error")
 
     def _show(self, run: Run) -> None:
         self._run = run
@@ -201,9 +205,9 @@ class Explorer(w.VBox):
             if not self.colors.keys() >= set(names):
                 self.colors |= assign_colors(names, self.colors)
         warnings = "".join(note(text, "warning") for text in run.warnings)
-        self._message.value = error_note(run.error) if run.error else warnings
+        self.message.value = error_note(run.error) if run.error else warnings
         self._open_tab()
-        self._headline.follow(self.model)
+        self.headline.follow(self.model)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
 
@@ -253,7 +257,7 @@ class Explorer(w.VBox):
                 if other is not self.tab:
                     other.pause()
             self.tab.refresh()
-            self._stage.children = (self._message, self.tab.widget)
+            self._stage.children = (self.message, self.tab.widget)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Beside the widget, a picture for readers who have no kernel."""

@@ -69,7 +69,8 @@ def _lines(lines: list[Line], axes: tuple[Axis, Axis]) -> dict[str, Any]:
 
 def _points(points: Points, axes: tuple[Axis, Axis]) -> dict[str, Any]:
     x, y = _drawable(points.x, axes[0]), _drawable(points.y, axes[1])
-    shown, color = np.isfinite(x + y), css_color(points.color)
+    shown = (abs(axes[0].share(x) - 0.5) < 0.501) & (abs(axes[1].share(y) - 0.5) < 0.501)
+    color = css_color(points.color)
     return {
         "x": x[shown],
         "y": y[shown],
@@ -78,6 +79,7 @@ def _points(points: Points, axes: tuple[Axis, Axis]) -> dict[str, Any]:
         "fill": points.filled,
         "default_size": round(points.size**2),
         "stroke_width": 1.8,
+        "apply_clip": False,
     }
 
 
@@ -129,7 +131,7 @@ def legend_html(chart: Chart) -> str:
         for label, swatch in list(entries.items())[:_MAX_LEGEND_ENTRIES]
     ]
     title = f"<b>{as_text(chart.title)}</b>" if chart.title else ""
-    return f'<div class="epi-legend">{title}{"".join(items)}</div>'
+    return f'{title}<div class="epi-legend">{"".join(items)}</div>'
 
 
 def _swatch(layer: Line | Points | Area) -> str:

@@ -27,10 +27,12 @@ def controls_of(model: AnyModel) -> dict[str, Control]:
 class SliderPanel(w.Box):
     """`moved(name, value)` is told of each move; the value is text when it was typed."""
 
-    def __init__(self, moved: Callable[[str, Any], None], reset: Callable[[], None], chosen: Sequence[str] | None):
+    def __init__(
+        self, moved: Callable[[str, Any], None], reset: Callable[[], None], chosen: Sequence[str] | None
+    ) -> None:
         self._moved, self._chosen = moved, None if chosen is None else list(chosen)
         self._controls: dict[str, Control] = {}
-        self._rows: dict[str, SliderRow] = {}
+        self.rows: dict[str, SliderRow] = {}
         # Every widget would otherwise open a layout and a style of its own, which triples the wait for the panel.
         self._shared = {
             "layout": w.Layout(),
@@ -52,25 +54,25 @@ class SliderPanel(w.Box):
         """Sliders and ranges for a new model, keeping the widgets that still fit."""
         self._controls = controls_of(model)
         wanted = [name for name in self._wanted() if name in self._controls]
-        old, self._rows = self._rows, {}
+        old, self.rows = self.rows, {}
         for name in wanted:
             if name in old and old[name].fits(self._controls[name]):
-                self._rows[name] = old.pop(name)
-                self._rows[name].show(self._controls[name], keep_range=False)
+                self.rows[name] = old.pop(name)
+                self.rows[name].show(self._controls[name], keep_range=False)
             else:
-                self._rows[name] = SliderRow(self._controls[name], self._moved, self._shared)
+                self.rows[name] = SliderRow(self._controls[name], self._moved, self._shared)
         self._arrange()
         self._close_rows(list(old.values()))
 
     def follow(self, model: AnyModel) -> None:
         """Shows the values of the same model after a change."""
         self._controls = controls_of(model)
-        if not self._rows.keys() <= self._controls.keys():
+        if not self.rows.keys() <= self._controls.keys():
             return self.load(model)
-        for name, row in list(self._rows.items()):
+        for name, row in list(self.rows.items()):
             control = self._controls[name]
             if row.control.log and control.value <= 0:  # no place for it on a log slider
-                self._rows[name] = SliderRow(replace(control, log=False), self._moved, self._shared)
+                self.rows[name] = SliderRow(replace(control, log=False), self._moved, self._shared)
                 self._arrange()
                 self._close_rows([row])
             else:
@@ -79,15 +81,15 @@ class SliderPanel(w.Box):
 
     def range_of(self, name: str) -> Control:
         """A control with the range that its slider has now."""
-        return self._rows[name].control if name in self._rows else self._controls[name]
+        return self.rows[name].control if name in self.rows else self._controls[name]
 
     def slider(self, name: str) -> Any:
         """The slider of that name, which is added to the panel if it was not on show."""
         require_known(name, self._controls, "slider")
-        if name not in self._rows:
-            self._rows[name] = SliderRow(self._controls[name], self._moved, self._shared)
+        if name not in self.rows:
+            self.rows[name] = SliderRow(self._controls[name], self._moved, self._shared)
             self._arrange()
-        return self._rows[name].slider
+        return self.rows[name].slider
 
     def parts(self) -> list[w.Widget]:
         """Widgets of the panel that may not be among its children."""
@@ -102,9 +104,9 @@ class SliderPanel(w.Box):
     def _arrange(self) -> None:
         children: list[w.Widget] = []
         for group, heading in self._headings.items():
-            rows = [row for name, row in self._rows.items() if (END if name == END else row.control.group) == group]
+            rows = [row for name, row in self.rows.items() if (END if name == END else row.control.group) == group]
             children += [heading] * bool(rows) + [part for row in rows for part in (row.label, row.box, row.slider)]
-        others = [name for name in self._controls if name not in self._rows]
+        others = [name for name in self._controls if name not in self.rows]
         if others and self._chosen is None:
             children.append(self._menu_of(others))
         self.children = [*children, self._reset]
@@ -129,10 +131,10 @@ class _Sliders(Mapping[str, Any]):
         return self._panel.slider(name)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._panel._rows
+        return name in self._panel.rows
 
     def __iter__(self) -> Iterator[str]:
-        return iter(list(self._panel._rows))
+        return iter(list(self._panel.rows))
 
     def __len__(self) -> int:
-        return len(self._panel._rows)
+        return len(self._panel.rows)

@@ -14,12 +14,16 @@ from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.time_plot import curves, first_series
 
 _MAX_BUTTONS = 16
-_PIN_DASHES = ("dashed", "dotted", "solid")
-_PIN_SIGNS = ("╌╌", "┈┈", "──")
 
 
 class CurvesTab(Tab):
     name, title, order, needs_solution = "curves", "Curves", 0, True
+    # The dashes and opacity of each pinned run, and the sign for it in the captions.
+    pin_styles: tuple[tuple[str, float, str], ...] = (
+        ("dashed", 0.7, "╌╌"),
+        ("dotted", 0.8, "┈┈"),
+        ("solid", 0.35, "──"),
+    )
 
     def build(self) -> w.Widget:
         self.plot = self.view(legend=False, css="epi-curves")
@@ -42,14 +46,23 @@ class CurvesTab(Tab):
         explorer = self.explorer
         names = [name for name, switch in self.switches.items() if switch.value]
         explorer.series, explorer.log_scale = names, self.log.value
-        lines: list[Line] = []
-        for pinned, dash in zip(self.pinned, _PIN_DASHES, strict=False):
-            lines += curves(
-                pinned, names, explorer.colors, dash=dash, width=1.6, opacity=0.4 if dash == "solid" else 0.7
-            )
-        lines = [replace(line, label="") for line in lines] + curves(solution, names, explorer.colors, width=2.4)
+        lines = self.comparisons(names)
+        for pinned, (dash, opacity, _) in zip(self.pinned, self.pin_styles, strict=False):
+            old = curves(pinned, names, explorer.colors, dash=dash, width=1.6, opacity=opacity)
+            lines += [replace(line, label="") for line in old]
+        lines += curves(solution, names, explorer.colors, width=2.4)
         self.plot.show(Chart(tuple(lines), "time", y_log=self.log.value))
-        self.summary.value = self._pin_captions(model) + _peak_table(solution, names)
+        self.summary.value = self._pin_captions(model) + self.figures(solution, names)
+
+    def comparisons(self, names: list[str]) -> list[Line]:
+        """Further lines to draw under the run."""
+        return []
+
+    def figures(self, solution: Solution, names: list[str]) -> str:
+        """HTML for the table under the plot."""
+        peaks = refined_peaks(solution, names)
+        rows = ((name, peaks[name].height, peaks[name].time, _final(solution, name)) for name in names)
+        return html_table(("series", "peak", "peak time", "final"), rows) if names else ""
 
     def clear(self) -> None:
         super().clear()
@@ -90,7 +103,7 @@ class CurvesTab(Tab):
 
     def _pin(self) -> None:
         if (solution := self.explorer.shown_solution) is not None:
-            self._set_pins([*self.pinned, solution][-len(_PIN_DASHES) :])
+            self._set_pins([*self.pinned, solution][-len(self.pin_styles) :])
 
     def _unpin(self) -> None:
         self._set_pins([])
@@ -103,16 +116,10 @@ class CurvesTab(Tab):
     def _pin_captions(self, model: Any) -> str:
         now = {name: control.value for name, control in model.controls.items()} if self.pinned else {}
         captions = []
-        for pinned, sign in zip(self.pinned, _PIN_SIGNS, strict=False):
+        for pinned, (_, _, sign) in zip(self.pinned, self.pin_styles, strict=False):
             changed = [f"{n} = {c.value:.4g}" for n, c in pinned.model.controls.items() if now.get(n) != c.value]
             captions.append(f"<div>{soft(sign + ' pinned: ' + (', '.join(changed[:6]) or 'the same values'))}</div>")
         return "".join(captions)
-
-
-def _peak_table(solution: Solution, names: list[str]) -> str:
-    peaks = refined_peaks(solution, names)
-    rows = ((name, peaks[name].height, peaks[name].time, _final(solution, name)) for name in names)
-    return html_table(("series", "peak", "peak time", "final"), rows) if names else ""
 
 
 def _final(solution: Solution, name: str) -> float:

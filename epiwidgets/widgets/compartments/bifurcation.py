@@ -1,14 +1,13 @@
 """The bifurcation diagram."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.models.axes import chart_axes
-from epiwidgets.models.chart import GREY, Chart, Line
+from epiwidgets.models.axes import with_marker_line
+from epiwidgets.models.chart import Chart
 from epiwidgets.models.display import html_table
 from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.solution import Solution
@@ -64,9 +63,7 @@ class BifurcationTab(Tab):
 
     def _draw(self) -> None:
         chart, state, diagram = self.chart(), self.state.value, self.diagrams[0]
-        across, up = chart_axes(chart)
-        now = Line([self._present()] * 2, up[:2], "present value", GREY, "dotted")
-        self.plot.show(replace(chart, layers=(*chart.layers, now), x_range=across[:2], y_range=up[:2]))
+        self.plot.show(with_marker_line(chart, self._present(), "present value"))
         rows = [
             (f"{p.direction} {_KINDS[p.kind]}", f"{p.value:.6g}", f"{p.r0:.6g}".replace("nan", ""), p.state[state])
             for p in diagram.points

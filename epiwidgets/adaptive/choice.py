@@ -1,0 +1,151 @@
+"""One class's choice of contacts at one stage: the c that maximises J(c) = u(c) - D*(1 - exp(-lam*c))."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiwidgets.adaptive import search
+from epiwidgets.adaptive.model import Scheme, Values
+from epiwidgets.adaptive.planning import NOT_TRACEABLE
+from epiwidgets.models.errors import ModelError
+from epiwidgets.solvers.loops import frozen
+from epiwidgets.solvers.runtime import jax, jnp
+
+_HALF = np.linspace(0.002, 0.498, 125)
+
+
+class Hazard(NamedTuple):
+    """The risk in one contact, risk/(crowd*c + rest), when the other susceptibles make c contacts."""
+
+    risk: Any
+    crowd: Any
+    rest: Any
+
+    def at(self, c: Any) -> Any:
+        return self.risk / jnp.maximum(self.crowd * c + self.rest, 1e-300)
+
+
+class Taste(NamedTuple):
+    """A class's preferences. `ease` is the choice when nothing is at stake."""
+
+    b: Any
+    a: Any
+    nu: Any
+    step: Any
+    ease: Any
+    # J has one maximum for every D if lam*b is at most this.
+    unimodal_up_to: Any
+
+
+class Chooser:
+    def __init__(self, scheme: Scheme, state: str) -> None:
+        self.scheme, self.state = scheme, state
+
+    def taste(self, p: Values) -> Taste:
+        b, x = getattr(p, f"b_{self.state}"), _HALF
+        bound = 0.999 * ((1 - p.nu) * (1 - 2 * x) / (x * (1 - x)) + 2 / (1 - 2 * x)).min()
+        taste = Taste(b, getattr(p, f"a_{self.state}"), p.nu, p.contact_step, b / 2, frozen(bound))
+        if self.scheme.utility is None and not self.scheme.stepped:
+            return taste
+        zero = jnp.zeros(())
+        return taste._replace(ease=self._choose(taste, Hazard(zero, zero, zero + 1), zero, None, self._best_reply))
+
+    def utility(self, taste: Taste, c: Any) -> Any:
+        if self.scheme.utility is not None:
+            return _own_utility(
+                self.scheme.utility, c, {"b": taste.b, "a": taste.a, "nu": taste.nu, "state": self.state}
+            )
+        room = c * (taste.b - c)
+        # As exp and log, the derivatives share them; a power would be raised three times.
+        return jnp.where(room > 0, jnp.exp(taste.nu * jnp.log(jnp.where(room > 0, room, 1.0))), 0.0) - taste.a
+
+    def objective(self, taste: Taste, lam: Any, cost: Any) -> Callable[[Any], Any]:
+        return lambda c: self.utility(taste, c) + cost * (jnp.exp(-lam * c) - 1)
+
+    def condition(self, taste: Taste, hazard: Hazard, cost: Any) -> Callable[[Any], Any]:
+        """J'(c), with the others' contacts set to c only after differentiating."""
+        return lambda c: search.slope_of(self.objective(taste, hazard.at(c), cost))(c)
+
+    def best_reply(self, taste: Taste, lam: Any, cost: Any, guess: Any) -> Any:
+        """The global maximum of J, at a hazard that is given."""
+        return self._choose(taste, Hazard(lam, 0 * lam, 1 + 0 * lam), cost, guess, self._best_reply)
+
+    def equilibrium(self, taste: Taste, hazard: Hazard, cost: Any, guess: Any) -> Any:
+        """The symmetric Nash equilibrium nearest to `ease`, or NaN if there is none."""
+        return self._choose(taste, hazard, cost, guess, self._nearest_equilibrium)
+
+    def _choose(self, taste: Taste, hazard: Hazard, cost: Any, guess: Any, scan: Callable[..., Any]) -> Any:
+        fixed = frozen((taste, hazard, cost))
+        if self.scheme.stepped:
+            return search.best_multiple(self.objective(fixed[0], fixed[1].risk, fixed[2]), fixed[0].b, fixed[0].step)
+        if self.scheme.utility is None:
+            root, proven = self._by_newton(*fixed, frozen(guess))
+            root = jax.lax.cond(proven, lambda: root, lambda: scan(*fixed))
+        else:
+            root = scan(*fixed)
+        return search.polished(self.condition(taste, hazard, cost), root, taste.b)
+
+    def _by_newton(self, taste: Taste, hazard: Hazard, cost: Any, guess: Any) -> tuple[Any, Any]:
+        """Newton's root from the last stage's choice, and whether it is provably the one that a scan would pick.
+
+        With D <= 0 there is only one root. With D > 0, log u' falls at a rate of at least `steepness` from the root to
+        b/2; if that outruns the log of the other side, no root lies nearer b/2.
+        """
+        b = taste.b
+        c, found = search.newton(self.condition(taste, hazard, cost), jnp.clip(guess, 1e-3 * b, 0.999 * b), 0.0, b)
+        lam, steepness = hazard.at(c), jnp.maximum(taste.unimodal_up_to / b, 2 / jnp.maximum(b - 2 * c, 1e-300))
+        nearest = steepness > lam + hazard.crowd / (hazard.crowd * c + hazard.rest)
+        return c, found & ((cost <= 0) | (nearest & (lam * b <= taste.unimodal_up_to)))
+
+    def _best_reply(self, taste: Taste, hazard: Hazard, cost: Any) -> Any:
+        return search.global_maximum(self.objective(taste, hazard.risk, cost), taste.b)
+
+    def _nearest_equilibrium(self, taste: Taste, hazard: Hazard, cost: Any) -> Any:
+        def next_candidate(carry: Any) -> Any:
+            distances, best = carry
+            k = jnp.argmin(distances)
+            c = self.candidate(taste, hazard, cost, k)
+            nearer = ~jnp.isnan(c) & ~(abs(best - taste.ease) <= abs(c - taste.ease))
+            return jnp.where(np.arange(len(distances)) == k, np.inf, distances), jnp.where(nearer, c, best)
+
+        def worth_trying(carry: Any) -> Any:
+            return carry[0].min() < jnp.where(jnp.isnan(carry[1]), np.inf, abs(carry[1] - taste.ease))
+
+        low, high = taste.b * np.append(search.SHARES[:-1], [0, 1]), taste.b * np.append(search.SHARES[1:], [0, 1])
+        distances = jnp.where(
+            self.candidates(taste, hazard, cost), abs(jnp.clip(taste.ease, low, high) - taste.ease), np.inf
+        )
+        return jax.lax.while_loop(worth_trying, next_candidate, (distances, jnp.asarray(np.nan)))[1]
+
+    def candidates(self, taste: Taste, hazard: Hazard, cost: Any) -> Any:
+        """Marks the cells of the scan that hold a root; then whether each end, 0 and b, is a local maximum."""
+        rising = jax.vmap(self.condition(taste, hazard, cost))(taste.b * search.SHARES) > 0
+        return jnp.concatenate([rising[:-1] != rising[1:], ~rising[:1], rising[-1:]])
+
+    def candidate(self, taste: Taste, hazard: Hazard, cost: Any, k: Any) -> Any:
+        """The k-th of `candidates` if it is the best reply to itself, and else NaN."""
+        cells = len(search.SHARES) - 1
+        root = search.root_in_cell(self.condition(taste, hazard, cost), taste.b, jnp.minimum(k, cells - 1))
+        c = jnp.where(k < cells, root, (k - cells) * taste.b)
+        objective = self.objective(taste, hazard.at(c), cost)
+        best = objective(search.global_maximum(objective, taste.b))
+        return jnp.where(objective(c) >= best - 1e-11 * (1 + abs(best) + abs(cost)), c, np.nan)
+
+
+def _own_utility(function: Callable[..., Any], c: Any, offered: dict[str, Any]) -> Any:
+    _, *wanted = inspect.signature(function).parameters.values() or [None]
+    unknown = [p.name for p in wanted if p.name not in offered and p.default is p.empty and p.kind != p.VAR_KEYWORD]
+    if unknown:
+        raise ModelError(
+            f"utility cannot be given '{unknown[0]}'. After the contacts, it may take {', '.join(offered)}."
+        )
+    try:
+        value = jnp.asarray(function(c, **{p.name: offered[p.name] for p in wanted if p.name in offered}), float)
+    except (TypeError, ValueError) as error:
+        reason = str(error).partition("\n")[0][:150]
+        raise ModelError(f"JAX cannot follow the utility function: {reason}. {NOT_TRACEABLE}") from None
+    if value.ndim:
+        raise ModelError("utility must return one number. To treat the classes differently, take the argument state.")
+    return value

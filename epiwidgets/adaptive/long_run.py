@@ -1,0 +1,131 @@
+"""R0, equilibria, bifurcations and region maps of an Adaptive model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Values
+from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenvalues, disease_free, endemic, linearised
+from epiwidgets.analysis.bifurcation import bifurcation_of_kind
+from epiwidgets.analysis.diagram import diagram
+from epiwidgets.analysis.equilibria import equilibria
+from epiwidgets.analysis.regions import Sweep, regimes, region_of_kind
+from epiwidgets.analysis.reproduction import effective_along, r0
+from epiwidgets.analysis.results import Bifurcation, Equilibria, Equilibrium, Region
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.solution import Solution
+
+
+@r0.register
+def _r0(model: Adaptive, symbolic: bool = False) -> Any:
+    state, value = disease_free(model.scheme, model.values[None])
+    if not symbolic:
+        return float(value[0])
+    if model.utility or model.contact_step or state[0, 2] > 0:
+        raise ModelError("R₀ has a formula only for the usual utility and no recovered. ew.r0(model) gives its value.")
+    beta, b_i, gamma, mu = map(sp.Symbol, ("beta", "b_i", "gamma", "mu"))
+    return beta * b_i / 2 / (gamma + mu)
+
+
+@effective_along.register
+def _effective(model: Adaptive, run: Solution) -> NDArray:
+    (s, i, z), (c_s, c_i, c_z) = run.y[:, :3].T, run.y[:, 3:].T
+    by_contact = model.beta * c_i * (s * c_s + model.rho * z * c_z) / (s * c_s + i * c_i + z * c_z)
+    return (by_contact + model.phi * z) / (model.gamma + model.mu)
+
+
+@equilibria.register
+def _equilibria(model: Adaptive) -> Equilibria:
+    scheme, values = _default_scheme(model), model.values[None]
+    (free,), (number,) = disease_free(scheme, values)
+    ease = dict(zip(CONTACTS, contacts_at_ease(scheme, values)[0].tolist(), strict=True))
+    growth = (number - 1) * (model.gamma + model.mu) if np.isfinite(number) else model.beta * ease["Ci"]
+    spectrum = np.sort(np.exp([growth, -model.mu]))[::-1].astype(complex)
+    listed = [Equilibrium(_named(free), spectrum, bool(number < 1), True, model.mu == 0, True, ease)]
+    cells, states, unsure = endemic(scheme, values, samples=1500)
+    if unsure[0]:
+        warn("At some prevalence the chosen contacts jump, or have no equilibrium; a run may hover there.")
+    spectra, contacts = (
+        day_map_eigenvalues(scheme, states, values[cells]),
+        linearised(scheme, states, values[cells])[:, 3, 0],
+    )
+    for state, spectrum, c_s in zip(states, spectra, contacts.tolist(), strict=True):
+        stable = bool(abs(spectrum[0]) < 1)
+        listed.append(Equilibrium(_named(state), spectrum, stable, discrete=True, details=ease | {"Cs": c_s}))
+    return Equilibria(listed)
+
+
+@region_of_kind.register
+def _region(model: Adaptive, x: Sweep, y: Sweep) -> Region:
+    scheme, shape = _default_scheme(model), (len(y.values), len(x.values))
+    values = np.tile(model.values, (shape[0] * shape[1], 1))
+    for axis, grid in zip((x, y), np.meshgrid(x.values, y.values), strict=True):
+        values[:, _position(model, axis.name)] = grid.ravel()
+        for value in axis.values if axis.name == "tau" else ():
+            model.set(tau=value)
+    number = disease_free(scheme, values)[1]
+    cells, states, unsure = endemic(scheme, values, samples=int(np.clip(100_000 // len(values), 32, 600)))
+    spectra = day_map_eigenvalues(scheme, states, values[cells])
+    stable, saddle = abs(spectra[:, 0]) < 1, ((spectra.real > 1) & (spectra.imag == 0)).sum(axis=1) == 1
+    unsure[cells[np.isnan(spectra[:, 0])]] = True
+    counts = [np.bincount(cells[kind], minlength=len(values)) for kind in (stable, ~stable & ~saddle, saddle)]
+    regime = regimes(np.where(unsure, np.nan, number), counts[0], counts[1], counts[2], Values(*values.T).mu == 0)
+    return Region(*x, *y, number.reshape(shape) < 1 - 1e-12, regime.reshape(shape), number.reshape(shape))
+
+
+@bifurcation_of_kind.register
+def _bifurcation(model: Adaptive, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
+    if parameter == "tau":
+        raise ModelError(
+            "tau is a whole number of days, so no branch runs along it. Use it on an axis of a region map."
+        )
+    return diagram(_Family(model, parameter), parameter, bounds, "i")
+
+
+class _Family:
+    """An Adaptive model as a `diagram.Family`."""
+
+    names: tuple[str, ...] = STATES
+    cases = np.array([False, True, False])
+
+    def __init__(self, model: Adaptive, parameter: str) -> None:
+        self.scheme, self.base = _default_scheme(model), model.values
+        self.direction = np.eye(len(self.base))[_position(model, parameter)]
+
+    def _values(self, p: Any) -> NDArray:
+        return np.where(self.direction > 0, np.reshape(p, (-1, 1)), self.base)
+
+    def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray]:
+        return disease_free(self.scheme, self._values(p))
+
+    def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
+        cells, states, _ = endemic(self.scheme, self._values(p), samples=100)
+        return zip(p[cells].tolist(), states, strict=True)
+
+    def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
+        both = linearised(self.scheme, y[None], self._values(p), self.direction)[0, :3]
+        return both[:, 0], both[:, 1:]
+
+    def growth_rates(self, y: NDArray, p: float) -> NDArray:
+        return np.log(day_map_eigenvalues(self.scheme, y[None], self._values(p))[0] + 1e-300)
+
+
+def _default_scheme(model: Adaptive) -> Any:
+    if (model.others, model.forecast, model.v_infected) != ("nash", "frozen", "bellman"):
+        raise ModelError(
+            'Steady states are known for the default scheme only: others="nash", forecast="frozen" and v_infected="bellman". Use those.'
+        )
+    return model.scheme
+
+
+def _position(model: Adaptive, name: str) -> int:
+    require_known(name, model.controls)
+    return VALUE_NAMES.index(name)
+
+
+def _named(state: NDArray) -> dict[str, float]:
+    return dict(zip(STATES, state.tolist(), strict=True))

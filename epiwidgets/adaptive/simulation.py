@@ -1,0 +1,169 @@
+"""The day-by-day run of an Adaptive model, as one compiled function."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.adaptive.epidemic import one_day
+from epiwidgets.adaptive.model import VALUE_NAMES, Adaptive, Scheme, within_limits
+from epiwidgets.adaptive.planner import Planner
+from epiwidgets.models.errors import ModelError, SolveError, warn
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.solution import Solution
+from epiwidgets.models.times import output_times
+from epiwidgets.solvers.loops import set_row
+from epiwidgets.solvers.methods import Settings, checked_settings, refuse_options
+from epiwidgets.solvers.runtime import jax, jnp, one_kernel
+from epiwidgets.solvers.solve import solve_kind
+from epiwidgets.solvers.traced import Traced, trace
+
+MAX_DAYS = 1_000_000
+# A run fills a buffer of one size, so that its length compiles nothing. A longer run goes on in a further call.
+_BUFFER = 512
+# A row is the series of Adaptive.series, then the integration steps that the day took.
+_WIDTH = len(Adaptive.series) + 1
+
+
+class Morning(NamedTuple):
+    """All that a day takes over from the one before."""
+
+    y: Any
+    yesterday: Any
+    h: Any
+
+
+def first_morning(planner: Planner) -> Morning:
+    p = planner.p
+    return Morning(jnp.stack([jnp.maximum(1 - p.i0 - p.z0, 0.0), p.i0, p.z0, 0.0]), planner.ease, jnp.ones(()))
+
+
+def simulate(planner: Planner, morning: Morning, days: Any, rows: int) -> tuple[Any, Morning]:
+    """A row for each of `days` days. It stops at a day that fails, leaving NaN from there on."""
+
+    def day(carry: Any) -> Any:
+        count, (y, yesterday, h), table = carry
+        contacts = planner.contacts(y, yesterday)
+        later, h, steps = one_day(y, contacts, planner.p, planner.rtol, h)
+        row = jnp.concatenate([y[:3], contacts, y[3:], steps[None]])
+        return count + 1, Morning(later, contacts, h), set_row(table, count, row)
+
+    def under_way(carry: Any) -> Any:
+        return (carry[0] < days) & ~jnp.isnan(carry[1].y[0])
+
+    _, morning, table = jax.lax.while_loop(under_way, day, (0, morning, jnp.full((rows, _WIDTH), np.nan)))
+    return table, morning
+
+
+@solve_kind.register
+def _solve_adaptive(model: Adaptive, times: Any, settings: Settings, **unknown: Any) -> Solution:
+    refuse_options(unknown)
+    t, days = _whole_days(times, model.span)
+    kernel, rtol = _kernel(model.scheme), _daily_rtol(settings)
+    morning, pieces = np.full(8, np.nan), []
+    for first in range(0, days[-1] + 1, _BUFFER):
+        count = min(days[-1] + 1 - first, _BUFFER)
+        result = np.asarray(kernel(np.concatenate([model.values, morning, (count, rtol)])))
+        morning = result[-1]
+        pieces.append(result[:count])
+        if np.isnan(morning[0]):
+            break
+    table = np.concatenate(pieces)
+    failed = np.append(np.isnan(table).any(axis=1), len(table) <= days[-1])
+    reached = days[days < failed.argmax()] if failed.any() else days
+    stats = {"status": "failed" if failed.any() else "ok", "method": "rosenbrock", "rtol": settings.rtol}
+    stats |= {"steps": int(np.nansum(table[:-1, -1])), "stages": len(table) * (model.tau + 1)}
+    rows, names = table[reached], Adaptive.series
+    solution = Solution(t[: len(rows)], rows[:, :6], names[:6], stats, model, names[6:], _Column(rows[:, 6]))
+    if failed.any():
+        raise _failure(
+            solution,
+            t[0] + failed.argmax(),
+            planned=failed.argmax() >= len(table) or np.isnan(table[failed.argmax(), 0]),
+        )
+    return solution
+
+
+class _Column(NamedTuple):
+    series: NDArray
+
+    def __call__(self, solution: Solution, name: str) -> NDArray:
+        return self.series
+
+
+def _failure(partial: Solution, day: float, planned: bool) -> SolveError:
+    if planned:
+        message = f"The epidemic could not be followed through day {day - 1:g}. Lower its rates."
+    elif partial.model.others == "nash":
+        message = (
+            f"On day {day:g} there is no equilibrium choice of contacts: whatever the others do, one person does "
+            'better with another number. Use others="previous", which always has an answer.'
+        )
+    else:
+        message = f"On day {day:g} the utility is not a number for any choice. Check it between 0 and b contacts."
+    error = SolveError(message)
+    error.time, error.partial = day, partial
+    return error
+
+
+def _whole_days(times: Any, span: tuple[float, float]) -> tuple[NDArray, NDArray]:
+    """The output times, and each one's number of days since the start."""
+    t = output_times(times, span, 1.0)
+    days = np.rint(t - t[0])
+    if days[-1] > MAX_DAYS:
+        raise ModelError(f"{days[-1]:,.0f} days are past the limit of {MAX_DAYS:,}. Shorten the run.")
+    if abs(t - t[0] - days).max() > 1e-9:
+        raise ModelError("An adaptive run has one row a day. Ask for whole days, as in np.arange(201), or 200.")
+    return t, days.astype(int)
+
+
+def _daily_rtol(settings: Settings) -> float:
+    if settings.method not in ("auto", "rosenbrock") or settings.step or settings.atol is not None:
+        warn("An adaptive run always takes error-controlled Rosenbrock steps, so method, step and atol are ignored.")
+    # Each day's error feeds the next day's choices, so the days are held to more than the run is.
+    return max(1e-3 * settings.rtol, 1e-13)
+
+
+@lru_cache(maxsize=16)
+def _kernel(scheme: Scheme) -> Any:
+    def kernel(packed: Any) -> Any:
+        values, morning, (days, rtol) = packed[:-10], packed[-10:-2], packed[-2:]
+        planner = Planner(scheme, values, rtol)
+        morning = jnp.where(jnp.isnan(morning), jnp.hstack(first_morning(planner)), morning)
+        table, last = simulate(planner, Morning(morning[:4], morning[4:7], morning[7]), days, _BUFFER + 1)
+        return set_row(table, _BUFFER, jnp.hstack(last))
+
+    # A user's function may hold what XLA cannot put inside one kernel.
+    return jax.jit(kernel) if scheme.utility else one_kernel(kernel)
+
+
+@trace.register
+def _trace_adaptive(
+    model: Adaptive, times: Any = None, outputs: Sequence[str] | None = None, rtol: float = 1e-6, **options: Any
+) -> Traced:
+    settings = checked_settings(
+        options.pop("method", "auto"), rtol, options.pop("atol", None), options.pop("step", None)
+    )
+    refuse_options(options.keys() - {"max_steps"})
+    outputs = model.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
+    for name in outputs:
+        require_known(name, model.series, "series")
+    t, days = _whole_days(times, model.span)
+    # The length of an array is known when compiling, so an array carries the number of days.
+    arguments = days, np.zeros(days[-1] + 1, bool), np.float64(_daily_rtol(settings))
+    return Traced(_run_function(model.scheme, outputs), VALUE_NAMES, model.values, arguments, t, outputs)
+
+
+@lru_cache(maxsize=16)
+def _run_function(scheme: Scheme, outputs: tuple[str, ...]) -> Any:
+    columns = np.array([Adaptive.series.index(name) for name in outputs])
+
+    def run(values: Any, arguments: Any) -> Any:
+        days, calendar, rtol = arguments
+        planner = Planner(scheme, values, rtol)
+        table = simulate(planner, first_morning(planner), len(calendar) * within_limits(values), len(calendar))[0]
+        return table[days][:, columns] * jnp.where(jnp.isnan(table).any(), np.nan, 1.0)
+
+    return run

@@ -1,0 +1,104 @@
+"""The derivatives of a run, and of its peak."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.probes import TRACE
+from epiwidgets.analysis.runner import Runner
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.kind import Control
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.system import system_of
+
+# A typed model's times are padded to a multiple of this, so that runs at other times compile nothing.
+_POINTS = 512
+
+
+class Sloped(NamedTuple):
+    """`slopes` has the shape of `value`, and one more axis at the end: the controls."""
+
+    value: Any
+    slopes: NDArray
+
+
+def run_slopes(
+    model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
+) -> Sloped:
+    """curves[time, output] with their slopes. Each control has a run of its own, where all others keep their formula."""
+    padded = t
+    if isinstance(model, Model):
+        widest = int(np.diff(t).argmax())
+        padded = np.insert(t, widest + 1, np.linspace(t[widest], t[widest + 1], -len(t) % _POINTS + 2)[1:-1])
+    runs = [Runner(model, padded, outputs, [c.name], solver).slopes(np.array([c.value])) for c in controls]
+    both = np.stack(runs, axis=-1)[:, padded.searchsorted(t)]
+    return Sloped(both[0, ..., 0], both[1])
+
+
+def peak_slopes(
+    model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
+) -> tuple[Sloped, Sloped]:
+    """The height and the time of the first output's peak. A typed model's is found by looking closer, twice."""
+
+    def curve(times: NDArray) -> Sloped:
+        value, slopes = run_slopes(model, times, outputs, controls, solver)
+        return Sloped(value[:, 0], slopes[:, 0])
+
+    if not isinstance(model, Model):
+        return _peak_on_grid(t, curve(t))
+    t = np.union1d(t, np.linspace(t[0], t[-1], _POINTS)) if len(t) > _POINTS else np.linspace(t[0], t[-1], _POINTS)
+    y, slopes = curve(t)
+    k = int(y.argmax())
+    if k in (0, len(t) - 1) or y[k] - y[-1] <= 1e-9 * abs(y[k]):
+        k = len(t) - 1 if k else 0
+        return Sloped(y[k], slopes[k]), Sloped(t[k], np.zeros(len(controls)))
+    close = np.linspace(t[max(k - 2, 0)], t[min(k + 2, len(t) - 1)], _POINTS - 2)
+    times = np.unique(np.concatenate([t[[0, -1]], close]))
+    return _peak_between_points(model, times, curve(times), controls)
+
+
+def _peak_between_points(model: Model, t: NDArray, curve: Sloped, controls: Sequence[Control]) -> tuple[Sloped, Sloped]:
+    """The peak is where the tangents on its two sides meet. That holds at a kink, such as a lockdown makes, too."""
+    y, slopes = curve
+    k = int(np.clip(y.argmax(), 3, len(t) - 4))
+    h = t[k + 1] - t[k]
+    rise, fall = (y[k - 1] - y[k - 2]) / h, (y[k + 2] - y[k + 1]) / h
+    if pulse := _pulse_between(model, t[k - 1], t[k + 1], controls):
+        rate = rise if pulse.value > t[k] else fall
+        height = Sloped(y[k] + rate * (pulse.value - t[k]), slopes[k] + rate * pulse.slopes)
+        return height, pulse
+    if not rise > fall:  # a plateau
+        return Sloped(y[k], slopes[k]), Sloped(t[k], np.full(len(controls), np.nan))
+    left, right = (slopes[k - 1] + slopes[k - 2]) / 2, (slopes[k + 1] + slopes[k + 2]) / 2
+    moves = (right - left) / (rise - fall)
+    bend = (rise - fall) / (3 * h)
+    if (y[k - 2] - y[k - 3]) / h - rise > 0.5 * bend * h:  # smooth: the sides bend as much as the top
+        offset = (rise + fall) / (2 * bend)
+        return Sloped(y[k] + bend * offset**2 / 2, slopes[k] + offset * (right - left) / (3 * h)), Sloped(
+            t[k] + offset, moves
+        )
+    offset = (y[k + 1] - y[k - 1] - h * (rise + fall)) / (rise - fall)
+    return Sloped(y[k - 1] + rise * (h + offset), left + rise * moves), Sloped(t[k] + offset, moves)
+
+
+def _pulse_between(model: Model, start: float, end: float, controls: Sequence[Control]) -> Sloped | None:
+    program = system_of(model.structure).pulse_times
+    if not program.outputs:
+        return None
+    values = np.tile(model.values, (len(controls), 1)).astype(complex)
+    for row, control in zip(values, controls, strict=True):
+        row[model.position(control.name)] = control.value + 1j * TRACE  # the complex step
+    times = evaluate(program, Point(start, None, values.T))
+    return next((Sloped(row[0].real, row.imag / TRACE) for row in times if start < row[0].real <= end), None)
+
+
+def _peak_on_grid(t: NDArray, curve: Sloped) -> tuple[Sloped, Sloped]:
+    """The highest point; and, since its time moves in jumps, the time of the top of a parabola through three."""
+    y, slopes = curve
+    k = int(y.argmax())
+    if k in (0, len(t) - 1):
+        return Sloped(y[k], slopes[k]), Sloped(t[k], np.zeros(slopes.shape[1]))
+    a, b, _ = np.linalg.solve(np.vander(t[k - 1 : k + 2] - t[k]), np.column_stack([y, slopes])[k - 1 : k + 2])
+    return Sloped(y[k], slopes[k]), Sloped(t[k] - b[0] / (2 * a[0]), (b[0] * a[1:] - a[0] * b[1:]) / (2 * a[0] ** 2))

@@ -1,0 +1,1 @@
+"""Tabs for Adaptive models."""

@@ -1,0 +1,37 @@
+"""The adaptive run, over the one with constant contacts."""
+
+from dataclasses import replace
+
+from epiwidgets.adaptive import Adaptive, attack_rate
+from epiwidgets.models.chart import Line
+from epiwidgets.models.display import html_table
+from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.solve import solve
+from epiwidgets.widgets.common.curves import CurvesTab
+from epiwidgets.widgets.time_plot import curves
+
+
+class AdaptiveCurvesTab(CurvesTab):
+    pin_styles = CurvesTab.pin_styles[1:]
+
+    def update(self, model: Adaptive, solution: Solution | None) -> None:
+        self.constant = solve(model.set(tau=0), **self.explorer.solver_options)
+        super().update(model, solution)
+
+    def comparisons(self, names: list[str]) -> list[Line]:
+        lines = curves(self.constant, names, self.explorer.colors, dash="dashed", width=1.6, opacity=0.8)
+        return [replace(line, label="") for line in lines]
+
+    def figures(self, solution: Solution, names: list[str]) -> str:
+        rows = (
+            (
+                name,
+                run.peak("i").height,
+                run.peak("i").time,
+                f"{attack_rate(run):.1%}",
+                float(run["Cs"].min()),
+                run.final["i"],
+            )
+            for name, run in (("── adaptive", solution), ("╌╌ constant contacts", self.constant))
+        )
+        return html_table(("run", "peak of i", "peak day", "attack rate", "least Cs", "final i"), rows)

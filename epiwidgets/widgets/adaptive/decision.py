@@ -1,0 +1,38 @@
+"""One day's choice: the objective with its optimum, and the value functions."""
+
+from collections.abc import Iterator
+
+import ipywidgets as w
+
+from epiwidgets.adaptive import Adaptive, decide
+from epiwidgets.adaptive.decisions import Decision
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import column, pair, row, soft, styled
+from epiwidgets.widgets.tab import Tab
+
+
+class DecisionTab(Tab):
+    name, title, order, needs_solution = "decision", "Decision", 4, True
+
+    def build(self) -> w.Widget:
+        run = self.explorer.shown_solution
+        first = 0 if run is None else int(run["i"].argmax())
+        self.day = styled(w.IntSlider, "epi-day", first, max=max(first, 1), description="day")
+        self.caption, self.objective, self.values = w.HTML(), self.view(css="epi-objective"), self.view()
+        self.watch(self.day)
+        return column(row(self.day, self.caption), pair(self.objective, self.values))
+
+    def update(self, model: Adaptive, solution: Solution | None) -> None:
+        assert solution is not None
+        self.day.max = len(solution.t) - 1
+        day, rows = self.day.value, solution.y
+
+        def decision() -> Iterator[Decision]:
+            yield decide(model, rows[day, :3].clip(0), rows[day - 1, 3:] if day else None)
+
+        self.caption.value = soft("s = {:.3g}, i = {:.3g}, z = {:.3g}".format(*rows[day, :3]))
+        self.in_background(decision, self._draw, (model, day))
+
+    def _draw(self, decision: Decision) -> None:
+        for view, chart in zip((self.objective, self.values), decision.charts(), strict=True):
+            view.show(chart)

@@ -1,0 +1,56 @@
+"""The long run with and without adaptation: bifurcation diagrams, the region map and the steady states."""
+
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.adaptive import Adaptive
+from epiwidgets.analysis.bifurcation import bifurcation
+from epiwidgets.analysis.regions import stability_region
+from epiwidgets.models.chart import BLUE, GREY, RED, Chart
+from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
+from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab
+from epiwidgets.widgets.map_tab import Axis, MapTab
+
+
+class AdaptiveBifurcationTab(BifurcationTab):
+    def parameter_names(self, model: Adaptive) -> list[str]:
+        return [name for name in model.parameters if name != "tau"]
+
+    def diagrams_of(self, model: Adaptive, parameter: str, bounds: tuple[float, float]) -> list[Any]:
+        return [bifurcation(model.set(tau=tau), parameter, bounds) for tau in (model.tau, 0)]
+
+    def chart(self) -> Chart:
+        (adaptive, constant), shown = self.diagrams, (self.state.value, self.against_r0.value)
+        endemic = [replace(d, branches=tuple(b for b in d.branches if not b.disease_free)) for d in self.diagrams]
+        trunk = replace(adaptive, branches=tuple(b for b in adaptive.branches if b.disease_free), points=())
+        layers = trunk.layers(*shown, BLUE) + endemic[1].layers(*shown, GREY, "constant contacts, ")
+        layers += endemic[0].layers(*shown, RED, "adaptive, ")
+        title = f"With adaptation: {adaptive.direction}. Without: {constant.direction}." if adaptive.direction else ""
+        if not endemic[0].branches and self.explorer.model.mu == 0:
+            title = "Without births the disease burns out. Raise mu to see endemic states."
+        return replace(super().chart(), layers=tuple(layers), title=title)
+
+
+class AdaptiveRegionsTab(MapTab):
+    name, title, order = "regions", "Regions", 50
+    resolutions = (14, 48)
+
+    def more_controls(self) -> list[w.Widget]:
+        self.constant = w.ToggleButton(description="Constant contacts", tooltip="The same map without adaptation")
+        self.watch(self.constant)
+        return [self.constant]
+
+    def axis_names(self, model: Adaptive) -> list[str]:
+        return list(dict.fromkeys(["beta", "phi", *model.parameters]))
+
+    def options(self) -> dict[str, Any]:
+        return {"constant": self.constant.value and "tau" not in (self.x.value, self.y.value)}
+
+    def chart(self, model: Adaptive, x: Axis, y: Axis, **options: Any) -> Chart:
+        return stability_region(model.set(tau=0) if options["constant"] else model, x, y).charts()[0]
+
+
+class AdaptiveEigenvaluesTab(EigenvaluesTab):
+    pass

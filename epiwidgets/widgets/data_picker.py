@@ -1,0 +1,102 @@
+"""Brings a table into a tab: by upload, or from the notebook's folder."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+
+import epiwidgets
+from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.widgets.parts import column, error_note, note, row, set_hidden, soft, styled
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_PROMPT = ("or pick a file…", "")
+
+
+class DataPicker:
+    """`changed()` is called after each reading. `frame` is then the table, or None if it could not be read."""
+
+    def __init__(self, changed: Callable[[], None]) -> None:
+        self.frame: Any = None
+        self._changed, self._name = changed, ""
+        self._source: Any = None
+        self._busy = False
+        self.upload = w.FileUpload(description="Upload data", accept=",".join(_SUFFIXES))
+        self.files = styled(w.Dropdown, "epi-files", options=[_PROMPT])
+        self.caption, self.message = w.HTML(), w.HTML()
+        # Each is shown once the reader of tables has asked for its keyword.
+        self.questions = {
+            "dayfirst": _menu("dates have", ("the day first", True), ("the month first", False)),
+            "decimal": _menu("decimal mark", ("point: 1.5", "."), ("comma: 1,5", ",")),
+            "separator": _menu("separator", ("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("space", " ")),
+            "sheet": _menu("sheet", *((f"number {k + 1}", k) for k in range(8))),
+            "year": _box("first year"),
+            "header": _box("header line"),
+            "missing": _box("no value"),
+        }
+        self.upload.observe(self._uploaded, "value")
+        self.files.observe(self._picked, "value")
+        for question in self.questions.values():
+            question.observe(lambda _: self._busy or self._read(), "value")
+        self.widget = column(row(self.upload, self.files, self.caption), self.message, row(*self.questions.values()))
+        self.list_files()
+
+    def list_files(self) -> None:
+        names = sorted(file.name for file in Path().glob("[!.]*") if file.suffix.lower() in _SUFFIXES)
+        options, chosen = (_PROMPT, *zip(names, names, strict=True)), self.files.value
+        if options != tuple(self.files.options):
+            self._quietly(self.files, options=options, value=chosen if chosen in names else "")
+
+    def _quietly(self, widget: w.Widget, **traits: Any) -> None:
+        self._busy = True
+        try:
+            for name, value in traits.items():
+                setattr(widget, name, value)
+        finally:
+            self._busy = False
+
+    def _uploaded(self, change: Any) -> None:
+        if change.new:
+            self._quietly(self.files, value="")
+            self.upload.value = ()  # or the button would count the files, and keep their bytes
+            self._open(change.new[0]["name"], bytes(change.new[0]["content"]))
+
+    def _picked(self, change: Any) -> None:
+        if change.new and not self._busy:
+            self._open(change.new, Path(change.new).absolute())
+
+    def _open(self, name: str, source: Any) -> None:
+        self._name, self._source = name, source
+        for question in self.questions.values():
+            self._quietly(question, value="" if isinstance(question, w.Text) else None)
+            set_hidden(question, True)
+        self._read()
+
+    def _read(self) -> None:
+        with collect_warnings() as said:
+            try:
+                self.frame = epiwidgets.read_table(self._source, **self._answers())
+                self.message.value = "".join(note(text, "warning") for text in said)
+            except EpiError as error:
+                self.frame, self.message.value = None, error_note(error)
+                said.append(str(error))
+        for keyword in set(re.findall(r"(\w+)=", " ".join(said))) & self.questions.keys():
+            set_hidden(self.questions[keyword], False)
+        self.caption.value = soft(self._name + ("" if self.frame is None else f": {len(self.frame):,} rows"))
+        self._changed()
+
+    def _answers(self) -> dict[str, Any]:
+        answers = {keyword: question.value for keyword, question in self.questions.items()}
+        for keyword in ("year", "header"):
+            answers[keyword] = int(text) if (text := answers[keyword].strip()[:9]).isdecimal() else text
+        return {keyword: answer for keyword, answer in answers.items() if answer not in (None, "")}
+
+
+def _menu(label: str, *options: tuple[str, Any]) -> w.Dropdown:
+    return styled(w.Dropdown, "epi-hidden", description=label, options=[("choose…", None), *options])
+
+
+def _box(label: str) -> w.Text:
+    return styled(w.Text, "epi-hidden", description=label, continuous_update=False)

@@ -1,0 +1,58 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from IPython.core.interactiveshell import InteractiveShell
+
+import epiwidgets as ew
+from epiwidgets import cli
+from tests.texts import SIR
+
+
+def test_import_and_help_load_nothing_heavy():
+    script = "import sys, epiwidgets.cli; print({'jax', 'sympy', 'numpy', 'ipywidgets'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+    assert "lab" in subprocess.check_output([sys.executable, "-m", "epiwidgets", "--help"], text=True)
+
+
+def test_run_writes_csv_or_a_picture(tmp_path, capsys):
+    (file := tmp_path / "m.epi").write_text("y' = -k*y; k = 1; y(0) = 1")
+    assert cli.main(["run", str(file), "--set", "k=1/2", "--end", "2"]) == 0
+    header, *rows = capsys.readouterr().out.split()
+    assert header == "t,y" and np.array(rows[-1].split(","), float) == pytest.approx([2, np.exp(-1)])
+    assert cli.main(["run", "sir", "-o", str(tmp_path / "m.png")]) == 0
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_run_leaves_the_old_output(tmp_path, capsys):
+    (file := tmp_path / "m.epi").write_text("y' = y^2; y(0) = 1")
+    (output := tmp_path / "m.csv").write_text("mine")
+    assert cli.main(["run", str(file), "-o", str(output)]) == 1
+    assert "without bound" in capsys.readouterr().err and output.read_text() == "mine"
+    assert cli.main(["run", str(tmp_path / "absent.epi")]) == 1
+    assert "No such file" in capsys.readouterr().err
+
+
+def test_lab_serves_a_copy_on_loopback_and_keeps_edits(tmp_path, monkeypatch):
+    commands, real = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda command: commands.append(command) or real([sys.executable, "-V"]))
+    assert cli.main(["lab", str(tmp_path), "--no-browser"]) == 0
+    first = min(tmp_path.glob("*.ipynb"))
+    first.write_text("my edits")
+    cli.main(["lab", str(tmp_path)])
+    assert first.read_text() == "my edits"
+    assert {"--ServerApp.ip=127.0.0.1", "--no-browser"} <= set(commands[0]) and "token" not in str(commands)
+
+
+def test_the_magic_binds_a_model():
+    shell = InteractiveShell.instance()
+    shell.run_line_magic("load_ext", "epiwidgets")
+    app = shell.run_cell_magic("epimodel", "sir --tabs editor --sliders beta,I(0)", SIR)
+    assert shell.user_ns["sir"] == ew.model(SIR) and list(app.sliders) == ["beta", "I(0)"]
+    app.tab.text.value = "x' = 1"
+    app.tab.run.click()
+    assert shell.user_ns["sir"].states == ("x",)
+    app.wait().close()
+    with pytest.raises(ew.ModelError, match="Python variable"):
+        shell.run_cell_magic("epimodel", "lambda", SIR)

@@ -1,0 +1,65 @@
+"""Model texts that several tests use."""
+
+import re
+
+SIR = """S -> I : beta*S*I/N
+I -> R : gamma*I
+N = S + I + R
+beta = 0.5; gamma = 0.1
+S(0) = 999; I(0) = 1
+"""
+SEIR = """# SEIR with a lockdown
+S -> E : lambda*S
+E -> I : sigma*E
+I -> R : gamma*I
+  -> S : mu*N  # from outside
+S ->   : mu*S
+C' = sigma*E
+N = S + E + I + R
+lambda = if(t >= start and t < start + 30, 0.4*beta, beta)*I/N
+beta = 0.5 in [0, 2] "Transmission rate"
+sigma = 1/5.2; gamma = 0.1; start = 40
+mu = 1e-4 in [1e-6, 1e-2] log
+S(0) = 1000 - I(0); I(0) = 1
+at 90: S -> R : 0.3*S
+infected E, I
+t in [0, 200]
+"""
+_PIECES = [
+    *"()[]{},;:=+-*/^<>'\"#.\n\0é²",
+    "->",
+    " and ",
+    " not ",
+    "if(",
+    "0",
+    "1e308",
+    "t",
+    "pi",
+    " in ",
+    " at ",
+    "log(",
+    "sqrt(-",
+    "0^",
+]
+
+
+def mutants(text, count, random):
+    """The text with a few tokens dropped, repeated, swapped or replaced."""
+    tokens = re.findall(r"\w+|\s+|.", text)
+    for _ in range(count):
+        changed = list(tokens)
+        for _ in range(random.randint(1, 3)):
+            k = random.randrange(len(changed))
+            changed[k] = random.choice(
+                ["", changed[k] * 2, random.choice(tokens), random.choice(_PIECES), changed[k] + random.choice(_PIECES)]
+            )
+        yield "".join(changed)
+
+
+def compilations():
+    """A list that grows by one whenever JAX traces or compiles a function."""
+    import jax.monitoring
+
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: "mlir" in name and events.append(name))
+    return events
