@@ -41,8 +41,12 @@ def _parser() -> argparse.ArgumentParser:
     lab.set_defaults(command=_lab)
 
     run = commands.add_parser("run", help="solve a model, and write CSV or a picture")
-    run.add_argument("file", help="a .epi file, or the name of a catalog model")
-    run.add_argument("-o", "--output", help="a .csv, .png, .svg or .pdf file; without it, CSV is printed")
+    run.add_argument("file", help="a .epi file, a scenario, a Crystal program, or the name of a catalog model")
+    run.add_argument(
+        "-o",
+        "--output",
+        help="a .csv, .png, .svg or .pdf file; without it, CSV is printed. For a program: the folder for its plots",
+    )
     run.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a value; may be repeated")
     run.add_argument("--end", type=float, help="the end time")
     run.add_argument("--method", default="auto")
@@ -70,13 +74,15 @@ def _lab(options: argparse.Namespace) -> int:
 def _run(options: argparse.Namespace) -> None:
     from epiwidgets.files.writing import csv_text, write_atomically
 
+    if (program := _program_in(options.file)) is not None:
+        return _run_program(program, options)
     suffix = Path(options.output or "printed.csv").suffix.lower()
     if suffix not in (".csv", *_PICTURES):
         raise ew.DataError(f"Cannot tell what to write to {options.output}. End its name in .csv, .png, .svg or .pdf.")
     solution = ew.solve(_model(options), options.end, options.method, options.rtol, step=options.step)
     if suffix in _PICTURES:
         write_atomically(options.output, solution.plot().encoded(suffix[1:]))
-        return
+        return None
     table = csv_text(
         ("t", *solution.columns), ([t, *y] for t, y in zip(solution.t.tolist(), solution.y.tolist(), strict=True))
     )
@@ -84,6 +90,31 @@ def _run(options: argparse.Namespace) -> None:
         write_atomically(options.output, table)
     else:
         sys.stdout.write(table)
+
+
+def _program_in(file: str) -> str | None:
+    """The file's text, if it is a Crystal program."""
+    from epiwidgets.files.loading import read_text
+    from epiwidgets.language.crystal_syntax import looks_like_crystal
+
+    if not Path(file).is_file() or Path(file).suffix == ".json":
+        return None
+    text = read_text(file)
+    return text if Path(file).suffix == ".crystal" or looks_like_crystal(text) else None
+
+
+def _run_program(text: str, options: argparse.Namespace) -> None:
+    from epiwidgets.files.writing import safe_file_name, write_atomically
+
+    if options.set or (options.end, options.step, options.method, options.rtol) != (None, None, "auto", 1e-6):
+        raise ew.ModelError("A Crystal program sets its own values, times and method. Change them in the program.")
+    run, folder, written = ew.run_crystal(text), Path(options.output or "."), set[str]()
+    sys.stdout.write(run.output)
+    for number, plot in enumerate(run.plots, 1):
+        name = safe_file_name(plot.name, ".png", "plot")
+        name = f"{name.removesuffix('.png')}-{number}.png" if name.casefold() in written else name
+        written.add(name.casefold())
+        write_atomically(folder / name, plot.plot().encoded(), own_name=True)
 
 
 def _model(options: argparse.Namespace) -> Any:

@@ -1,16 +1,23 @@
-"""The notebook extension: `%load_ext epiwidgets` gives `%%epimodel`."""
+"""The notebook extension: `%load_ext epiwidgets` gives `%%epimodel` and `%%crystal`."""
 
 import keyword
 from typing import Any
 
 from IPython.core.magic import Magics, cell_magic, magics_class
 from IPython.core.magic_arguments import argument, magic_arguments, parse_argstring
+from IPython.display import display
 
 import epiwidgets as ew
 
 
 def _listed(text: str) -> list[str]:
     return [name.strip() for name in text.strip("'\"").split(",") if name.strip()]
+
+
+def _variable_name(name: str | None, magic: str) -> str | None:
+    if name is not None and (not name.isidentifier() or keyword.iskeyword(name)):
+        raise ew.ModelError(f"{name!r} cannot name a Python variable. Use letters and _, as in: %%{magic} sir")
+    return name
 
 
 @magics_class
@@ -26,9 +33,7 @@ class EpiMagics(Magics):
     def epimodel(self, line: str, cell: str) -> Any:
         """Read the cell as model text, and show its explorer."""
         options = parse_argstring(self.epimodel, line)
-        name = options.name
-        if name is not None and (not name.isidentifier() or keyword.iskeyword(name)):
-            raise ew.ModelError(f"{name!r} cannot name a Python variable. Use letters and _, as in: %%epimodel sir")
+        name = _variable_name(options.name, "epimodel")
         model = ew.model(cell)
         explorer = (
             None if options.quiet else ew.explore(model, options.tabs, options.sliders, options.series, options.log)
@@ -39,6 +44,20 @@ class EpiMagics(Magics):
             if explorer is not None:
                 explorer.on_replace.append(lambda edited: namespace.update({name: edited}))
         return explorer
+
+    @magic_arguments()
+    @argument("name", nargs="?", help="The variable that receives the run, with its variables and models.")
+    @argument("--tabs", type=_listed, help="The tabs to show for each plot.")
+    @cell_magic
+    def crystal(self, line: str, cell: str) -> None:
+        """Run the cell as a Crystal program. Each plot becomes an explorer."""
+        options = parse_argstring(self.crystal, line)
+        name, run = _variable_name(options.name, "crystal"), ew.run_crystal(cell)
+        if name is not None and self.shell is not None:
+            self.shell.user_ns[name] = run
+        print(run.output, end="")
+        for plot in run.plots:
+            display(ew.explore(plot.model, options.tabs, title=plot.name))
 
 
 def load_ipython_extension(shell: Any) -> None:

@@ -25,6 +25,16 @@ at 90: S -> R : 0.3*S
 infected E, I
 t in [0, 200]
 """
+# The numbers of Figure 4 in the Crystal paper.
+PROGRAM = """contact = 0.42; deaths = 0.001; fatal = 0.01; cure = 0.7;
+model flu(s, i, r) {
+  new = contact*s*i;
+  return 0 - new - deaths*s, new - cure*i - fatal*i, cure*i - deaths*r;
+}
+rows = flu.solve('RK45', 0, 20, 5, 1, 0);
+print(rows);
+plot("flu", rows, 0, 20, 'S', 'I', 'R');
+"""
 _PIECES = [
     *"()[]{},;:=+-*/^<>'\"#.\n\0é²",
     "->",

@@ -11,13 +11,14 @@ from epiwidgets.models.program import rates_program
 
 
 def sampled_rates(model: Model, values: NDArray) -> NDArray:
-    """rates[state, sample] at random states of many sizes, for values[set, value]. Each sample is scaled to size 1."""
+    """rates[state, sample] at random times and states, for values[set, value]. Each sample is scaled to size 1."""
     n, random = len(model.states), np.random.default_rng(5)
     count = 2 * n + 20
     size = np.nansum(abs(model.start)) or 1.0
     states = size / n * 10 ** (random.uniform(-2, 0, (n, count)) + random.uniform(-3, 0.5, count))
     rates = evaluate(
-        rates_program(model.structure), Point(model.span[0], states, values[np.arange(count) % len(values)].T)
+        rates_program(model.structure),
+        Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T),
     )
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     return rates / np.maximum(abs(rates).max(axis=0, initial=0), 1e-300)

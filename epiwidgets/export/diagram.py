@@ -7,9 +7,9 @@ from html import escape
 
 import numpy as np
 import sympy as sp
-from sympy.printing.str import StrPrinter
 
 from epiwidgets.analysis.terms import drawn_flows
+from epiwidgets.language.printing import TextPrinter
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.functions import Choice, Condition
 from epiwidgets.models.model import Model
@@ -131,9 +131,9 @@ def _cells(states: tuple[str, ...], links: list[Flow]) -> dict[str, tuple[int, i
     return cells
 
 
-class _Plain(StrPrinter):
+class _Plain(TextPrinter):
     def __init__(self, model: Model) -> None:
-        super().__init__({"order": "none"})
+        super().__init__()
         self.last = model.structure.definitions + model.states
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
@@ -160,14 +160,14 @@ class _Plain(StrPrinter):
         )
 
     def _print_Function(self, expr: sp.Function) -> str:
-        if isinstance(expr, Choice | Condition):
-            return "if(…)"
-        name = {"Least": "min", "Most": "max", "Magnitude": "abs"}.get(expr.func.__name__, expr.func.__name__)
-        return f"{name}({self.stringify(expr.args, ', ')})"
+        return "if(…)" if isinstance(expr, Choice | Condition) else super()._print_Function(expr)
+
+    def _print_Pi(self, expr: sp.Expr) -> str:
+        return "π"
 
 
 def _plain(expr: sp.Expr, model: Model) -> str:
-    return _Plain(model).doprint(expr).replace("**", "^")
+    return _Plain(model).doprint(expr)
 
 
 def _shortened(text: str) -> str:

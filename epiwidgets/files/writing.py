@@ -14,11 +14,16 @@ from epiwidgets.models.errors import DataError
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def write_atomically(path: str | PathLike[str], content: str | bytes) -> Path:
-    """The file ends up with all of the new content, or keeps all of the old."""
+def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: bool = False) -> Path:
+    """The file ends up with all of the new content, or keeps all of the old.
+
+    With `own_name`, the folder is made if need be, and a link of that name is replaced instead of followed.
+    """
     try:
         target = Path(path).expanduser()
-        real = target.resolve()
+        if own_name:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        real = target if own_name else target.resolve()
         draft = real.with_name(f".{uuid.uuid4().hex}.part")
         try:
             with draft.open("xb") as stream:

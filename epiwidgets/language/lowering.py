@@ -43,7 +43,7 @@ class Lowering:
         self._depths: dict[sp.Expr, int] = {}
 
     def __call__(self, node: Node) -> sp.Expr:
-        with _deep_stack():
+        with deep_stack():
             expr = self.lower(node)
         if any(not _fits(number) for number in expr.atoms(sp.Number)):
             raise self._overflow(node)
@@ -221,7 +221,7 @@ def _fits(number: sp.Expr) -> bool:
 
 
 @contextmanager
-def _deep_stack() -> Iterator[None]:
+def deep_stack() -> Iterator[None]:
     """Each of the 100 levels of nesting can take twenty Python frames."""
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 5000))

@@ -109,7 +109,7 @@ class _Ready(Lexer):
 
 def parser(grammar: str, transformer: Transformer) -> Lark:
     """A parser of token lists, for the named grammar file together with the expression grammar."""
-    text = "".join((files(__package__) / name).read_text("utf-8") for name in (grammar, "expression.lark"))
+    text = "".join((files(__package__) / name).read_text("utf-8") for name in ("expression.lark", grammar))
     return Lark(text, parser="lalr", lexer=_Ready, transformer=transformer)
 
 

@@ -33,7 +33,7 @@ _PATTERNS = {
     "NUMBER": r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
     "RAISED": f"⁻?[{_RAISED[:-1]}]+",
     "NAME": rf"[^\W\d](?:[^\W{_RAISED}]|[{_MARKS}])*",
-    "STRING": r""""[^"\n]*"|(?<![\w)'])'(?! *=)[^'\n]*'|(?<=print)'[^'\n]*'""",
+    "STRING": r""""[^"\n]*"|'[^'\n]*'""",
     "_ARROW": r"--?>|[→⟶➔]",
     "COMPARE": r"< ?=|> ?=|==|!=|[<>≤≥≠]",
     "_POWER": r"\^|\*\*",
@@ -54,10 +54,16 @@ _PATTERNS = {
     "_DOT": r"\.",
     "UNKNOWN": ".",
 }
-_TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
+# Where a prime marks a derivative, a single quote opens a string only away from a name and an equals sign.
+_BESIDE_PRIMES = _PATTERNS | {"STRING": r""""[^"\n]*"|(?<![\w)'])'(?! *=)[^'\n]*'"""}
+_TOKEN = {
+    primes: re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items()))
+    for primes, patterns in ((False, _PATTERNS), (True, _BESIDE_PRIMES))
+}
 _WORDS = {"and": "_AND", "or": "_OR", "not": "NOT"}
 _CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB"}
 _INSTEAD = {
+    "'": "This quote is never closed. Close it on the same line.",
     '"': "This quote is never closed. Close it on the same line.",
     "%": "Write a share as a plain number, such as 0.05 for 5%. A comment starts with #.",
     "&": "Write 'and' between conditions.",
@@ -80,10 +86,10 @@ class Text:
         self.text = re.sub("\r\n?|[\u2028\u2029\x85]", "\n", text.removeprefix("\ufeff"))
         self._spellings: dict[str, str] = {}
 
-    def tokens(self) -> Iterator[Token]:
+    def tokens(self, primes: bool = True) -> Iterator[Token]:
         """All but spaces, comments, and line ends inside brackets. Brackets are checked on the way."""
         opened: list[Token] = []
-        for match in _TOKEN.finditer(self.text.translate(_PLAIN)):
+        for match in _TOKEN[primes].finditer(self.text.translate(_PLAIN)):
             kind, value = str(match.lastgroup), match.group()
             if kind == "SPACE" or (kind == "NEWLINE" and opened):
                 continue
@@ -92,7 +98,7 @@ class Text:
             elif kind == "STRING":
                 value = self.text[match.start() + 1 : match.end() - 1]
             token = Token(kind, value, match.start(), end_pos=match.end())
-            if kind == "UNKNOWN":
+            if kind == "UNKNOWN" or (kind == "_PRIME" and not primes):
                 shown = f"'{value}'" if value.isprintable() else f"U+{ord(value):04X}"
                 raise self.error(token, _INSTEAD.get(value, f"The character {shown} has no meaning here. Remove it."))
             self._match_brackets(token, opened)

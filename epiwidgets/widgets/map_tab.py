@@ -61,7 +61,7 @@ class MapTab(Tab):
 
         def charts() -> Iterator[Chart]:
             for cells in self.resolutions:
-                chart = self.chart(model, (x.name, _centres(x, cells)), (y.name, _centres(y, cells)), **options)
+                chart = self.chart(model, (x.name, cell_centres(x, cells)), (y.name, cell_centres(y, cells)), **options)
                 yield replace(chart, x_range=(x.low, x.high), y_range=(y.low, y.high), x_log=x.log, y_log=y.log)
 
         key = model.set({x.name: x.value, y.name: y.value}), x, y, options
@@ -74,7 +74,7 @@ class MapTab(Tab):
     def _range(self, name: str) -> Control:
         """Its value is the middle one, so that it stays the same while the slider moves."""
         control = self.explorer.panel.range_of(name)
-        return replace(control, value=float(_centres(control, 3)[1]))
+        return replace(control, value=float(cell_centres(control, 3)[1]))
 
     def _draw(self, chart: Chart) -> None:
         self.map.show(chart)
@@ -87,12 +87,12 @@ class MapTab(Tab):
 
     def _go_to(self, x: float, y: float) -> None:
         ranges = self._range(self.x.value), self._range(self.y.value)
-        values = {control.name: _rounded(control, value) for control, value in zip(ranges, (x, y), strict=True)}
+        values = {control.name: rounded_within(control, value) for control, value in zip(ranges, (x, y), strict=True)}
         if self.map.chart.layers:
             self.attempt(lambda: self.explorer.set(values), keep_message=lambda: True)
 
 
-def _centres(control: Control, cells: int) -> NDArray:
+def cell_centres(control: Control, cells: int) -> NDArray:
     if control.integer:
         return np.unique(np.linspace(control.low, control.high, cells).round())
     shares = (np.arange(cells) + 0.5) / cells
@@ -100,5 +100,5 @@ def _centres(control: Control, cells: int) -> NDArray:
     return low * (high / low) ** shares if control.log else low + (high - low) * shares
 
 
-def _rounded(control: Control, value: float) -> float:
+def rounded_within(control: Control, value: float) -> float:
     return min(max(round(value) if control.integer else float(f"{value:.4g}"), control.low), control.high)

@@ -82,7 +82,7 @@ def test_hard_runs_against_plain_scipy(values):
 
 
 def test_a_day_with_no_equilibrium_is_reported():
-    model = ew.Adaptive(beta=2.5, a=(0, 0.5, 0), b=(10, 10, 10), nu=0.25, tau=3)
+    model = ew.Adaptive(beta=1, a=(0, 3, 0), nu=0.5, tau=3)
     day = len(plain_run(model, 30))
     with pytest.raises(ew.SolveError, match=f"On day {day} there is no equilibrium") as caught:
         ew.solve(model, 30)

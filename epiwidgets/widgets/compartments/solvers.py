@@ -1,0 +1,145 @@
+"""The solver laboratory: methods, their errors and steps, their stability regions, and where they stay feasible."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+import numpy as np
+
+import epiwidgets as ew
+from epiwidgets.models.chart import Chart
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import Control
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.map_tab import cell_centres, rounded_within
+from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
+from epiwidgets.widgets.tab import Tab
+
+_VIEWS = ("Overlay", "Errors and steps", "Stiffness", "Feasible steps")
+_METHODS = {"euler": True, "heun": False, "midpoint": False, "rk4": True, "ros4": False, "rosenbrock": True}
+_CAPTIONS = {
+    "Stiffness": "A fixed-step method damps a decaying mode only while its hλ lies inside the method's curve. The "
+    "Rosenbrock methods damp the whole left half.",
+    "Feasible steps": "For the first method that is on. Click the map to set the parameter and the step.",
+}
+
+
+class Question(NamedTuple):
+    model: Model
+    view: str
+    methods: tuple[str, ...]
+    step: float
+    steps: tuple[float, float]
+    state: str
+    zoom: tuple[int, int]
+    axis: Control | None
+
+
+class SolversTab(Tab):
+    name, title, order = "solvers", "Solvers", 90
+
+    def build(self) -> w.Widget:
+        self.chosen_view = styled(w.ToggleButtons, "epi-tabs epi-views", options=_VIEWS)
+        self.step = styled(w.SelectionSlider, "epi-step", options=[0.1], description="step")
+        self.zoom = w.IntRangeSlider((0, 100), description="zoom, %")
+        self.state, self.parameter = w.Dropdown(description="show"), w.Dropdown(description="across")
+        self.methods = {
+            name: styled(w.ToggleButton, "epi-series", on, description=name) for name, on in _METHODS.items()
+        }
+        self.first, self.second = self.view(height=300, css="epi-methods"), self.view(height=300)
+        self.map = self.view(
+            height=300, on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map"
+        )
+        self.table = styled(w.HTML, "epi-scroll")
+        self.watch(self.chosen_view, self.step, self.zoom, self.state, self.parameter, *self.methods.values())
+        self._maps: dict[Any, Chart] = {}
+        controls = row(self.step, self.state, self.zoom, self.parameter)
+        return column(
+            self.chosen_view, row(*self.methods.values()), controls, pair(self.map, self.first, self.second), self.table
+        )
+
+    def update(self, model: Model, solution: Solution | None) -> None:
+        from epiwidgets.analysis.infection import main_state
+
+        view, steps = self.chosen_view.value, _round_steps(model.span[1] - model.span[0])
+        set_options(self.step, steps, steps[len(steps) // 2])
+        set_options(self.state, model.states, main_state(model))
+        set_options(self.parameter, list(model.parameters) or list(model.controls))
+        mapped = view == "Feasible steps"
+        for widget, shown in (
+            (self.map, mapped),
+            (self.parameter, mapped),
+            (self.zoom, view in ("Overlay", "Feasible steps")),
+            (self.second, view in _VIEWS[1:3]),
+        ):
+            set_hidden(widget, not shown)
+        methods = tuple(name for name, switch in self.methods.items() if switch.value)
+        if not methods:
+            raise ModelError("No method is on. Switch one on above.")
+        axis = self.explorer.panel.range_of(self.parameter.value) if mapped else None
+        asked = Question(
+            model, view, methods, self.step.value, (steps[0], steps[-1]), self.state.value, self.zoom.value, axis
+        )
+        self.in_background(lambda: self._answers(asked), self._draw, asked, "Running the methods…")
+
+    def _answers(self, asked: Question) -> Iterator[tuple[dict[str, Chart], str]]:
+        from epiwidgets.analysis.absolute_stability import stability_chart
+        from epiwidgets.analysis.method_comparison import COLORS
+
+        model, caption = asked.model, soft(_CAPTIONS.get(asked.view, ""))
+        if asked.view == "Stiffness":
+            found = ew.stiffness(model)
+            regions = stability_chart(
+                {name: COLORS[name] for name in asked.methods}, asked.step * found.eigenvalues.ravel()
+            )
+            yield {"first": found.charts()[0], "second": regions}, caption
+            return
+        comparison = ew.compare_methods(model, None, asked.step, asked.methods)
+        if asked.view == "Errors and steps":
+            yield (
+                {"first": comparison.error_chart(asked.state), "second": comparison.step_sizes.charts()[0]},
+                comparison.table_html(asked.state),
+            )
+            return
+        low, high = np.interp([min(asked.zoom[0], 99), max(asked.zoom[1], asked.zoom[0] + 1)], [0, 100], model.span)
+        charts = {"first": comparison.overlay(asked.state, (low, high))}
+        if asked.axis is None:
+            yield charts, comparison.table_html(asked.state)
+        else:
+            yield charts | {"map": self._feasible_map(asked, asked.axis)}, caption
+
+    def _feasible_map(self, asked: Question, axis: Control) -> Chart:
+        key = asked.model.set({axis.name: axis.high}), replace(axis, value=0), asked.methods[0]
+        if key not in self._maps:
+            steps = cell_centres(Control("h", 0, *asked.steps, log=True), 40)
+            chart = ew.feasible_steps(
+                asked.model, (axis.name, cell_centres(axis, 40)), steps, asked.methods[0]
+            ).charts()[0]
+            self._maps = {key: replace(chart, x_range=(axis.low, axis.high), y_range=asked.steps, x_log=axis.log)}
+        return self._maps[key]
+
+    def _draw(self, answer: tuple[dict[str, Chart], str]) -> None:
+        charts, self.table.value = answer
+        for name, chart in charts.items():
+            getattr(self, name).show(chart)
+        if "map" in charts:
+            self.map.place_handles([self.explorer.model.controls[self.parameter.value].value], [self.step.value])
+
+    def clear(self) -> None:
+        super().clear()
+        self.table.value = ""
+
+    def _go_to(self, value: float, step: float) -> None:
+        self.step.value = min(self.step.options, key=lambda option: abs(np.log(option / max(step, 1e-300))))
+        self.explorer.set(
+            {self.parameter.value: rounded_within(self.explorer.panel.range_of(self.parameter.value), value)}
+        )
+
+
+def _round_steps(length: float) -> list[float]:
+    """From about 4,000 steps in the span to about 10."""
+    decades = range(int(np.floor(np.log10(length))) - 4, int(np.floor(np.log10(length))) + 1)
+    steps = (float(f"{digits}e{decade}") for decade in decades for digits in (1, 1.5, 2, 3, 5, 7))
+    return [step for step in steps if length / 4000 <= step <= length / 10]
