@@ -1,8 +1,23 @@
 """Renewal and integral delay equations."""
 
+from epiwidgets.renewal import regions  # noqa: F401 (it registers the map)
+from epiwidgets.renewal.examples import example
 from epiwidgets.renewal.growth import doubling_time, growth_rate, r0_from_growth_rate
 from epiwidgets.renewal.kernel import Kernel
+from epiwidgets.renewal.lyapunov import lyapunov_matrix, lyapunov_test
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.simulation import fundamental_matrix
+from epiwidgets.renewal.spectrum import roots
 
-__all__ = ["Kernel", "Renewal", "doubling_time", "fundamental_matrix", "growth_rate", "r0_from_growth_rate"]
+__all__ = [
+    "Kernel",
+    "Renewal",
+    "doubling_time",
+    "example",
+    "fundamental_matrix",
+    "growth_rate",
+    "lyapunov_matrix",
+    "lyapunov_test",
+    "r0_from_growth_rate",
+    "roots",
+]

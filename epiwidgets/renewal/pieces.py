@@ -132,7 +132,13 @@ class Pieces:
         """Ages and values close enough together to trace the function, with both sides of each jump."""
         u = -np.cos(np.linspace(0, np.pi, 33))
         ages = self.edges[:-1, None] + np.diff(self.edges)[:, None] * (u + 1) / 2
+        ages[:, -1] = self.edges[1:]
         return ages.ravel(), self._on_each_piece(legendre.legvander(u, self.degree)).reshape(-1, *self.shape)
+
+    @cached_property
+    def derivative(self) -> "Pieces":
+        """That within each piece; the jumps between them are left out."""
+        return Pieces(self.edges, (legendre.legder(self.terms, axis=1).T * 2 / np.diff(self.edges)).T)
 
     @cached_property
     def nonnegative(self) -> bool:
@@ -146,7 +152,7 @@ class Pieces:
         """The integral of exp(-s a) times the function, accurate however fast the exponential turns."""
         s = np.asarray(s)
         with np.errstate(all="ignore"):
-            parts = [self._laplace(part) for part in in_parts(s.ravel(), 32 * len(self.terms))]
+            parts = [self._laplace(part) for part in in_parts(s.ravel(), 32 * self.terms[:, 0].size)]
         return np.concatenate(parts).reshape(s.shape + self.shape)
 
     def _laplace(self, s: NDArray) -> NDArray:
@@ -156,15 +162,14 @@ class Pieces:
             widths = np.where(z == 0, 2 * half, -np.expm1(-2 * z) / s[:, None])
             return np.tensordot(decay[:, :-1] * widths, self.terms[:, 0], 1)
         ages, weights, left, right = self._laplace_tables
-        total = np.zeros((len(s), *self.shape), np.result_type(s, float))
-        for p in np.flatnonzero(self.terms.reshape(len(half), -1).any(axis=1)):
-            far = abs(z[:, p]) > _BY_PARTS_FROM
-            total[~far] += np.tensordot(np.exp(-s[~far, None] * ages[p]), weights[p], 1)
-            if far.any():
-                powers = half[p] * np.vander(1 / z[far, p], self.degree + 2, increasing=True)[:, 1:]
-                total[far] += np.tensordot(powers * decay[far, p, None], left[p], 1)
-                total[far] -= np.tensordot(powers * decay[far, p + 1, None], right[p], 1)
-        return total
+        parts = np.zeros(z.shape + self.shape, z.dtype)
+        k, p = np.nonzero(abs(z) <= _BY_PARTS_FROM)
+        parts[k, p] = np.einsum("nq,nq...->n...", np.exp(-s[k, None] * ages[p]), weights[p])
+        k, p = np.nonzero(abs(z) > _BY_PARTS_FROM)
+        powers = half[p, None] * np.vander(1 / z[k, p], self.degree + 2, increasing=True)[:, 1:]
+        for derivatives, factor in ((left, decay[k, p]), (right, -decay[k, p + 1])):
+            parts[k, p] += np.einsum("nq,nq...->n...", powers * factor[:, None], derivatives[p])
+        return parts[:, self.terms.reshape(len(half), -1).any(axis=1)].sum(axis=1)
 
     @cached_property
     def _laplace_tables(self) -> tuple[NDArray, ...]:

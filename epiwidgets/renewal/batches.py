@@ -1,0 +1,39 @@
+"""Compiled work over the cells of a map.
+
+It holds no LAPACK call: JAX splits a batch of those over its own threads, and two such calls at once can deadlock.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.solvers.runtime import jax, jnp, on_all_cores
+
+# Numbers in one batch's largest array, and its most cells.
+_ROOM, _MAX_CELLS = 2_000_000, 256
+
+
+def in_batches(function: Callable[..., Any], arrays: tuple[NDArray, ...], cost: int) -> NDArray:
+    """`function` of the cells along each array's first axis. All batches have one size, so it is compiled once."""
+    count = len(arrays[0])
+    size = 2 ** int(math.log2(np.clip(_ROOM / cost, 1, _MAX_CELLS)))
+    batches = [np.minimum(np.arange(start, start + size), count - 1) for start in range(0, count, size)]
+    return np.concatenate(on_all_cores(lambda cells: function(*(array[cells] for array in arrays)), batches))[:count]
+
+
+def eliminated(rows: Any) -> tuple[Any, Any]:
+    """Gauss-Jordan elimination of [row, column, ...], for all the systems along the last axes at once, and the pivots.
+
+    No rows are exchanged, so the caller must distrust a system that has a tiny pivot.
+    """
+    index = jnp.arange(len(rows)).reshape(-1, *[1] * (rows.ndim - 1))
+
+    def clear(rows: Any, k: Any) -> tuple[Any, Any]:
+        pivot, column = rows[k, k], rows[:, k, None]
+        row = rows[k] / pivot
+        return jnp.where(index == k, row, rows - column * row), pivot
+
+    return jax.lax.scan(clear, rows, jnp.arange(len(rows)))

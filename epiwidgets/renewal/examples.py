@@ -1,0 +1,36 @@
+"""The data and examples of Ortiz, Saldivar and Mondié, Modeling Infectious Diseases via Integral Delay Equations."""
+
+from typing import Any, NamedTuple
+
+from epiwidgets.models.kind import require_known
+from epiwidgets.renewal.kernel import Kernel
+from epiwidgets.renewal.model import Renewal
+
+# Their Table 2: generation intervals in one-day bins.
+FREQUENCIES = (0.08, 0.21, 0.29, 0.17, 0.14, 0.06, 0.01, 0.03, 0.01)
+
+
+class Example(NamedTuple):
+    title: str
+    R: Any
+    # The entries that the paper's map varies. Their values here are only a place to start.
+    axes: tuple[str, ...] = ()
+
+
+EXAMPLES = {
+    "stable": Example("One group, R = 0.54", 0.54),
+    "unstable": Example("One group, R = 1.67", 1.67),
+    "example3": Example("Example 3: infection between two groups", [[0.54, 0.3], [0.8, 0.15]], ("R12", "R21")),
+    "example4": Example("Example 4: cases in the second group", [[0.54, 0.15], [0.8, 0.5]], ("R21", "R22")),
+    "example5": Example("Example 5: cases in the first group", [[0.3, 0.3], [1.2, 0.15]], ("R11", "R12")),
+    "example6": Example("Example 6: infection within each group", [[0.54, 0.15], [0.46, 0.5]], ("R11", "R22")),
+    "negative": Example("R = -7: a pass that is no proof", -7),
+}
+
+
+def example(name: str, kernel: str = "histogram") -> Renewal:
+    """One of `EXAMPLES`, with the paper's "histogram" or its "gamma" kernel."""
+    require_known(name, EXAMPLES, "example")
+    require_known(kernel, ("histogram", "gamma"), "kernel")
+    chosen = Kernel.histogram(FREQUENCIES) if kernel == "histogram" else Kernel.gamma(3, 1, len(FREQUENCIES))
+    return Renewal(EXAMPLES[name].R, chosen, title=EXAMPLES[name].title)

@@ -1,0 +1,159 @@
+"""The Lyapunov test for many R at once. Cells that the compiled batch cannot call are settled one by one."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.renewal import galerkin
+from epiwidgets.renewal.batches import eliminated, in_batches
+from epiwidgets.renewal.galerkin import times
+from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_sizes
+from epiwidgets.renewal.model import Renewal
+from epiwidgets.solvers.runtime import jax, jnp
+
+_SIZES = (12, 16, 24, 32, 48, 64, 96, 128)
+# The relative error of K_r that the basis is chosen for.
+_TOLERANCE = 1e-4
+_PROBES = 8
+# Past this size the time goes to the linear solves, at which LAPACK is the faster.
+_COMPILED_UP_TO = 32
+# Fewer cells are done before the compiler would be.
+_WORTH_COMPILING = 500
+
+
+class _Problem(NamedTuple):
+    """What all cells share."""
+
+    A: Any
+    B: Any
+    rows: tuple[Any, Any]
+    mass: Any
+    moment: Any
+    W: Any
+    cutoff: float
+
+
+class _Cells(NamedTuple):
+    R: Any
+    K0: Any
+    # R's eigenvalues, its eigenvectors and their inverse. A kernel of matrices makes no use of them.
+    values: Any
+    vectors: Any
+    inverse: Any
+
+
+def _problem(model: Renewal, W: NDArray, order: int, size: int) -> _Problem:
+    kernel = model.kernel.pieces
+    rows = galerkin.even_rows(kernel, size, order)
+    return _Problem(*galerkin.operators(kernel, size), rows, kernel.mass, kernel.moment(1), W, kernel.end)
+
+
+def lyapunov_verdicts(model: Renewal, R: NDArray, W: NDArray, order: int) -> tuple[NDArray, NDArray]:
+    """For each R[cell]: the smallest eigenvalue of K_r, NaN where undetermined; and the eigenvalues of ∫F."""
+    n, kernel = model.groups, model.kernel.pieces
+    values, vectors = np.linalg.eig(R * kernel.mass if kernel.shape else R)
+    of_mass = values if kernel.shape else values * kernel.mass
+    fit = abs(of_mass - 1).min(axis=1) > 1e-9
+    if not kernel.shape:  # the vectors have length 1, so this is small where R is defective, or nearly so
+        fit &= abs(np.linalg.det(vectors)) > 1e-3 ** (1 + n / 4)
+    smallest = np.full(len(R), np.nan)
+    if fit.any():
+        K0 = np.linalg.inv(R[fit] * kernel.mass - np.eye(n))
+        vectors, inverse = vectors[fit], K0 if kernel.shape else np.linalg.inv(vectors[fit])
+        cells = _Cells(R[fit], K0, values[fit], vectors, inverse)
+        smallest[fit] = _batched(_sized_problem(model, W, order, cells), cells, order)
+    for cell in np.flatnonzero(np.isnan(smallest)):
+        smallest[cell] = _one_cell(Renewal(R[cell], model.kernel), W, order)
+    return smallest, of_mass
+
+
+def _one_cell(model: Renewal, W: NDArray, order: int) -> float:
+    try:
+        U = lyapunov_matrix(model, W)
+    except Undetermined:
+        return np.nan
+    return np.nan if U.passes(order) is None else U.smallest_eigenvalue(order)
+
+
+def _sized_problem(model: Renewal, W: NDArray, order: int, cells: _Cells) -> _Problem:
+    """The smallest basis that agrees with the next, on cells from the mildest to the most extreme."""
+    ranks = np.argsort(abs(cells.values).max(axis=1))
+    probes = [array[ranks[np.linspace(0, len(ranks) - 1, _PROBES).astype(int)]] for array in cells]
+    sizes = usable_sizes(model, _SIZES)
+    problem = _problem(model, W, order, sizes[0])
+    rough = _block_matrices(np, problem, *probes)[0]
+    for size in sizes[1:]:
+        finer = _problem(model, W, order, size)
+        fine = _block_matrices(np, finer, *probes)[0]
+        errors = abs(fine - rough).max(axis=(1, 2)) / abs(fine).max(axis=(1, 2))
+        if np.sort(errors)[-2] < _TOLERANCE:  # the worst may lie where two roots sum to zero
+            break
+        problem, rough = finer, fine
+    return problem
+
+
+def _batched(problem: _Problem, cells: _Cells, order: int) -> NDArray:
+    """NaN where the sign is in doubt: near zero, or near a pole, through which it changes too."""
+    size, n, in_full = len(problem.A), len(problem.W), problem.A.ndim > 2
+    usual = problem.cutoff * abs(problem.W).max()
+    if in_full or size > _COMPILED_UP_TO or len(cells.R) < _WORTH_COMPILING:
+        block_matrices = partial(_block_matrices, np, problem)
+    else:
+        block_matrices = partial(_compiled, jax.device_put(problem))
+
+    def smallest_of(*batch: NDArray) -> NDArray:
+        K, noise = map(np.asarray, block_matrices(*batch))
+        largest = abs(K).max(axis=(1, 2))
+        smallest = np.linalg.eigvalsh(np.nan_to_num(K, posinf=0, neginf=0))[:, 0]
+        sure = (abs(smallest) > _TOLERANCE * largest + noise) & (largest < usual / _TOLERANCE)
+        return np.where(sure, smallest, np.nan)
+
+    return in_batches(smallest_of, cells, (size * n * (n if in_full else 1)) ** 2 + (order * n) ** 2)
+
+
+def _block_matrices(xp: Any, problem: _Problem, *cells: Any) -> tuple[Any, Any]:
+    """K_r for each cell, and a bound on its rounding error."""
+    (A, B, rows, mass, moment, W, cutoff), (R, K0, values, vectors, inverse) = problem, cells
+    forcing = galerkin.linear_parts(xp, R * mass, R * moment, K0, W, cutoff)[1]
+    if A.ndim > 2:
+        V, magnified = galerkin.solve_in_full(A, B, R, forcing), 1.0
+    else:
+        vectors, inverse = vectors[:, None], inverse[:, None]
+        Y = _solve_in_pairs(xp, A, B, values, times(times(vectors.mT, forcing), vectors))
+        V, magnified = times(times(inverse.mT, Y), inverse).real, abs(inverse).max(axis=(1, 2, 3)) ** 2
+    V = galerkin.iterated(xp, rows, R, V, forcing, np.linspace(0, 1, len(rows[0])))
+    return galerkin.block_matrix(xp, V), 1e-12 * magnified * abs(V).max(axis=(1, 2, 3))
+
+
+_compiled = jax.jit(partial(_block_matrices, jnp))
+
+
+def _solve_in_pairs(xp: Any, A: Any, B: Any, values: Any, forcing: Any) -> Any:
+    """Y = (A Y + B Y') Λ + forcing, for diagonal Λ, as [cell, k, i, j].
+
+    Only Y_ij and Y_ji are coupled. With M = A ± B and N = A ∓ B, their sum (+) and their difference (-) each solve
+    one system, whose matrix is I - (λ_i + λ_j) A + λ_i λ_j N M. Inside, the cells lie along the last axis.
+    """
+    size, n = len(A), values.shape[-1]
+    i, j = np.indices((n, n))
+    # The upper triangle and the diagonal solve for sums, and the lower triangle for differences.
+    sign = np.where(i <= j, 1.0, -1.0)[..., None]
+    mine, other, eye = values.T[j], values.T[i], np.eye(size)[..., None, None, None]
+    A, B = A[..., None, None, None], B[..., None, None, None]
+    M, N = A + sign * B, A - sign * B
+    matrices = eye - (mine + other) * A + mine * other * xp.einsum("lk...,km...->lm...", N, M)
+    given = xp.moveaxis(forcing, 0, -1)
+    swapped = sign * xp.swapaxes(given, 1, 2)
+    plain, weighted = given + swapped, other * given + mine * swapped
+    solved = _solve(xp, matrices, sum(eye[:, d] * plain[d] - N[:, d] * weighted[d] for d in (0, 1)))
+    return xp.moveaxis(solved - sign * (i != j)[..., None] * xp.swapaxes(solved, 1, 2), -1, 0) / 2
+
+
+def _solve(xp: Any, matrices: Any, right: Any) -> Any:
+    if xp is np:
+        columns = np.linalg.solve(np.moveaxis(matrices, (0, 1), (-2, -1)), np.moveaxis(right, 0, -1)[..., None])
+        return np.moveaxis(columns[..., 0], -1, 0)
+    rows, pivots = eliminated(jnp.concatenate([matrices, right[:, None]], axis=1))
+    return jnp.where(abs(pivots).min(axis=0) > 1e-7, rows[:, -1], np.nan)

@@ -1,0 +1,86 @@
+"""The kernel, as bars that can be dragged under their fitted gamma, beside the incidence that it gives."""
+
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.chart import ORANGE, PURPLE, Chart, Layer
+from epiwidgets.models.display import number_text
+from epiwidgets.models.solution import Solution
+from epiwidgets.renewal import Kernel, Renewal
+from epiwidgets.widgets.parts import column, note, pair, soft
+from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choosers, companions
+from epiwidgets.widgets.tab import Tab
+from epiwidgets.widgets.time_plot import time_chart
+
+_MAX_HANDLES = 60
+
+
+class KernelTab(Tab):
+    name, title, order = "kernel", "Kernel", -10
+
+    def build(self) -> w.Widget:
+        self.choosers = Choosers(self)
+        self.bars = self.view(on_drag=self._dragged, drag_y_only=True, css="epi-bars")
+        self.beside = self.view(css="epi-beside")
+        self.caption = w.HTML()
+        # The bars stay where they were put, and so need not sum to 1: this is their sum, for this histogram.
+        self._drawn: tuple[Kernel | None, float] = None, 1.0
+        self._dragging = False
+        return column(self.choosers.row, pair(self.bars, self.beside), self.caption)
+
+    def update(self, model: Renewal, solution: Solution | None) -> None:
+        self.choosers.show(model)
+        histogram = self.choosers.choices.kernels.get(HISTOGRAM)
+        total = self._drawn[1] if histogram == self._drawn[0] else 1.0
+        chart, first = self._chart(model, total), self.bars.handles is None
+        self.bars.show(replace(chart, y_range=self.bars.chart.y_range) if self._dragging else chart)
+        if first:  # a dot that was let go below the axis returns to its bar
+            self.bars.handles.on_drag_end(lambda *_: self.refresh())
+        text = f"Mean generation interval {number_text(model.kernel.mean, 3)}."
+        if histogram is not None and len(histogram.frequencies) <= _MAX_HANDLES:
+            middles = (histogram.edges[1:] + histogram.edges[:-1]) / 2
+            self.bars.place_handles(middles, total * histogram(middles))
+            text += " Drag a white dot to change its bar."
+        else:
+            self.bars.place_handles([], [])
+        if abs(total - 1) > 5e-4:
+            text += f" The bars sum to {total:.3f}, so the model scales them to sum to 1."
+        self.caption.value = soft(text)
+        self.beside.show(replace(time_chart(self.explorer), y_label="incidence" if model.groups > 1 else ""))
+
+    def _chart(self, model: Renewal, total: float) -> Chart:
+        kernels = self.choosers.choices.kernels
+        if HISTOGRAM not in kernels:
+            return model.kernel.charts()[0]
+        layers: list[Layer] = []
+        for name, kernel in kernels.items():
+            if name != PAPER or kernel == model.kernel:
+                drawn: Any = (
+                    kernel.layers() if name == HISTOGRAM else kernel.layers(PURPLE if name == PAPER else ORANGE)
+                )
+                label = f"fitted {kernel}" if name == FITTED else name
+                layers += [replace(layer, y=total * layer.y, label=label) for layer in drawn]
+        top = 1.35 * max(np.nanmax(layer.y) for layer in layers)  # room to drag upwards
+        return Chart(tuple(layers), "time since infection", "density", "", (0, model.kernel.cutoff), (0, top))
+
+    def _dragged(self, xs: NDArray, heights: NDArray) -> None:
+        self._dragging = True
+        try:
+            self.attempt(lambda: self._reshape(heights), keep_message=lambda: True)
+        finally:
+            self._dragging = False
+
+    def _reshape(self, heights: NDArray) -> None:
+        choices, model = self.choosers.choices, self.explorer.model
+        edges, used = choices.kernels[HISTOGRAM].edges, choices.name_of(model.kernel)
+        masses = np.maximum(heights, 0) * np.diff(edges)
+        if not masses.any():
+            self.message.value = note("At least one bar must stay above zero.", "warning")
+            return
+        histogram = Kernel.histogram(masses / masses.sum(), edges=edges)
+        self._drawn, choices.kernels = (histogram, float(masses.sum())), companions(histogram)
+        self.explorer.follow(model.set(kernel=choices.kernels[HISTOGRAM if used == HISTOGRAM else FITTED]))

@@ -1,0 +1,71 @@
+"""U(τ) for both kernels, and the test's verdict at each order beside that of the roots."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import ipywidgets as w
+
+from epiwidgets.models.chart import ORANGE, Chart
+from epiwidgets.models.display import html_table, number_text
+from epiwidgets.models.errors import SolveError, warn
+from epiwidgets.models.solution import Solution
+from epiwidgets.renewal import Kernel, Renewal, growth_rate, lyapunov_matrix
+from epiwidgets.widgets.parts import column, note
+from epiwidgets.widgets.renewal.choosers import Choosers
+from epiwidgets.widgets.tab import Tab
+
+_ORDERS = (1, 2, 3, 4, 6, 10)
+_VERDICTS = {True: "passes", False: "fails", None: "undetermined"}
+
+
+class LyapunovTab(Tab):
+    name, title, order = "lyapunov", "Lyapunov matrix", 30
+
+    def build(self) -> w.Widget:
+        self.choosers, self.summary = Choosers(self), w.HTML()
+        self.plot = self.view(height=300, css="epi-lyapunov")
+        return column(self.choosers.row, self.plot, self.summary)
+
+    def update(self, model: Renewal, solution: Solution | None) -> None:
+        self.choosers.show(model)
+        choices, linear = self.choosers.choices, Renewal(model.R, model.kernel)
+        name, other = choices.name_of(model.kernel), choices.other_than(model.kernel)
+        others = {other: choices.kernels[other]} if other else {}
+        self.in_background(lambda: _compared(linear, name, others), self._draw, (linear, others))
+
+    def clear(self) -> None:
+        super().clear()
+        self.summary.value = ""
+
+    def _draw(self, result: tuple[Chart, str]) -> None:
+        self.plot.show(result[0])
+        self.summary.value = result[1]
+
+
+def _compared(model: Renewal, name: str, others: dict[str, Kernel]) -> Iterator[tuple[Chart, str]]:
+    U = lyapunov_matrix(model)
+    lines, titles = U.lines(), [f"Solid: {name}."]
+    for other, kernel in others.items():
+        try:
+            dashed = lyapunov_matrix(model.set(kernel=kernel)).lines("dashed")
+        except SolveError:
+            warn(f"With the {other} kernel the Lyapunov matrix is undetermined, so it is not drawn.")
+        else:
+            lines += [replace(line, label="", color=line.color if model.groups > 1 else ORANGE) for line in dashed]
+            titles.append(f"Dashed: {other}.")
+    verdicts = [U.passes(order) for order in _ORDERS]
+    rows = [["smallest eigenvalue", *map(U.smallest_eigenvalue, _ORDERS)], ["test", *map(_VERDICTS.get, verdicts)]]
+    table = html_table(["order", *map(str, _ORDERS)], rows)
+    yield Chart(tuple(lines), "τ", "U(τ)", " ".join(titles)), table + _meaning(verdicts, growth_rate(model))
+
+
+def _meaning(verdicts: list[bool | None], rate: float) -> str:
+    growth = f"growth rate {number_text(rate)}"
+    if rate < 0:
+        return note(f"The roots show that this system is stable ({growth}). A pass at low order alone is no proof.")
+    if True not in verdicts:
+        return note(f"A failure at any order proves that this system is unstable. The roots agree ({growth}).")
+    order = _ORDERS[verdicts.index(True)]
+    return note(
+        f"The pass at order {order} is no proof: the roots show that this system is unstable ({growth}).", "warning"
+    )

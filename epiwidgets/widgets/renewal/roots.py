@@ -1,0 +1,60 @@
+"""The rightmost roots in the complex plane, and what the first of them means."""
+
+import math
+from collections.abc import Iterator
+
+import ipywidgets as w
+
+from epiwidgets.models.chart import Chart
+from epiwidgets.models.display import number_text
+from epiwidgets.models.solution import Solution
+from epiwidgets.renewal import Renewal, doubling_time, roots
+from epiwidgets.renewal.spectrum import Roots
+from epiwidgets.widgets.parts import column, note, pair
+from epiwidgets.widgets.renewal.choosers import Choosers
+from epiwidgets.widgets.tab import Tab
+from epiwidgets.widgets.time_plot import time_chart
+
+_SHOWN = 15
+
+
+class RootsTab(Tab):
+    name, title, order = "roots", "Roots", 20
+
+    def build(self) -> w.Widget:
+        self.choosers, self.summary = Choosers(self), w.HTML()
+        self.plot, self.beside = self.view(css="epi-roots"), self.view(css="epi-beside")
+        return column(self.choosers.row, pair(self.plot, self.beside), self.summary)
+
+    def update(self, model: Renewal, solution: Solution | None) -> None:
+        self.choosers.show(model)
+        self.beside.show(time_chart(self.explorer))
+        self.in_background(lambda: _found(model), self._draw, (model.R.tobytes(), model.kernel), "Finding roots…")
+
+    def clear(self) -> None:
+        self.plot.clear()
+        self.summary.value = ""
+
+    def _draw(self, result: tuple[Chart, str]) -> None:
+        self.plot.show(result[0])
+        self.summary.value = note(result[1])
+
+
+def _found(model: Renewal) -> Iterator[tuple[Chart, str]]:
+    found = roots(model, _SHOWN)
+    yield found.charts()[0], _meaning(model, found)
+
+
+def _meaning(model: Renewal, found: Roots) -> str:
+    if not len(found):
+        return "There is no root: every chain of infection ends after a few steps."
+    first, time = found[0], doubling_time(model)
+    if math.isinf(time):
+        text = "The growth rate is 0: this is the edge of stability."
+    else:
+        verdict, change = ("Unstable", "doubles") if time > 0 else ("Stable", "halves")
+        text = f"{verdict}. The growth rate is {number_text(first.real)}, so incidence {change} every"
+        text += f" {number_text(abs(time), 3)} time units."
+    if first.imag:
+        text += f" It swings with a period of {number_text(2 * math.pi / abs(first.imag), 3)}."
+    return f"{text} Every root right of {number_text(found.right_of, 3)} is shown."
