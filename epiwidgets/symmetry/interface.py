@@ -1,0 +1,95 @@
+"""`symmetries`, `symmetry_conditions` and `is_symmetry`, for a model or a typed equation."""
+
+from typing import Any
+
+import sympy as sp
+
+from epiwidgets.language.second_order import expression
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.time_limit import OutOfTime
+from epiwidgets.symmetry.algebra import Symmetries
+from epiwidgets.symmetry.condition import Conditions
+from epiwidgets.symmetry.condition_search import equation_conditions
+from epiwidgets.symmetry.dimension import dimension_of
+from epiwidgets.symmetry.equation import Generator, primed
+from epiwidgets.symmetry.generators import growing_lists
+from epiwidgets.symmetry.limits import SECONDS, step
+from epiwidgets.symmetry.rational import exact, ordered
+from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation_of, read_equation
+from epiwidgets.symmetry.verifier import admits
+
+
+def symmetries(
+    model: Model | str, keep: str | None = None, *, independent: str | None = None, time_limit: float = SECONDS
+) -> Symmetries:
+    """The Lie point symmetries of a model at its present values, or of an equation such as "y'' = -3*y*y' - y^3".
+
+    `keep` is the state whose second-order equation is studied; by default the first that has one. `independent`
+    names a typed equation's independent variable. Each symbolic step may take `time_limit` seconds.
+    """
+    equation, steps, _ = equation_of("symmetries", model, keep, independent, time_limit)
+    dimension = step("Counting the symmetries", time_limit, lambda: dimension_of(equation))
+    lists: list[list[Generator]] = [[]]
+    try:
+        step("The search for generators", time_limit, lambda: lists.extend(growing_lists(equation, dimension)))
+    except OutOfTime as error:
+        warn(f"{error} The list of generators is incomplete.")
+    shown = step("Writing the equation", time_limit, equation.for_reading)
+    return Symmetries(
+        shown, dimension, lists[-1], steps, model if isinstance(model, Model) else None, equation, time_limit
+    )
+
+
+def symmetry_conditions(
+    model: Model | str, keep: str | None = None, *, independent: str | None = None, time_limit: float = SECONDS
+) -> Conditions:
+    """A list of conditions on the parameters under which there is more symmetry than in general.
+
+    They come from Lie's test and from a few trial forms of generator, so there can be others.
+    """
+    if isinstance(model, str):
+        equation = read_equation(model, keep, independent, time_limit)
+        return step("The search for conditions", time_limit, lambda: equation_conditions(equation))
+    return conditions_of(checked_system("symmetry_conditions", model, keep, independent, time_limit), keep, time_limit)
+
+
+def is_symmetry(
+    model: Model | str | Symmetries,
+    generator: Any,
+    keep: str | None = None,
+    *,
+    independent: str | None = None,
+    time_limit: float = SECONDS,
+) -> bool:
+    """Whether `generator`, a pair (xi, eta) of texts, numbers or SymPy expressions, is a symmetry.
+
+    It may use the names of the model's parameters and of the kept state. A typed equation need not be rational.
+    """
+    subject = (model.model or model.ode) if isinstance(model, Symmetries) else model
+    parts = _pair(generator)
+    if isinstance(subject, Model) and keep is None:
+        named = [symbol.name for symbol in ordered(sp.Tuple(*parts).free_symbols) if symbol.name in subject.states]
+        keep = model.variable if isinstance(model, Symmetries) else next(iter(named), None)
+    equation, _, values = equation_of("is_symmetry", subject, keep, independent, time_limit)
+    known = {equation.t, equation.y, *values, *equation.rhs.free_symbols} - {equation.p}
+    for symbol in ordered(sp.Tuple(*parts).free_symbols):
+        if symbol == primed(equation.y):
+            raise ModelError(f"A point symmetry cannot depend on {symbol}. Use only {equation.t} and {equation.y}.")
+        require_known(symbol.name, sorted(name.name for name in known), "variable or parameter")
+    given = Generator(*(part.xreplace(values) for part in parts))
+    return step("The check of the generator", time_limit, lambda: admits(equation, given))
+
+
+def _pair(generator: Any) -> list[sp.Expr]:
+    if not isinstance(generator, tuple | list | sp.Tuple) or len(generator) != 2:
+        raise ModelError(f'A generator is a pair (xi, eta), as in ("t", "-y"); got {generator!r:.60}.')
+    parts = []
+    for part in generator:
+        if not isinstance(part, str | int | float | sp.Expr):
+            raise ModelError(f"Each part of a generator is text, a number or a SymPy expression; got {part!r:.60}.")
+        expr = expression(part) if isinstance(part, str) else part if isinstance(part, sp.Expr) else exact(float(part))
+        plain = {symbol: sp.Symbol(symbol.name) for symbol in expr.free_symbols}
+        parts.append(expr.xreplace(plain | {number: exact(float(number)) for number in expr.atoms(sp.Float)}))
+    return parts

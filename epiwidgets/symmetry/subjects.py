@@ -1,0 +1,131 @@
+"""From what the user passed, a model or a typed equation, to the equation that is studied."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import not_a_model, require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.time_limit import OutOfTime
+from epiwidgets.symmetry.condition import Conditions
+from epiwidgets.symmetry.condition_search import model_conditions
+from epiwidgets.symmetry.equation import Equation, typed_equation
+from epiwidgets.symmetry.limits import step
+from epiwidgets.symmetry.rational import is_plain, with_values
+from epiwidgets.symmetry.reduction import NotClosed, Reduction, reduced
+from epiwidgets.symmetry.system import System, Values, system_of
+
+# For the searches that only serve to forgive rounding, or to improve a message.
+_ASIDE_SECONDS = 15.0
+
+
+def equation_of(
+    function: str, model: Any, keep: str | None, independent: str | None, seconds: float
+) -> tuple[Equation, tuple[str, ...], Values]:
+    """The equation, the steps that led to it, and the exact values that went into it."""
+    if isinstance(model, Equation):
+        return model, (), dict(model.values)
+    if isinstance(model, str):
+        equation = read_equation(model, keep, independent, seconds)
+        return equation, (), dict(equation.values)
+    system = checked_system(function, model, keep, independent, seconds)
+    values = _on_conditions(system, keep, seconds)
+    reduction = step("The reduction to one equation", seconds, lambda: _best_reduction(system.at(values), keep))
+    try:
+        reduction.closed()
+    except NotClosed as error:
+        hint = _how_to_close(system, reduction.equation.y.name, seconds)
+        raise NotClosed(f"{error} {hint}") from None
+    return reduction.equation, reduction.system.steps, values
+
+
+def read_equation(text: str, keep: str | None, independent: str | None, seconds: float) -> Equation:
+    equation = step("Reading the equation", seconds, lambda: typed_equation(text, independent))
+    if keep is not None:
+        require_known(keep, [equation.y.name], "dependent variable")
+    return equation
+
+
+def checked_system(function: str, model: Any, keep: str | None, independent: str | None, seconds: float) -> System:
+    if not isinstance(model, Model):
+        raise not_a_model(function, model)
+    if keep is not None:
+        require_known(keep, model.states, "state")
+    if independent not in (None, "t"):
+        raise ModelError("A model's independent variable is always t. Leave out independent.")
+    return step("Writing out the model", seconds, lambda: system_of(model))
+
+
+def _best_reduction(system: System, keep: str | None) -> Reduction:
+    """For the kept state; or else the first that closes, or failing that the first that might on some condition."""
+    attempts: list[Reduction] = []
+    errors: list[ModelError] = []
+    for state in list(system.rates) if keep is None else [sp.Symbol(keep)]:
+        try:
+            attempts.append(reduced(system, state))
+        except ModelError as error:
+            errors.append(error)
+            continue
+        if not attempts[-1].leftover:
+            return attempts[-1]
+    if not attempts:
+        raise errors[0]
+    return attempts[0]
+
+
+@dataclass
+class _Search:
+    found: Conditions | None = None
+    # The limits at which it ran out of time.
+    failures: dict[float, OutOfTime] = field(default_factory=dict)
+
+
+@lru_cache(maxsize=64)
+def _search_of(kept: sp.Symbol, rates: tuple[Any, ...]) -> _Search:
+    """The record for these equations, which is the same whatever the parameters' values."""
+    return _Search()
+
+
+def conditions_of(system: System, keep: str | None, seconds: float, retry: bool = True) -> Conditions:
+    """Without `retry`, a search that has already run out of this much time fails at once."""
+    reduction = step("The reduction to one equation", seconds, lambda: _best_reduction(system.symbolic(), keep))
+    search = _search_of(reduction.equation.y, tuple(reduction.system.rates.items()))
+    if search.found is None:
+        if not retry and seconds in search.failures:
+            raise search.failures[seconds].with_traceback(None)
+        try:
+            search.found = step("The search for conditions", seconds, lambda: model_conditions(reduction))
+        except OutOfTime as error:
+            search.failures[seconds] = OutOfTime(str(error))
+            raise
+    copy = Conditions(search.found)
+    copy.variable, copy.generic = search.found.variable, search.found.generic
+    return copy
+
+
+def _on_conditions(system: System, keep: str | None, seconds: float) -> Values:
+    """The parameters' exact values. Those that miss a condition by no more than rounding are put on it."""
+    values = dict(system.values)
+    if all(map(is_plain, values.values())):
+        return values
+    for condition in sorted(_aside(system, keep, seconds), key=lambda condition: condition.dimension or 0):
+        if condition.holds_at(values):
+            values |= {name: with_values(formula, values) for name, formula in condition.substitutions.items()}
+    return values
+
+
+def _how_to_close(system: System, keep: str, seconds: float) -> str:
+    found = _aside(system, keep, seconds)
+    if found and found.generic is None and any(relation.rhs != 0 for relation in found[0]):
+        return f"It does reduce when {found[0]}. ew.symmetry_conditions lists such conditions."
+    return "Keep another state, or use a model with two states beside its constant totals."
+
+
+def _aside(system: System, keep: str | None, seconds: float) -> Conditions:
+    with suppress(ModelError):
+        return conditions_of(system, keep, min(seconds, _ASIDE_SECONDS), retry=False)
+    return Conditions()

@@ -1,0 +1,64 @@
+"""Equations, generators and relations for reading."""
+
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from epiwidgets.models.typeset import latex, name_latex
+
+
+class _Plain(StrPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return sorted(super()._as_ordered_terms(expr, order), key=lambda term: term.could_extract_minus_sign())
+
+
+def plain(expr: sp.Expr) -> str:
+    """As it would be typed in model text."""
+    return _Plain().doprint(expr).replace("**", "^")
+
+
+def readable(expr: sp.Expr) -> sp.Expr:
+    """Factorised, with a leading minus sign taken into a bracket: alpha*(1 - gamma) for -alpha*(gamma - 1)."""
+    constant, rest = sp.factor(expr).as_coeff_Mul()
+    factors = list(sp.Mul.make_args(rest))
+    for k, factor in enumerate(factors):
+        if constant < 0 and factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
+            constant, factors[k] = -constant, -factor
+    return sp.Mul(constant, *factors)
+
+
+def math(expr: sp.Basic, last: Sequence[sp.Symbol] = ()) -> str:
+    """LaTeX in which primes survive, and numbers with many digits are rounded."""
+    names = "".join(symbol.name for symbol in expr.free_symbols)
+    stem = "P" * (names.count("P") + 2)
+    primed = {s: sp.Symbol(stem + "x" * k) for k, s in enumerate(s for s in expr.free_symbols if s.name.endswith("'"))}
+    long = {n: sp.Float(n, 6) for n in expr.atoms(sp.Rational) if max(abs(n.p), n.q) > 10**6}
+    text = latex(expr.xreplace(primed | long), [primed.get(symbol, symbol).name for symbol in last])
+    for symbol, stand_in in primed.items():
+        bare = symbol.name.rstrip("'")
+        text = text.replace(name_latex(stand_in.name), f"{{{name_latex(bare)}{symbol.name[len(bare) :]}}}")
+    return text
+
+
+def generator_latex(generator: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> str:
+    text = ""
+    for part, variable in zip(generator, variables, strict=False):
+        if part != 0:
+            negative = part.could_extract_minus_sign() and not part.is_Add
+            size = -part if negative else part
+            factor = "" if size == 1 else math(size, variables)
+            factor = rf"\left({factor}\right)" if size.is_Add else factor
+            text += (" - " if negative else " + " * bool(text)) + rf"{factor}\,\partial_{{{math(variable)}}}"
+    return text or "0"
+
+
+def relations_latex(relations: Iterable[sp.Eq]) -> str:
+    return r",\quad ".join(f"{math(relation.lhs)} = {math(relation.rhs)}" for relation in relations)
+
+
+def unused(wanted: Sequence[str], taken: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+    """Symbols with the wanted names, or with a number added where the user has one of them."""
+    names = {symbol.name for symbol in taken}
+    suffix = next(s for s in ("", *map(str, range(1, len(names) + 2))) if not names & {n + s for n in wanted})
+    return [sp.Symbol(name + suffix) for name in wanted]
