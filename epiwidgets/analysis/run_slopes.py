@@ -27,7 +27,7 @@ class Sloped(NamedTuple):
 def run_slopes(
     model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
 ) -> Sloped:
-    """curves[time, output] with their slopes. Each control has a run of its own, where all others keep their formula."""
+    """curves[time, output] with their slopes. Each control has its own run, in which others keep their formula."""
     padded = t
     if isinstance(model, Model):
         widest = int(np.diff(t).argmax())
@@ -40,7 +40,7 @@ def run_slopes(
 def peak_slopes(
     model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
 ) -> tuple[Sloped, Sloped]:
-    """The height and the time of the first output's peak. A typed model's is found by looking closer, twice."""
+    """The height and the time of the first output's peak. A typed model's is found by looking closer."""
 
     def curve(times: NDArray) -> Sloped:
         value, slopes = run_slopes(model, times, outputs, controls, solver)
@@ -60,7 +60,6 @@ def peak_slopes(
 
 
 def _peak_between_points(model: Model, t: NDArray, curve: Sloped, controls: Sequence[Control]) -> tuple[Sloped, Sloped]:
-    """The peak is where the tangents on its two sides meet. That holds at a kink, such as a lockdown makes, too."""
     y, slopes = curve
     k = int(np.clip(y.argmax(), 3, len(t) - 4))
     h = t[k + 1] - t[k]
@@ -71,16 +70,26 @@ def _peak_between_points(model: Model, t: NDArray, curve: Sloped, controls: Sequ
         return height, pulse
     if not rise > fall:  # a plateau
         return Sloped(y[k], slopes[k]), Sloped(t[k], np.full(len(controls), np.nan))
-    left, right = (slopes[k - 1] + slopes[k - 2]) / 2, (slopes[k + 1] + slopes[k + 2]) / 2
-    moves = (right - left) / (rise - fall)
-    bend = (rise - fall) / (3 * h)
-    if (y[k - 2] - y[k - 3]) / h - rise > 0.5 * bend * h:  # smooth: the sides bend as much as the top
-        offset = (rise + fall) / (2 * bend)
-        return Sloped(y[k] + bend * offset**2 / 2, slopes[k] + offset * (right - left) / (3 * h)), Sloped(
-            t[k] + offset, moves
-        )
-    offset = (y[k + 1] - y[k - 1] - h * (rise + fall)) / (rise - fall)
-    return Sloped(y[k - 1] + rise * (h + offset), left + rise * moves), Sloped(t[k] + offset, moves)
+    near = np.column_stack([y, slopes])[k - 2 : k + 3]
+    smooth = (y[k - 2] - y[k - 3]) / h - rise > (rise - fall) / 6  # the side bends about as much as the top
+    top, shift = _smooth_top(near) if smooth else _kinked_top(near)
+    return Sloped(top[0], top[1:]), Sloped(t[k] + h * shift[0], h * shift[1:])
+
+
+def _smooth_top(near: NDArray) -> tuple[NDArray, NDArray]:
+    """From five even points of a curve and its slopes: its height, and its place in steps from the middle one."""
+    rate, bend = np.array([1, -8, 0, 8, -1]) @ near / 12, np.array([1, 0, -2, 0, 1]) @ near / 4
+    offset = -rate[0] / bend[0]
+    return near[2] + offset * rate + offset**2 / 2 * bend, np.append(offset, -(rate + offset * bend)[1:] / bend[0])
+
+
+def _kinked_top(near: NDArray) -> tuple[NDArray, NDArray]:
+    """The same for a corner, such as a lockdown makes, where the tangents on the two sides meet."""
+    rise, fall = near[1] - near[0], near[4] - near[3]
+    offset = (near[3] - near[1] - rise - fall)[0] / (rise - fall)[0]
+    left, right = near[1] + (offset + 1) * rise, near[3] + (offset - 1) * fall
+    moves = (right - left) / (rise - fall)[0]
+    return left + rise[0] * moves, np.append(offset, moves[1:])
 
 
 def _pulse_between(model: Model, start: float, end: float, controls: Sequence[Control]) -> Sloped | None:

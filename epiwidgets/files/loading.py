@@ -1,18 +1,26 @@
 """Opens a model from a file."""
 
+import os
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, looks_like_scenario, parse_scenario
+from epiwidgets.language.crystal_syntax import looks_like_crystal
 from epiwidgets.language.decoding import decode, read_bytes
 from epiwidgets.language.model_text import model
 from epiwidgets.language.tokens import MAX_TEXT_BYTES
-from epiwidgets.models.errors import ModelError
+from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 
 
-def load(path: str | PathLike[str]) -> Any:
-    """The model in a .epi file."""
-    return model_from_text(read_text(path))
+def load(path: str | PathLike[str], full: bool = False) -> Any:
+    """The model in a .epi file, a Crystal program or a saved scenario.
+
+    With `full=True` it gives the whole scenario: `.model`, `.solver`, `.results` and `.notes`.
+    """
+    scenario = _read_scenario(path) if _is_scenario(path) else Scenario(model_from_text(read_text(path)))
+    return scenario if full else scenario.model
 
 
 def read_text(path: str | PathLike[str]) -> str:
@@ -20,4 +28,29 @@ def read_text(path: str | PathLike[str]) -> str:
 
 
 def model_from_text(text: str) -> Model:
+    if looks_like_crystal(text):
+        from epiwidgets.solvers.programs import last_model
+
+        return last_model(text)
     return model(text)
+
+
+def _is_scenario(path: Any) -> bool:
+    """By its name, or else by how it begins, since no model text begins with a brace."""
+    try:
+        file = Path(path).expanduser()
+        if file.suffix.lower() == ".json" or not file.is_file():
+            return file.suffix.lower() == ".json"
+        with file.open("rb") as stream:
+            return looks_like_scenario(stream.read(4096).replace(b"\0", b"").decode("ascii", "ignore"))
+    except (OSError, ValueError, TypeError):  # reading it as text will say what is wrong
+        return False
+
+
+def _read_scenario(path: str | PathLike[str]) -> Scenario:
+    data, name = read_bytes(path, MAX_SCENARIO_BYTES), os.path.basename(path)
+    try:
+        text = decode(data)
+    except DataError:
+        raise DataError(f"{name} is not a scenario, or is damaged or cut short. Copy or save it again.") from None
+    return parse_scenario(text, name)

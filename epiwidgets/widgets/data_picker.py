@@ -39,7 +39,7 @@ class DataPicker:
         self.upload.observe(self._uploaded, "value")
         self.files.observe(self._picked, "value")
         for question in self.questions.values():
-            question.observe(lambda _: self._busy or self._read(), "value")
+            question.observe(self._answered, "value")
         self.widget = column(row(self.upload, self.files, self.caption), self.message, row(*self.questions.values()))
         self.list_files()
 
@@ -66,6 +66,10 @@ class DataPicker:
     def _picked(self, change: Any) -> None:
         if change.new and not self._busy:
             self._open(change.new, Path(change.new).absolute())
+
+    def _answered(self, change: Any) -> None:
+        if not self._busy:
+            self._read()
 
     def _open(self, name: str, source: Any) -> None:
         self._name, self._source = name, source

@@ -1,0 +1,138 @@
+"""Many runs of one model with some of its values changed: in compiled batches, or one at a time with derivatives."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property, lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.model import Model, canonical_name
+from epiwidgets.solvers.runtime import jax, jnp, one_kernel
+from epiwidgets.solvers.system import system_of
+from epiwidgets.solvers.traced import Traced, trace
+
+import_module("epiwidgets.solvers.differentiable")  # registers the typed model's trace
+
+_SOLVER_OPTIONS = ("method", "rtol", "atol", "step", "max_steps")
+_BATCH_NUMBERS, _BATCH_RUNS = 1 << 18, 256
+
+
+def control_name(model: Any, name: Any) -> str:
+    """The model's own spelling of a parameter or initial value."""
+    if isinstance(model, Model):
+        return model.structure.value_names[model.position(name)]
+    require_known(canonical_name(name) if isinstance(name, str) else name, model.controls)
+    return canonical_name(name)
+
+
+class Runner:
+    """`names` are the values that change. A failed run is NaN throughout.
+
+    With method="auto", a typed model is tried with a few explicit steps first: where those suffice they cost a third
+    as much, and the implicit method is then never compiled.
+    """
+
+    def __init__(
+        self, model: Any, times: Any, outputs: Sequence[str], names: Sequence[str], solver: Mapping[str, Any]
+    ) -> None:
+        for option in solver:
+            require_known(option, _SOLVER_OPTIONS, "option")
+        self._request, self._solver = (model, times, tuple(outputs)), dict(solver)
+        self._explicit = _may_start_explicit(model, solver)
+        steps: dict[str, Any] = (
+            {"method": "tsit5", "max_steps": 1000 + 50 * len(model.states)} if self._explicit else {}
+        )
+        with collect_warnings() as self.warnings:
+            self._first = trace(*self._request, **self._solver | steps)
+        self.names = list(names)
+        # A renewal model's step is chosen once, for the model's own values, and may not suit others.
+        self.has_one_step = model.kind == "renewal" and not solver.get("step")
+        self.t, self._places = self._first.t, self._first.positions(names)
+        self._smooth = self._explicit and not system_of(model.structure).switches
+        self._rows = np.zeros((1 + len(names), len(self._first.values)))
+        self._rows[0] = self._first.values
+        for k, place in enumerate(self._places, 1):
+            self._rows[k, place] = 1.0
+        self.batch_size = min(max(_BATCH_NUMBERS // (len(self.t) * len(outputs)), 1), _BATCH_RUNS)
+
+    @cached_property
+    def _second(self) -> Traced:
+        with collect_warnings():
+            return trace(*self._request, **self._solver)
+
+    def curves(self, rows: NDArray) -> NDArray:
+        """array[run, time, output] for rows[run, name]."""
+        curves = self._in_batches(self._first, rows)
+        if self._explicit and (failed := np.isnan(curves[:, -1, 0])).any():
+            curves[failed] = self._in_batches(self._second, rows[failed])
+        return curves
+
+    def centre_on(self, row: NDArray) -> None:
+        """Chooses that one step for these values, if the model can have them and run."""
+        model, *rest = self._request
+        with suppress(EpiError), collect_warnings():
+            self._first = trace(model.set(dict(zip(self.names, row, strict=True))), *rest, **self._solver)
+
+    def slopes(self, row: NDArray) -> NDArray:
+        """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
+        self._rows[0].put(self._places, row)
+        found = np.asarray(
+            _with_slopes(self._first.run, self._explicit and self._smooth)(self._rows, self._first.arguments)
+        )
+        if self._explicit and math.isnan(found[0, -1, 0]):
+            found = np.asarray(_with_slopes(self._second.run, False)(self._rows, self._second.arguments))
+            if not math.isnan(found[0, -1, 0]):  # stiff, and so will its neighbours be
+                self._first, self._explicit = self._second, False
+        return found
+
+    def _in_batches(self, traced: Traced, rows: NDArray) -> NDArray:
+        batches = []
+        for first in range(0, len(rows), self.batch_size):
+            part = rows[first : first + self.batch_size]
+            values = np.tile(traced.values, (self.batch_size, 1))
+            values[: len(part), self._places] = part
+            batches.append(np.asarray(_batched(traced.run)(values, len(part), traced.arguments))[: len(part)])
+        return np.concatenate(batches)
+
+
+def _may_start_explicit(model: Any, solver: Mapping[str, Any]) -> bool:
+    automatic = solver.get("method", "auto") == "auto" and not solver.get("step") and not solver.get("max_steps")
+    return automatic and isinstance(model, Model) and not system_of(model.structure).switches_on_states
+
+
+@lru_cache(maxsize=32)
+def _batched(run: Callable[[Any, Any], Any]) -> Any:
+    """A loop over whole runs: under vmap, each would wait for the slowest. Only the first `count` rows are run."""
+    once = jax.jit(run)
+
+    def batch(values: Any, count: Any, arguments: Any) -> Any:
+        def fill(k: Any, curves: Any) -> Any:
+            return jax.lax.dynamic_update_index_in_dim(curves, once(values[k], arguments), k, 0)
+
+        shape = once.eval_shape(values[0], arguments).shape
+        return jax.lax.fori_loop(0, count, fill, jnp.zeros((len(values), *shape)))
+
+    return jax.jit(batch)
+
+
+@lru_cache(maxsize=32)
+def _with_slopes(run: Callable[[Any, Any], Any], fused: bool) -> Any:
+    """It takes the values in the first row, and the directions in the others.
+
+    `fused` makes one kernel that carries all directions through one run. Outside one kernel, a loop is quicker.
+    """
+
+    def both(rows: Any, arguments: Any) -> Any:
+        def along(direction: Any) -> Any:
+            return jax.jvp(lambda values: run(values, arguments), (rows[0],), (direction,))
+
+        curves, slopes = jax.vmap(along)(rows[1:]) if fused else jax.lax.map(along, rows[1:])
+        return jnp.concatenate([curves[:1], slopes])
+
+    return one_kernel(both) if fused else jax.jit(both)

@@ -1,0 +1,187 @@
+"""The scenario file: JSON that holds a model, its solver settings and perhaps its results. See docs/scenarios.md.
+
+Every later release must open version 1. A field that old readers may ignore can be added within a version; any other
+change takes a new one.
+"""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+import epiwidgets
+from epiwidgets.models.errors import DataError, EpiError, collect_warnings
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.methods import checked_settings
+
+FORMAT, VERSION = "epiwidgets scenario", 1
+MAX_SCENARIO_BYTES = 100_000_000
+SOLVER_DEFAULTS = {"method": "auto", "rtol": 1e-6, "atol": None, "step": None, "max_steps": None}
+_CLASSES = {"adaptive": "Adaptive", "renewal": "Renewal"}
+# JSON has no way to write these as numbers.
+_SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`solver` holds keywords for `solve` or `explore`. `results` is the run as it was saved, if one was."""
+
+    model: Any
+    solver: Mapping[str, Any] = field(default_factory=dict)
+    results: Solution | None = None
+    notes: str = ""
+
+    def solve(self) -> Solution:
+        """Runs the model afresh with the saved settings, at the times of the saved results if there are any."""
+        return epiwidgets.solve(self.model, None if self.results is None else self.results.t, **self.solver)
+
+
+def checked_solver(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that differ from the defaults, as plain numbers and text."""
+    for name in given:
+        require_known(name, SOLVER_DEFAULTS, "solver setting")
+    with collect_warnings():
+        settings = checked_settings(**SOLVER_DEFAULTS | dict(given))._asdict()
+    return {name: value for name, value in settings.items() if value != SOLVER_DEFAULTS[name]}
+
+
+def scenario_text(scenario: Scenario) -> str:
+    model, results = scenario.model, scenario.results
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"epiwidgets {epiwidgets.__version__}",
+        "notes": scenario.notes,
+        "kind": model.kind,
+        "model": _typed_model(model) if isinstance(model, Model) else model.to_dict(),
+        "solver": SOLVER_DEFAULTS | checked_solver(scenario.solver),
+    }
+    if results is not None:
+        content["results"] = {
+            "t": results.t.tolist(),
+            "series": {name: _spelled(results[name]) for name in results.columns},
+            "derived": {name: _spelled(results[name]) for name in results.derived},
+            "stats": {name: value for name, value in results.stats.items() if _is_plain(value)},
+        }
+    return _laid_out(content) + "\n"
+
+
+def _typed_model(model: Model) -> dict[str, Any]:
+    """The text has the values, but for those set over a formula, as in S(0) = N - I(0); it keeps the formula."""
+    over = np.isin(model.structure.value_names, list(model.structure.formulas))
+    pairs = zip(model.structure.value_names, np.where(over, model.values, np.nan).tolist(), strict=True)
+    text = replace(model, values=np.where(over, np.nan, model.values)).text
+    return {"text": text.split("\n"), "set": {name: value for name, value in pairs if not math.isnan(value)}}
+
+
+def _spelled(series: np.ndarray) -> list[Any]:
+    return [x if math.isfinite(x) else json.dumps(x) for x in np.asarray(series, float).tolist()]
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+
+
+def _laid_out(value: Any, indent: str = "") -> str:
+    """JSON with one field, or one line of text, to a line; a list of numbers stays on one."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        fields = (f"{inner}{_laid_out(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(fields) + f"\n{indent}}}"
+    if isinstance(value, list) and value and all(isinstance(item, str | list | dict) for item in value):
+        return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
+def looks_like_scenario(text: str) -> bool:
+    return bool(re.match(r'[\s\ufeff]*\{\s*("|$)', text))
+
+
+def parse_scenario(text: str, name: str) -> Scenario:
+    """`name` is the file's, for messages."""
+    content = _content(text, name)
+    try:
+        model = _model(_field(content, "kind", str), _field(content, "model", dict))
+        solver = checked_solver(_field(content, "solver", dict, {}))
+        results = _field(content, "results", dict, {})
+        return Scenario(model, solver, _results(results, model) if results else None, _field(content, "notes", str, ""))
+    except EpiError as error:
+        raise DataError(f"The scenario {name} cannot be opened. {error}") from None
+    except (TypeError, ValueError, KeyError, AttributeError, OverflowError, IndexError):
+        raise DataError(
+            f"The scenario {name} is damaged: its model or results have the wrong form. Save it again."
+        ) from None
+
+
+def _content(text: str, name: str) -> dict[str, Any]:
+    try:
+        content = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
+    except DataError as error:
+        raise DataError(f"The scenario {name} cannot be opened. {error}") from None
+    except json.JSONDecodeError as problem:
+        if problem.msg.startswith("Unterminated") or not re.search(r"[}\]\n]", text[problem.pos :].strip()):
+            raise DataError(f"{name} is incomplete: it was cut short (truncated). Copy or save it again.") from None
+        raise DataError(
+            f"{name} is damaged at line {problem.lineno}, column {problem.colno}: it is not valid JSON "
+            f"({problem.msg}). Look there for a missing or extra comma or quote, or save it again."
+        ) from None
+    except (RecursionError, ValueError):
+        content = None
+    if not isinstance(content, dict) or str(content.get("format")).strip().lower() != FORMAT:
+        raise DataError(f"{name} is not an epiwidgets scenario. Choose a file written by ew.save, or a .epi file.")
+    version = content.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise DataError(f"The scenario {name} is damaged: its version is not a number from 1 up. Save it again.")
+    if version > VERSION:
+        raise DataError(
+            f"{name} is a scenario of version {version}, from a newer epiwidgets; this one reads up to version "
+            f"{VERSION}. Upgrade with: pip install --upgrade epiwidgets"
+        )
+    return content
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise DataError(f"It gives {key[:40]!r} twice. Delete one.")
+        found[key] = value
+    return found
+
+
+def _field(content: Mapping[str, Any], key: str, kind: type, default: Any = None) -> Any:
+    value = default if content.get(key) is None else content[key]
+    if not isinstance(value, kind):
+        raise DataError(f"Its field {key!r} is missing or has the wrong form. Restore it, or save the scenario again.")
+    return value
+
+
+def _model(kind: str, data: dict[str, Any]) -> Any:
+    if kind == Model.kind:
+        return epiwidgets.model("\n".join(_field(data, "text", list))).set(_field(data, "set", dict, {}))
+    if kind not in _CLASSES:
+        raise DataError(f"Its kind of model, {kind[:40]!r}, is unknown. It may need a newer epiwidgets.")
+    return getattr(epiwidgets, _CLASSES[kind]).from_dict(data)
+
+
+def _results(data: Mapping[str, Any], model: Any) -> Solution:
+    t, series, derived = (
+        _numbers(_field(data, "t", list)),
+        _field(data, "series", dict),
+        _field(data, "derived", dict, {}),
+    )
+    arrays = {name: _numbers(values) for name, values in (series | derived).items()}
+    if not series or not len(t) or any(values.shape != t.shape for values in arrays.values()):
+        raise DataError("Its results do not have one value for each time. Delete them from the file, or save it again.")
+    y, stats = np.column_stack([arrays[name] for name in series]), _field(data, "stats", dict, {})
+    return Solution(t, y, tuple(series), stats, model, tuple(derived), lambda _, name: arrays[name])
+
+
+def _numbers(values: list[Any]) -> np.ndarray:
+    return np.array([_SPELLED[x] if isinstance(x, str) else float(x) for x in values])

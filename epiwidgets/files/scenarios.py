@@ -1,0 +1,121 @@
+"""`save`, and the scenarios in a folder."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from epiwidgets.files.scenario_format import (
+    FORMAT,
+    MAX_SCENARIO_BYTES,
+    SOLVER_DEFAULTS,
+    Scenario,
+    checked_solver,
+    scenario_text,
+)
+from epiwidgets.files.writing import csv_text, write_atomically
+from epiwidgets.models.errors import DataError, ModelError
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+
+SUFFIX = ".json"
+
+
+def save(
+    model: Any,
+    path: str | PathLike[str],
+    results: bool | Solution | None = None,
+    notes: str | None = None,
+    **solver: Any,
+) -> Path:
+    """Writes a scenario, which `load` opens: the model with its values, the `solver` settings and `notes`.
+
+    `results` is a Solution to keep with it, or True to run the model now. In place of a model, it takes a Solution, a
+    fit or an explorer. A path ending in .epi gets the model's text alone, and one in .csv a result's table.
+    """
+    if not isinstance(path, str | PathLike):
+        raise DataError(f'save takes a model and then a file name, as in ew.save(m, "flu.json"); got {path!r:.60}.')
+    suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".epi") and (results or notes or solver):
+        raise DataError(f"A {suffix} file has no room for results, notes or solver settings. End the name in .json.")
+    if suffix == ".csv":
+        return write_atomically(path, _table_text(model).encode("utf-8-sig", "replace"))
+    scenario = _scenario(model, results, notes, solver)
+    if suffix == ".epi":
+        if not isinstance(scenario.model, Model):
+            raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
+        return write_atomically(path, scenario.model.text)
+    content = scenario_text(scenario).encode(errors="replace")
+    if len(content) > MAX_SCENARIO_BYTES:
+        raise DataError(f"This scenario is past the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB. Keep fewer output times.")
+    return write_atomically(path, content)
+
+
+def _table_text(result: Any) -> str:
+    frame = result.to_frame() if hasattr(result, "to_frame") else result
+    if not hasattr(frame, "itertuples"):
+        raise DataError("A .csv file holds a table. Pass a result, such as ew.solve(m); or end the name in .json.")
+    return csv_text(list(frame.columns), frame.astype(object).where(frame.notna(), "").itertuples(index=False))
+
+
+def _scenario(given: Any, results: Any, notes: str | None, solver: Mapping[str, Any]) -> Scenario:
+    scenario = _as_scenario(given)
+    if isinstance(results, Solution):
+        if results.model != scenario.model:
+            raise DataError(
+                "These results come from another model, or other values. Pass results=True to run this one."
+            )
+        scenario = replace(scenario, results=results, solver=_as_scenario(results).solver)
+    elif not isinstance(results, bool | None):
+        raise DataError(f"results is True, or what ew.solve returned; got {type(results).__name__}.")
+    scenario = replace(scenario, solver=checked_solver({**scenario.solver, **solver}))
+    if results is False or (results is True and (scenario.results is None or solver)):
+        scenario = replace(scenario, results=scenario.solve() if results else None)
+    return scenario if notes is None else replace(scenario, notes=str(notes))
+
+
+def _as_scenario(given: Any) -> Scenario:
+    if isinstance(given, Scenario):
+        return given
+    if hasattr(given, "controls"):
+        return Scenario(given)
+    if not hasattr(getattr(given, "model", None), "controls"):
+        raise ModelError(f"save needs a model, a run, a fit or an explorer, but got {type(given).__name__}.")
+    if isinstance(given, Solution):
+        if given.stats.get("status", "ok") != "ok":
+            raise DataError("This run failed, so it is no result to keep. Save its model instead.")
+        return Scenario(given.model, _settings_of(given), given)
+    if hasattr(given, "intervals"):
+        return Scenario(given.model, given.solver, notes=repr(given))
+    if hasattr(given, "solver_options"):
+        return Scenario(given.model, given.solver_options)
+    raise DataError(f"A scenario cannot hold a {type(given).__name__}. End the name in .csv to save its table.")
+
+
+def _settings_of(run: Solution) -> dict[str, Any]:
+    """Only a typed model chooses among methods; the other kinds report their own, which `solve` does not take."""
+    given_a_step = math.isnan(run.stats.get("error", 0.0))  # a renewal run then has no estimate of its error
+    names = SOLVER_DEFAULTS if isinstance(run.model, Model) else ["rtol", "atol", *["step"] * given_a_step]
+    return {name: run.stats[name] for name in names if run.stats.get(name) is not None}
+
+
+def scenario_files(folder: str | PathLike[str]) -> list[Path]:
+    """The files in a folder that say they are scenarios, the newest first. A folder that is not there has none."""
+    try:
+        files = [file for file in Path(folder).expanduser().iterdir() if _says_so(file)]
+        return sorted(files, key=lambda file: (-file.stat().st_mtime, file.name))
+    except FileNotFoundError:
+        return []
+    except (OSError, ValueError) as problem:
+        reason = getattr(problem, "strerror", None) or "this is not the name of a folder"
+        raise DataError(f"Cannot list {str(folder)[:200]!r}: {reason}. Choose another folder.") from None
+
+
+def _says_so(file: Path) -> bool:
+    if file.name.startswith(".") or file.suffix.lower() != SUFFIX or not file.is_file() or not os.access(file, os.R_OK):
+        return False
+    with file.open("rb") as stream:
+        return FORMAT.encode() in stream.read(4096).replace(b"\0", b"")

@@ -1,0 +1,147 @@
+"""A column of dates, in the usual spellings. The order of day and month is settled for the column as a whole."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from epiwidgets.models.errors import DataError
+
+# English, Spanish, French, German and Portuguese. Three letters or more of a name will do.
+_MONTHS = (
+    "january enero janvier januar janeiro",
+    "february febrero fevrier februar fevereiro",
+    "march marzo mars marz mrz marco",
+    "april abril avril",
+    "may mayo mai maio",
+    "june junio juin juni junho",
+    "july julio juillet juli julho",
+    "august agosto aout",
+    "september septiembre septembre setembro",
+    "october octubre octobre oktober outubro",
+    "november noviembre novembre novembro",
+    "december diciembre decembre dezember dezembro",
+)
+_MONTH_OF = {
+    name[:length]: month
+    for month, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_CLOCK = re.compile(
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?)? *(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})([-/. ]) ?(\d\d?)\2 ?(\d\d?)\.?|(\d{4})([-/])(\d\d)()")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)|(\d\d?)(/)(\d\d?)()")
+_WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?")
+
+
+class Parts(NamedTuple):
+    """With `either_way`, `day` and `month` are just the first and the second number."""
+
+    year: int | None
+    month: int
+    day: int
+    either_way: bool = False
+    clock: timedelta = timedelta()
+    offset: timedelta = timedelta()
+
+
+def date_parts(text: str) -> Parts | None:
+    """What `text` says, if it has the look of a date. The date itself may not exist."""
+    if not 3 <= len(text) <= 60:
+        return None
+    text = unicodedata.normalize("NFKD", text.lower().replace("–", "-")).encode("ascii", "ignore").decode()
+    text = _WEEKDAY.sub("", " ".join(text.split()))
+    clock = _CLOCK.search(text)
+    parts = _calendar_parts(text[: clock.start()] if clock else text)
+    if parts is None or clock is None:
+        return parts
+    hour, minute, second, half, sign, hours_ahead, minutes_ahead = clock.groups()
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    time = timedelta(hours=hours, minutes=int(minute), seconds=float((second or "0").replace(",", ".")))
+    offset = timedelta(hours=int(hours_ahead or 0), minutes=int(minutes_ahead or 0)) * (-1 if sign == "-" else 1)
+    return parts._replace(clock=time, offset=offset) if time <= timedelta(days=1) and int(minute) < 60 else None
+
+
+def _calendar_parts(text: str) -> Parts | None:
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, _, month, day = (part for part in match.groups() if part is not None)
+        return Parts(int(year), int(month), int(day or 1)) if day or 1 <= int(month) <= 12 else None
+    if match := _YEAR_LAST.fullmatch(text):
+        first, _, second, year = (part for part in match.groups() if part is not None)
+        if int(first) > 31 and len(year) == 2:
+            return Parts(_full_year(first), int(second), int(year))
+        return Parts(_full_year(year) if year else None, int(second), int(first), either_way=True)
+    if match := re.fullmatch(r"(\d\d?)/(\d{4})", text):
+        return Parts(int(match[2]), int(match[1]), 1) if 1 <= int(match[1]) <= 12 else None
+    if match := _WEEK.fullmatch(text):
+        try:
+            return Parts(*date.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1)).timetuple()[:3])
+        except ValueError:
+            return None
+    return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> Parts | None:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b", " ", text)
+    words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
+    if len(words) != 1 or words[0] not in _MONTH_OF or re.search(r"[^a-z\d ,./'-]", text):
+        return None
+    month, lengths = _MONTH_OF[words[0]], [len(number) for number in numbers]
+    if lengths in ([4, 1], [4, 2]):
+        return Parts(int(numbers[0]), month, int(numbers[1]))
+    if lengths in ([1, 2], [2, 2], [1, 4], [2, 4]):
+        return Parts(_full_year(numbers[1]), month, int(numbers[0]))
+    if lengths in ([1], [2], [4]):
+        return Parts(_full_year(numbers[0]), month, 1) if int(numbers[0]) > 31 else Parts(None, month, int(numbers[0]))
+    return None
+
+
+def _full_year(digits: str) -> int:
+    """Two digits stand for 1969 to 2068, as in POSIX."""
+    return int(digits) + (0 if len(digits) > 2 else 1900 if int(digits) >= 69 else 2000)
+
+
+def read_dates(name: str, texts: Mapping[int, str], dayfirst: bool | None, year: int | None) -> dict[int, datetime]:
+    """The date on each line. Every text must have the look of one."""
+    parts = {line: found for line, text in texts.items() if (found := date_parts(text))}
+    if year is None and (bare := [line for line, found in parts.items() if found.year is None]):
+        raise DataError(
+            f"Line {bare[0]}: the date {texts[bare[0]]!r} in column {name!r} has no year. "
+            "Give the year of the first row, as in year=1978."
+        )
+    readings = [_dates(parts, order, year) for order in ((True, False) if dayfirst is None else (dayfirst,))]
+    whole = [reading for reading in readings if len(reading) == len(parts)]
+    if not whole:
+        line = next(line for line in parts if line not in max(readings, key=len))
+        remedy = "Correct it, and write day and month in one order throughout" + ", or change dayfirst" * (
+            dayfirst is not None
+        )
+        raise DataError(f"Line {line}: {texts[line]!r} in column {name!r} is not a possible date. {remedy}.")
+    if whole[0] != whole[-1]:
+        line = next(line for line in parts if whole[0][line] != whole[1][line])
+        one, other = (f"{reading[line].day} {reading[line]:%B}" for reading in whole)
+        raise DataError(
+            f"Line {line}: the date {texts[line]!r} in column {name!r} is ambiguous, since day and month could be "
+            f"either way round. Pass dayfirst=True for {one}, or dayfirst=False for {other}."
+        )
+    return whole[0]
+
+
+def _dates(parts: Mapping[int, Parts], dayfirst: bool, year: int | None) -> dict[int, datetime]:
+    """Those dates that exist in this order. Times stay as the clock read, unless the clocks changed between them."""
+    dates, last_month = {}, 0
+    in_utc = len({found.offset for found in parts.values()}) > 1 and len({found.clock for found in parts.values()}) > 1
+    for line, found in parts.items():
+        month, day = (found.day, found.month) if found.either_way and not dayfirst else (found.month, found.day)
+        if year is not None and month < last_month - 6:  # December has turned into January
+            year += 1
+        last_month = month
+        try:
+            dates[line] = datetime(found.year or year or 0, month, day) + found.clock - found.offset * in_utc
+        except (ValueError, OverflowError):
+            continue
+    return dates

@@ -1,0 +1,150 @@
+"""`read_table`: CSV, TSV and xlsx files as people save them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+from os import PathLike
+from typing import IO, Any
+
+import pandas as pd
+
+from epiwidgets.analysis.column_names import find_column, tidy_name
+from epiwidgets.files.table_cells import Row, is_missing
+from epiwidgets.files.table_columns import Column, Conventions, text_values, typed_values
+from epiwidgets.files.table_layout import Layout, find_layout
+from epiwidgets.files.table_rows import text_rows, workbook_rows
+from epiwidgets.language.decoding import read_bytes
+from epiwidgets.models.errors import DataError, warn
+
+MAX_TABLE_BYTES = 20_000_000
+MAX_COLUMNS = 2_000
+
+
+def read_table(
+    source: str | PathLike[str] | bytes | IO[Any],
+    *,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    year: int | None = None,
+    missing: Iterable[object] = (),
+    text: Iterable[str] = (),
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """A CSV, TSV or xlsx file as a DataFrame of numbers, dates and text, with names such as "in_bed".
+
+    The keywords are needed only where the file is ambiguous, and the DataError then says which. `header` is the line
+    of the header, counted from 1, or 0 if there is none. `missing` lists further marks for no value, and `text` the
+    columns to leave as text. Files past 20 MB or 2 million cells are refused.
+    """
+    _check_keywords(header, separator, decimal, dayfirst, year)
+    data = _content(source)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError("This is an old .xls workbook, or one with a password. Save it as xlsx or CSV, without one.")
+    if data.startswith(b"PK\x03\x04"):
+        rows, separator = workbook_rows(data, sheet), ""
+    else:
+        rows, separator = text_rows(data, encoding, separator, decimal)
+    if not rows:
+        raise DataError("This file is empty. Choose one with a header and rows of data.")
+    layout = find_layout(rows, header)
+    if not layout.body:
+        raise DataError("This file has no rows of data under its header. Check that it is the right file.")
+    if separator:
+        _check_widths(layout)
+    labels = _labels(layout)
+    if len(labels) == 1:
+        _check_gaps(layout.body)
+    columns = _columns(layout.body, labels, {str(mark).strip().lower() for mark in _listed(missing)})
+    as_text = {find_column(name, [column.name for column in columns]) for name in _listed(text)}
+    shown = {column.marks[0] for column in columns if column.name not in as_text and len(column.marks) == 1}
+    conventions, lines = Conventions(separator, decimal, shown, dayfirst, year), [row.line for row in layout.body]
+    frame = pd.DataFrame(
+        {c.name: text_values(c, lines) if c.name in as_text else typed_values(c, lines, conventions) for c in columns}
+    )
+    frame.attrs["title"] = "\n".join(row.text for row in layout.title)
+    frame.attrs["labels"] = dict(zip(frame.columns, labels.values(), strict=True))
+    frame.attrs["left out"] = "\n".join(row.text for row in layout.left_out)
+    return frame
+
+
+def _check_keywords(header: Any, separator: Any, decimal: Any, dayfirst: Any, year: Any) -> None:
+    one_character = isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'
+    rules = {
+        "header is a line number, or 0 for none": header is None or isinstance(header, int),
+        'separator is one character, such as ";"': separator is None or one_character,
+        'decimal is "." or ","': decimal in (None, ".", ","),
+        "dayfirst is True or False": dayfirst in (None, True, False),
+        "year is a whole number, such as 1978": year is None or (isinstance(year, int) and 0 < year < 9999),
+    }
+    for rule, kept in rules.items():
+        if not kept:
+            raise DataError(f"{rule}. Correct it, or leave it out.")
+
+
+def _content(source: Any) -> bytes:
+    if hasattr(source, "read"):
+        source = source.read(MAX_TABLE_BYTES + 1)
+        source = source.encode(errors="replace") if isinstance(source, str) else source
+    if not isinstance(source, bytes | bytearray | memoryview):
+        return read_bytes(source, MAX_TABLE_BYTES)
+    if len(source) > MAX_TABLE_BYTES:
+        raise DataError(f"This file is past the limit of {MAX_TABLE_BYTES / 1e6:g} MB. Use a smaller file.")
+    return bytes(source)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _check_widths(layout: Layout) -> None:
+    """A cell too many or too few shifts the others into the wrong column."""
+    first = layout.header or layout.body[0]
+    width, named = len(first.cells), max(k for k, cell in enumerate(first.cells) if cell != "") + 1
+    for row in layout.body:
+        if any(row.cells[width:]):
+            raise DataError(
+                f"Line {row.line} has {len(row.cells)} cells, but line {first.line} has {width}. Put quotes round any "
+                "number or text with the separator in it; or name the right one with separator=, or the header=."
+            )
+    if short := [row.line for row in layout.body if len(row.cells) < named]:
+        others = f", as do {len(short) - 1:,} more" * (len(short) > 1)
+        warn(f"Line {short[0]} has fewer cells than the header{others}. The last columns are taken as missing there.")
+
+
+def _check_gaps(body: list[Row]) -> None:
+    """In a single column, such as a histogram's, an empty row may be a missing value, and the rest would move up."""
+    steps = [after.line - before.line for before, after in pairwise(body)]
+    if len(set(steps)) > 1:
+        line = body[steps.index(max(steps))].line + 1
+        warn(f"Line {line} is empty, and was skipped. If a value is missing there, write NA on it.")
+
+
+def _labels(layout: Layout) -> dict[int, str]:
+    """The heading of each column that has a heading or any content, by its position."""
+    header = layout.header or Row(0, [])
+    used = sorted({k for row in (header, *layout.body) for k, cell in enumerate(row.cells) if cell != ""})
+    if len(used) > MAX_COLUMNS:
+        raise DataError(f"This table is past the limit of {MAX_COLUMNS:,} columns. Give each series one column.")
+    labels = {k: str(header.cell(k)) for k in used}
+    labels[used[0]] = re.sub(r"^# *(?=\w)", "", labels[used[0]])  # as NumPy writes a header
+    return {k: label or f"column {place}" for place, (k, label) in enumerate(labels.items(), 1)}
+
+
+def _columns(body: list[Row], labels: dict[int, str], missing: set[str]) -> list[Column]:
+    # Headings such as R and r, which differ in case alone, keep it.
+    alike = Counter(map(tidy_name, labels.values()))
+    names = [tidy_name(label, keep_case=alike[tidy_name(label)] > 1) for label in labels.values()]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise DataError(
+            f"Two columns are called {twice[0][:60]!r}. Rename one, or name the header's line with header=."
+        )
+    columns = []
+    for k, name in zip(labels, names, strict=True):
+        cells = {row.line: row.cell(k) for row in body}
+        absent = {cell for cell in set(cells.values()) if is_missing(cell) or str(cell).lower() in missing}
+        columns.append(Column(name, {line: cell for line, cell in cells.items() if cell not in absent}))
+    return columns

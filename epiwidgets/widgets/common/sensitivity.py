@@ -1,0 +1,96 @@
+"""Which values matter most: a ranked bar chart, beside a fan of curves for one of them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import ipywidgets as w
+
+import epiwidgets
+from epiwidgets.files.writing import csv_text, safe_file_name
+from epiwidgets.models.chart import Chart
+from epiwidgets.models.display import number_text
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.parts import column, download_link, pair, row, set_options, soft
+from epiwidgets.widgets.tab import Tab
+from epiwidgets.widgets.traceable import traceable_options
+
+_STRONGEST = "the top one"
+_MAX_PARAMETERS = 40
+
+
+class SensitivityTab(Tab):
+    name, title, order, needs_solution = "sensitivity", "Sensitivity", 120, True
+
+    @classmethod
+    def applies(cls, model: Any) -> bool:
+        return bool(model.parameters)
+
+    def build(self) -> w.Widget:
+        self.result: Any = None
+        self._series: tuple[str, ...] = ()
+        self.quantity = w.Dropdown(description="effect on", options=["peak"])
+        self.series = w.Dropdown(description="curve")
+        self.parameter = w.Dropdown(description="fan for")
+        self.scope = w.Dropdown(options=[("near the sliders", False), ("over the ranges (Sobol)", True)])
+        self.bars = self.view(height=300, on_click=self._clicked, css="epi-bars")
+        self.fan = self.view(height=300, css="epi-fan")
+        self.caption = w.HTML()
+        self.watch(self.quantity, self.series, self.parameter, self.scope)
+        return column(
+            row(self.quantity, self.scope, self.series, self.parameter), pair(self.bars, self.fan), self.caption
+        )
+
+    def update(self, model: Any, solution: Solution | None) -> None:
+        if model.series != self._series:
+            from epiwidgets.analysis.observables import main_series
+
+            self._series = model.series
+            set_options(self.series, model.series, main_series(model))
+        names = self._names(model)
+        set_options(self.parameter, [_STRONGEST, *names])
+        asked = model, names, self.series.value, self.quantity.value, self.parameter.value, self.scope.value
+        solver = traceable_options(self.explorer)
+        self.in_background(lambda: _analyse(*asked, solver), self._draw, asked)
+
+    def clear(self) -> None:
+        super().clear()
+        self.result, self.caption.value = None, ""
+
+    def _names(self, model: Any) -> list[str]:
+        """The parameters; of very many, those that have a slider."""
+        names = [name for name, c in model.controls.items() if c.group == "parameter" and not c.integer]
+        shown = [name for name in names if name in self.explorer.sliders]
+        return names if len(names) <= _MAX_PARAMETERS else shown or names[:_MAX_PARAMETERS]
+
+    def _draw(self, found: tuple[Any, Chart, Chart, str]) -> None:
+        self.result, bars, fan, self.caption.value = found
+        self.bars.show(bars)
+        self.fan.show(fan)
+        self._updating = True
+        try:
+            set_options(self.quantity, list(self.result.values))
+        finally:
+            self._updating = False
+
+    def _clicked(self, x: float, y: float) -> None:
+        if 0 <= round(y) < len(names := self.bars.chart.y_names) and names[round(y)] in self.parameter.options:
+            self.parameter.value = names[round(y)]
+
+
+def _analyse(
+    model: Any, names: list[str], series: str, quantity: str, parameter: str, wide: bool, solver: Any
+) -> Iterator[tuple[Any, Chart, Chart, str]]:
+    result = epiwidgets.sensitivity(model, None, names, series, **solver)
+    quantity = quantity if quantity in result.values else "peak"
+    if wide:
+        indices = result.sobol(samples=512)
+        shown = quantity if quantity in indices.total else "peak"
+        bars, table = indices.bars(shown), indices.to_frame()
+        words = f"From {indices.runs:,} runs over the typed ranges, or 25% to each side where there is none."
+    else:
+        bars, table = result.bars(quantity), result.to_frame()
+        words = f"The {quantity} is {number_text(result.values[quantity])}. Click a bar for its fan."
+    text = csv_text(list(table), table.itertuples(index=False))
+    link = download_link("Download CSV", safe_file_name(f"{model.title} sensitivity", ".csv"), text)
+    fan = result.fan(bars.y_names[-1] if parameter == _STRONGEST else parameter)
+    yield result, bars, fan, f"{link} {soft(words)}"

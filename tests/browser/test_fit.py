@@ -1,0 +1,36 @@
+import pytest
+
+# British Medical Journal, 4 March 1978, p. 587; read from its figure.
+IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+CELL = """import epiwidgets as ew
+m = ew.catalog.get("sir").set({"S(0)": 762})
+app = ew.explore(m)
+app"""
+
+
+def test_upload_and_fit(lab, tmp_path):
+    rows = "".join(f"{day};{count}\r\n" for day, count in enumerate(IN_BED, 1))
+    file = tmp_path / "flu.csv"
+    file.write_bytes(f"Influenza;\r\nDay;<b>In bed</b>\r\n{rows}".encode("utf-16"))
+    with lab.notebook([CELL]) as notebook:
+        notebook.run_all()
+        notebook.open_tab("Fit")
+        explorer = notebook.explorer()
+        with notebook.page.expect_file_chooser() as chooser:
+            explorer.locator("button.widget-upload").click()
+        chooser.value.set_files(file)
+        explorer.locator(".epi-fit .dot_grp, .epi-fit .object_grp").nth(13).wait_for(state="attached")
+        notebook.settle()
+        assert "<b>in_bed</b>" in explorer.locator(".epi-fit .epi-legend").inner_text()
+        curve, handle = notebook.curves(".epi-fit"), explorer.locator(".epi-slider-beta .noUi-handle")
+        place = handle.bounding_box()["x"]
+
+        explorer.locator("button.mod-primary", has_text="Fit").click()
+        explorer.locator(".epi-fit-summary table").wait_for()
+        notebook.settle()
+        assert "1.6692" in explorer.locator(".epi-fit-summary").inner_text()
+        assert float(notebook.python("print(app.model.parameters['gamma'])")) == pytest.approx(0.44345, abs=1e-5)
+        assert handle.bounding_box()["x"] > place + 50
+        assert notebook.curves(".epi-fit") != curve
+        assert notebook.cell_errors() == []
+        assert notebook.errors == []
