@@ -1,9 +1,9 @@
 """Warm 50 x 50 maps of the Lyapunov test at order 1, for example 3 of Ortiz, Saldivar and Mondié over [0, 2]².
 
-The peer solves for U in each cell with NumPy: piecewise linear collocation with nodes on the bin edges, and Richardson's
-extrapolation. Its kernel matrices are made once, outside the timing, and its grid is the coarsest that is as accurate as
-ours or reaches 1e-4. The error is that of K's smallest eigenvalue, against the largest in size, as the worst of 60 cells;
-the exact value is the peer's on a much finer grid. A second peer is our own method, called for one cell at a time.
+The peer solves for U in each cell with NumPy: piecewise linear collocation with nodes on the bin edges, and
+Richardson's extrapolation. Its kernel matrices are made once, outside the timing, and its grid is the coarsest that is
+as accurate as ours or reaches 1e-4. The error is that of K's smallest eigenvalue, against the largest in size, as the
+worst of 60 cells; the exact value is the peer's on a much finer grid.
 """
 
 from collections.abc import Iterator
@@ -62,10 +62,6 @@ def lyapunov_rows(form: str) -> Iterator[Row]:
     def error(smallest: NDArray) -> float:
         return float((abs(smallest - exact[:, 0]) / abs(exact).max(axis=1)).max())
 
-    def cell_by_cell() -> None:
-        for R in CELLS:
-            ew.lyapunov_matrix(ew.Renewal(R, model.kernel)).smallest_eigenvalue()
-
     our_error = error(ours().smallest_eigenvalue.ravel()[CHECKED])
     for steps in (9, 18, 27, 36):
         peer = Collocation(model.kernel, steps)
@@ -74,7 +70,6 @@ def lyapunov_rows(form: str) -> Iterator[Row]:
     mine, theirs = warm(ours, peer.map)
     remark = f"errors {our_error:.0e} and {their_error:.0e}; first call {cold:.1f} s; {peak_megabytes():.0f} MB"
     yield Row(f"Lyapunov map, {form}", mine, f"NumPy, {steps} and {2 * steps} steps", theirs, 20, remark)
-    yield Row(f"Lyapunov map, {form}", mine, "lyapunov_matrix in each cell", once(cell_by_cell))
 
 
 def rows() -> Iterator[Row]:

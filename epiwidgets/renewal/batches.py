@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from epiwidgets.solvers.runtime import jax, jnp, on_all_cores
 
 # Numbers in one batch's largest array, and its most cells.
-_ROOM, _MAX_CELLS = 2_000_000, 256
+_ROOM, _MAX_CELLS = 500_000, 128
 
 
 def in_batches(function: Callable[..., Any], arrays: tuple[NDArray, ...], cost: int) -> NDArray:

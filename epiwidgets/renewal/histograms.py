@@ -83,7 +83,9 @@ def _columns(given: Any) -> tuple[list[Any] | None, Any]:
     if given.ndim == 2 and given.shape[1] > 1:
         return list(given.iloc[:, 0]), given.iloc[:, 1]
     labels = list(given.index)
-    return None if labels == list(range(len(labels))) else labels, given
+    return None if labels == list(
+        range(len(labels))
+    ) else labels, given if given.ndim == 1 else given.to_numpy().ravel()
 
 
 def _labelled_bins(labels: list[Any], counts: NDArray, width: float | None) -> tuple[NDArray, NDArray]:

@@ -13,7 +13,7 @@ from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_si
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.solvers.runtime import jax, jnp
 
-_SIZES = (12, 16, 24, 32, 48, 64, 96, 128)
+_SIZES = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 # The relative error of K_r that the basis is chosen for.
 _TOLERANCE = 1e-4
 _PROBES = 8
@@ -53,7 +53,7 @@ def _problem(model: Renewal, W: NDArray, order: int, size: int) -> _Problem:
 def lyapunov_verdicts(model: Renewal, R: NDArray, W: NDArray, order: int) -> tuple[NDArray, NDArray]:
     """For each R[cell]: the smallest eigenvalue of K_r, NaN where undetermined; and the eigenvalues of ∫F."""
     n, kernel = model.groups, model.kernel.pieces
-    values, vectors = np.linalg.eig(R * kernel.mass if kernel.shape else R)
+    values, vectors = _eigenpairs(R * kernel.mass if kernel.shape else R)
     of_mass = values if kernel.shape else values * kernel.mass
     fit = abs(of_mass - 1).min(axis=1) > 1e-9
     if not kernel.shape:  # the vectors have length 1, so this is small where R is defective, or nearly so
@@ -67,6 +67,18 @@ def lyapunov_verdicts(model: Renewal, R: NDArray, W: NDArray, order: int) -> tup
     for cell in np.flatnonzero(np.isnan(smallest)):
         smallest[cell] = _one_cell(Renewal(R[cell], model.kernel), W, order)
     return smallest, of_mass
+
+
+def _eigenpairs(R: NDArray) -> tuple[NDArray, NDArray]:
+    """As `np.linalg.eig`, which for 2 × 2 matrices would take a quarter of the whole map's time."""
+    if R.shape[-1] != 2:
+        return np.linalg.eig(R)
+    a, b, c, d = R.reshape(-1, 4).T
+    root = np.emath.sqrt((a - d) ** 2 / 4 + b * c) * np.where(a < d, -1, 1)
+    lead = np.where(root == 0, (a - d) / 2 + 1e-150, (a - d) / 2 + root)
+    vectors = np.array([[lead, -b], [c, lead]])
+    vectors /= np.linalg.norm(vectors, axis=0)
+    return ((a + d) / 2 + np.array([root, -root])).T, np.moveaxis(vectors, -1, 0)
 
 
 def _one_cell(model: Renewal, W: NDArray, order: int) -> float:

@@ -128,7 +128,7 @@ class Renewal:
         return {control.name: replace(control, declared=False) for control in controls}
 
     def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
-        """A new model with other values, as in `set(R12=0.4)`. It takes a whole R, kernel, history or population too."""
+        """A new model with other values, as in `set(R12=0.4)`. It also takes a new R, kernel, history or population."""
         given = dict(given_values(values, named))
         whole = {name: given.pop(name) for name in list(given) if self._is_whole(name, given[name])}
         model = replace(self, **whole) if whole else self

@@ -55,7 +55,9 @@ class Roots(Pictured):
                 layers.append(Points(self.values.real[chosen], self.values.imag[chosen], label, color))
         low, high = self.values.real.min(initial=0), self.values.real.max(initial=0)
         margin = 0.1 * (high - low) or 0.1
-        return (Chart(tuple(layers), "real part", "imaginary part", x_range=(low - margin, high + margin)),)
+        return (
+            Chart(tuple(layers), "real part", "imaginary part", "", (low - margin, high + margin), (-height, height)),
+        )
 
     def __repr__(self) -> str:
         return f"<Roots: {', '.join(f'{s:.4g}' if s.imag else f'{s.real:.4g}' for s in self.values) or 'none'}>"

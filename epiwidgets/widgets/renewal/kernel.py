@@ -50,7 +50,7 @@ class KernelTab(Tab):
         if abs(total - 1) > 5e-4:
             text += f" The bars sum to {total:.3f}, so the model scales them to sum to 1."
         self.caption.value = soft(text)
-        self.beside.show(replace(time_chart(self.explorer), y_label="incidence" if model.groups > 1 else ""))
+        self.beside.show(time_chart(self.explorer))
 
     def _chart(self, model: Renewal, total: float) -> Chart:
         kernels = self.choosers.choices.kernels
