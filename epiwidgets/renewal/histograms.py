@@ -97,7 +97,7 @@ def _labelled_bins(labels: list[Any], counts: NDArray, width: float | None) -> t
         starts, ends = _numbered_bins(labels, width)
     starts, ends = starts.round(12), ends.round(12)
     edges = np.union1d(starts, ends)
-    places = edges.searchsorted(starts)
+    places = np.asarray(edges.searchsorted(starts))
     if len(set(places)) < len(places) or (edges.searchsorted(ends) != places + 1).any():
         raise DataError("The bins of this table overlap or have no width. Mend its first column, or give edges=.")
     if all(ranges) and len(edges) > len(counts) + 1:

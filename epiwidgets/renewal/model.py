@@ -138,7 +138,7 @@ class Renewal:
             changed[model.value_names.index(name)] = finite_number(name, value)
         R, levels, population = np.split(changed, [n * n, n * n + n])
         history = replace(model.history, levels=tuple(levels.tolist()))
-        return replace(model, R=R.reshape(n, n), history=history, population=population if len(population) else None)
+        return replace(model, R=R.reshape(n, n), history=history, population=tuple(population) or None)
 
     def _is_whole(self, name: str, value: Any) -> bool:
         is_control = name in self.value_names and isinstance(value, int | float | np.number)

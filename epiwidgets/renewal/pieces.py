@@ -98,7 +98,7 @@ class Pieces:
         values = self.terms[piece, 0]
         if self.degree:
             u = self._spread(np.clip(2 * (ages - self.edges[piece]) / np.diff(self.edges)[piece] - 1, -1, 1))
-            before, now = 1.0, u
+            before, now = np.ones_like(u), u
             for k in range(1, self.degree + 1):
                 values = values + self.terms[piece, k] * now
                 before, now = now, ((2 * k + 1) * u * now - k * before) / (k + 1)

@@ -70,7 +70,7 @@ class _Box(NamedTuple):
     def holds(self, s: complex) -> bool:
         return self.low.real <= s.real <= self.high.real and self.low.imag <= s.imag <= self.high.imag
 
-    def count(self, function: Characteristic) -> int | None:
+    def roots_inside(self, function: Characteristic) -> int | None:
         low, high = self
         turn = function.turn(np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]))
         return None if turn is None else round(turn / (2 * math.pi))
@@ -124,7 +124,7 @@ def _strips(factors: list[Characteristic], left: float, right: float) -> list[tu
         if not height <= min(_MAX_HEIGHT / cutoff, 3 * before + 200 / cutoff):
             return None
         box = _Box(complex(left, -height), complex(right, height))
-        if (count := box.count(function)) is None:
+        if (count := box.roots_inside(function)) is None:
             return None
         strips.append((function, box, count))
     return strips
@@ -139,7 +139,7 @@ def _located(function: Characteristic, box: _Box, count: int) -> Iterator[comple
         return
     for share in _CUTS if size > 1e-7 else ():
         halves = box.cut(share)
-        first = halves[0].count(function)
+        first = halves[0].roots_inside(function)
         if first is not None and 0 <= first <= count:
             yield from _located(function, halves[0], first)
             yield from _located(function, halves[1], count - first)

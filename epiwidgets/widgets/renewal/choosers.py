@@ -1,5 +1,6 @@
 """The menus for a preset and for the kernel, which every tab of a renewal model shows."""
 
+from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -59,8 +60,8 @@ class Choosers:
         presets = [("Your model", _OWN), *((entry.title, name) for name, entry in EXAMPLES.items())]
         self.preset = w.Dropdown(options=presets, description="preset")
         self.kernel = w.Dropdown(description="kernel")
-        self.preset.observe(lambda change: self._showing or tab.attempt(lambda: self._load(change.new)), "value")
-        self.kernel.observe(lambda change: self._showing or tab.attempt(lambda: self._use(change.new)), "value")
+        self.preset.observe(lambda change: self._chosen(tab, self._load, change.new), "value")
+        self.kernel.observe(lambda change: self._chosen(tab, self._use, change.new), "value")
         self.row = row(self.preset, self.kernel)
 
     def show(self, model: Renewal) -> None:
@@ -71,6 +72,10 @@ class Choosers:
         finally:
             self._showing = False
         set_hidden(self.kernel, len(self.choices.kernels) < 2)
+
+    def _chosen(self, tab: Tab, action: Callable[[str], None], name: str) -> None:
+        if not self._showing:
+            tab.attempt(lambda: action(name), keep_message=lambda: True)
 
     def _load(self, name: str) -> None:
         self.choices.preset = name

@@ -54,8 +54,8 @@ def _compared(model: Renewal, name: str, others: dict[str, Kernel]) -> Iterator[
             lines += [replace(line, label="", color=line.color if model.groups > 1 else ORANGE) for line in dashed]
             titles.append(f"Dashed: {other}.")
     verdicts = [U.passes(order) for order in _ORDERS]
-    rows = [["smallest eigenvalue", *map(U.smallest_eigenvalue, _ORDERS)], ["test", *map(_VERDICTS.get, verdicts)]]
-    table = html_table(["order", *map(str, _ORDERS)], rows)
+    smallest = ["smallest eigenvalue", *map(U.smallest_eigenvalue, _ORDERS)]
+    table = html_table(["order", *map(str, _ORDERS)], [smallest, ["test", *(_VERDICTS[v] for v in verdicts)]])
     yield Chart(tuple(lines), "τ", "U(τ)", " ".join(titles)), table + _meaning(verdicts, growth_rate(model))
 
 
