@@ -1,5 +1,6 @@
 """Solves polynomial equations by factorising, and following each factor that holds a variable linearly."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
@@ -60,13 +61,28 @@ def _solvable(factor: Any, unknowns: frozenset[sp.Symbol]) -> bool:
 
 
 def _stripped(poly: Any, nonzero: frozenset[Any]) -> Any:
+    lowest = tuple(power * (x in nonzero) for x, power in zip(poly.ring.gens, poly.tail_degrees(), strict=True))
+    poly = poly.quo_term((lowest, poly.LC))
+    value = _whole_value(poly)
     for factor in nonzero:
-        while all(a >= b for a, b in zip(poly.degrees(), factor.degrees(), strict=True)):
+        # Division is slow, and a factor's value must divide the polynomial's.
+        while len(factor) > 1 and not value % (_whole_value(factor) or 1):
             quotient, remainder = poly.div(factor)
             if remainder:
                 break
-            poly = quotient
-    return poly.monic()
+            poly, value = quotient, _whole_value(quotient)
+    return poly
+
+
+def _whole_value(monic: Any) -> int:
+    """The value at a fixed whole point, with denominators cleared."""
+    scale = math.lcm(*(int(number.denominator) for number in monic.values()))
+    return sum(
+        int(number.numerator)
+        * (scale // int(number.denominator))
+        * math.prod((1009 + 37 * k**3) ** power for k, power in enumerate(powers) if power)
+        for powers, number in monic.items()
+    )
 
 
 def _size(poly: Any) -> tuple[Any, ...]:

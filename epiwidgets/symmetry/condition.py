@@ -1,7 +1,7 @@
 """Relations among a model's parameters."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,8 +89,11 @@ def relations_of(solved: Mapping[sp.Symbol, sp.Expr]) -> tuple[sp.Eq, ...]:
 class Conditions(list[Condition]):
     """A list that shows as a table. `variable` is the kept one; `generic` its dimension elsewhere, if it has one."""
 
-    variable = ""
-    generic: int | None = None
+    def __init__(self, found: Iterable[Condition] = (), variable: str = "", generic: int | None = None) -> None:
+        super().__init__(found)
+        self.variable, self.generic = variable, generic
+        # Says so, if the search ran out of time.
+        self.stopped = ""
 
     def to_frame(self) -> Any:
         import pandas as pd

@@ -17,7 +17,7 @@ from epiwidgets.symmetry.equation import Generator, primed
 from epiwidgets.symmetry.generators import growing_lists
 from epiwidgets.symmetry.limits import SECONDS, step
 from epiwidgets.symmetry.rational import exact, ordered
-from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation_of, read_equation
+from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation_of, read_equation, searched
 from epiwidgets.symmetry.verifier import admits
 
 
@@ -51,8 +51,15 @@ def symmetry_conditions(
     """
     if isinstance(model, str):
         equation = read_equation(model, keep, independent, time_limit)
-        return step("The search for conditions", time_limit, lambda: equation_conditions(equation))
-    return conditions_of(checked_system("symmetry_conditions", model, keep, independent, time_limit), keep, time_limit)
+        found = searched(lambda: equation_conditions(equation), time_limit)
+    else:
+        system = checked_system("symmetry_conditions", model, keep, independent, time_limit)
+        found = conditions_of(system, keep, time_limit)
+    if found.stopped and not found:
+        raise OutOfTime(found.stopped)
+    if found.stopped:
+        warn(f"{found.stopped} These are the conditions found until then.")
+    return found
 
 
 def is_symmetry(

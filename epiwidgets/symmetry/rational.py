@@ -67,7 +67,8 @@ def irrational_parts(expr: sp.Expr) -> Iterator[sp.Expr]:
 
 def require_rational(expr: sp.Expr, what: str, variables: Collection[sp.Symbol]) -> None:
     for part in irrational_parts(expr):
-        shown = f"{str(part):.80}".replace("**", "^")
+        long = {number: sp.Float(number, 6) for number in part.atoms(sp.Rational) if number.q > 10**4}
+        shown = f"{str(part.xreplace(long)):.80}".replace("**", "^")
         if part.is_Pow and part.exp.is_Integer:
             raise ModelError(f"{what} has {shown}, past the limit of {MAX_POWER} for a power. Use a lower one.")
         free = sorted(symbol.name for symbol in part.free_symbols - set(variables))

@@ -18,7 +18,7 @@ from epiwidgets.models.model import Model
 from epiwidgets.models.program import rates_program
 from epiwidgets.symmetry.condition import TOLERANCE
 from epiwidgets.symmetry.families import FAMILIES, Family
-from epiwidgets.symmetry.rational import cancelled, exact, irrational_parts, with_values
+from epiwidgets.symmetry.rational import cancelled, exact, irrational_parts, ordered, with_values
 from epiwidgets.symmetry.system import System, system_of
 
 _SAMPLES = 7
@@ -49,7 +49,8 @@ class Match:
         total = cancelled(sp.Add(*symbolic.start.values()))
         scale = exact(self.scale) if total.is_number or self.scale == 1 or not self.family.shares else total
         for system in (symbolic, symbolic.at({name: v for name, v in symbolic.values.items() if v == 0})):
-            if found := _fitted_formulas(tuple(system.rates.items()), self.family, self.roles, scale):
+            rates = tuple(system.rates.items())
+            if found := _fitted_formulas(rates, self.family, self.roles, scale):
                 return found
         return {name: exact(float(f"{value:.13g}")) for name, value in self.fitted.items()}
 
@@ -83,6 +84,10 @@ def matches(model: Model) -> Iterator[Match]:
 def _fit(model: Model, family: Family, roles: tuple[int, ...], scale: float) -> dict[str, float] | None:
     points = np.array(_points(family), float)[:, roles] * scale
     rates = evaluate(rates_program(model.structure), Point(0.0, points.T, model.values)).T.ravel() / scale
+    return _solved(rates, family, roles)
+
+
+def _solved(rates: NDArray, family: Family, roles: tuple[int, ...]) -> dict[str, float] | None:
     if not np.isfinite(rates).all():
         return None
     design = _float_design(family, roles)
@@ -101,6 +106,8 @@ def _fitted_formulas(
     design, samples = _design(family, roles), []
     if any(rate.has(TIME) or any(irrational_parts(rate)) for _, rate in rates):
         return None
+    if not _fits_elsewhere(rates, family, roles, scale):
+        return None
     try:
         for point in _points(family):
             at = {state: point[role] * scale for (state, _), role in zip(rates, roles, strict=True)}
@@ -112,6 +119,19 @@ def _fitted_formulas(
     if any(map(cancelled, design * fitted - sp.Matrix(samples))):
         return None
     return dict(zip(family.coefficients, map(sp.factor, fitted), strict=True))
+
+
+def _fits_elsewhere(
+    rates: tuple[tuple[sp.Symbol, sp.Expr], ...], family: Family, roles: tuple[int, ...], scale: sp.Expr
+) -> bool:
+    """A quick trial at other values of the parameters, which spares most of the algebra."""
+    chance, states = random.Random(4), [state for state, _ in rates]
+    names = ordered(sp.Tuple(scale, *(rate for _, rate in rates)).free_symbols - set(states))
+    values = {name: sp.Float(chance.uniform(1, 2)) for name in names}
+    size, numeric = scale.xreplace(values), [rate.xreplace(values) for _, rate in rates]
+    at = [{state: point[role] * size for state, role in zip(states, roles, strict=True)} for point in _points(family)]
+    samples = [rate.xreplace(point) for point in at for rate in numeric]
+    return all(x.is_finite for x in samples) and _solved(np.array(samples, float), family, roles) is not None
 
 
 @cache

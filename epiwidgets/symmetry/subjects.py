@@ -1,7 +1,8 @@
 """From what the user passed, a model or a typed equation, to the equation that is studied."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -77,34 +78,32 @@ def _best_reduction(system: System, keep: str | None) -> Reduction:
     return attempts[0]
 
 
-@dataclass
-class _Search:
-    found: Conditions | None = None
-    # The limits at which it ran out of time.
-    failures: dict[float, OutOfTime] = field(default_factory=dict)
-
-
 @lru_cache(maxsize=64)
-def _search_of(kept: sp.Symbol, rates: tuple[Any, ...]) -> _Search:
-    """The record for these equations, which is the same whatever the parameters' values."""
-    return _Search()
+def _searches(kept: sp.Symbol, rates: tuple[Any, ...]) -> dict[float, Conditions]:
+    """What was found for these equations, whatever the parameters' values, at each time limit that was tried."""
+    return {}
 
 
 def conditions_of(system: System, keep: str | None, seconds: float, retry: bool = True) -> Conditions:
-    """Without `retry`, a search that has already run out of this much time fails at once."""
+    """Without `retry`, a search that has already run out of this much time is not run again."""
     reduction = step("The reduction to one equation", seconds, lambda: _best_reduction(system.symbolic(), keep))
-    search = _search_of(reduction.equation.y, tuple(reduction.system.rates.items()))
-    if search.found is None:
-        if not retry and seconds in search.failures:
-            raise search.failures[seconds].with_traceback(None)
-        try:
-            search.found = step("The search for conditions", seconds, lambda: model_conditions(reduction))
-        except OutOfTime as error:
-            search.failures[seconds] = OutOfTime(str(error))
-            raise
-    copy = Conditions(search.found)
-    copy.variable, copy.generic = search.found.variable, search.found.generic
-    return copy
+    known = _searches(reduction.equation.y, tuple(reduction.system.rates.items()))
+    found = next((earlier for earlier in list(known.values()) if not earlier.stopped), None)
+    if found is None:
+        if retry or seconds not in known:
+            known[seconds] = searched(lambda: model_conditions(reduction), seconds)
+        found = known[seconds]
+    return copy(found)
+
+
+def searched(search: Callable[[], Iterable[Conditions]], seconds: float) -> Conditions:
+    """As much as the search finds in the time."""
+    lists = [Conditions()]
+    try:
+        step("The search for conditions", seconds, lambda: lists.extend(search()))
+    except OutOfTime as error:
+        lists[-1].stopped = str(error)
+    return lists[-1]
 
 
 def _on_conditions(system: System, keep: str | None, seconds: float) -> Values:
@@ -120,7 +119,7 @@ def _on_conditions(system: System, keep: str | None, seconds: float) -> Values:
 
 def _how_to_close(system: System, keep: str, seconds: float) -> str:
     found = _aside(system, keep, seconds)
-    if found and found.generic is None and any(relation.rhs != 0 for relation in found[0]):
+    if found and found.generic is None and found[0].feasible and any(relation.rhs != 0 for relation in found[0]):
         return f"It does reduce when {found[0]}. ew.symmetry_conditions lists such conditions."
     return "Keep another state, or use a model with two states beside its constant totals."
 

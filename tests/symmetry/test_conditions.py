@@ -2,6 +2,7 @@ import pytest
 import sympy as sp
 
 import epiwidgets as ew
+from epiwidgets.symmetry import condition_search
 from tests.reference import each
 from tests.symmetry.cases import CASES, case_named, catalog_model
 
@@ -76,6 +77,17 @@ def test_a_model_that_is_not_in_the_paper():
     model = ew.model("x' = x*(a - y); y' = y*(x - k); a = 1; k = 2; x(0) = 1; y(0) = 1")
     (condition,) = ew.symmetry_conditions(model, "x")
     assert implies({"k": -sp.Symbol("a")}, condition) and not condition.feasible
+
+
+def test_a_search_that_runs_out_of_time_keeps_what_it_has(monkeypatch):
+    def endless(ring):
+        while True:
+            pass
+
+    monkeypatch.setattr(condition_search, "_trial_forms", endless)
+    with pytest.warns(ew.EpiWarning, match="stopped at its time limit"):
+        found = ew.symmetry_conditions("y'' + a*y*y' + b*y^3 = 0", time_limit=1.5)
+    assert list(map(str, found)) == ["b = a^2/9"]
 
 
 def test_results_are_the_callers_own_and_show_as_tables():

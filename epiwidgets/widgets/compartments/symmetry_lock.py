@@ -1,0 +1,84 @@
+"""The Symmetry tab's switch that keeps the sliders on a condition."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.models.errors import EpiError
+from epiwidgets.widgets.parts import error_note, set_options, soft
+
+
+class Lock:
+    """While it is on, the parameters that the condition gives follow the others, and their sliders are disabled."""
+
+    def __init__(self, tab: Any) -> None:
+        self._tab, self._explorer = tab, tab.explorer
+        self.switch = w.Checkbox(description="Lock sliders to", indent=False, disabled=True)
+        self.menu = w.Dropdown(disabled=True)
+        self.caption = w.HTML()
+        self._conditions: Mapping[str, Any] = {}
+        self._held: list[str] = []
+        self._structure: Any = self._explorer.model.structure
+        self._quiet = False
+        for control in (self.switch, self.menu):
+            control.observe(self._changed, "value")
+        self._explorer.on_replace.append(self._replaced)
+
+    def offer(self, conditions: Mapping[str, Any]) -> None:
+        """The condition that is locked stays on offer, also if it is one for another kept state."""
+        locked = {self.menu.value: self._conditions[self.menu.value]} if self.switch.value else {}
+        self._conditions, self._quiet = {**conditions, **locked}, True
+        try:
+            set_options(self.menu, list(self._conditions))
+        finally:
+            self._quiet = False
+        self.switch.disabled = self.menu.disabled = not self._conditions
+
+    def close(self) -> None:
+        self._explorer.on_replace.remove(self._replaced)
+        self._free()
+
+    def _replaced(self, model: Any) -> None:
+        self._switch_off()
+        if model.structure is not self._structure:
+            self._structure = model.structure
+            self.offer({})
+
+    def _changed(self, _: Any) -> None:
+        if self._quiet:
+            return
+        with self._explorer.lock:
+            self._free()
+            if self.switch.value:
+                try:
+                    self._hold(self._conditions[self.menu.value])
+                except EpiError as error:
+                    self._switch_off()
+                    self._tab.message.value = error_note(error)
+
+    def _hold(self, condition: Any) -> None:
+        self._explorer.constraint = condition.apply
+        self._held = [name.name for name in condition.substitutions]
+        self._explorer.follow(self._explorer.model)
+        self._disable(True)
+        self.caption.value = soft(f"Locked: {condition}")
+
+    def _switch_off(self) -> None:
+        self._free()
+        self._quiet = True
+        try:
+            self.switch.value = False
+        finally:
+            self._quiet = False
+
+    def _free(self) -> None:
+        self._disable(False)
+        self.caption.value = ""
+        if self._held:
+            self._explorer.constraint, self._held = None, []
+
+    def _disable(self, disabled: bool) -> None:
+        for name in self._held:
+            if name in self._explorer.sliders:
+                self._explorer.sliders[name].disabled = disabled
