@@ -17,17 +17,17 @@ class Problem(NamedTuple):
 
 def _sir(y: Any, t: float) -> Any:
     s, i, r = y
-    return [-25 * s * i + 0.001 * (1 - s), 25 * s * i - 0.351 * i, 0.35 * i - 0.001 * r]
+    return (-25 * s * i + 0.001 * (1 - s), 25 * s * i - 0.351 * i, 0.35 * i - 0.001 * r)
 
 
 def _robertson(y: Any, t: float) -> Any:
     a, b, c = y
-    return [-0.04 * a + 1e4 * b * c, 0.04 * a - 1e4 * b * c - 3e7 * b * b, 3e7 * b * b]
+    return (-0.04 * a + 1e4 * b * c, 0.04 * a - 1e4 * b * c - 3e7 * b * b, 3e7 * b * b)
 
 
 def _hires(y: Any, t: float) -> Any:
     a, b, c, d, e, f, g, h = y
-    return [
+    return (
         -1.71 * a + 0.43 * b + 8.32 * c + 0.0007,
         1.71 * a - 8.75 * b,
         -10.03 * c + 0.43 * d + 0.035 * e,
@@ -36,17 +36,17 @@ def _hires(y: Any, t: float) -> Any:
         -280 * f * h + 0.69 * d + 1.71 * e - 0.43 * f + 0.69 * g,
         280 * f * h - 1.81 * g,
         -280 * f * h + 1.81 * g,
-    ]
+    )
 
 
 def _oregonator(y: Any, t: float) -> Any:
     a, b, c = y
-    return [77.27 * (b + a * (1 - 8.375e-6 * a - b)), (c - (1 + a) * b) / 77.27, 0.161 * (a - c)]
+    return (77.27 * (b + a * (1 - 8.375e-6 * a - b)), (c - (1 + a) * b) / 77.27, 0.161 * (a - c))
 
 
 def _van_der_pol(y: Any, t: float) -> Any:
     x, v = y
-    return [v, 1000 * (1 - x * x) * v - x]
+    return (v, 1000 * (1 - x * x) * v - x)
 
 
 SIR = Problem(

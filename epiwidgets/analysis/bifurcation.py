@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis import newton
 from epiwidgets.analysis.diagram import diagram
+from epiwidgets.analysis.disease_free import Fate
 from epiwidgets.analysis.results import Bifurcation
 from epiwidgets.analysis.steady_states import Grid, SteadyProblem
-from epiwidgets.models.errors import ModelError
+from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import finite_number, not_a_model, require_known
 from epiwidgets.models.model import Model
 
@@ -45,6 +46,9 @@ def bifurcation_of_kind(model: Any, parameter: str, bounds: tuple[float, float])
 @bifurcation_of_kind.register
 def _bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
     family = _Compartments(model, parameter, bounds)
+    found = family.problem.threshold(model.values[None])
+    if found is not None and found.fate[0] != Fate.SETTLES:
+        warn("Without the disease this population does not settle. The disease-free line shows it at its initial size.")
     shown = [name for name, infected in zip(family.names, family.cases, strict=True) if infected] or family.names[:1]
     return diagram(family, parameter, bounds, shown[-1])
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.infection import counters
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import rates_program
+from epiwidgets.models.program import initial_program, rates_program
 
 
 def sampled_rates(model: Model, values: NDArray) -> NDArray:
@@ -43,6 +43,30 @@ def conservation_laws(rates: NDArray, last: NDArray | None = None) -> NDArray:
         weights = np.linalg.solve(basis[:, pivots] / scale[pivots], basis / scale)
         laws[pivots] = np.where(abs(weights - weights.round()) < 1e-8, weights.round(), weights)
     return laws
+
+
+def keeps_its_total(model: Model, values: NDArray) -> bool:
+    """True of births mu and deaths mu*N when N starts at 1, though from another start N would change."""
+    change, traffic = _change_of_total(model, values, 1.0)
+    return bool((abs(change) <= 1e-11 * traffic).all())
+
+
+def is_in_proportions(model: Model, values: NDArray) -> bool:
+    """Whether the equations keep the total they start with, and mean nothing at another.
+
+    Such a model can have steady states and eigenvalues off that total, which no run ever meets.
+    """
+    change, traffic = _change_of_total(model, values, 0.8)
+    return keeps_its_total(model, values) and bool(np.ptp(change) > 1e-9 * traffic.max())
+
+
+def _change_of_total(model: Model, values: NDArray, share: float) -> tuple[NDArray, NDArray]:
+    """At random states with that share of the initial total: its rate of change, and the sum of the rates' sizes."""
+    active, start = ~counters(model.structure), evaluate(initial_program(model.structure), Point(0.0, None, values))
+    states = np.random.default_rng(7).random((len(active), 5))
+    states *= share * start[active].sum() / states[active].sum(axis=0)
+    rates = evaluate(rates_program(model.structure), Point(model.span[0], states, values))[active]
+    return rates.sum(axis=0), abs(rates).sum(axis=0)
 
 
 def within_totals(slopes: NDArray, laws: NDArray) -> NDArray:

@@ -118,8 +118,8 @@ class Comparison(Pictured):
         return html_table(
             (
                 "method",
-                f"max error in {state or self.state}",
-                "root sum of squares",
+                f"max error, {state or self.state}",
+                "L2 error",
                 "steps",
                 "evaluations",
                 "feasible",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.conservation import conservation_laws, sampled_rates
+from epiwidgets.analysis.conservation import conservation_laws, keeps_its_total, sampled_rates
 from epiwidgets.analysis.contours import level_curve
 from epiwidgets.analysis.infection import NoDisease, counters, infection_of
 from epiwidgets.models.axes import round_up
@@ -68,7 +68,7 @@ def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     axes = np.isin(model.states, names)
     laws = conservation_laws(sampled_rates(model, model.values[None]), last=axes)
     laws[axes] = 0.0
-    if not laws.any() and not axes.all() and _keeps_its_total(model):
+    if not laws.any() and not axes.all() and keeps_its_total(model, model.values):
         laws[np.flatnonzero(~axes & ~counters(model.structure))[-1:]] = ~counters(model.structure)
     tied = laws.any(axis=1)
     held = ~axes & ~tied
@@ -77,15 +77,6 @@ def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     tilt = (np.eye(len(laws)) - laws)[:, [model.states.index(name) for name in names]]
     whole = not (held & (~counters(model.structure) | laws[~counters(model.structure)].any(axis=0))).any()
     return Plane(model, names, origin, tilt, whole)
-
-
-def _keeps_its_total(model: Model) -> bool:
-    """True of births mu and deaths mu*N when N starts at 1, though no law says so."""
-    active = ~counters(model.structure)
-    states = np.random.default_rng(7).random((len(active), 5))
-    states *= model.start[active].sum() / states[active].sum(axis=0)
-    rates = evaluate(rates_program(model.structure), Point(model.span[0], states, model.values))[active]
-    return bool((abs(rates.sum(axis=0)) <= 1e-11 * abs(rates).sum(axis=0)).all())
 
 
 def frame(values: NDArray) -> tuple[float, float]:

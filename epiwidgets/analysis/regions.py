@@ -67,9 +67,9 @@ def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, b
         results.UNDETERMINED: np.isnan(r0) | ((abs(r0 - 1) < 1e-12) & (stable == 0)),
         results.BISTABLE: below + stable >= 2,
         results.ENDEMIC: stable > 0,
+        results.OSCILLATING: unstable > 0,
         # A saddle with no partner means that a state was missed.
-        results.DISEASE_FREE: below & (saddles <= unstable),
-        results.OSCILLATING: ~below & (unstable > 0),
+        results.DISEASE_FREE: below & (saddles == 0),
         results.OUTBREAK: ~below & (saddles == 0) & burns_out,
     }
     return np.select(list(cases.values()), list(cases), results.UNDETERMINED)

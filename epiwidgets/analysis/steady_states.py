@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis import newton
 from epiwidgets.analysis.autonomy import has_imports, require_steady
-from epiwidgets.analysis.conservation import conservation_laws, sampled_rates, within_totals
+from epiwidgets.analysis.conservation import conservation_laws, is_in_proportions, sampled_rates, within_totals
 from epiwidgets.analysis.disease_free import Fate, Threshold, threshold
 from epiwidgets.analysis.infection import Infection, NoDisease, counters, infection_of
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
@@ -43,6 +43,8 @@ class SteadyProblem:
         self.cases = np.isin(self.active, self.infection.infected if self.infection else [])
         self.sampled_rates = sampled_rates(model, samples)
         self.laws = conservation_laws(self.sampled_rates[self.active], self.cases)
+        if not self.laws.any() and all(is_in_proportions(model, values) for values in samples):
+            self.laws[np.argmin(self.cases)] = 1.0
 
     def threshold(self, values: NDArray) -> Threshold | None:
         return None if self.infection is None else threshold(self.infection, self.time, values)

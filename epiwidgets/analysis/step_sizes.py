@@ -55,14 +55,15 @@ class StepSizes(Pictured):
 
 
 def step_sizes(model: Model, times: Any = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
-    """The accepted steps of an adaptive run, by default with the four-stage Rosenbrock method, and a fixed step to use."""
+    """The accepted steps of an adaptive run, by default of the four-stage Rosenbrock method, and a step to fix."""
     if not isinstance(model, Model):
         raise not_a_model("step_sizes", model)
     run = solve(model, times, method, rtol)
     edges = step_times(run)
     h, breaks = np.diff(edges), numpy_breaks(system_of(model.structure).switches, model.values, edges[0], edges[-1])[0]
     cut_short = np.isclose(edges[1:, None], np.append(breaks, edges[-1]), rtol=1e-12, atol=0).any(axis=1)
-    feeling_its_way = np.append(np.logical_and.accumulate(h[1:] > 1.02 * h[:-1]), False)
+    growing = np.append(h[1:] > 1.02 * h[:-1], False)
+    feeling_its_way = np.logical_and.accumulate(growing | (np.arange(len(h)) < 4))
     own = h[~cut_short & ~feeling_its_way]
     smallest = float(own.min() if len(own) else h.max())
     fastest = np.nanmax(abs(stiffness_along(run).eigenvalues), initial=1e-300)

@@ -44,7 +44,7 @@ class _Algebra:
         whole = sp.Matrix([self._written_out(self.infection.unforced_rates[k]) for k in self.infection.infected])
         state = self._disease_free_state()
         f, v = (self._at(rates.jacobian(self.infected), state) for rates in (new, new - whole))
-        formula = standard_form(self._spectral_radius(f, v))
+        formula = standard_form(_without_minus(self._spectral_radius(f, v)))
         if not np.isclose(self._number(formula), self.numeric.r0[0], rtol=1e-6):
             raise ModelError(f"R₀ has no formula that holds at these values. {_NUMBER_INSTEAD}")
         return formula
@@ -63,12 +63,15 @@ class _Algebra:
         return starts
 
     def _written_out(self, expr: sp.Expr) -> sp.Expr:
-        return self.model.structure.expand(expr).xreplace(self.starts | {TIME: exact(self.model.span[0])})
+        expr = self.model.structure.expand(expr).xreplace(self.starts | {TIME: exact(self.model.span[0])})
+        # A power such as I^p has a slope at zero only for the present p.
+        return expr.replace(
+            lambda part: part.is_Pow and part.base.has(*self.infected) and not part.exp.is_Number,
+            lambda power: power.base ** power.exp.xreplace(self.values),
+        )
 
     def _at(self, matrix: sp.Matrix, state: Mapping[sp.Expr, sp.Expr]) -> sp.Matrix:
-        # A power such as I^p has a slope at zero only for the present p.
-        powers = {p: p.base ** p.exp.xreplace(self.values) for p in matrix.atoms(sp.Pow) if p.base in self.infected}
-        return matrix.xreplace(powers).xreplace(dict.fromkeys(self.infected, 0)).xreplace(state).applyfunc(sp.factor)
+        return matrix.xreplace(dict.fromkeys(self.infected, 0)).xreplace(state).applyfunc(sp.factor)
 
     def _disease_free_state(self) -> dict[sp.Expr, sp.Expr]:
         infection, idle = self.infection, counters(self.model.structure)
@@ -80,21 +83,37 @@ class _Algebra:
         rates = [self._written_out(infection.unforced_rates[k]).xreplace(dict.fromkeys(self.infected, 0)) for k in kept]
         if self.numeric.fate[0] != Fate.SETTLES or not kept:
             return dict(zip(unknowns, start, strict=True))
-        totals = [law.dot(sp.Matrix(unknowns) - sp.Matrix(start)) for law in _conserved(rates, unknowns)]
-        for solution in sp.solve([*filter(None, map(sp.factor, rates)), *totals], unknowns, dict=True):
-            numbers = [self._number(solution.get(unknown, unknown)) for unknown in unknowns]
-            if np.allclose(numbers, self.numeric.state[0, kept], rtol=1e-6, atol=1e-9 * self.numeric.state.max()):
-                return solution
+        # With a birth rate of exactly 0, say, the state is not the limit of the general formula.
+        for zeros in ({}, {symbol: 0 for symbol, value in self.values.items() if value == 0}):
+            rates = [sp.factor(rate.xreplace(zeros)) for rate in rates]
+            totals = [law.dot(sp.Matrix(unknowns) - sp.Matrix(start)) for law in _conserved(rates, unknowns)]
+            for solution in sp.solve([*filter(None, rates), *totals], unknowns, dict=True):
+                numbers = [self._number(solution.get(unknown, unknown)) for unknown in unknowns]
+                if np.allclose(numbers, self.numeric.state[0, kept], rtol=1e-6, atol=1e-9 * self.numeric.state.max()):
+                    return solution
         raise ModelError(f"The disease-free state has no formula that holds at these values. {_NUMBER_INSTEAD}")
 
     def _spectral_radius(self, f: sp.Matrix, v: sp.Matrix) -> sp.Expr:
         arrivals = [k for k in range(f.rows) if any(f.row(k))]
         if not arrivals:
             return sp.S.Zero
-        generation = (f[arrivals, :] * v.LUsolve(sp.eye(f.rows)[:, arrivals])).applyfunc(sp.factor)
+        stays = v.LUsolve(sp.eye(f.rows)[:, arrivals])
+        generation = (f[arrivals, :] * stays).applyfunc(sp.factor)
+        if len(arrivals) == 1:  # one term for each infectious state, where that reads better than one fraction
+            routes = (_without_minus(sp.factor(a * b)) for a, b in zip(f[arrivals, :], stays, strict=True))
+            return min(generation[0], sp.Add(*routes), key=sp.count_ops)
         radii = [_perron_root(generation[block, block]) for block in generation.strongly_connected_components()]
         radii = list(dict.fromkeys(radius for radius in radii if radius != 0))
         return sp.Max(*radii, evaluate=False) if len(radii) > 1 else sp.Add(*radii)
+
+
+def _without_minus(formula: sp.Expr) -> sp.Expr:
+    """beta*(1 - p), where factorising gives -beta*(p - 1)."""
+    factors = sp.Mul.make_args(formula)
+    bracket = next((f for f in factors if f.is_Add and any(term.could_extract_minus_sign() for term in f.args)), None)
+    if bracket is None or not formula.as_coeff_Mul()[0] < 0:
+        return formula
+    return sp.Mul(-1, -bracket, *(factor for factor in factors if factor is not bracket))
 
 
 def _conserved(rates: list[sp.Expr], unknowns: list[sp.Expr]) -> list[sp.Matrix]:

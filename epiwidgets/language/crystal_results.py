@@ -14,7 +14,7 @@ from epiwidgets.models.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Plot(Pictured):
-    """One `plot` statement: `rows[state]` at the times `t`. In `model` the states go by their labels, where they can."""
+    """One `plot` statement: `rows[state]` at the times `t`. In `model`, labels name the states if they can."""
 
     name: str
     t: NDArray

@@ -7,6 +7,9 @@ from typing import Any
 import epiwidgets
 from epiwidgets.models.chart import Chart
 
+# Only a long cell may wrap; a number split at its exponent's sign is misread.
+_PROSE = ' class="epi-prose"'
+
 
 class Pictured:
     """A result that describes itself as charts, and shows as their static picture."""
@@ -40,7 +43,7 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], caption:
 
     def cells(tag: str, row: Sequence[object]) -> str:
         texts = (number_text(cell) if isinstance(cell, float) else str(cell) for cell in row)
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}{_PROSE * (len(text) > 20)}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
     title = f"<caption>{escape(caption)}</caption>" if caption else ""
     body = "".join(cells("td", row) for row in rows)

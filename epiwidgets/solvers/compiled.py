@@ -18,6 +18,8 @@ from epiwidgets.solvers.system import system_of
 ALWAYS_IMPLICIT_UP_TO = 12
 # Output times go in a buffer of one size, so that their number compiles nothing. More times take several calls.
 _BUFFER, _LARGE_BUFFER = 512, 1 << 15
+# XLA shares the copying of a larger result among threads, which it cannot do from inside one kernel.
+_SMALL_RESULT = 16_384
 _SCALARS = len(Request._fields) - 2
 
 
@@ -93,4 +95,8 @@ def _kernel(structure: Structure, method: str, fixed: bool, buffer: int, record:
         report = end.status, end.filled, end.t, end.negative_at, end.accepted, end.rejected, end.second_try
         return jnp.concatenate([end.saved.ravel(), end.y, jnp.array(report, float)])
 
-    return one_kernel(kernel) if stepper.fits_one_kernel else jax.jit(kernel)
+    return (
+        one_kernel(kernel)
+        if stepper.fits_one_kernel and buffer * len(structure.states) <= _SMALL_RESULT
+        else jax.jit(kernel)
+    )

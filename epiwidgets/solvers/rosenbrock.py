@@ -1,5 +1,7 @@
 """Rosenbrock methods as a diffrax solver. Orders, stability and papers stand with the coefficients, in tableaus.py."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import diffrax
@@ -8,6 +10,7 @@ import numpy as np
 
 from epiwidgets.solvers.linear import factorise
 from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.sparse import SparsePlan
 from epiwidgets.solvers.tableaus import RODAS5P, Tableau
 
 
@@ -35,6 +38,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
     """
 
     tableau: Tableau = eqx.field(static=True, default=RODAS5P)
+    sparse: SparsePlan | None = eqx.field(static=True, default=None)
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = RosenbrockInterpolation
 
@@ -60,10 +64,8 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             return direction * terms.vf(t, y, args)
 
         f0, dfdt = jax.jvp(lambda t: f(t, y0), (t0,), (jnp.ones_like(t0),))
-        jacobian = jax.jacfwd(f, argnums=1)(t0, y0)
-        # An infinite slope, as of sqrt(t) at 0, is left to the error control.
-        dfdt, jacobian = (jnp.where(jnp.isfinite(part), part, 0.0) for part in (dfdt, jacobian))
-        solve = factorise(np.eye(len(y0)) / (tableau.gamma * h) - jacobian)
+        dfdt = _finite(dfdt)
+        solve = (self.sparse.solver if self.sparse else _dense_solver)(partial(f, t0), y0, 1 / (tableau.gamma * h))
         a, c, alpha, d = map(jnp.asarray, (*map(tableau.matrix, (tableau.a, tableau.c)), tableau.alpha, tableau.d))
 
         def stage(i: Any, k: Any) -> Any:
@@ -77,6 +79,15 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         else:  # Hermite's cubic
             q = jnp.stack([h * f0 - (y1 - y0), 2 * (y1 - y0) - h * (f0 + f(t0 + h, y1))])
         return y1, error, {"y0": y0, "y1": y1, "q": q}, None, diffrax.RESULTS.successful
+
+
+def _dense_solver(f: Callable[[Any], Any], y: Any, shift: Any) -> Callable[[Any], Any]:
+    return factorise(shift * np.eye(len(y)) - _finite(jax.jacfwd(f)(y)))
+
+
+def _finite(slopes: Any) -> Any:
+    """An infinite slope, as of sqrt(t) at 0, is left to the error control."""
+    return jnp.where(jnp.isfinite(slopes), slopes, 0.0)
 
 
 def _combine(weights: Any, k: Any) -> Any:

@@ -36,14 +36,24 @@ use_compilation_cache(jax)
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def one_kernel(function: Callable[..., Any]) -> Any:
+def one_kernel(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """`jax.jit`, asking XLA to make a single kernel of the whole function and not only of its loops.
 
-    It works where JAX was started without the loop flag, too. The function must return one array, and may hold no
-    LAPACK call, sort, scatter or FFT: XLA cannot put those inside a kernel.
+    It works where JAX was started without the loop flag, too. The function must return one small array, and may hold
+    no LAPACK call, sort, scatter or FFT.
     """
-    inner = jax.jit(function)
-    return jax.jit(lambda *args: set_xla_metadata(inner(*args), xla_cpu_small_call="true", inlineable="false"))
+    plain = jax.jit(function)
+    chosen = jax.jit(lambda x: set_xla_metadata(plain(x), xla_cpu_small_call="true", inlineable="false"))
+
+    def call(x: Any) -> Any:
+        nonlocal chosen
+        try:
+            return chosen(x)
+        except jax.errors.JaxRuntimeError:  # the request is no public interface, and some versions of XLA trip on it
+            chosen = plain
+            return plain(x)
+
+    return call
 
 
 def on_all_cores(function: Callable[[Any], Any], chunks: list[Any]) -> list[Any]:

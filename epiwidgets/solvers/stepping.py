@@ -19,6 +19,7 @@ from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.rosenbrock import Rosenbrock
 from epiwidgets.solvers.runge_kutta import RK4
 from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.sparse import sparse_plan
 from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, smallest_amount
 from epiwidgets.solvers.tableaus import RODAS4, RODAS5P, ROS4
 
@@ -77,7 +78,11 @@ class Stepper:
     def __init__(self, system: System, method: str, fixed: bool, record: bool = False) -> None:
         self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
         self.watches_stiffness = method == "tsit5" and not fixed
-        calls_lapack = isinstance(self.solver, Rosenbrock) and system.size >= LAPACK_FROM
+        calls_lapack = False
+        if isinstance(self.solver, Rosenbrock):
+            # A fixed step is never rejected, so it needs the safety of pivoting.
+            self.solver = Rosenbrock(self.solver.tableau, None if fixed else sparse_plan(system.rates))
+            calls_lapack = self.solver.sparse is None and system.size >= LAPACK_FROM
         self.fits_one_kernel = not calls_lapack and not system.switches.curves.outputs
         self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
         self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)

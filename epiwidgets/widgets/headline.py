@@ -30,6 +30,6 @@ def _r0_html(model: Any) -> str:
         try:
             value = epiwidgets.r0(model)
         except EpiError as error:
-            return f'<span title="{escape(str(error))}">{soft("no R₀ ⓘ")}</span>'
-    remark = " " + soft("at the start ⓘ" if "at the start" in notes[0] else "ⓘ") if notes else ""
+            return f'<span title="{escape(str(error))}">{soft("no R₀ (why?)")}</span>'
+    remark = " " + soft("at the start" if "at the start" in notes[0] else "(with a note)") if notes else ""
     return f'<span title="{escape(" ".join(notes))}"><b>R₀ = {number_text(value, 4)}</b>{remark}</span>'

@@ -138,7 +138,8 @@ def _swatch(layer: Line | Points | Area) -> str:
     color = css_color(layer.color)
     if isinstance(layer, Line):
         style = f"stroke:{color};stroke-width:2.5;stroke-dasharray:{_DASHES[layer.dash]};opacity:{layer.opacity}"
-        return f'<path d="M0 6h20" style="{style}"/>'
+        ground = '<path d="M0 1h20v10h-20z" fill="#ddd"/>' * (color == "black")  # or the dark theme hides it
+        return f'{ground}<path d="M0 6h20" style="{style}"/>'
     if isinstance(layer, Points):
         return f'<path d="{_SHAPES[layer.marker]}" style="stroke:{color};fill:{color if layer.filled else "none"}"/>'
     return f'<path d="M3 0h14v12h-14z" style="fill:{color};opacity:{layer.opacity}"/>'

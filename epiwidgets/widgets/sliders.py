@@ -45,7 +45,9 @@ class SliderPanel(w.Box):
             group: styled(w.HTML, "epi-wide", f'<div class="epi-heading">{title}</div>', **plain)
             for group, title in _HEADINGS.items()
         }
-        self._reset = button("Reset", reset, "Back to the values that the model came with", _dom_classes=["epi-wide"])
+        self._reset = button(
+            "Reset", reset, "Back to the values that the model came with", _dom_classes=["epi-wide", "epi-reset"]
+        )
         self._more: w.Dropdown | None = None
         self.sliders: Mapping[str, Any] = _Sliders(self)
         super().__init__(_dom_classes=("epi-sliders",), layout=self._shared["layout"])

@@ -77,6 +77,11 @@ BY_HAND = {
         "S(0) = 0.9; I(0) = 0.1",
         beta / (gamma + delta),
     ),
+    "powers": (
+        "S' = mu - new - mu*S; I' = new - gamma*I; new = beta*S*I^a/(1 + nu*I^b); a = 1; b = 2; S(0) = 1",
+        beta / gamma,
+    ),
+    "births switched off": ("S' = b*(1 - S) - beta*S*I; I' = beta*S*I - gamma*I; b = 0; S(0) = 0.5", beta / gamma / 2),
     "saturating": ("S' = -S*(1 - exp(-beta*I)); I' = S*(1 - exp(-beta*I)) - gamma*I; S(0) = 1", beta / gamma),
     "two strains": (
         "S -> I : beta*S*I; S -> J : p*S*J; I -> S : gamma*I; J -> S : delta*J; S(0) = 1",

@@ -92,6 +92,13 @@ def test_stability_is_judged_within_the_total_and_counters_are_left_out():
     assert (free.stable, endemic.stable, len(endemic.eigenvalues)) == (False, True, 2)
 
 
+def test_a_model_in_proportions_has_no_states_off_its_total():
+    model = ew.catalog.get("siri_proportions")
+    _, endemic = ew.equilibria(model)
+    assert list(endemic.state.values()) == pytest.approx(ew.solve(model, 400).y[-1], abs=1e-5)
+    assert len(ew.bifurcation(model, "b").branches) == 2
+
+
 def test_each_strain_has_its_own_equilibrium():
     text = "S -> I : 3*S*I; S -> J : 2*S*J; I -> S : I; J -> S : J; S(0) = 0.8; I(0) = 0.1; J(0) = 0.1"
     found = [(*e.state.values(), e.stable) for e in ew.equilibria(ew.model(text))]

@@ -148,6 +148,11 @@ class Notebook:
             code,
         )
 
+    def peak_megabytes(self):
+        """The most memory that the kernel has held."""
+        peak = float(self.python("import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"))
+        return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
     def cell_errors(self):
         selector = ".jp-OutputArea [data-mime-type$='jupyter.error'], .jp-OutputArea [data-mime-type$='jupyter.stderr']"
         return self.page.locator(f"{selector}, .jupyter-widgets-error-widget").all_inner_texts()

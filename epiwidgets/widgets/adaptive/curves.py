@@ -32,6 +32,7 @@ class AdaptiveCurvesTab(CurvesTab):
                 float(run["Cs"].min()),
                 run.final["i"],
             )
-            for name, run in (("── adaptive", solution), ("╌╌ constant contacts", self.constant))
+            for name, run in (("── adaptive", solution), ("╌╌ constant", self.constant))
         )
-        return html_table(("run", "peak of i", "peak day", "attack rate", "least Cs", "final i"), rows)
+        infected = "infections a head" if solution.model.mu else "attack rate"
+        return html_table(("run", "peak of i", "peak day", infected, "least Cs", "final i"), rows)

@@ -43,7 +43,7 @@ class SolversTab(Tab):
     def build(self) -> w.Widget:
         self.chosen_view = styled(w.ToggleButtons, "epi-tabs epi-views", options=_VIEWS)
         self.step = styled(w.SelectionSlider, "epi-step", options=[0.1], description="step")
-        self.zoom = w.IntRangeSlider((0, 100), description="zoom, %")
+        self.zoom = w.IntRangeSlider(value=(0, 100), description="zoom, %")
         self.state, self.parameter = w.Dropdown(description="show"), w.Dropdown(description="across")
         self.methods = {
             name: styled(w.ToggleButton, "epi-series", on, description=name) for name, on in _METHODS.items()
