@@ -24,6 +24,8 @@ _FLOOR = 1e-9
 
 class LeastSquares:
     name = "least_squares"
+    # A fit is over when a further step would gain less than this share of the cost.
+    tolerance = 3e-8
 
     def __init__(self, data: Observations, weights: NDArray) -> None:
         self.y, self.series, self.scale = data.y, data.series, np.sqrt(weights)[data.series]
@@ -48,6 +50,8 @@ class LeastSquares:
 
 class Poisson:
     name = "poisson"
+    # Smaller, since each Gauss-Newton step leaves more of the way to go on deviance residuals.
+    tolerance = 3e-10
 
     def __init__(self, data: Observations) -> None:
         self.y, self.series = data.y, data.series

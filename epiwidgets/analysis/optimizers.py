@@ -19,8 +19,6 @@ EVOLUTION = "differential_evolution"
 _WITH_GRADIENT, _WITHOUT = ("L-BFGS-B", "TNC", "SLSQP"), ("Nelder-Mead", "Powell")
 OPTIMIZERS = ("gauss_newton", EVOLUTION, *_WITH_GRADIENT, *_WITHOUT)
 _SCREENED_PER_START = 16
-# A fit is over when a further step would gain less than this share of the cost.
-_SETTLED = 3e-8
 
 
 def optimizer_name(given: Any) -> str:
@@ -48,7 +46,7 @@ def _plain_steps(problem: Problem, trial: Trial, moving: Any) -> Trial:
         step, gain = _newton_step(problem, trial, moving)
         x = trial.x + step
         inside = ((problem.box.low <= x) & (x <= problem.box.high)).all()
-        if gain <= _SETTLED:
+        if gain <= problem.loss.tolerance:
             if inside and (abs(step) <= 1e-3 * abs(x)).all():  # so short a step needs no run: the slopes predict it
                 trial = problem.judged(x, trial.mean + step @ trial.slopes, trial.slopes)
             return trial._replace(settled=True)

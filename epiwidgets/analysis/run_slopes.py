@@ -80,7 +80,8 @@ def _smooth_top(near: NDArray) -> tuple[NDArray, NDArray]:
     """From five even points of a curve and its slopes: its height, and its place in steps from the middle one."""
     rate, bend = np.array([1, -8, 0, 8, -1]) @ near / 12, np.array([1, 0, -2, 0, 1]) @ near / 4
     offset = -rate[0] / bend[0]
-    return near[2] + offset * rate + offset**2 / 2 * bend, np.append(offset, -(rate + offset * bend)[1:] / bend[0])
+    bend_at_top = bend[0] + offset * np.array([-1, 2, 0, -2, 1]) @ near[:, 0] / 2
+    return near[2] + offset * rate + offset**2 / 2 * bend, np.append(offset, -(rate + offset * bend)[1:] / bend_at_top)
 
 
 def _kinked_top(near: NDArray) -> tuple[NDArray, NDArray]:

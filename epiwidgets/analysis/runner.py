@@ -82,11 +82,10 @@ class Runner:
     def slopes(self, row: NDArray) -> NDArray:
         """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
         self._rows[0].put(self._places, row)
-        found = np.asarray(
-            _with_slopes(self._first.run, self._explicit and self._smooth)(self._rows, self._first.arguments)
-        )
+        fused = self._explicit and self._smooth
+        found = np.asarray(_with_slopes(self._first.run, fused)((self._rows, self._first.arguments)))
         if self._explicit and math.isnan(found[0, -1, 0]):
-            found = np.asarray(_with_slopes(self._second.run, False)(self._rows, self._second.arguments))
+            found = np.asarray(_with_slopes(self._second.run, False)((self._rows, self._second.arguments)))
             if not math.isnan(found[0, -1, 0]):  # stiff, and so will its neighbours be
                 self._first, self._explicit = self._second, False
         return found
@@ -123,12 +122,14 @@ def _batched(run: Callable[[Any, Any], Any]) -> Any:
 
 @lru_cache(maxsize=32)
 def _with_slopes(run: Callable[[Any, Any], Any], fused: bool) -> Any:
-    """It takes the values in the first row, and the directions in the others.
+    """Of (rows, arguments): the values are in the first row, and the directions in the others.
 
     `fused` makes one kernel that carries all directions through one run. Outside one kernel, a loop is quicker.
     """
 
-    def both(rows: Any, arguments: Any) -> Any:
+    def both(given: tuple[Any, Any]) -> Any:
+        rows, arguments = given
+
         def along(direction: Any) -> Any:
             return jax.jvp(lambda values: run(values, arguments), (rows[0],), (direction,))
 

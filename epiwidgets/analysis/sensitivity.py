@@ -15,12 +15,13 @@ from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states,
 from epiwidgets.analysis.r0_slopes import r0_slopes
 from epiwidgets.analysis.run_slopes import Sloped, peak_slopes, run_slopes
 from epiwidgets.analysis.runner import Runner, control_name
+from epiwidgets.analysis.sensitivity_charts import bar_chart, fan_chart
 from epiwidgets.analysis.sobol import Sobol, sobol
 from epiwidgets.analysis.sweep_tasks import Task, r0_of_runs
 from epiwidgets.analysis.sweeps import run_all, with_tolerance
-from epiwidgets.models.chart import BLUE, GREY, INK, RED, Chart, Line, rectangles
+from epiwidgets.models.chart import Chart
 from epiwidgets.models.display import Pictured, html_table
-from epiwidgets.models.errors import EpiError, ModelError, SolveError, collect_warnings, warn
+from epiwidgets.models.errors import ModelError, SolveError, collect_warnings, warn
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import Control, not_a_model, require_known
 from epiwidgets.models.model import Model
@@ -30,8 +31,6 @@ from epiwidgets.models.structure import initial_name
 from epiwidgets.solvers.solve import solve
 
 PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
-_MAX_BARS = 14
-_FAN = (1.0, 2 / 3, 1 / 3, -1 / 3, -2 / 3, -1.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,41 +76,19 @@ class Sensitivity(Pictured):
     def ranking(self, quantity: str = PEAK) -> list[str]:
         """The parameters, the one with the largest elasticity first."""
         require_known(quantity, self._numbers, "quantity")
-        return sorted(self.parameters, key=lambda name: -abs(np.nan_to_num(self.elasticity(quantity, name))))
+        sizes = {name: abs(np.nan_to_num(self.elasticity(quantity, name))) for name in self.parameters}
+        # Rounded, so that two that tie do not trade places as a slider moves.
+        return sorted(sizes, key=lambda name: -float(f"{sizes[name]:.3g}"))
 
     def bars(self, quantity: str = PEAK) -> Chart:
         """The elasticities of one quantity, ranked."""
-        names = self.ranking(quantity)[:_MAX_BARS][::-1]
-        sizes, y = np.nan_to_num([self.elasticity(quantity, name) for name in names]), np.arange(len(names))
-        layers = [
-            rectangles(0, sizes[side], y[side] - 0.32, y[side] + 0.32, label, color)
-            for side, label, color in ((sizes > 0, "raises it", RED), (sizes < 0, "lowers it", BLUE))
-            if side.any()
-        ]
-        zero, reach = Line((0, 0), (-0.6, len(names) - 0.4), color=GREY, width=1), 1.1 * max(abs(sizes).max(), 1e-3)
+        sizes = {name: self.elasticity(quantity, name) for name in self.ranking(quantity)}
         title = f"{quantity} of {self.series}" if quantity in (PEAK, PEAK_TIME, FINAL_VALUE) else quantity
-        label = "elasticity: % change for a 1% rise"
-        return Chart(
-            (*layers, zero), label, title=title.replace(R0, "R₀"), x_range=(-reach, reach), y_names=tuple(names)
-        )
+        return bar_chart(sizes, "R₀" if quantity == R0 else title)
 
     def fan(self, parameter: str, spread: float = 0.2) -> Chart:
         """Whole runs, with one parameter up to `spread` of its value higher and lower."""
-        control = self._controls[self._place(parameter)]
-        unit = spread * (abs(control.value) or control.high - control.low)
-        lines = [Line(self.t, self._curves[self.series].value, f"{control.value:.4g}", INK, width=2.6)]
-        for share in _FAN:
-            value = control.value + share * unit
-            try:
-                with collect_warnings():
-                    curve = solve(self.model.set({control.name: value}), self.t, **self._solver)[self.series]
-            except EpiError:  # a value that the model cannot have
-                continue
-            if value >= 0 or control.value < 0:
-                label, color = f"{value:.4g}" if abs(share) == 1 else "", RED if share > 0 else BLUE
-                line = Line(self.t, curve, label, color, width=1.6, opacity=0.15 + 0.8 * abs(share))
-                lines.insert(len(lines) if share > 0 else 0, line)
-        return Chart(tuple(lines), "time", self.series, f"as {control.name} varies")
+        return fan_chart(self.model, self.t, self.series, self._controls[self._place(parameter)], spread, self._solver)
 
     def sobol(self, ranges: Any = None, samples: int = 1024, seed: int = 0, executor: Any = None) -> Sobol:
         """Sobol's indices of the same quantities, over `ranges` such as `{"beta": (0.3, 0.8)}`.

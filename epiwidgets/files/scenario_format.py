@@ -107,7 +107,7 @@ def parse_scenario(text: str, name: str) -> Scenario:
     """`name` is the file's, for messages."""
     content = _content(text, name)
     try:
-        model = _model(_field(content, "kind", str), _field(content, "model", dict))
+        model = _model(_field(content, "kind", str).strip().lower(), _field(content, "model", dict))
         solver = checked_solver(_field(content, "solver", dict, {}))
         results = _field(content, "results", dict, {})
         return Scenario(model, solver, _results(results, model) if results else None, _field(content, "notes", str, ""))
@@ -179,8 +179,10 @@ def _results(data: Mapping[str, Any], model: Any) -> Solution:
     arrays = {name: _numbers(values) for name, values in (series | derived).items()}
     if not series or not len(t) or any(values.shape != t.shape for values in arrays.values()):
         raise DataError("Its results do not have one value for each time. Delete them from the file, or save it again.")
-    y, stats = np.column_stack([arrays[name] for name in series]), _field(data, "stats", dict, {})
-    return Solution(t, y, tuple(series), stats, model, tuple(derived), lambda _, name: arrays[name])
+    order = {name: k for k, name in enumerate(model.series)}  # JSON keeps no order of its own
+    columns = tuple(sorted(series, key=lambda name: order.get(name, len(order))))
+    y, stats = np.column_stack([arrays[name] for name in columns]), _field(data, "stats", dict, {})
+    return Solution(t, y, columns, stats, model, tuple(derived), lambda _, name: arrays[name])
 
 
 def _numbers(values: list[Any]) -> np.ndarray:

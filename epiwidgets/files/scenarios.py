@@ -48,10 +48,19 @@ def save(
         if not isinstance(scenario.model, Model):
             raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
         return write_atomically(path, scenario.model.text)
+    return write_atomically(path, _content(scenario))
+
+
+def save_in_folder(explorer: Any, path: Path, results: bool, notes: str) -> None:
+    """For a name typed into a widget: the folder is made if need be, and no link is followed."""
+    write_atomically(path, _content(_scenario(explorer, results, notes, {})), own_name=True)
+
+
+def _content(scenario: Scenario) -> bytes:
     content = scenario_text(scenario).encode(errors="replace")
     if len(content) > MAX_SCENARIO_BYTES:
         raise DataError(f"This scenario is past the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB. Keep fewer output times.")
-    return write_atomically(path, content)
+    return content
 
 
 def _table_text(result: Any) -> str:

@@ -14,6 +14,7 @@ _MISSING = frozenset(
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _FULL_WIDTH = str.maketrans("．，－＋％", ".,-+%")
+_PLAIN = re.compile(r"-?\d+\.\d+(?:[eE][-+]?\d{1,3})?")
 _GAPS = "[ \u00a0\u2009\u202f'’]"
 
 
@@ -53,7 +54,10 @@ def read_number(text: str, decimal: str) -> int | float | None:
     """The number that `text` is when `decimal` is its decimal mark, or None."""
     if text.isdecimal() and len(text) < 19:
         return int(text)
-    match = _NUMBERS[decimal].fullmatch(text.translate(_FULL_WIDTH)) if len(text) < 400 else None
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    text = text if text.isascii() else text.translate(_FULL_WIDTH)
+    match = _NUMBERS[decimal].fullmatch(text) if len(text) < 400 else None
     if match is None:
         return None
     sign, body, exponent, percent = match.groups()

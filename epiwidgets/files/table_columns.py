@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epiwidgets.files.table_cells import Cell, is_date, is_number, read_number
 from epiwidgets.files.table_dates import read_dates
@@ -21,10 +22,14 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 @dataclass
 class Column:
-    """`cells` maps each line to its cell, and leaves out those that are missing."""
+    """`cells` maps each line to its cell, and leaves out those that are missing.
+
+    `written` keeps marks such as NA too, since in a column of text that may be Namibia.
+    """
 
     name: str
     cells: Mapping[int, Cell]
+    written: Mapping[int, Cell]
 
     @cached_property
     def numbers(self) -> dict[str, dict[Cell, Any]]:
@@ -86,11 +91,11 @@ def typed_values(column: Column, lines: list[int], conventions: Conventions) -> 
 
 
 def text_values(column: Column, lines: list[int]) -> list[str | None]:
-    return [str(column.cells[line]) if line in column.cells else None for line in lines]
+    return [str(column.written[line]) if line in column.written else None for line in lines]
 
 
 def _date_array(dates: Mapping[int, Any], lines: list[int]) -> Any:
-    return np.array([dates.get(line) for line in lines], "datetime64[us]")
+    return pd.DatetimeIndex([dates.get(line) for line in lines], dtype="datetime64[us]")
 
 
 def _numbers_or_dates(column: Column, lines: list[int], conventions: Conventions) -> Any:
@@ -100,7 +105,7 @@ def _numbers_or_dates(column: Column, lines: list[int], conventions: Conventions
     if (dates := _as_dates(column.name, meaning)) is not None:
         return _date_array({line: dates[cell] for line, cell in column.cells.items()}, lines)
     if any(isinstance(cell, str) and re.fullmatch(r"0\d{4,}|\d{19,}", cell) for cell in meaning):
-        return text_values(column, lines)  # codes, which would lose digits as numbers
+        return text_values(replace(column, written=column.cells), lines)  # codes, which would lose digits as numbers
     numbers = [meaning[column.cells[line]] if line in column.cells else math.nan for line in lines]
     whole = len(column.cells) == len(lines) and all(isinstance(n, int) or abs(n) < 2**53 for n in meaning.values())
     return np.array(numbers, np.int64 if whole and all(n == int(n) for n in meaning.values()) else float)

@@ -33,6 +33,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _CLOCK = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?)? *(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$"
 )
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ]) ?(\d\d?)\2 ?(\d\d?)\.?|(\d{4})([-/])(\d\d)()")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)|(\d\d?)(/)(\d\d?)()")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?")
@@ -53,6 +54,8 @@ def date_parts(text: str) -> Parts | None:
     """What `text` says, if it has the look of a date. The date itself may not exist."""
     if not 3 <= len(text) <= 60:
         return None
+    if match := _ISO.fullmatch(text):  # by far the commonest
+        return Parts(int(match[1]), int(match[2]), int(match[3]))
     text = unicodedata.normalize("NFKD", text.lower().replace("–", "-")).encode("ascii", "ignore").decode()
     text = _WEEKDAY.sub("", " ".join(text.split()))
     clock = _CLOCK.search(text)
@@ -113,7 +116,8 @@ def read_dates(name: str, texts: Mapping[int, str], dayfirst: bool | None, year:
             f"Line {bare[0]}: the date {texts[bare[0]]!r} in column {name!r} has no year. "
             "Give the year of the first row, as in year=1978."
         )
-    readings = [_dates(parts, order, year) for order in ((True, False) if dayfirst is None else (dayfirst,))]
+    undecided = dayfirst is None and any(found.either_way for found in parts.values())
+    readings = [_dates(parts, order, year) for order in ((True, False) if undecided else (bool(dayfirst),))]
     whole = [reading for reading in readings if len(reading) == len(parts)]
     if not whole:
         line = next(line for line in parts if line not in max(readings, key=len))

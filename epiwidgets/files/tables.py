@@ -145,6 +145,6 @@ def _columns(body: list[Row], labels: dict[int, str], missing: set[str]) -> list
     columns = []
     for k, name in zip(labels, names, strict=True):
         cells = {row.line: row.cell(k) for row in body}
-        absent = {cell for cell in set(cells.values()) if is_missing(cell) or str(cell).lower() in missing}
-        columns.append(Column(name, {line: cell for line, cell in cells.items() if cell not in absent}))
+        written = {line: cell for line, cell in cells.items() if cell != "" and str(cell).lower() not in missing}
+        columns.append(Column(name, {line: cell for line, cell in written.items() if not is_missing(cell)}, written))
     return columns

@@ -60,11 +60,11 @@ class DataPicker:
     def _uploaded(self, change: Any) -> None:
         if change.new:
             self._quietly(self.files, value="")
-            self.upload.value = ()  # or the button would count the files, and keep their bytes
             self._open(change.new[0]["name"], bytes(change.new[0]["content"]))
 
     def _picked(self, change: Any) -> None:
         if change.new and not self._busy:
+            self.upload.value = ()
             self._open(change.new, Path(change.new).absolute())
 
     def _answered(self, change: Any) -> None:

@@ -17,6 +17,7 @@ FIXTURES = {
         [[1.2, 0.3], [0.1, 0.8]], ew.Kernel.histogram([0.2, 0.5, 0.3]), population=[1e4, 2e4]
     ),
 }
+CRYSTAL = "k = 0.5; model decay(x) { return 0 - k*x; } rows = decay.solve('RK45', 0, 5, 1);"
 TEXT = (DATA / "scenarios" / "compartments-v1.json").read_text("utf-8")
 
 
@@ -91,6 +92,16 @@ def test_a_file_saved_again_by_an_editor_or_a_later_release_opens(encoding, tmp_
         TEXT.replace("\n", "\r\n").replace('"notes"', '"later": 1, "notes"').encode(encoding)
     )
     assert ew.load(tmp_path / "s.txt") == SIR.set(beta=0.4)
+
+
+def test_the_order_of_fields_does_not_matter(tmp_path):
+    (tmp_path / "s.json").write_text(json.dumps(json.loads(TEXT), sort_keys=True))
+    assert ew.load(tmp_path / "s.json", full=True).results.y[0].tolist() == [999, 1, 0]
+
+
+def test_load_opens_a_crystal_program_as_its_model(tmp_path):
+    (tmp_path / "m.txt").write_text(CRYSTAL)
+    assert ew.load(ew.save(ew.load(tmp_path / "m.txt"), tmp_path / "m.json")).parameters == {"k": 0.5}
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

@@ -169,6 +169,7 @@ def test_other_guesses_are_made_aloud():
 
 
 def test_nothing_is_retyped():
+    assert read("n,country\n1,NA\n2,ZA\n3,")["country"].fillna("?").tolist() == ["NA", "ZA", "?"]
     frame = read("id,zip,age,R,r,label\n9007199254740993,01234,0-4,1,8%,=1+1\n2,10115,5-9,2,−1e-3,<b>x</b>")
     assert frame.to_dict("list") == {
         "id": [9007199254740993, 2],
@@ -188,4 +189,4 @@ def test_a_table_without_a_header_keeps_its_first_row(text):
 
 @pytest.mark.parametrize("text", ["Frequency\n0,05\n0,65\n0,3", "Days;Share\n0-1;5 %\n1-2;65 %\n2-3;30 %"])
 def test_histograms_load_through_it(text):
-    assert ew.Kernel.histogram(read(text).squeeze()).mean == pytest.approx(0.05 * 0.5 + 0.65 * 1.5 + 0.3 * 2.5)
+    assert ew.Kernel.histogram(read(text)).mean == pytest.approx(0.05 * 0.5 + 0.65 * 1.5 + 0.3 * 2.5)

@@ -8,7 +8,7 @@ import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.files.scenario_format import Scenario, scenario_text
-from epiwidgets.files.scenarios import SUFFIX, scenario_files
+from epiwidgets.files.scenarios import SUFFIX, save_in_folder, scenario_files
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.errors import DataError, EpiError
 from epiwidgets.models.solution import Solution
@@ -70,9 +70,8 @@ class ScenariosTab(Tab):
                 self._may_overwrite = path
                 self.status.value = note(f"{path.name} exists. Press Save again to replace it, or rename.", "warning")
                 return
-            path.parent.mkdir(parents=True, exist_ok=True)
             with explorer.lock, explorer.busy("Saving…"):
-                epiwidgets.save(explorer, path, self.with_results.value, self.notes.value)
+                save_in_folder(explorer, path, self.with_results.value, self.notes.value)
                 self._list(path.name)
             self.file_name.value, self.status.value = path.stem, note(f"Saved as {path.name}.")
         except EpiError as error:
