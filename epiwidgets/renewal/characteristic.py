@@ -12,6 +12,7 @@ from epiwidgets.renewal.pieces import Pieces
 
 # The relative change of the function between two points of a path, below which no turn can hide between them.
 _SMALL_CHANGE = 0.5
+_DERIVATIVES = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,34 +37,45 @@ class Characteristic:
 
     @cached_property
     def _norms(self) -> list[tuple[NDArray, NDArray]]:
-        """For F and its derivative: the norm at each of the kernel's samples, and that of the change to the next."""
-        norms = []
-        for pieces in (self.kernel, self.kernel.derivative):
+        """For F and some derivatives: the norm at each of the kernel's samples, and that of the change to the next."""
+        norms, pieces = [], self.kernel
+        for _ in range(min(pieces.degree, _DERIVATIVES) + 1):
             values = self.R * pieces.samples[1].reshape(-1, *(self.kernel.shape or (1, 1)))
             sizes, changes = (abs(a).sum(axis=-1).max(axis=-1) for a in (values, np.diff(values, axis=0, append=0)))
             norms.append((sizes, changes))
+            pieces = pieces.derivative
         return norms
+
+    def terms_size(self, sigma: float) -> float:
+        """How large the parts are that cancel in R G(s) at Re s = sigma. It loses that many digits."""
+        ages = self.kernel.samples[0]
+        with np.errstate(all="ignore"):
+            return float(np.trapezoid(self._norms[0][0] * np.exp(np.minimum(-sigma * ages, 709)), ages))
 
     def reach(self, sigma: float, level: float = 1.0) -> float:
         """A radius outside which the norm of R G(s) is below `level` for all Re s ≥ sigma. So no root is there.
 
-        Integrating by parts bounds the transform by F's variation over |s|; and doing so twice, by its jumps over |s|
-        and its derivative's variation over |s|². Young ages, where a gamma density can be infinite, may be bounded by
-        their mass instead: each sample is tried as the last of them.
+        Integrating by parts m + 1 times bounds the transform by the jumps of each derivative k < m over |s|^(k + 1),
+        and the variation of the last over |s|^(m + 1). Young ages, where a gamma density can be infinite, may be
+        bounded by their mass instead. Each m is tried, with each sample as the last young one.
         """
-        ages, ((sizes, changes), slopes) = self.kernel.samples[0], self._norms
+        ages = self.kernel.samples[0]
         later = np.append(ages[1:], ages[-1])
         weight = np.exp(np.minimum(-sigma * (ages if sigma > 0 else later), 709))
-
-        def variation(sizes: NDArray, changes: NDArray) -> NDArray:
-            return (changes * weight)[::-1].cumsum()[::-1] + sizes * weight
-
         with np.errstate(all="ignore"):
-            masses = (sizes + changes) * (later - ages) * weight
+            masses = sum(self._norms[0]) * (later - ages) * weight
             room = level - np.append(0, masses.cumsum()[:-1])
-            jumps = variation(sizes, changes * (later == ages))
-            twice = (jumps + np.sqrt(jumps**2 + 4 * room * variation(*slopes))) / 2
-            return 1.1 * float((np.fmin(variation(sizes, changes), twice) / room)[room > 0].min())
+            best, for_jumps = math.inf, np.zeros(len(ages))
+            for m, (sizes, changes) in enumerate(self._norms):
+                whole, jumps = (
+                    ((part * weight)[::-1].cumsum()[::-1] + sizes * weight) / room
+                    for part in (changes, changes * (later == ages))
+                )
+                # Each term may take half of the room that those before it leave, and the last all of it.
+                radii = np.maximum(for_jumps, 2 * (whole / 2) ** (1 / (m + 1)))
+                best = min(best, float(radii[room > 0].min()))
+                for_jumps = np.maximum(for_jumps, 2 * jumps ** (1 / (m + 1)))
+        return 1.1 * best
 
     def turn(self, path: NDArray) -> float | None:
         """The angle by which the function turns along straight lines through `path`. None if a root is on the way."""

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 MAX_ROOTS = 500
 # The tallest box, in units of 1/cutoff. Roots are about 2π such units apart.
-_MAX_HEIGHT = 30_000
+_MAX_HEIGHT = 8000
+# Past this size of the terms that cancel, too few digits of the function are left.
+_MAX_TERMS = 1e6
 # Off the middle, so that no cut runs along the real axis; the others are for a cut that meets a root.
 _CUTS = (0.5137, 0.4381, 0.5923, 0.3571)
 _LOST = "The roots could not be told apart. Use less extreme entries of R, or a shorter cutoff."
@@ -91,7 +93,7 @@ def roots(model: Renewal, count: int = 9) -> Roots:
     found: list[complex] = []
     edge = 1.05 * fastest_rate(model) + 0.137 / cutoff
     width = edge + 0.3 / cutoff
-    while len(found) < count:
+    while len(found) < count and all(_within_limits(f, edge, 0.3) for f in factors):
         strips = _strips(factors, edge - width, edge)
         crowded = strips is None or sum(n for _, _, n in strips) > count - len(found) + 6 * model.groups
         if crowded and width * cutoff > 1e-3:
@@ -104,8 +106,13 @@ def roots(model: Renewal, count: int = 9) -> Roots:
     if not found:
         raise SolveError(_LOST)
     if len(found) < count:
-        warn(f"Roots left of {edge:.4g} turn too fast to follow, so there are {len(found)} here, not {count}.")
-    return _rightmost(np.array(found), count, edge, 1e-7 / cutoff)
+        warn(f"Roots left of {edge:.4g} cannot be computed accurately, so there are {len(found)} here, not {count}.")
+    return _rightmost(np.array(found), count, edge, 1e-4 / cutoff)
+
+
+def _within_limits(function: Characteristic, sigma: float, share: float = 1.0) -> bool:
+    height = function.reach(sigma) * function.kernel.end
+    return height < share * _MAX_HEIGHT and function.terms_size(sigma) < share * _MAX_TERMS
 
 
 def _is_constant(function: Characteristic) -> bool:
@@ -121,7 +128,7 @@ def _strips(factors: list[Characteristic], left: float, right: float) -> list[tu
         cutoff = function.kernel.end
         # A leap in height is a sign of many roots, which a narrower strip avoids having to count.
         height, before = function.reach(left) + 1 / cutoff, function.reach(right)
-        if not height <= min(_MAX_HEIGHT / cutoff, 3 * before + 200 / cutoff):
+        if not (_within_limits(function, left) and height <= 3 * before + 200 / cutoff):
             return None
         box = _Box(complex(left, -height), complex(right, height))
         if (count := box.roots_inside(function)) is None:
@@ -144,23 +151,25 @@ def _located(function: Characteristic, box: _Box, count: int) -> Iterator[comple
             yield from _located(function, halves[0], first)
             yield from _located(function, halves[1], count - first)
             return
-    if count == 1 or size > 1e-2:
+    if size > 1e-2:
         raise SolveError(_LOST)
     # Rounding blurs a multiple root, so that no cut parts it.
     yield from [complex(middle.real, 0 if box.holds(middle.real) else middle.imag)] * count
 
 
 def _newton(function: Characteristic, s: complex, box: _Box) -> complex | None:
-    start, unit = s, 1 / function.kernel.end
+    start, unit, before = s, 1 / function.kernel.end, math.inf
     for _ in range(25):
-        value, ahead, behind = function(s + 1e-5 * unit * np.array([0, 1, -1]))
+        value, ahead, behind = function(s + 1e-3 * unit * np.array([0, 1, -1]))
         with np.errstate(all="ignore"):
-            change = value * 2e-5 * unit / (ahead - behind)
+            change = value * 2e-3 * unit / (ahead - behind)
         s -= change
         if not abs(s - start) < 2 * abs(box.high - box.low):
             return None
-        if abs(change) < 1e-10 * (unit + abs(s)):
+        # Far to the left the transform is a sum of large terms, and rounding stops the steps from shrinking.
+        if abs(change) < 1e-10 * (unit + abs(s)) or before < abs(change) < 1e-4 * unit:
             return s if box.holds(s) else None
+        before = abs(change)
     return None
 
 
@@ -169,5 +178,5 @@ def _rightmost(found: NDArray, count: int, edge: float, blur: float) -> Roots:
     real, upper = found[abs(found.imag) <= blur].real, found[found.imag > blur]
     values = np.concatenate([real, upper, upper.conj()])
     values = values[np.lexsort((-values.imag, -values.real))]
-    kept = values.real >= values.real[:count][-1] - blur
+    kept = values.real >= values.real[:count][-1] - 1e-3 * blur
     return Roots(values[kept], float(values.real[~kept].max(initial=edge)))

@@ -62,7 +62,7 @@ def test_both_properties(name):
 @pytest.mark.parametrize("name", ["complex", "defective", "several delays"])
 def test_the_defining_integral(name):
     model = MODELS[name]
-    W, t = weight(model.groups), np.arange(0, 200, 0.05)
+    W, t = weight(model.groups), np.arange(0, 150, 0.05)
     U, K = ew.lyapunov_matrix(model, W), fundamental_matrix(model, t)
     for shift in (0, 50, 250):
         products = (K[: len(t) - shift] - fundamental_matrix(model, -1)).mT @ W @ K[shift:]

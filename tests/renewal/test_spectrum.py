@@ -44,6 +44,13 @@ def test_erlang_roots_with_a_distant_cutoff():
     assert found.values == pytest.approx(3 * np.exp([1j * np.pi / 3, -1j * np.pi / 3]) - 1)
 
 
+def test_a_narrow_gamma_far_to_the_left():
+    """(1 + s/4)²⁰ = 2, until the cutoff's own roots take over."""
+    with pytest.warns(ew.EpiWarning, match="7 here, not 15"):
+        found = roots(ew.Renewal(2, ew.Kernel.gamma(20, 0.25, 40)), 15)
+    assert found.values == pytest.approx(4 * 2**0.05 * np.exp(0.1j * np.pi * np.array([0, 1, -1, 2, -2, 3, -3])) - 4)
+
+
 def test_the_lower_edge_of_stability():
     assert ew.growth_rate(ew.Renewal(-6.664062, HISTOGRAM)) < 0 < ew.growth_rate(ew.Renewal(-6.664064, HISTOGRAM))
 

@@ -14,7 +14,7 @@ from epiwidgets.widgets.parts import column, note
 from epiwidgets.widgets.renewal.choosers import Choosers
 from epiwidgets.widgets.tab import Tab
 
-_ORDERS = (1, 2, 3, 4, 6, 10)
+_ORDERS = (1, 2, 3, 10)
 _VERDICTS = {True: "passes", False: "fails", None: "undetermined"}
 
 
@@ -54,7 +54,7 @@ def _compared(model: Renewal, name: str, others: dict[str, Kernel]) -> Iterator[
             lines += [replace(line, label="", color=line.color if model.groups > 1 else ORANGE) for line in dashed]
             titles.append(f"Dashed: {other}.")
     verdicts = [U.passes(order) for order in _ORDERS]
-    smallest = ["smallest eigenvalue", *map(U.smallest_eigenvalue, _ORDERS)]
+    smallest = ["least eigenvalue", *map(U.smallest_eigenvalue, _ORDERS)]
     table = html_table(["order", *map(str, _ORDERS)], [smallest, ["test", *(_VERDICTS[v] for v in verdicts)]])
     yield Chart(tuple(lines), "τ", "U(τ)", " ".join(titles)), table + _meaning(verdicts, growth_rate(model))
 
