@@ -24,7 +24,7 @@ _STEPS = 40
 _CHECKS = 25
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Carried(Pictured):
     """The curve (t, y) with slope p that a solution is carried to. NaN marks the points that ran off to infinity."""
 
@@ -66,8 +66,11 @@ class Carried(Pictured):
         )
         return (Chart(layers, "time", name, x_range=_frame(t, self.t, 0.4), y_range=_frame(y, self.y, 1.0)),)
 
+    def __repr__(self) -> str:
+        return f"<Carried solution for {self.ode.y} at {np.isfinite(self.t).sum()} points>"
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class StraightLine(Pictured):
     """A solution in the linearising variables, and the line U = intercept + slope*T that its start predicts.
 
@@ -85,6 +88,9 @@ class StraightLine(Pictured):
         line = Line(ends, self.intercept + self.slope * ends, "line fixed by the start", BLUE)
         points = Points(self.T[::every], self.U[::every], "this run", RED, size=6)
         return (Chart((line, points), self.names[0], self.names[1]),)
+
+    def __repr__(self) -> str:
+        return f"<StraightLine with intercept {self.intercept:.6g} and slope {self.slope:.6g}>"
 
 
 def carried(ode: Equation, generator: Generator, solution: Solution, amount: float) -> Carried:

@@ -36,7 +36,7 @@ class OrderReduction:
     def _repr_latex_(self) -> str:
         x, v = map(math, self.invariants)
         first = r",\qquad ".join(f"{math(name)} = {math(formula)}" for name, formula in self.invariants.items())
-        integral = "" if self.integral is None else rf",\qquad {math(self.integral)} = \text{{constant}}"
+        integral = "" if self.integral is None else rf" \\[3pt] {math(self.integral)} = \text{{constant}}"
         second = rf"\frac{{d{v}}}{{d{x}}} = {math(self.slope)}{integral}"
         return rf"$$\begin{{gathered}}{first} \\[3pt] {second}\end{{gathered}}$$"
 

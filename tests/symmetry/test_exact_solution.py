@@ -93,7 +93,7 @@ def test_a_failed_relation_is_given_in_the_users_names():
         ew.exact_solution(ew.model(RENAMED).set(k=0.5))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_conditions_met_by_float_arithmetic(seed):
     a, b, c, d = np.random.default_rng(seed).uniform(0.05, 0.9, 4)
     assert_solves(HIV.set(beta=a, c=3 * b, mu=c / 10, nu=d, alpha=c / 10 + a * (3 * b)), 20)

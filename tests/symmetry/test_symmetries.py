@@ -206,9 +206,10 @@ def test_a_rounded_constant_is_pointed_out():
 
 
 def test_a_step_stops_at_its_time_limit():
+    before = set(threading.enumerate())
     with pytest.raises(ew.ModelError, match="stopped at its time limit of 0.2 s"):
         ew.symmetry_conditions("y'' = (a + b*y + c*y' + d*t + e)^30/(f + g*y + h*y')^9", time_limit=0.2)
-    assert not [thread for thread in threading.enumerate() if thread.name == "epiwidgets algebra"]
+    assert not [thread for thread in set(threading.enumerate()) - before if thread.name == "epiwidgets algebra"]
     assert ew.symmetries("y'' = 6*y^2").dimension == 2
     with pytest.raises(ew.ModelError, match="positive"):
         ew.symmetries("y'' = y", time_limit=0)

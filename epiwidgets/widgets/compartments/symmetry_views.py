@@ -71,20 +71,18 @@ class AlgebraView(View):
 
         found = study.symmetries
         steps = soft(" ".join(found.steps))
-        parts = [_heading("Reduced equation"), steps, _math(equation_latex(found)), note(found.summary)]
+        parts = [_heading("Reduced equation"), steps, _columns([equation_latex(found)]), note(found.summary)]
         if found.generators:
             parts += [_heading("Generators"), _columns(generators_latex(found))]
         return (), "".join(parts)
 
     def draw_conditions(self, study: Any) -> None:
-        from epiwidgets.symmetry.typeset import relations_latex
-
         found, title = study.conditions, _heading("Conditions for more symmetry")
         if isinstance(found, EpiError):
             self.conditions.value = "" if self.reason.value else title + note(str(found))
             return
         rows = "".join(
-            f"<tr><td>{_math(relations_latex(condition.relations), inline=True)}</td><td>{condition.dimension}</td>"
+            f"<tr><td>{_relations(condition)}</td><td>{condition.dimension}</td>"
             f"<td>{'<b>holds</b>' if condition.holds(study.model) else 'no'}</td></tr>"
             for condition in found
             if condition.feasible
@@ -198,6 +196,13 @@ def _heading(text: str) -> str:
 
 def _math(latex: str, inline: bool = False) -> str:
     return rf"\(\displaystyle {escape(latex)}\)" if inline else f"$${escape(latex)}$$"
+
+
+def _relations(condition: Any) -> str:
+    """A narrow page may break the line between relations, but not inside one."""
+    from epiwidgets.symmetry.typeset import relations_latex
+
+    return ", &ensp;".join(_math(f"{{{relations_latex([relation])}}}", inline=True) for relation in condition)
 
 
 def _columns(formulas: list[str]) -> str:
