@@ -163,13 +163,19 @@ class Pieces:
             return np.tensordot(decay[:, :-1] * widths, self.terms[:, 0], 1)
         ages, weights, left, right = self._laplace_tables
         parts = np.zeros(z.shape + self.shape, z.dtype)
-        k, p = np.nonzero(abs(z) <= _BY_PARTS_FROM)
+        # The many short pieces that close in on age 0 share one Taylor series.
+        young = edges[1:] * abs(s).max(initial=0) < 1
+        if young.any():
+            unit, degrees = edges[1:][young][-1], np.arange(20)
+            moments = np.tensordot((ages[young] / unit) ** degrees[:, None, None], weights[young], 2)
+            parts[:, 0] = np.tensordot(np.vander(-s * unit, 20, True) / degrees.clip(1).cumprod(), moments, 1)
+        k, p = np.nonzero((abs(z) <= _BY_PARTS_FROM) & ~young)
         parts[k, p] = np.einsum("nq,nq...->n...", np.exp(-s[k, None] * ages[p]), weights[p])
         k, p = np.nonzero(abs(z) > _BY_PARTS_FROM)
         powers = half[p, None] * np.vander(1 / z[k, p], self.degree + 2, increasing=True)[:, 1:]
         for derivatives, factor in ((left, decay[k, p]), (right, -decay[k, p + 1])):
             parts[k, p] += np.einsum("nq,nq...->n...", powers * factor[:, None], derivatives[p])
-        return parts[:, self.terms.reshape(len(half), -1).any(axis=1)].sum(axis=1)
+        return parts[:, young | self.terms.reshape(len(half), -1).any(axis=1)].sum(axis=1)
 
     @cached_property
     def _laplace_tables(self) -> tuple[NDArray, ...]:
