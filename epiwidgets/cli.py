@@ -53,7 +53,27 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--step", type=float, help="a fixed step")
     run.add_argument("--rtol", type=float, default=1e-6)
     run.set_defaults(command=_run)
+    _describe_export(commands.add_parser("export", help="write a model or a notebook as a live, offline HTML page"))
     return parser
+
+
+def _describe_export(export: argparse.ArgumentParser) -> None:
+    def names(text: str) -> list[str]:
+        return [name.strip() for name in text.split(",") if name.strip()]
+
+    export.add_argument("file", help="a notebook, a .epi file, a scenario, a Crystal program, or a catalog model")
+    export.add_argument("-o", "--output", help="a .html file; default: the same name, ending in .html")
+    export.add_argument("--title")
+    model = export.add_argument_group("for a model")
+    model.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a value; repeatable")
+    model.add_argument("--end", type=float, help="the end time")
+    model.add_argument("--sliders", type=names, metavar="NAMES", help="the sliders to show, as in beta,gamma,t")
+    model.add_argument("--series", type=names, metavar="NAMES", help="the curves that are on at first")
+    model.add_argument("--log", action="store_true", default=None, help="start on a log scale")
+    model.add_argument("--region", type=names, metavar="X,Y", help="add a region map over these two parameters")
+    notebook = export.add_argument_group("for a notebook, which is run first")
+    notebook.add_argument("--hide-code", action="store_true", help="show only the text and the results")
+    export.set_defaults(command=_export)
 
 
 def _lab(options: argparse.Namespace) -> int:
@@ -75,14 +95,15 @@ def _run(options: argparse.Namespace) -> None:
     from epiwidgets.files.writing import csv_text, write_atomically
 
     if (program := _program_in(options.file)) is not None:
-        return _run_program(program, options)
+        _run_program(program, options)
+        return
     suffix = Path(options.output or "printed.csv").suffix.lower()
     if suffix not in (".csv", *_PICTURES):
         raise ew.DataError(f"Cannot tell what to write to {options.output}. End its name in .csv, .png, .svg or .pdf.")
     solution = ew.solve(_model(options), options.end, options.method, options.rtol, step=options.step)
     if suffix in _PICTURES:
         write_atomically(options.output, solution.plot().encoded(suffix[1:]))
-        return None
+        return
     table = csv_text(
         ("t", *solution.columns), ([t, *y] for t, y in zip(solution.t.tolist(), solution.y.tolist(), strict=True))
     )
@@ -90,6 +111,26 @@ def _run(options: argparse.Namespace) -> None:
         write_atomically(options.output, table)
     else:
         sys.stdout.write(table)
+
+
+def _export(options: argparse.Namespace) -> None:
+    source = Path(options.file)
+    output = Path(options.output or source.parent / f"{source.stem}.html")
+    if output.suffix.lower() not in (".html", ".htm") or output.resolve() == source.resolve():
+        raise ew.DataError(f"Cannot write the page to {output}. Give it a name of its own that ends in .html, with -o.")
+    view = {name: getattr(options, name) for name in ("sliders", "series", "log", "region")}
+    if source.suffix.lower() == ".ipynb":
+        from epiwidgets.export.notebook import export_notebook
+
+        if options.set or any(value is not None for value in (options.end, *view.values())):
+            raise ew.DataError("A notebook sets its own values, sliders and curves. Change them in its cells.")
+        print(export_notebook(source, output, options.title, options.hide_code))
+    elif options.hide_code:
+        raise ew.DataError("--hide-code is for notebooks, and a model's page shows no code. Leave it out.")
+    else:
+        model = _model(options)
+        model = model if options.end is None else model.with_span(model.span[0], options.end)
+        print(ew.export_html(model, output, title=options.title, **view))
 
 
 def _program_in(file: str) -> str | None:

@@ -261,7 +261,9 @@ class Explorer(w.VBox):
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Beside the widget, a picture for readers who have no kernel."""
-        bundle = super()._repr_mimebundle_(**options)
+        from epiwidgets.widgets.common.share import lesson_outputs
+
+        bundle = super()._repr_mimebundle_(**options) | lesson_outputs(self)
         if (solution := self.shown_solution) is not None:
             names = [name for name in self.series or self.model.states if name in solution]
             lines = tuple(Line(solution.t, solution[name], name, self.colors[name]) for name in names[:16])

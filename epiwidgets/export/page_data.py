@@ -1,0 +1,130 @@
+"""All that one explorer on a page needs, as JSON types: its model, sliders, series and map."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from epiwidgets.export.page_map import drawn_map, map_data
+from epiwidgets.export.page_models import model_data
+from epiwidgets.files.writing import safe_file_name
+from epiwidgets.models.axes import round_up
+from epiwidgets.models.chart import assign_colors
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.kind import Control, not_a_model, require_known
+from epiwidgets.solvers.methods import COMPILED, method_name
+
+# The slider for the end of the span. No model can have a parameter of this name.
+END = "t"
+# How many a page has unless they are named.
+MOST_SLIDERS = {"parameter": 40, "initial": 20}
+MOST_SERIES, MOST_SERIES_ON = 24, 12
+# Series in a unit of their own, which get a second axis. The first is on at the start.
+_ASIDE = {"adaptive": dict.fromkeys(("Cs", "Ci", "Cz"), "contacts")}
+
+Names = Sequence[str] | str | None
+
+
+def page_data(
+    source: Any,
+    title: str | None = None,
+    sliders: Names = None,
+    series: Names = None,
+    log: bool | None = None,
+    region: Any = None,
+) -> dict[str, Any]:
+    """`source` is a model; or an explorer, whose title, sliders, ranges, curves and colours are then the defaults."""
+    explorer = source if hasattr(source, "model") and hasattr(source, "sliders") else None
+    model = explorer.model if explorer else source
+    if not hasattr(model, "controls"):
+        raise not_a_model("export_html", source)
+    if not isinstance(title, str | None):
+        raise ModelError(f"title must be text; got {title!r:.60}.")
+    described, controls, colors = model_data(model), _controls(model), None
+    if explorer:
+        _warn_of_what_is_left_behind(explorer)
+        controls |= {name: explorer.panel.range_of(name) for name in explorer.sliders}
+        sliders = list(explorer.sliders) if sliders is None else sliders
+        series = series if series is not None else [n for n in explorer.series or () if n in model.series] or None
+        title, log, colors = title or explorer._title, explorer.log_scale if log is None else log, explorer.colors
+    names = _usual_sliders(controls) if sliders is None else _checked(sliders, controls, "slider")
+    shown = _usual_series(model) if series is None else _checked(series, model.series, "series")
+    mapped = None if region is None or region is False else map_data(model, drawn_map(model, region, controls))
+    for axis in (mapped["x"], mapped["y"]) if mapped else ():
+        names += [] if axis["name"] in names else [axis["name"]]
+        controls[axis["name"]] = _widened(controls[axis["name"]], axis["least"], axis["most"])
+    title = title or model.title or "Model"
+    return {
+        "title": title,
+        "model": described,
+        "controls": [_control_data(model, controls[name]) for name in names],
+        "series": _series_data(model, shown, colors),
+        "shown": shown,
+        "log": bool(log),
+        "map": mapped,
+        "table": {"names": model.series, "fileName": safe_file_name(title, ".csv")},
+    }
+
+
+def takes_fixed_steps(explorer: Any) -> bool:
+    """Whether an explorer shows a method's own error, which the page's solver would not."""
+    method = method_name(explorer.solver_options.get("method", "auto"))
+    return bool(explorer.solver_options.get("step")) or (method in COMPILED and not COMPILED[method].adaptive)
+
+
+def _warn_of_what_is_left_behind(explorer: Any) -> None:
+    if takes_fixed_steps(explorer):
+        warn("The page has its own error-controlled solver, so this explorer's method and step are not carried over.")
+    if explorer.constraint is not None:
+        warn("On the page each slider moves alone: the values that this explorer ties together are not tied there.")
+
+
+def _controls(model: Any) -> dict[str, Control]:
+    start, end = model.span
+    reach, whole_days = round_up(3 * (end - start)), model.kind == "adaptive"
+    low = start + (max(1, reach // 100) if whole_days else reach / 100)
+    return {**model.controls, END: Control(END, end, low, start + reach, "End time")}
+
+
+def _usual_sliders(controls: Mapping[str, Control]) -> list[str]:
+    groups = {group: [n for n, c in controls.items() if c.group == group and n != END] for group in MOST_SLIDERS}
+    return [name for group, names in groups.items() for name in names[: MOST_SLIDERS[group]]] + [END]
+
+
+def _usual_series(model: Any) -> list[str]:
+    return [*model.states[:MOST_SERIES_ON], *list(_ASIDE.get(model.kind, ()))[:1]]
+
+
+def _checked(given: Any, known: Any, what: str) -> list[str]:
+    if not isinstance(given, str) and not hasattr(given, "__iter__"):
+        raise ModelError(f'Name each {what} in a list, as in ["{next(iter(known))}"]; got {given!r:.60}.')
+    names = [given] if isinstance(given, str) else list(given)
+    for name in names:
+        require_known(name, known, what)
+    return list(dict.fromkeys(names))
+
+
+def _widened(control: Control, least: float, most: float) -> Control:
+    return replace(control, low=min(control.low, least), high=max(control.high, most), log=control.log and least > 0)
+
+
+def _control_data(model: Any, control: Control) -> dict[str, Any]:
+    is_end = control.name == END
+    low, high = (control.low, control.high) if math.isfinite(control.high - control.low) else (0, 1)
+    return {
+        "name": control.name,
+        "label": control.label,
+        "group": "span" if is_end else control.group,
+        "low": float(low),
+        "high": float(high),
+        "log": bool(control.log),
+        "integer": control.integer or (is_end and model.kind == "adaptive"),
+    }
+
+
+def _series_data(model: Any, shown: list[str], kept: Mapping[str, str] | None) -> list[dict[str, str]]:
+    """The series that have a button."""
+    offered = {*model.series[:MOST_SERIES], *shown}
+    colors = assign_colors((name for name in model.series if name in offered), kept)
+    label, aside = getattr(model, "label", lambda _: ""), _ASIDE.get(model.kind, {})
+    return [{"name": n, "label": label(n), "color": color, "aside": aside.get(n, "")} for n, color in colors.items()]

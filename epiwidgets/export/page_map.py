@@ -1,0 +1,103 @@
+"""A region map as the shapes and axes that the page draws."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import epiwidgets
+from epiwidgets.analysis.results import Region
+from epiwidgets.models.axes import Axis, chart_axes
+from epiwidgets.models.chart import Cells, Chart, Line, cell_edges
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import Control, require_known
+
+CELLS_A_SIDE = 96
+# Shapes are drawn in a square of this many units, with y pointing down.
+_SIZE = 2000
+
+
+class DrawnMap(NamedTuple):
+    """A chart with a layer of Cells, and the controls on its axes."""
+
+    x_name: str
+    y_name: str
+    chart: Chart
+    notes: tuple[str, ...] = ()
+
+
+def drawn_map(model: Any, wanted: Any, controls: Mapping[str, Control]) -> DrawnMap:
+    if isinstance(wanted, DrawnMap):
+        return wanted
+    region = wanted if isinstance(wanted, Region) else _computed(model, wanted, controls)
+    return DrawnMap(region.x_name, region.y_name, region.charts()[0], region.notes)
+
+
+def _computed(model: Any, wanted: Any, controls: Mapping[str, Control]) -> Region:
+    """From True, for the first two parameters; or from two axes, each a name or a name with its values."""
+    if wanted is True:
+        wanted = list(model.parameters)[:2]
+        if len(wanted) < 2:
+            raise ModelError("A map needs two parameters, and this model has fewer. Leave the map out.")
+    if not isinstance(wanted, list | tuple) or len(wanted) != 2:
+        raise ModelError(
+            'region takes a result of stability_region, or two axes, as in region=("beta", "gamma"); '
+            f"got {wanted!r:.60}."
+        )
+    x, y = ((axis, _across_slider(model, axis, controls)) if isinstance(axis, str) else axis for axis in wanted)
+    return epiwidgets.stability_region(model, x, y)
+
+
+def _across_slider(model: Any, name: str, controls: Mapping[str, Control]) -> NDArray:
+    require_known(name, model.controls)
+    control = controls[name]
+    points = (np.geomspace if control.log else np.linspace)(control.low, control.high, 2 * CELLS_A_SIDE + 1)
+    return np.unique(points[::2].round()) if control.integer else points[1::2]
+
+
+def map_data(model: Any, region: DrawnMap) -> dict[str, Any]:
+    for name in (region.x_name, region.y_name):
+        require_known(name, model.controls)
+    chart = region.chart
+    given = next(layer for layer in chart.layers if isinstance(layer, Cells))
+    (x, columns), (y, rows) = (np.unique(np.asarray(values), return_index=True) for values in (given.x, given.y))
+    cells = Cells(x, y, given.category[np.ix_(rows, columns)], given.colors)
+    across, up = chart_axes(replace(chart, layers=(cells,)))
+    return {
+        "size": _SIZE,
+        "x": _axis_data(model.controls[region.x_name], across, x),
+        "y": _axis_data(model.controls[region.y_name], up, y),
+        "cells": _cell_shapes(cells, across, up),
+        "lines": [_line_shape(layer, across, up) for layer in chart.layers if isinstance(layer, Line)],
+        "notes": region.notes,
+    }
+
+
+def _axis_data(control: Control, axis: Axis, centres: NDArray) -> dict[str, Any]:
+    """A click gives a value from `least` to `most`, since the outer cells may reach past what the model allows."""
+    limits = {"least": float(centres[0]), "most": float(centres[-1])}
+    return {"name": control.name, "integer": control.integer, **axis._asdict(), "log": bool(axis.log), **limits}
+
+
+def _cell_shapes(cells: Cells, across: Axis, up: Axis) -> list[dict[str, str]]:
+    """One path a category, of a rectangle for each run of like cells in a row."""
+    xs, ys = _SIZE * across.share(cell_edges(cells.x)), _SIZE * (1 - up.share(cell_edges(cells.y)))
+    paths = defaultdict(list)
+    for iy, row in enumerate(cells.category.tolist()):
+        ix = 0
+        for name, run in groupby(row):
+            left, ix = ix, ix + len(list(run))
+            paths[name].append(f"M{xs[left]:.0f} {ys[iy]:.0f}H{xs[ix]:.0f}V{ys[iy + 1]:.0f}H{xs[left]:.0f}z")
+    return [{"name": n, "color": color, "path": "".join(paths[n])} for n, color in cells.colors.items() if n in paths]
+
+
+def _line_shape(line: Line, across: Axis, up: Axis) -> dict[str, str]:
+    points = _SIZE * np.column_stack([across.share(line.x), 1 - up.share(line.y)])
+    drawn = np.isfinite(points).all(axis=1)
+    moves = np.where(np.append(False, drawn[:-1]), "L", "M")
+    path = "".join(f"{move}{x:.0f} {y:.0f}" for move, (x, y) in zip(moves[drawn], points[drawn], strict=True))
+    return {"name": line.label, "path": path}

@@ -1,0 +1,162 @@
+// Runs a Program (models/program.py) and its forward-mode derivatives. The meanings are those of models/operations.py.
+
+function weightedSum(x, weights) {
+  let total = 0;
+  for (let i = 0; i < x.length; i++) total += weights[i] * x[i];
+  return total;
+}
+
+function productWithout(x, left) {
+  let total = 1;
+  for (let i = 0; i < x.length; i++) if (i !== left) total *= x[i];
+  return total;
+}
+
+/** JavaScript alone takes 1 to an infinite or undefined power as undefined. */
+function power(base, exponent) {
+  return base === 1 ? 1 : base ** exponent;
+}
+
+/** Rounding can take an emptied compartment just below zero, which must not give NaN. */
+function root(base, exponent) {
+  return base < 0 && !Number.isInteger(exponent) ? 0 : power(base, exponent);
+}
+
+function powerSlope(x, i, _, result) {
+  return i ? (x[0] > 0 ? result * Math.log(x[0]) : 0) : x[1] * root(x[0], x[1] - 1);
+}
+
+/** The width of the ramp that stands in for a comparison of states, or 0 off the ramp. */
+function rampWidth(x) {
+  const width = x[2] * Math.max(Math.abs(x[0]) + Math.abs(x[1]), x[3]);
+  return Math.abs(x[1] - x[0]) < 0.5 * width ? width : 0;
+}
+
+function softComparison(test) {
+  const value = (x) => (rampWidth(x) ? 0.5 + (x[1] - x[0]) / rampWidth(x) : +test(x[0], x[1]));
+  return [value, (x, i) => (i < 2 && rampWidth(x) ? (i ? 1 : -1) / rampWidth(x) : 0)];
+}
+
+function blend(x) {
+  return x[0] >= 1 ? x[1] : x[0] <= 0 ? x[2] : x[0] * x[1] + (1 - x[0]) * x[2];
+}
+
+function blendSlope(x, i) {
+  const share = clamp(x[0], 0, 1);
+  return i === 1 ? share : i === 2 ? 1 - share : share > 0 && share < 1 ? x[1] - x[2] : 0;
+}
+
+const flat = () => 0;
+const chosenSlope = (x, i, _, result) => +(x.indexOf(result) === i);
+
+// For each operation, value(operands, data), and slope(operands, i, data, value): its derivative by operand i.
+const OPERATIONS = {
+  sum: [weightedSum, (x, i, weights) => weights[i]],
+  product: [(x) => productWithout(x, -1), productWithout],
+  divide: [(x) => x[0] / x[1], (x, i, _, result) => (i ? -result : 1) / x[1]],
+  integer_power: [(x, n) => x[0] ** n, (x, i, n) => n * x[0] ** (n - 1)],
+  power: [(x) => power(x[0], x[1]), powerSlope],
+  root: [(x) => root(x[0], x[1]), powerSlope],
+  exp: [(x) => Math.exp(x[0]), (x, i, _, result) => result],
+  log: [(x) => Math.log(x[0]), (x) => 1 / x[0]],
+  sin: [(x) => Math.sin(x[0]), (x) => Math.cos(x[0])],
+  cos: [(x) => Math.cos(x[0]), (x) => -Math.sin(x[0])],
+  tanh: [(x) => Math.tanh(x[0]), (x, i, _, result) => 1 - result * result],
+  abs: [(x) => Math.abs(x[0]), (x) => (x[0] < 0 ? -1 : 1)],
+  min: [(x) => x.reduce((a, b) => Math.min(a, b)), chosenSlope],
+  max: [(x) => x.reduce((a, b) => Math.max(a, b)), chosenSlope],
+  less: [(x) => +(x[0] < x[1]), flat],
+  less_equal: [(x) => +(x[0] <= x[1]), flat],
+  equal: [(x) => +(x[0] === x[1]), flat],
+  soft_less: softComparison((a, b) => a < b),
+  soft_less_equal: softComparison((a, b) => a <= b),
+  choice: [(x) => (x[0] > 0 ? x[1] : x[2]), (x, i) => +(i === (x[0] > 0 ? 1 : 2))],
+  blend: [blend, blendSlope],
+  unless_set: [(x) => (Number.isNaN(x[0]) ? x[1] : x[0]), (x, i) => +(i === +Number.isNaN(x[0]))],
+};
+
+class Program {
+  constructor({ operations, outputs }) {
+    this.outputs = Int32Array.from(outputs);
+    this.results = new Float64Array(operations.length);
+    this.tangents = new Float64Array(operations.length);
+    this.inputs = { state: [], value: [], time: [], clock: [], softness: [], floor: [] };
+    // Steps that rest on the values alone are done once, in `bind`.
+    this.fixed = [];
+    this.varying = [];
+    const varies = new Uint8Array(operations.length);
+    operations.forEach(([name, args, data], place) => {
+      varies[place] = ["state", "time", "clock"].includes(name) || args.some((a) => varies[a]);
+      if (name === "constant") this.results[place] = Number(data);
+      else if (name in this.inputs) this.inputs[name].push({ place, index: data });
+      else (varies[place] ? this.varying : this.fixed).push(this.step(place, name, args, data));
+    });
+  }
+
+  step(place, name, args, data) {
+    const [value, slope] = OPERATIONS[name];
+    const [x, slopes] = zeros(2, args.length);
+    return { place, value, slope, x, slopes, args: Int32Array.from(args), data: data?.map?.(Number) ?? data };
+  }
+
+  /** With `clock` null, conditions on time see the time itself. */
+  bind(values, clock = null, softness = 0, floor = 0) {
+    for (const { place, index } of this.inputs.value) this.results[place] = values[index];
+    for (const { place } of this.inputs.softness) this.results[place] = softness;
+    for (const { place } of this.inputs.floor) this.results[place] = floor;
+    this.clock = clock;
+    this.perform(this.fixed);
+    return this;
+  }
+
+  evaluate(t, y, out = new Float64Array(this.outputs.length)) {
+    const { results, inputs, outputs } = this;
+    for (const input of inputs.state) results[input.place] = y[input.index];
+    for (const input of inputs.time) results[input.place] = t;
+    for (const input of inputs.clock) results[input.place] = this.clock ?? t;
+    this.perform(this.varying);
+    for (let k = 0; k < outputs.length; k++) out[k] = results[outputs[k]];
+    return out;
+  }
+
+  perform(steps) {
+    const results = this.results;
+    for (const step of steps) {
+      const { x, args } = step;
+      for (let i = 0; i < args.length; i++) x[i] = results[args[i]];
+      results[step.place] = step.value(x, step.data);
+    }
+  }
+
+  /** The derivatives at the point last evaluated: `rows[output][state]`, and by time `dfdt[output]`. */
+  differentiate(rows, dfdt) {
+    for (const { place, slope, slopes, x, data } of this.varying) {
+      for (let i = 0; i < x.length; i++) slopes[i] = slope(x, i, data, this.results[place]);
+    }
+    for (const row of rows) row.fill(0);
+    for (const input of this.inputs.state) this.pushForward(input, (k, slope) => (rows[k][input.index] = slope));
+    for (const input of this.inputs.time) this.pushForward(input, (k, slope) => (dfdt[k] = slope));
+  }
+
+  pushForward(input, store) {
+    const { tangents, outputs } = this;
+    const { steps, reached } = (input.dependants ??= this.dependantsOf(input.place));
+    tangents.fill(0);
+    tangents[input.place] = 1;
+    for (const { place, args, slopes } of steps) {
+      for (let i = 0; i < args.length; i++) {
+        // Skipping zeros keeps an undefined branch that is not taken out of the result.
+        if (slopes[i] !== 0 && tangents[args[i]] !== 0) tangents[place] += slopes[i] * tangents[args[i]];
+      }
+    }
+    // An infinite slope, as of sqrt(t) at 0, is left to the error control.
+    for (const k of reached) store(k, Number.isFinite(tangents[outputs[k]]) ? tangents[outputs[k]] : 0);
+  }
+
+  /** The steps and the outputs that rest on an input. In a large model they are few. */
+  dependantsOf(seed) {
+    const places = new Set([seed]);
+    const steps = this.varying.filter((step) => step.args.some((a) => places.has(a)) && places.add(step.place));
+    return { steps, reached: [...this.outputs.keys()].filter((k) => places.has(this.outputs[k])) };
+  }
+}

@@ -1,0 +1,97 @@
+"""Exports the explorer as it stands: from a button, and for `epiwidgets export` on a notebook."""
+
+import base64
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import ipywidgets as w
+
+import epiwidgets
+from epiwidgets.export.document import EXPORTING, MEDIA_TYPE
+from epiwidgets.files.writing import safe_file_name
+from epiwidgets.models.chart import Cells
+from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.map_tab import MapTab
+from epiwidgets.widgets.parts import button, column, download_link, row, set_hidden, set_options, soft
+from epiwidgets.widgets.tab import Tab
+
+_ABOUT = (
+    "Make one HTML file with these sliders and curves, as they stand. It solves the model in the reader's browser, "
+    "with no Python and no network, so it can go on a course site or into an email."
+)
+
+
+class ShareTab(Tab):
+    name, title, order = "share", "Share", 140
+
+    def build(self) -> w.Widget:
+        self.with_map = w.Checkbox(description="Include the region map", indent=False)
+        self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
+        self.make = button("Make the page", lambda: self.attempt(self._make, keep_message=lambda: True))
+        self.download, self._axes = w.HTML(), row(self.x, self.y)
+        self._offered: Any = None
+        self.watch(self.with_map, self.x, self.y)
+        return column(w.HTML(soft(_ABOUT)), row(self.with_map), self._axes, row(self.make, self.download))
+
+    def update(self, model: Any, solution: Solution | None) -> None:
+        names, regions = list(model.parameters), self.explorer.tabs.get("regions")
+        mapped = (regions.x.value, regions.y.value) if isinstance(regions, MapTab) else (None, None)
+        set_options(self.x, names, mapped[0])
+        set_options(self.y, [name for name in names if name != self.x.value], mapped[1])
+        self.with_map.disabled = len(names) < 2
+        set_hidden(self._axes, self._region() is None)
+        if self._offered != self._wanted():  # a page of other values must not be taken for this one
+            self.pause()
+            self.clear()
+
+    def clear(self) -> None:
+        self._offered, self.download.value, self.message.value = None, "", ""
+
+    def _region(self) -> tuple[str, str] | None:
+        return (self.x.value, self.y.value) if self.with_map.value and not self.with_map.disabled else None
+
+    def _wanted(self) -> tuple[Any, ...]:
+        explorer = self.explorer
+        view = list(explorer.sliders), list(explorer.series or ()), explorer.log_scale
+        return explorer.model, getattr(explorer.model, "source", None), view, self._region()
+
+    def _make(self) -> None:
+        self.clear()
+        self._offered, region = self._wanted(), self._region()
+
+        def links() -> Iterator[str]:
+            from epiwidgets.export.page import page_html
+            from epiwidgets.export.page_data import page_data
+
+            data = page_data(self.explorer, region=region)
+            html, name = page_html(data), safe_file_name(data["title"], ".html")
+            yield f"{download_link(f'Download {name}', name, html, 'text/html')} {soft(f'{len(html) / 1000:,.0f} kB')}"
+
+        self.in_background(links, lambda link: setattr(self.download, "value", link), doing="Making the page…")
+
+
+def lesson_outputs(explorer: Any) -> dict[str, Any]:
+    """While a notebook is being exported: the explorer's page, or the reason for none; and its open tab's picture."""
+    if not os.environ.get(EXPORTING):
+        return {}
+    from epiwidgets.export.page_data import page_data, takes_fixed_steps
+    from epiwidgets.export.page_map import DrawnMap
+
+    tab, region = explorer.wait().tab, None
+    charts = [view.chart for view in tab._views if view.chart.layers and tab.name != "curves"]
+    if isinstance(tab, MapTab) and any(isinstance(layer, Cells) for layer in tab.map.chart.layers):
+        region = DrawnMap(tab.x.value, tab.y.value, tab.map.chart)
+    found: dict[str, Any] = {}
+    if takes_fixed_steps(explorer):
+        found["reason"] = "It shows a method with a fixed step, and a page has only its own solver."
+    else:
+        with collect_warnings() as found["warnings"]:
+            try:
+                found["page"] = page_data(explorer, region=region)
+            except EpiError as error:
+                found["reason"] = str(error)
+    if charts and not (region and "page" in found):
+        found["tab"] = {"title": tab.title, "png": base64.b64encode(epiwidgets.figure(*charts).encoded()).decode()}
+    return {MEDIA_TYPE: found}
