@@ -202,7 +202,9 @@ def _relations(condition: Any) -> str:
     """A narrow page may break the line between relations, but not inside one."""
     from epiwidgets.symmetry.typeset import relations_latex
 
-    return ", &ensp;".join(_math(f"{{{relations_latex([relation])}}}", inline=True) for relation in condition)
+    parts = (_math(f"{{{relations_latex([relation])}}}", inline=True) for relation in condition)
+    cells = "".join(f"<span>{part}</span>" for part in parts)
+    return f'<div style="display: flex; flex-wrap: wrap; align-items: baseline; gap: 2px 20px">{cells}</div>'
 
 
 def _columns(formulas: list[str]) -> str:
