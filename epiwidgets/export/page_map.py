@@ -73,7 +73,7 @@ def map_data(model: Any, region: DrawnMap) -> dict[str, Any]:
         "y": _axis_data(model.controls[region.y_name], up, y),
         "cells": _cell_shapes(cells, across, up),
         "lines": [_line_shape(layer, across, up) for layer in chart.layers if isinstance(layer, Line)],
-        "notes": region.notes,
+        "notes": [*([f"{chart.title}."] if chart.title else []), *region.notes],
     }
 
 

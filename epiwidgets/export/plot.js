@@ -45,10 +45,14 @@ class TimePlot {
       scale: "aside",
       side: 1,
       grid: { show: false },
-      label: `${aside} (dashed)`,
+      label: `${aside} (dotted)`,
       labelSize: 18,
     };
-    const style = (line) => ({ stroke: line.color, width: 2.2, ...(line.aside && { scale: "aside", dash: [7, 5] }) });
+    const style = (line) => ({
+      stroke: line.color,
+      width: 2.2,
+      ...(line.aside && { scale: "aside", dash: [2, 3].map((d) => d * devicePixelRatio) }),
+    });
     return {
       ...this.size(),
       pxAlign: false,
@@ -117,6 +121,7 @@ function logRange(_, low, high) {
 
 function decadeTicks(low, high) {
   const [first, last] = [low, high].map((end) => Math.round(Math.log10(end)));
+  if (last - first === 1) return [1, 2, 5, 10].map((k) => Number(`${k}e${first}`));
   const ticks = [];
   for (let decade = last; decade >= first; decade -= Math.ceil((last - first) / 7) || 1)
     ticks.unshift(Number(`1e${decade}`));

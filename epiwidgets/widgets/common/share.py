@@ -67,7 +67,7 @@ class ShareTab(Tab):
 
             data = page_data(self.explorer, region=region)
             html, name = page_html(data), safe_file_name(data["title"], ".html")
-            yield f"{download_link(f'Download {name}', name, html, 'text/html')} {soft(f'{len(html) / 1000:,.0f} kB')}"
+            yield f"{download_link('Download the page', name, html, 'text/html')} {soft(f'{len(html) / 1000:,.0f} kB')}"
 
         self.in_background(links, lambda link: setattr(self.download, "value", link), doing="Making the page…")
 
