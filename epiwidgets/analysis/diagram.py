@@ -84,7 +84,7 @@ def _disease_free_branch(family: Family, grid: NDArray) -> tuple[Branch | None, 
     lookup: Callable[[Any], Any] = family.disease_free
 
     def excess(p: float) -> float:
-        return float(np.clip(lookup(np.array([p]))[1][0], 0, 2) - 1)
+        return float(np.fmin(lookup(np.array([p]))[1][0], 2) - 1)
 
     below, known = found[1] < 1, ~np.isnan(found[1])
     cells = np.flatnonzero((below[1:] != below[:-1]) & known[1:] & known[:-1])

@@ -118,7 +118,7 @@ def _next_generation(infection: Infection, time: float, state: NDArray, values: 
         # Under a power such as I^0.7, R0 depends on how small the trace is, and its limit is 0 or infinity.
         coarser = spectral_radius(*linearised(infection, time, state, values, 1e-50))
         r0 = np.where(r0 > 1.001 * coarser, np.inf, np.where(r0 < 0.999 * coarser, 0.0, r0))
-        growth = np.where(np.isinf(r0), np.maximum(growth, 1.0), growth)
+        growth = np.where(np.isinf(r0), np.maximum(growth, 1.0), np.where(r0 == 0, -abs(growth), growth))
     # The split into F and V is sound only if R0 and the growth rate tell the same story.
     agree = ((r0 < 1) == (growth < 0)) | (abs(r0 - 1) < 1e-9) | (growth == 0)
     nobody = ~state[:, infection.healthy].any(axis=1) & ~np.isfinite(

@@ -162,8 +162,8 @@ class _Inference:
     @cached_property
     def _saturating(self) -> NDArray:
         """Gains from outside that one state starts alone and that fall short of proportion, like (N - I)*I."""
-        few, more = self._rates(np.diag(self.amounts)), self._rates(np.diag(self.amounts * 1024))
-        return (self.source < 0) & ~self.unprompted & (self.alone & (more < 1024 * few * (1 - 1e-13))).any(axis=1)
+        few, more = self._rates(np.outer(self.amounts, [1, 1024])).T
+        return (self.source < 0) & ~self.unprompted & self.alone.any(axis=1) & (more < 1024 * few * (1 - 1e-13))
 
     def _by_remainder(self) -> NDArray:
         """For a model whose susceptibles are what remains of a total, and have no state of their own."""
@@ -193,9 +193,13 @@ class _Inference:
         upstream = leading_to(
             self.size, zip(self.source[inner], self.target[inner], strict=True), np.arange(self.size) == state
         )
-        sources = self.source[transfer & upstream[self.target] & ~infected[self.source]].tolist()
+        entries = transfer & upstream[self.target] & ~infected[self.source]
         recovered = set(self.target[transfer & infected[self.source]].tolist())
-        return min(sources, key=lambda k: (k in recovered, k), default=-1)
+        # Of several, the most susceptible: not the recovered, nor those whom a vaccine partly protects.
+        risks = (
+            np.bincount(self.source[entries], self._rates(self.amounts[:, None])[entries, 0], self.size) / self.amounts
+        )
+        return min(self.source[entries].tolist(), key=lambda k: (k in recovered, -risks[k]), default=-1)
 
     def _why_not(self) -> str:
         if self.structure.infected:

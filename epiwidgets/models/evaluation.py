@@ -9,9 +9,11 @@ import numpy as np
 
 from epiwidgets.models.operations import operation_table
 from epiwidgets.models.program import INPUTS, Operation, Program
+from epiwidgets.models.taped import Taped
 
 # Past this many operands, running like operations together beats running them one by one, above all in compile time.
 LAYERED_FROM = 160
+_MAX_LAYERS = 40
 _TAKES_DATA = ("sum", "integer_power")
 
 
@@ -37,7 +39,11 @@ def evaluator(program: Program, xp: Any = np, replace: Mapping[str, Callable[...
     """A function from a Point to array[output, ...]. `replace` gives some operations another meaning."""
     table = operation_table(xp) | dict(replace or {})
     size = sum(len(operation.args) for operation in program.operations)
-    return (_Layered if size > LAYERED_FROM else _OneByOne)(program, xp, table)
+    if size <= LAYERED_FROM:
+        return _OneByOne(program, xp, table)
+    if len(_layers(program.operations)) <= _MAX_LAYERS:
+        return _Layered(program, xp, table)
+    return _OneByOne(program, xp, table) if xp is np else Taped(program, table, partial(_read, xp))
 
 
 def evaluate(program: Program, point: Point) -> Any:

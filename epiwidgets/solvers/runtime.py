@@ -57,7 +57,10 @@ def one_kernel(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def on_all_cores(function: Callable[[Any], Any], chunks: list[Any]) -> list[Any]:
-    """`function` of each chunk, as NumPy arrays. Threads suffice: compiled code runs without Python's lock."""
+    """`function` of each chunk, as NumPy arrays. Threads suffice: compiled code runs without Python's lock.
+
+    The function must make no batched `jnp.linalg` call: several at once can deadlock XLA's own pool of threads.
+    """
 
     def finished(chunk: Any) -> Any:
         return jax.device_get(function(chunk))

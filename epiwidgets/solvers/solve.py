@@ -52,7 +52,9 @@ def _solve_compartments(model: Model, times: Any, settings: Settings, **unknown:
     outcome = _run(model, t, settings)
     stats = outcome.stats | {"status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
     structure = model.structure
-    solution = Solution(t[: len(outcome.y)], outcome.y, structure.states, stats, model, structure.definitions, _derive)
+    solution = Solution(
+        t[: len(outcome.y)], outcome.y, structure.states, stats, model, structure.definitions, derive_definition
+    )
     if outcome.status:
         error = SolveError(explain_failure(model, t, settings, outcome))
         stats["status"], error.time, error.partial = "failed", outcome.time, solution
@@ -90,6 +92,6 @@ def _runner(scipy: bool) -> Any:
     return run_compiled
 
 
-def _derive(solution: Solution, name: str) -> NDArray:
+def derive_definition(solution: Solution, name: str) -> NDArray:
     model = solution.model
     return evaluate(names_program(model.structure, (name,)), Point(solution.t, solution.y.T, model.values))[0]

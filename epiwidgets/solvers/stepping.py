@@ -133,7 +133,8 @@ class Stepper:
             stop = jnp.where(ahead < request.end, ahead, request.end)
             progress = self._stretch(request, y0, progress, stop)
             y = self._after_pulses(request, stop, progress.y) if self.system.pulse_moves.size else progress.y
-            return progress._replace(y=jnp.where(progress.t == stop, y, progress.y))
+            progress = progress._replace(y=jnp.where(progress.t == stop, y, progress.y))
+            return progress._replace(negative_at=self._negative_at(request, y0, progress, progress.t, progress.y))
 
         if self.system.switches:
             progress = jax.lax.while_loop(lambda p: _under_way(request, p, request.end), stretch, progress)
@@ -158,7 +159,7 @@ class Stepper:
         """From one break point to the next."""
         softness = jnp.where(progress.second_try, _SOFTNESS, 0.0)
         args = request.values, frozen((progress.t + stop) / 2), softness, 1e-2 * smallest_amount(y0, jnp)
-        atol = jnp.where(request.atol < 0, default_atol(request.rtol, y0, jnp), request.atol)
+        atol = _absolute_tolerance(request, y0)
         state = self.solver.init(self.term, progress.t, stop, progress.y, args)
 
         def step(progress: Progress) -> Progress:
@@ -172,8 +173,7 @@ class Stepper:
                 judged = self._watch_stiffness(request, judged, keep, frozen(dense["k"]))
             judged = self._save(request, judged, keep, t1, self.solver.interpolation_cls(t0=t0, t1=t1, **dense))
             highest = jnp.maximum(progress.highest, frozen(abs(y1)))
-            below = self.system.amounts & (y1 < -(100 * atol + 1e-2 * request.rtol * highest))
-            negative_at = jnp.minimum(progress.negative_at, jnp.where(below.any(), frozen(t1), np.inf))
+            negative_at = self._negative_at(request, y0, progress, t1, y1)
             moved = {"t": t1, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
             old = {name: getattr(progress, name) for name in moved}
             moved = jax.tree.map(lambda new, old: jnp.where(keep, new, old), moved, old)
@@ -181,6 +181,12 @@ class Stepper:
 
         done = jax.lax.while_loop(lambda p: _under_way(request, p, stop), step, progress._replace(solver_state=state))
         return done._replace(solver_state=None)
+
+    def _negative_at(self, request: Request, y0: Any, progress: Progress, t: Any, y: Any) -> Any:
+        slack = 100 * _absolute_tolerance(request, y0) + 1e-2 * request.rtol * progress.highest
+        return jnp.minimum(
+            progress.negative_at, jnp.where((self.system.amounts & (y < -slack)).any(), frozen(t), np.inf)
+        )
 
     def _next_time(self, request: Request, progress: Progress, stop: Any) -> Any:
         if self.fixed:  # on the grid start + k*step, which a break point cuts but does not shift
@@ -234,6 +240,10 @@ class Stepper:
 
         saved, filled = jax.lax.while_loop(due, save, (progress.saved, progress.filled))
         return progress._replace(saved=saved, filled=filled)
+
+
+def _absolute_tolerance(request: Request, y0: Any) -> Any:
+    return jnp.where(request.atol < 0, default_atol(request.rtol, y0, jnp), request.atol)
 
 
 def _under_way(request: Request, progress: Progress, stop: Any) -> Any:

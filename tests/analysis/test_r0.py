@@ -52,6 +52,14 @@ BY_HAND = {
         "y -> : mu*y; a(0) = 99; b(0) = 1; x(0) = 490; y(0) = 10",
         sp.sqrt(5 * beta * p / (gamma * mu)),
     ),
+    "Ross and Macdonald": (
+        "x' = beta*y*(1 - x) - gamma*x; y' = p*x*(1 - y) - mu*y; x(0) = 0.1",
+        sp.sqrt(beta * p / (gamma * mu)),
+    ),
+    "the vaccinated typed first": (
+        "V -> I : eps*beta*V*I; S -> I : beta*S*I; I -> R : gamma*I; V(0) = 0.5; S(0) = 0.4; I(0) = 0.1",
+        beta * (1 + eps) / (2 * gamma),
+    ),
     "water-borne": (
         "S' = -beta*S*W; I' = beta*S*W - gamma*I; W' = eps*I - delta*W; S(0) = 0.9; I(0) = 0.1; W(0) = 3",
         beta * eps / (gamma * delta),

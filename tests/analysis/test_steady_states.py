@@ -63,6 +63,10 @@ def test_a_branch_that_never_meets_the_disease_free_one():
     diagram = ew.bifurcation(ew.catalog.get("sir_nonlinear").set(p=2, nu=0), "kappa", (1, 10))
     assert [p.value for p in diagram.points if p.kind == "fold"] == pytest.approx([4.84], rel=1e-10)
     assert all(p.kind != "branch" for p in diagram.points)
+    # Its Hopf point is at (gamma + mu)^4/(mu^2*gamma).
+    wider = ew.bifurcation(ew.catalog.get("sir_nonlinear").set(p=2, nu=0), "kappa", (1, 20))
+    assert [p.value for p in wider.points if p.kind == "hopf"] == pytest.approx([14.641], rel=1e-9)
+    assert all(p.kind != "branch" for p in ew.bifurcation(ew.catalog.get("sir_nonlinear"), "p").points)
 
 
 def test_hopf_points_against_their_formulas():

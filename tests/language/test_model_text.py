@@ -144,8 +144,8 @@ def test_deep_and_chained_formulas_stay_small():
     nested = ew.model("x' = " + "tanh(1 + " * 99 + "x" + ")" * 99)
     fixed_point = 0.9611797513737146  # of tanh(1 + u)
     assert ew.solve(nested, 1, method="RK45")["x"][-1] == pytest.approx(fixed_point)
-    chain = "; ".join(f"a{k + 1} = (a{k}*a{k} + a{k})/(a{k} + 1)" for k in range(60))
-    assert ew.solve(ew.model(f"x' = -a60; a0 = x; x(0) = 1; {chain}"), 1)["x"][-1] == pytest.approx(
+    chain = "; ".join(f"a{k + 1} = (a{k}*a{k} + a{k})/(a{k} + 1)" for k in range(600))
+    assert ew.solve(ew.model(f"x' = -a600; a0 = x; x(0) = 1; {chain}"), 1)["x"][-1] == pytest.approx(
         np.exp(-1), rel=1e-5
     )
 
