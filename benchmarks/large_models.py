@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 
 import epiwidgets as ew
-from benchmarks.problems import towns
+from benchmarks.problems import towns, well_mixed
 from benchmarks.solvers import Contest, by_odeint
 from benchmarks.timing import Row, once
 
@@ -14,9 +14,8 @@ from benchmarks.timing import Row, once
 def rows() -> Iterator[Row]:
     os.environ["EPIWIDGETS_CACHE"] = ""
     ew.solve(ew.model("x' = 1"))
-    for stiff in (False, True):
-        for states in (30, 100, 300):
-            problem = towns(states, stiff)
+    for make in (towns, lambda states: towns(states, stiff=True), well_mixed):
+        for problem in map(make, (30, 100, 300)):
             first = once(lambda: ew.solve(ew.model(problem.text), problem.times))  # noqa: B023
             row = Contest(problem).row("odeint", by_odeint(problem), same_error=True, target=1)
             yield row._replace(remark=f"{row.remark}; first call {first:.1f} s for {len(problem.text) / 1e3:.1f} kB")

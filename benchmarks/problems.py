@@ -135,3 +135,26 @@ def towns(states: int, stiff: bool = False) -> Problem:
     start[1] = 10.0
     name = f"{states} states{', stiff' if stiff else ''}"
     return Problem(name, "\n".join(lines), rates, start, np.linspace(0, 200, 201), 1e-8)
+
+
+def well_mixed(states: int) -> Problem:
+    """Stiff, with a full Jacobian: every town feels the mean prevalence, and waning takes a thousandth of a day."""
+    count = states // 4
+    risks = np.linspace(0.2, 0.8, count)
+    lines = [
+        f"S{k} -> I{k} : {risks[k]}*S{k}*cases/N; I{k} -> R{k} : 0.1*I{k}; R{k} -> W{k} : 0.01*R{k}"
+        for k in range(count)
+    ]
+    lines = [f"{line}; W{k} -> S{k} : 1000*W{k}; S{k}(0) = 1000" for k, line in enumerate(lines)]
+    lines += [f"cases = {' + '.join(f'I{k}' for k in range(count))}; I0(0) = 10"]
+    lines += [f"N = {' + '.join(f'{name}{k}' for k in range(count) for name in 'SIRW')}"]
+
+    def rates(y: Any, t: float) -> Any:
+        s, i, r, w = y.reshape(count, 4).T
+        new = risks * s * (i.sum() / y.sum())
+        return np.column_stack([1000 * w - new, new - 0.1 * i, 0.1 * i - 0.01 * r, 0.01 * r - 1000 * w]).ravel()
+
+    start = [1000.0, 10.0, 0.0, 0.0] + [1000.0, 0.0, 0.0, 0.0] * (count - 1)
+    return Problem(
+        f"{4 * count} states, stiff and well mixed", "\n".join(lines), rates, start, np.linspace(0, 200, 201), 1e-8
+    )

@@ -1,5 +1,6 @@
 """The `times` argument that many functions share."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def checked_span(start: Any, end: Any) -> tuple[float, float]:
 
 def output_times(times: Any, span: tuple[float, float], spacing: float | None = None) -> NDArray:
     """Increasing times from a sequence, an end time or None. The last two are filled in `spacing` apart."""
-    if times is None or np.isscalar(times) or getattr(times, "ndim", 1) == 0:
+    if isinstance(times, str) or not hasattr(times, "__len__") or getattr(times, "ndim", 1) == 0:
         return _even_times(*(span if times is None else checked_span(span[0], times)), spacing)
     try:
         _check_count(len(times))
@@ -33,7 +34,7 @@ def output_times(times: Any, span: tuple[float, float], spacing: float | None = 
         raise ModelError(f"times must be increasing numbers, or one end time; got {times!r:.60}.") from None
     if t.ndim != 1 or len(t) < 2:
         raise ModelError("times needs a start and at least one later time, as in [0, 50, 100]; or give one end time.")
-    if not ((t[1:] > t[:-1]).all() and t[-1] - t[0] < np.inf):
+    if np.count_nonzero(t[1:] > t[:-1]) < len(t) - 1 or math.isinf(t[0]) or math.isinf(t[-1]):
         raise ModelError("times must be finite and increasing. Sort them and drop repeats, as np.unique does.")
     return t
 

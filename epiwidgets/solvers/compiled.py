@@ -63,8 +63,7 @@ def _run(model: Model, t: NDArray, settings: Settings, method: str) -> Outcome:
     for first in range(0, count, buffer):
         times = t[first : first + buffer]
         packed = np.zeros(head + buffer)
-        packed[: head - _SCALARS] = model.values
-        packed[head - _SCALARS : head] = len(times), *scalars
+        packed[:head] = *model.values.tolist(), len(times), *scalars
         packed[head : head + len(times)] = times
         result = np.asarray(kernel(packed))
         status, filled, time, negative_at, accepted, rejected, second_try = result[-7:].tolist()

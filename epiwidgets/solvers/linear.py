@@ -4,21 +4,29 @@ A LAPACK call stops XLA from making one kernel of the loop, so small systems are
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from epiwidgets.solvers.runtime import jax, jnp
 
 UNROLLED_UP_TO = 4
-LAPACK_FROM = 48
+# Measured on dense stiff models: the two are level at about this size.
+LAPACK_FROM = 52
 
 
 def factorise(matrix: Any) -> Callable[[Any], Any]:
     """A function that solves `matrix @ x = b`, by elimination with partial pivoting."""
     size = len(matrix)
     if size >= LAPACK_FROM:
-        factors = jax.scipy.linalg.lu_factor(matrix)
-        return lambda b: jax.scipy.linalg.lu_solve(factors, b)
+        return _by_lapack(matrix)
     return _unrolled(matrix) if size <= UNROLLED_UP_TO else _looped(matrix)
+
+
+def _by_lapack(matrix: Any) -> Callable[[Any], Any]:
+    """`lu_solve` would work out the permutation again at every solve."""
+    factors, _, order = jax.lax.linalg.lu(matrix)
+    triangular = partial(jax.lax.linalg.triangular_solve, factors, left_side=True)
+    return lambda b: triangular(triangular(b[order][:, None], lower=True, unit_diagonal=True), lower=False)[:, 0]
 
 
 def _unrolled(matrix: Any) -> Callable[[Any], Any]:

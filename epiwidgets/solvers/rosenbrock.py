@@ -8,7 +8,8 @@ import diffrax
 import equinox as eqx
 import numpy as np
 
-from epiwidgets.solvers.linear import factorise
+from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise
+from epiwidgets.solvers.loops import entry, set_row
 from epiwidgets.solvers.runtime import jax, jnp
 from epiwidgets.solvers.sparse import SparsePlan
 from epiwidgets.solvers.tableaus import RODAS5P, Tableau
@@ -66,13 +67,19 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         f0, dfdt = jax.jvp(lambda t: f(t, y0), (t0,), (jnp.ones_like(t0),))
         dfdt = _finite(dfdt)
         solve = (self.sparse.solver if self.sparse else _dense_solver)(partial(f, t0), y0, 1 / (tableau.gamma * h))
-        a, c, alpha, d = map(jnp.asarray, (*map(tableau.matrix, (tableau.a, tableau.c)), tableau.alpha, tableau.d))
 
-        def stage(i: Any, k: Any) -> Any:
-            slope = f(t0 + alpha[i] * h, y0 + _combine(a[i], k))
-            return k.at[i].set(solve(slope + _combine(c[i], k) * (1 / h) + (h * d[i]) * dfdt))
+        def stage(k: Any, a: Any, c: Any, alpha: Any, d: Any) -> Any:
+            slope = f(t0 + alpha * h, y0 + _combine(a, k))
+            return solve(slope + _combine(c, k) * (1 / h) + (h * d) * dfdt)
 
-        k = jax.lax.fori_loop(0, len(a), stage, jnp.zeros((len(a), len(y0))))
+        k: Any = [solve(f0 + (h * tableau.d[0]) * dfdt)]
+        if len(y0) <= UNROLLED_UP_TO:  # twice as fast; for a larger model it only lengthens compiling
+            for row in list(zip(tableau.a, tableau.c, tableau.alpha, tableau.d, strict=True))[1:]:
+                k.append(stage(k, *row))
+        else:
+            rows = tableau.matrix(tableau.a), tableau.matrix(tableau.c), np.array(tableau.alpha), np.array(tableau.d)
+            k = set_row(jnp.zeros((len(tableau.m), len(y0))), 0, k[0])
+            k = jax.lax.fori_loop(1, len(k), lambda i, k: set_row(k, i, stage(k, *(entry(r, i) for r in rows))), k)
         y1, error = y0 + _combine(tableau.m, k), _combine(tableau.error, k)
         if tableau.dense:
             q = jnp.stack([_combine(row, k) for row in tableau.matrix(tableau.dense)])

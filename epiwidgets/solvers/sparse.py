@@ -1,4 +1,4 @@
-"""Jacobians and elimination for large models in which each state touches few others.
+"""Jacobians and elimination for models in which each state touches few others.
 
 The pattern of non-zero entries is known from the program, so the order of elimination is planned once, and a step
 only runs through a list of updates. There is no pivoting: a Rosenbrock matrix has 1/(gamma h) on its diagonal, and a
@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.program import Program
+from epiwidgets.solvers.linear import UNROLLED_UP_TO
 from epiwidgets.solvers.loops import entry, set_row
 from epiwidgets.solvers.runtime import jax, jnp
 
-SPARSE_FROM = 13
 _MAX_UPDATES = 300_000
 
 
@@ -56,10 +56,10 @@ class SparsePlan:
 def sparse_plan(rates: Program) -> SparsePlan | None:
     """None where dense elimination is as fast, or the model so small that pivoting costs little."""
     n = len(rates.outputs)
-    if n < SPARSE_FROM:
+    if n <= UNROLLED_UP_TO:
         return None
     pattern = _pattern(rates)
-    if sum(map(len, pattern)) > n * n / 3 or (steps := _pivot_order(pattern)) is None:
+    if sum(map(len, pattern)) > n * n / 2 or (steps := _pivot_order(pattern)) is None:
         return None
     numbers = {(k, k): k for k in range(n)}
 
@@ -94,7 +94,7 @@ def _pivot_order(pattern: list[set[int]]) -> list[tuple[int, list[int], list[int
     n = len(pattern)
     rows = {i: row - {i} for i, row in enumerate(pattern)}
     columns = {j: {i for i in range(n) if j in rows[i]} for j in range(n)}
-    steps, budget = [], min(n**3 / 25, _MAX_UPDATES)
+    steps, budget = [], min(200 + n**3 / 25, _MAX_UPDATES)
     while rows:
         k = min(rows, key=lambda k: len(rows[k]) * len(columns[k]))
         below, right = columns.pop(k), rows.pop(k)

@@ -8,12 +8,11 @@ import numpy as np
 import sympy as sp
 
 from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import names_program
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
+from epiwidgets.solvers.solve import derive_definition
 from epiwidgets.symmetry.branching import best_variable
 from epiwidgets.symmetry.closed_forms import siri_branch, siri_pole
 from epiwidgets.symmetry.condition import TOLERANCE, Condition, relations_of
@@ -59,7 +58,7 @@ def exact_solution(model: Model, times: Any = None) -> Solution:
     if not np.isfinite(y).all():
         raise SolveError("The closed form overflows at these values. Use a shorter span, or ew.solve.")
     y[0] = model.start
-    solution = Solution(reached, y, model.states, stats, model, model.structure.definitions, _definition)
+    solution = Solution(reached, y, model.states, stats, model, model.structure.definitions, derive_definition)
     if pole <= t[-1]:
         error = SolveError(
             f"The exact solution, on its {stats['branch']} branch, becomes infinite at t = {pole:.6g}. Only a start or "
@@ -192,8 +191,3 @@ def _not_negative(match: Match) -> np.ndarray:
     if not match.start.any():
         raise ModelError("Every state starts at zero, so the rates divide by zero. Change the initial values.")
     return np.maximum(match.start, 0)
-
-
-def _definition(solution: Solution, name: str) -> np.ndarray:
-    model = solution.model
-    return evaluate(names_program(model.structure, (name,)), Point(solution.t, solution.y.T, model.values))[0]
