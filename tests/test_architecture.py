@@ -59,7 +59,7 @@ def test_the_first_curve_needs_no_jax():
     script = """import sys, epiwidgets as ew, epiwidgets.widgets.worker as worker
 worker.Worker.submit = lambda self, job: None
 app = ew.explore(ew.catalog.get("sir")); app._repr_mimebundle_()
-print(len(app.tab.plot.chart.layers), {"jax", "matplotlib.figure"} & set(sys.modules))"""
+print(len(app.tab.plot.chart.layers), {"jax", "matplotlib.figure", "scipy.integrate"} & set(sys.modules))"""
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "3 set()"
 
 

@@ -41,7 +41,7 @@ def one_day(y: Any, contacts: Any, p: Values, rtol: Any, h: Any) -> tuple[Any, A
         # Equal steps to the end of the day waste less than a short last one.
         t1 = jnp.where(h >= 1 - t, 1.0, t + (1 - t) / jnp.ceil((1 - t) / h))
         y1, error, *_ = solver.step(term, t, t1, y, None, None, False)
-        keep, factor = judge_step(*frozen((y, y1, error)), rtol, rtol * _FLOORS, solver.error_order(term))
+        keep, factor = judge_step(*frozen((y, y1, error)), rtol, rtol * _FLOORS, solver.error_order(term), jnp)
         return jnp.where(keep, t1, t), jnp.where(keep, y1, y), (t1 - t) * factor, count + 1
 
     def under_way(carry: Any) -> Any:

@@ -1,29 +1,36 @@
-"""Peaks found more exactly than a run's output times show them."""
+"""A closer look at a run than its output times give: at its peaks, and where its curves bend sharply."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiwidgets.models.errors import collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Peak, Solution
 from epiwidgets.solvers.solve import solve
 
-_CLOSE_UP = np.linspace(0, 1, 81)
-
 
 def refined_peaks(solution: Solution, names: Sequence[str]) -> dict[str, Peak]:
-    """For an adaptive run of a typed model, solves once more with many times around each peak."""
-    t, stats = solution.t, solution.stats
     peaks = {name: solution.peak(name) for name in names}
-    inner = {int(t.searchsorted(peak.time)) for name, peak in peaks.items() if peak.height > _ends(solution, name)}
-    if not inner or not isinstance(solution.model, Model) or stats.get("step") or "step_ends" in stats:
-        return peaks
-    times = np.unique(np.concatenate([t[[0, -1]], *(t[k - 1] + (t[k + 1] - t[k - 1]) * _CLOSE_UP for k in inner)]))
-    with collect_warnings():
-        close_up = solve(solution.model, times, stats["method"], stats["rtol"], stats["atol"])
+    inner = [name for name, peak in peaks.items() if peak.height > solution[name][[0, -1]].max()]
+    close_up = _with_more_times(solution, solution.t.searchsorted([peaks[name].time for name in inner]), 40)
     return {name: max(peak, close_up.peak(name), key=lambda found: found.height) for name, peak in peaks.items()}
 
 
-def _ends(solution: Solution, name: str) -> float:
-    return solution[name][[0, -1]].max()
+def smooth_enough(solution: Solution) -> Solution:
+    """The run with further times wherever straight lines between its own would show corners."""
+    y = solution.y
+    bends = abs(np.diff(y, 2, axis=0)) > 0.04 * np.ptp(y, axis=0) + 1e-9 * abs(y).max()
+    return _with_more_times(solution, np.flatnonzero(bends.any(axis=1)) + 1, 6)
+
+
+def _with_more_times(solution: Solution, around: NDArray, parts: int) -> Solution:
+    """Cuts the intervals on both sides of some times into parts. Only a compiled adaptive run is cheap to repeat."""
+    t, stats = solution.t, solution.stats
+    if not len(around) or not isinstance(solution.model, Model) or stats.get("step") or "step_ends" in stats:
+        return solution
+    cells = np.union1d(around - 1, around)
+    times = np.union1d(t, t[cells, None] + np.diff(t)[cells, None] * np.arange(1, parts) / parts)
+    with collect_warnings():
+        return solve(solution.model, times, stats["method"], stats["rtol"], stats["atol"])

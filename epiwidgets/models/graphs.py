@@ -1,10 +1,11 @@
 """Directed graphs on numbered nodes."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import scipy  # which loads scipy.sparse only when it is used, after the first curve
 from numpy.typing import NDArray
-from scipy.sparse import csgraph, csr_array
 
 Edges = Iterable[tuple[int, int]]
 
@@ -12,7 +13,7 @@ Edges = Iterable[tuple[int, int]]
 def cycle_labels(size: int, edges: Edges) -> NDArray:
     """A label that nodes share when each can reach the other, and -1 for a node that cannot return to itself."""
     graph = _matrix(size, edges)
-    labels = csgraph.connected_components(graph, connection="strong")[1]
+    labels = scipy.sparse.csgraph.connected_components(graph, connection="strong")[1]
     return np.where((np.bincount(labels)[labels] > 1) | (graph.diagonal() > 0), labels, -1)
 
 
@@ -21,9 +22,11 @@ def leading_to(size: int, edges: Edges, goals: NDArray) -> NDArray:
     backwards = _matrix(
         size + 1, [*((b, a) for a, b in edges), *((size, goal) for goal in np.flatnonzero(goals).tolist())]
     )
-    return np.isin(np.arange(size), csgraph.breadth_first_order(backwards, size, return_predecessors=False))
+    return np.isin(
+        np.arange(size), scipy.sparse.csgraph.breadth_first_order(backwards, size, return_predecessors=False)
+    )
 
 
-def _matrix(size: int, edges: Edges) -> csr_array:
+def _matrix(size: int, edges: Edges) -> Any:
     rows, columns = np.array(list(edges), int).reshape(-1, 2).T
-    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))

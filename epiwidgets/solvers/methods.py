@@ -27,6 +27,8 @@ COMPILED = {
     "rk4": Method(4, 4, adaptive=False),
 }
 SCIPY = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
+# Not a name that a user can ask for: see preview.py.
+PREVIEW = "preview"
 NAMES = ("auto", *COMPILED, *SCIPY)
 _BY_LOWER_CASE = {name.lower(): name for name in NAMES}
 

@@ -2,17 +2,18 @@
 
 import math
 import warnings
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-import scipy.integrate
 from numpy.typing import NDArray
 
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.breaks import numpy_breaks
-from epiwidgets.solvers.methods import Settings
+from epiwidgets.solvers.methods import PREVIEW, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
+from epiwidgets.solvers.preview import Preview
 from epiwidgets.solvers.system import FORCED_STEPS, default_atol, system_of
 
 _MAX_STEPS = 50_000
@@ -20,6 +21,10 @@ _MAX_STEPS = 50_000
 
 def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
     return _Run(model, t, settings).outcome()
+
+
+def _solver_class(method: str) -> Any:
+    return Preview if method == PREVIEW else getattr(import_module("scipy.integrate"), method)
 
 
 class _Run:
@@ -61,7 +66,7 @@ class _Run:
         if stop - self.time < 1e-13 * abs(stop):  # two break points that differ by rounding alone
             return self._record(stop, self.state, lambda t: np.repeat(self.state[:, None], len(t), axis=1))
         longest = (self.times[-1] - self.times[0]) / FORCED_STEPS if self.system.forced else np.inf
-        solver = getattr(scipy.integrate, settings.method)(
+        solver = _solver_class(settings.method)(
             rates, self.time, self.state, stop, rtol=settings.rtol, atol=self.atol, max_step=longest
         )
         status = Status.OK

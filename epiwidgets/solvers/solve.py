@@ -15,7 +15,7 @@ from epiwidgets.models.program import names_program
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.failures import explain_failure, explain_negative
-from epiwidgets.solvers.methods import SCIPY, Settings, checked_settings, refuse_options, with_fixed_step
+from epiwidgets.solvers.methods import COMPILED, PREVIEW, Settings, checked_settings, refuse_options, with_fixed_step
 from epiwidgets.solvers.outcome import Outcome
 
 
@@ -65,6 +65,12 @@ def _solve_compartments(model: Model, times: Any, settings: Settings, **unknown:
     return solution
 
 
+def preview(model: Model) -> Solution:
+    """A rough run that needs no JAX and gives up early, to draw while the model compiles."""
+    method = PREVIEW if len(model.states) <= 30 else "LSODA"
+    return _solve_compartments(model, None, Settings(method, 1e-4, None, None, 600 if method == PREVIEW else 4000))
+
+
 def step_times(solution: Solution) -> NDArray:
     """The start of a typed model's run, and the end of each step that it accepted."""
     stats = solution.stats
@@ -77,12 +83,12 @@ def step_times(solution: Solution) -> NDArray:
 
 
 def _run(model: Model, t: NDArray, settings: Settings) -> Outcome:
-    return _runner(settings.method in SCIPY)(model, t, settings)
+    return _runner(settings.method not in COMPILED and settings.method != "auto")(model, t, settings)
 
 
 @cache
 def _runner(scipy: bool) -> Any:
-    """Imported late, so that a SciPy run loads no JAX, and a compiled run no SciPy solver."""
+    """Imported late, so that a SciPy run loads no JAX."""
     if scipy:
         from epiwidgets.solvers.scipy_methods import run_scipy
 

@@ -208,7 +208,7 @@ class Stepper:
         atol = jnp.where(followed & (progress.highest * request.rtol > atol), 1e-280, atol + 1e-300)
         # Where a rate jumps, no step can be more exact than the rounding of time allows.
         atol += jnp.minimum(abs(y1 - y0) * (8 * blur / h), request.rtol * progress.highest)
-        keep, factor = judge_step(y0, y1, error, request.rtol, atol, self.solver.error_order(self.term))
+        keep, factor = judge_step(y0, y1, error, request.rtol, atol, self.solver.error_order(self.term), jnp)
         h = jnp.where(keep & (h < 0.5 * progress.h), jnp.maximum(progress.h, h * factor), h * factor)
         first_of_two = ~progress.second_try & self.system.switches_on_states
         limit = jnp.where(first_of_two, jnp.minimum(request.max_steps, _FIRST_TRY_STEPS), request.max_steps)

@@ -1,6 +1,7 @@
 """What every solver needs to know of a model's structure, worked out once and without JAX."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,12 @@ class System:
     pulse_moves: NDArray
     # States that must not be negative: compartments with flows, and those under a fractional power.
     amounts: NDArray
-    # States that feed their own growth, and so can come back from however deep a trough.
-    regrowing: NDArray
+    structure: Structure
+
+    @cached_property
+    def regrowing(self) -> NDArray:
+        """Marks the states that feed their own growth, and so can come back from however deep a trough."""
+        return _on_a_cycle_of_gains(self.structure)
 
     @property
     def forced(self) -> bool:
@@ -56,7 +61,7 @@ def system_of(structure: Structure) -> System:
         pulse_amounts=compile_program(structure, [flow.rate for flow in flows]),
         pulse_moves=np.array([[(s == flow.target) - (s == flow.source) for s in states] for flow in flows], float),
         amounts=np.array([state not in typed or k in rates.under_roots for k, state in enumerate(states)]),
-        regrowing=_on_a_cycle_of_gains(structure),
+        structure=structure,
     )
 
 

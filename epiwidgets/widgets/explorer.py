@@ -1,6 +1,5 @@
 """The explorer: sliders beside tabs, for any kind of model."""
 
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -24,8 +23,8 @@ from epiwidgets.widgets.sliders import END, SliderPanel, controls_of
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
 from epiwidgets.widgets.worker import Worker
 
-# Importing JAX holds Python's lock for long stretches, so it starts once the first curve is on its way.
-_HEAD_START = 0.25
+# Background work holds Python's lock for long stretches, so it starts once the first curve is on screen.
+_HEAD_START = 0.5
 
 
 def explore(
@@ -78,7 +77,7 @@ class Explorer(w.VBox):
         self._bar = styled(w.ToggleButtons, "epi-tabs")
         self._bar.observe(lambda _: None if self._arranging else self._open_tab(), "value")
         self._stage = column(self.message)
-        self._closed = False
+        self._closed, self._wanted_now = False, threading.Event()
         self.replace(model)
         parts = [self._stage] if sliders == [] else [self.panel, self._stage]
         body = styled(w.Box, "epi-body" + " epi-alone" * (sliders == []), parts)
@@ -100,7 +99,7 @@ class Explorer(w.VBox):
 
     @property
     def shown_solution(self) -> Solution | None:
-        """What is on screen, which may still be SciPy's preview."""
+        """What is on screen, which may still be a preview."""
         return self._run.solution
 
     @property
@@ -152,6 +151,7 @@ class Explorer(w.VBox):
 
     def wait(self, timeout: float = 120) -> "Explorer":
         """Returns once compiling and all background work have finished."""
+        self._wanted_now.set()
         deadline = time.monotonic() + timeout
         while (busy := [worker for worker in self._workers() if worker.busy]) and time.monotonic() < deadline:
             busy[0].wait(deadline - time.monotonic())
@@ -207,13 +207,13 @@ class Explorer(w.VBox):
         warnings = "".join(note(text, "warning") for text in run.warnings)
         self.message.value = error_note(run.error) if run.error else warnings
         self._open_tab()
-        self.headline.follow(self.model)
+        self.headline.follow(self.model, _HEAD_START if not self.headline.value else 0.04)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
 
     def _compile(self, outdated: Callable[[], bool]) -> None:
         with self.busy("Compiling…", after=0):
-            time.sleep(0 if "diffrax" in sys.modules else _HEAD_START)
+            self._wanted_now.wait(_HEAD_START)
             while not outdated():
                 model = self.model
                 run = full_run(model, self.solver_options)
@@ -225,6 +225,7 @@ class Explorer(w.VBox):
 
     def _final_run(self) -> Run:
         if self._run.preview:
+            self._wanted_now.set()
             self._compiler.wait()
         with self.lock:
             if self._run.preview:

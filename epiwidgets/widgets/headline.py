@@ -1,5 +1,6 @@
 """The line above the tabs: R0, where the model has one."""
 
+import time
 from collections.abc import Callable
 from html import escape
 from typing import Any
@@ -18,8 +19,11 @@ class Headline(w.HTML):
         super().__init__(_dom_classes=("epi-headline",))
         self.worker = Worker()
 
-    def follow(self, model: Any) -> None:
+    def follow(self, model: Any, delay: float) -> None:
+        """The delay lets the curves reach the screen first."""
+
         def job(outdated: Callable[[], bool]) -> None:
+            time.sleep(delay)
             self.value = _r0_html(model)
 
         self.worker.submit(job)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from epiwidgets.analysis.peaks import smooth_enough
 from epiwidgets.models.chart import Chart, Line
 from epiwidgets.models.solution import Solution
 
@@ -22,5 +23,5 @@ def curves(solution: Solution, names: Sequence[str], colors: Mapping[str, str], 
 def time_chart(explorer: Any) -> Chart:
     """The run on screen, or bare axes if it failed."""
     solution = explorer.shown_solution
-    lines = [] if solution is None else curves(solution, first_series(explorer), explorer.colors)
+    lines = [] if solution is None else curves(smooth_enough(solution), first_series(explorer), explorer.colors)
     return Chart(tuple(lines), "time", y_log=explorer.log_scale)

@@ -9,6 +9,7 @@ import epiwidgets as ew
 from benchmarks.problems import ROBERTSON, towns
 from epiwidgets.solvers.methods import NAMES
 from epiwidgets.solvers.runtime import with_loop_flag
+from epiwidgets.solvers.solve import preview
 from tests.texts import SEIR, SIR, compilations
 
 WINDOW = "S -> V : if(t >= start and t < start + 1, 0.5, 0)*S; start = 100; S(0) = 1000; t in [0, 365]"
@@ -170,6 +171,14 @@ def test_values_tolerances_and_times_never_recompile():
     assert not events
     ew.solve(ew.model("never_seen' = 1"))
     assert events
+
+
+@pytest.mark.parametrize(
+    "text", [SEIR, ROBERTSON.text, WINDOW, "y' = cos(t)*y^2; y(0) = 0.5"], ids=["SEIR", "Robertson", "window", "forced"]
+)
+def test_the_preview_is_close_to_scipy(text):
+    rough, fine = preview(ew.model(text)), ew.solve(ew.model(text), method="LSODA", rtol=1e-10)
+    assert (abs(rough.y - fine.y) <= 2e-3 * abs(fine.y).max(axis=0)).all()
 
 
 def test_many_output_times_give_the_same_curve():

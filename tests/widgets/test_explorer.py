@@ -20,7 +20,8 @@ def test_sliders_move_the_model_and_its_curves(explore):
     app.sliders["beta"].value, app.sliders["I(0)"].value, app.sliders["t"].value = 0.9, 5, 120
     expected = ew.solve(ew.model(SEIR).set({"beta": 0.9, "I(0)": 5}), app.solution.t)
     assert app.solution.t[-1] == 120 and app.sliders["S(0)"].value == 995
-    assert drawn(app.tab)["I"].y == pytest.approx(expected["I"], rel=1e-12)
+    line = drawn(app.tab)["I"]
+    assert np.interp(expected.t, line.x, line.y) == pytest.approx(expected["I"], rel=1e-12)
     app.reset()
     assert app.model == ew.model(SEIR) and app.sliders["beta"].value == 0.5
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.analysis.peaks import refined_peaks
+from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
 from epiwidgets.models.chart import Chart, Line
 from epiwidgets.models.display import html_table
 from epiwidgets.models.solution import Solution
@@ -48,9 +48,9 @@ class CurvesTab(Tab):
         explorer.series, explorer.log_scale = names, self.log.value
         lines = self.comparisons(names)
         for pinned, (dash, opacity, _) in zip(self.pinned, self.pin_styles, strict=False):
-            old = curves(pinned, names, explorer.colors, dash=dash, width=1.6, opacity=opacity)
+            old = curves(smooth_enough(pinned), names, explorer.colors, dash=dash, width=1.6, opacity=opacity)
             lines += [replace(line, label="") for line in old]
-        lines += curves(solution, names, explorer.colors, width=2.4)
+        lines += curves(smooth_enough(solution), names, explorer.colors, width=2.4)
         self.plot.show(Chart(tuple(lines), "time", y_log=self.log.value))
         self.summary.value = self._pin_captions(model) + self.figures(solution, names)
 
