@@ -1,7 +1,7 @@
 """The notebook extension: `%load_ext epiwidgets` gives `%%epimodel` and `%%crystal`."""
 
 import keyword
-from typing import Any
+from typing import Any, NamedTuple
 
 from IPython.core.magic import Magics, cell_magic, magics_class
 from IPython.core.magic_arguments import argument, magic_arguments, parse_argstring
@@ -14,6 +14,18 @@ def _listed(text: str) -> list[str]:
     return [name.strip() for name in text.strip("'\"").split(",") if name.strip()]
 
 
+class _Shown(NamedTuple):
+    explorer: Any
+    line: str
+    run: Any
+
+
+def _fits(explorer: Any, model: Any, options: Any) -> bool:
+    """If not, a new explorer is made, which says what is wrong."""
+    named = set(options.sliders or ()) <= {*model.controls, "t"} and set(options.series or ()) <= set(model.series)
+    return named and explorer.model.kind == model.kind
+
+
 def _variable_name(name: str | None, magic: str) -> str | None:
     if name is not None and (not name.isidentifier() or keyword.iskeyword(name)):
         raise ew.ModelError(f"{name!r} cannot name a Python variable. Use letters and _, as in: %%{magic} sir")
@@ -22,6 +34,10 @@ def _variable_name(name: str | None, magic: str) -> str | None:
 
 @magics_class
 class EpiMagics(Magics):
+    def __init__(self, shell: Any) -> None:
+        super().__init__(shell)
+        self._shown: dict[str, _Shown] = {}
+
     @magic_arguments()
     @argument("name", nargs="?", help="The variable that receives the Model.")
     @argument("--tabs", type=_listed, help="The tabs to show, as in curves,table.")
@@ -35,14 +51,29 @@ class EpiMagics(Magics):
         options = parse_argstring(self.epimodel, line)
         name = _variable_name(options.name, "epimodel")
         model = ew.model(cell)
-        explorer = (
-            None if options.quiet else ew.explore(model, options.tabs, options.sliders, options.series, options.log)
-        )
+        explorer = None if options.quiet else self._explorer(model, line, options)
         if name is not None and self.shell is not None:
             namespace = self.shell.user_ns
             namespace[name] = model
             if explorer is not None:
-                explorer.on_replace.append(lambda edited: namespace.update({name: edited}))
+                explorer.on_replace[:] = [lambda edited: namespace.update({name: edited})]
+        return explorer
+
+    def _explorer(self, model: Any, line: str, options: Any) -> Any:
+        """A cell that is run again keeps its explorer: it shows sooner, and its pins and its open tab stay."""
+        request: Any = getattr(self.shell, "get_parent", dict)()
+        cell, run = request.get("metadata", {}).get("cellId"), request.get("header", {}).get("msg_id")
+        last = self._shown.get(cell)
+        earlier = last.explorer if last and last.run != run and not last.explorer.closed else None
+        if earlier and last and last.line == line and _fits(earlier, model, options):
+            explorer = earlier
+            explorer.replace(model)
+        else:
+            explorer = ew.explore(model, options.tabs, options.sliders, options.series, options.log)
+            if earlier:
+                earlier.close()
+        if cell:
+            self._shown[cell] = _Shown(explorer, line, run)
         return explorer
 
     @magic_arguments()

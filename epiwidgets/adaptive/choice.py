@@ -135,7 +135,7 @@ class Chooser:
 
 
 def _own_utility(function: Callable[..., Any], c: Any, offered: dict[str, Any]) -> Any:
-    _, *wanted = inspect.signature(function).parameters.values() or [None]
+    wanted = list(inspect.signature(function).parameters.values())[1:]
     unknown = [p.name for p in wanted if p.name not in offered and p.default is p.empty and p.kind != p.VAR_KEYWORD]
     if unknown:
         raise ModelError(

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Values
 from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenvalues, disease_free, endemic, linearised
-from epiwidgets.analysis.bifurcation import bifurcation_of_kind
-from epiwidgets.analysis.diagram import diagram
-from epiwidgets.analysis.equilibria import equilibria
-from epiwidgets.analysis.regions import Sweep, regimes, region_of_kind
-from epiwidgets.analysis.reproduction import effective_along, r0
-from epiwidgets.analysis.results import Bifurcation, Equilibria, Equilibrium, Region
+from epiwidgets.analysis.stability.bifurcation import bifurcation_of_kind
+from epiwidgets.analysis.stability.diagram import diagram
+from epiwidgets.analysis.stability.equilibria import equilibria
+from epiwidgets.analysis.stability.regions import Sweep, regimes, region_of_kind
+from epiwidgets.analysis.stability.reproduction import effective_along, r0
+from epiwidgets.analysis.stability.results import Bifurcation, Equilibria, Equilibrium, Region
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import require_known
 from epiwidgets.models.solution import Solution
@@ -116,9 +116,8 @@ class _Family:
 
 def _default_scheme(model: Adaptive) -> Any:
     if (model.others, model.forecast, model.v_infected) != ("nash", "frozen", "bellman"):
-        raise ModelError(
-            'Steady states are known for the default scheme only: others="nash", forecast="frozen" and v_infected="bellman". Use those.'
-        )
+        wanted = 'others="nash", forecast="frozen" and v_infected="bellman"'
+        raise ModelError(f"Steady states are known for the default scheme only. Use {wanted}.")
     return model.scheme
 
 

@@ -1,7 +1,7 @@
 """The day-by-day run of an Adaptive model, as one compiled function."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +11,13 @@ from epiwidgets.adaptive.epidemic import one_day
 from epiwidgets.adaptive.model import VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
 from epiwidgets.solvers.methods import Settings, checked_settings, refuse_options
 from epiwidgets.solvers.runtime import jax, jnp, one_kernel
 from epiwidgets.solvers.solve import solve_kind
-from epiwidgets.solvers.traced import Traced, trace
+from epiwidgets.solvers.traced import Traced, chosen_outputs, trace
 
 MAX_DAYS = 1_000_000
 # A run fills a buffer of one size, so that its length compiles nothing. A longer run goes on in a further call.
@@ -71,32 +70,24 @@ def _solve_adaptive(model: Adaptive, times: Any, settings: Settings, **unknown: 
         if np.isnan(morning[0]):
             break
     table = np.concatenate(pieces)
-    failed = np.append(np.isnan(table).any(axis=1), len(table) <= days[-1])
-    reached = days[days < failed.argmax()] if failed.any() else days
-    stats = {"status": "failed" if failed.any() else "ok", "method": "rosenbrock", "rtol": settings.rtol}
-    stats |= {"steps": int(np.nansum(table[:-1, -1])), "stages": len(table) * (model.tau + 1)}
-    rows, names = table[reached], Adaptive.series
-    solution = Solution(t[: len(rows)], rows[:, :6], names[:6], stats, model, names[6:], _Column(rows[:, 6]))
-    if failed.any():
-        raise _failure(
-            solution,
-            t[0] + failed.argmax(),
-            planned=failed.argmax() >= len(table) or np.isnan(table[failed.argmax(), 0]),
-        )
+    good = int(np.append(np.isnan(table).any(axis=1), True).argmax())
+    stats = {"status": "ok" if good > days[-1] else "failed", "method": "rosenbrock", "rtol": settings.rtol}
+    stats |= {"steps": int(table[:good, -1].sum()), "stages": good * (model.tau + 1)}
+    rows, names = table[days[days < good]], Adaptive.series
+    solution = Solution(t[: len(rows)], rows[:, :6], names[:6], stats, model, names[6:], partial(_given, rows[:, 6]))
+    if good <= days[-1]:
+        raise _failure(solution, t[0] + good, planned=good == len(table) or bool(np.isnan(table[good, 0])))
     return solution
 
 
-class _Column(NamedTuple):
-    series: NDArray
-
-    def __call__(self, solution: Solution, name: str) -> NDArray:
-        return self.series
+def _given(series: NDArray, solution: Solution, name: str) -> NDArray:
+    return series
 
 
-def _failure(partial: Solution, day: float, planned: bool) -> SolveError:
+def _failure(so_far: Solution, day: float, planned: bool) -> SolveError:
     if planned:
         message = f"The epidemic could not be followed through day {day - 1:g}. Lower its rates."
-    elif partial.model.others == "nash":
+    elif so_far.model.others == "nash":
         message = (
             f"On day {day:g} there is no equilibrium choice of contacts: whatever the others do, one person does "
             'better with another number. Use others="previous", which always has an answer.'
@@ -104,7 +95,7 @@ def _failure(partial: Solution, day: float, planned: bool) -> SolveError:
     else:
         message = f"On day {day:g} the utility is not a number for any choice. Check it between 0 and b contacts."
     error = SolveError(message)
-    error.time, error.partial = day, partial
+    error.time, error.partial = day, so_far
     return error
 
 
@@ -147,9 +138,7 @@ def _trace_adaptive(
         options.pop("method", "auto"), rtol, options.pop("atol", None), options.pop("step", None)
     )
     refuse_options(options.keys() - {"max_steps"})
-    outputs = model.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
-    for name in outputs:
-        require_known(name, model.series, "series")
+    outputs = chosen_outputs(model, outputs)
     t, days = _whole_days(times, model.span)
     # The length of an array is known when compiling, so an array carries the number of days.
     arguments = days, np.zeros(days[-1] + 1, bool), np.float64(_daily_rtol(settings))

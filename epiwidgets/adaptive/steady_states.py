@@ -38,7 +38,7 @@ def _balance(scheme: Scheme, y: Any, values: Any) -> Any:
 @lru_cache(maxsize=4)
 def _kernels(scheme: Scheme) -> tuple[Any, Any, Any]:
     def slopes(row: Any, direction: Any) -> Any:
-        """Rows: the four of `_balance`, then s' and i'. Columns: the value, then slopes in s, i, z and a fifth variable."""
+        """Rows: the four of `_balance`, s' and i'. Columns: the value, and slopes in s, i, z and one variable more."""
         y, values = row[:3], row[3:]
         u = jnp.append(y, 0.0)
         balance_slopes, balance = jax.jacfwd(
@@ -55,7 +55,7 @@ def _kernels(scheme: Scheme) -> tuple[Any, Any, Any]:
 
 
 def linearised(scheme: Scheme, states: NDArray, values: NDArray, direction: NDArray | None = None) -> NDArray:
-    """The fifth variable is the parameter that `direction` marks for the balance, and Cs for the rates."""
+    """The further variable is the parameter that `direction` marks for the balance, and Cs for the rates."""
     return _kernels(scheme)[1](
         np.column_stack([states, values]), np.zeros(values.shape[1]) if direction is None else direction
     )

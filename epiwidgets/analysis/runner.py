@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model, canonical_name
+from epiwidgets.solvers.loops import first_rows
 from epiwidgets.solvers.runtime import jax, jnp, one_kernel
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Traced, trace
@@ -105,19 +106,7 @@ def _may_start_explicit(model: Any, solver: Mapping[str, Any]) -> bool:
     return automatic and isinstance(model, Model) and not system_of(model.structure).switches_on_states
 
 
-@lru_cache(maxsize=32)
-def _batched(run: Callable[[Any, Any], Any]) -> Any:
-    """A loop over whole runs: under vmap, each would wait for the slowest. Only the first `count` rows are run."""
-    once = jax.jit(run)
-
-    def batch(values: Any, count: Any, arguments: Any) -> Any:
-        def fill(k: Any, curves: Any) -> Any:
-            return jax.lax.dynamic_update_index_in_dim(curves, once(values[k], arguments), k, 0)
-
-        shape = once.eval_shape(values[0], arguments).shape
-        return jax.lax.fori_loop(0, count, fill, jnp.zeros((len(values), *shape)))
-
-    return jax.jit(batch)
+_batched = lru_cache(maxsize=32)(first_rows)
 
 
 @lru_cache(maxsize=32)

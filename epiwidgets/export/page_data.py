@@ -8,16 +8,14 @@ from typing import Any
 from epiwidgets.export.page_map import drawn_map, map_data
 from epiwidgets.export.page_models import model_data
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.models.axes import round_up
 from epiwidgets.models.chart import assign_colors
+from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import Control, not_a_model, require_known
 from epiwidgets.solvers.methods import COMPILED, method_name
 
-# The slider for the end of the span. No model can have a parameter of this name.
-END = "t"
-# How many a page has unless they are named.
-MOST_SLIDERS = {"parameter": 40, "initial": 20}
+# How many parameters and initial values have a slider, unless these are named.
+MOST_SLIDERS = 40, 20
 MOST_SERIES, MOST_SERIES_ON = 24, 12
 # Series in a unit of their own, which get a second axis. The first is on at the start.
 _ASIDE = {"adaptive": dict.fromkeys(("Cs", "Ci", "Cz"), "contacts")}
@@ -40,14 +38,14 @@ def page_data(
         raise not_a_model("export_html", source)
     if not isinstance(title, str | None):
         raise ModelError(f"title must be text; got {title!r:.60}.")
-    described, controls, colors = model_data(model), _controls(model), None
+    described, controls, colors = model_data(model), controls_of(model), None
     if explorer:
         _warn_of_what_is_left_behind(explorer)
         controls |= {name: explorer.panel.range_of(name) for name in explorer.sliders}
         sliders = list(explorer.sliders) if sliders is None else sliders
         series = series if series is not None else [n for n in explorer.series or () if n in model.series] or None
-        title, log, colors = title or explorer._title, explorer.log_scale if log is None else log, explorer.colors
-    names = _usual_sliders(controls) if sliders is None else _checked(sliders, controls, "slider")
+        title, log, colors = title or explorer.title, explorer.log_scale if log is None else log, explorer.colors
+    names = usual_sliders(controls, *MOST_SLIDERS) if sliders is None else _checked(sliders, controls, "slider")
     shown = _usual_series(model) if series is None else _checked(series, model.series, "series")
     mapped = None if region is None or region is False else map_data(model, drawn_map(model, region, controls))
     for axis in (mapped["x"], mapped["y"]) if mapped else ():
@@ -77,18 +75,6 @@ def _warn_of_what_is_left_behind(explorer: Any) -> None:
         warn("The page has its own error-controlled solver, so this explorer's method and step are not carried over.")
     if explorer.constraint is not None:
         warn("On the page each slider moves alone: the values that this explorer ties together are not tied there.")
-
-
-def _controls(model: Any) -> dict[str, Control]:
-    start, end = model.span
-    reach, whole_days = round_up(3 * (end - start)), model.kind == "adaptive"
-    low = start + (max(1, reach // 100) if whole_days else reach / 100)
-    return {**model.controls, END: Control(END, end, low, start + reach, "End time")}
-
-
-def _usual_sliders(controls: Mapping[str, Control]) -> list[str]:
-    groups = {group: [n for n, c in controls.items() if c.group == group and n != END] for group in MOST_SLIDERS}
-    return [name for group, names in groups.items() for name in names[: MOST_SLIDERS[group]]] + [END]
 
 
 def _usual_series(model: Any) -> list[str]:

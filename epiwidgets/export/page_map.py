@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import epiwidgets
-from epiwidgets.analysis.results import Region
+from epiwidgets.analysis.stability.results import Region
 from epiwidgets.models.axes import Axis, chart_axes
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges
 from epiwidgets.models.errors import ModelError

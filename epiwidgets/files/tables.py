@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from epiwidgets.analysis.column_names import find_column, tidy_name
+from epiwidgets.analysis.fits.column_names import find_column, tidy_name
 from epiwidgets.files.table_cells import Row, is_missing
 from epiwidgets.files.table_columns import Column, Conventions, text_values, typed_values
 from epiwidgets.files.table_layout import Layout, find_layout

@@ -1,7 +1,7 @@
 """Runs Crystal programs. Numbers are SymPy numbers, so the same rules run a model's body on symbols."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from epiwidgets.language.crystal_models import Equations
 from epiwidgets.language.crystal_results import CrystalRun, Plot
 from epiwidgets.language.crystal_syntax import statements
+from epiwidgets.language.crystal_values import MAX_VALUES, Declared, Result, kind_of, plain, printed
 from epiwidgets.language.declarations import MAX_STATES
 from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.model_text import DEFAULT_SPAN
@@ -19,7 +20,6 @@ from epiwidgets.language.tokens import Text
 from epiwidgets.models.errors import EpiError, ModelError, SolveError, collect_warnings, suggest, warn
 from epiwidgets.models.model import Model
 
-MAX_VALUES = 1_000_000
 # Models that call models can ask for exponentially much work, or nest deeper than Python can follow.
 _MAX_CALLS, _MAX_CALL_DEPTH = 2000, 20
 
@@ -31,26 +31,13 @@ class FailedSolve(SolveError, ModelError):
     """A program's `solve` failed. To the program's author, that is an error on one of its lines."""
 
 
-class _Declared(NamedTuple):
-    token: Token
-    arguments: list[str]
-    body: list[Tree]
-
-
-class _Result(NamedTuple):
-    t: NDArray
-    rows: NDArray
-    equations: Equations
-    start: list[float]
-
-
 class Interpreter:
     def __init__(self, source: str | bytes, solver: Solver) -> None:
         self.text, self.solver = Text(source), solver
         self.lower = Lowering(self.text, self._as_number)
         self.outer: dict[str, Any] = {}
-        self.frames: list[tuple[_Declared, dict[str, Any]]] = []
-        self.calls = self.printed = 0
+        self.frames: list[tuple[Declared, dict[str, Any]]] = []
+        self.calls = self.characters = 0
         # While a model is run on symbols: what has been found, and the symbol of each outer variable.
         self.equations: Equations | None = None
         self.symbols: dict[str, sp.Symbol] = {}
@@ -61,12 +48,12 @@ class Interpreter:
     def run(self) -> CrystalRun:
         self._block(statements(self.text))
         for name, value in self.outer.items():
-            if isinstance(value, _Declared) and name not in self.solved:
+            if isinstance(value, Declared) and name not in self.solved:
                 with collect_warnings():  # they are about solving, which this program never asked for
                     equations = self._equations_of(value)
                 if len(equations.rates) == len(equations.states):  # else it only serves other models
                     self.solved = {name: equations.to_model([0.0] * len(equations.states), DEFAULT_SPAN)} | self.solved
-        variables = {name: _plain(value) for name, value in self.outer.items() if not isinstance(value, _Declared)}
+        variables = {name: plain(value) for name, value in self.outer.items() if not isinstance(value, Declared)}
         return CrystalRun(variables, self.solved, "".join(self.output), tuple(self.plots))
 
     def _block(self, block: list[Tree]) -> list[Any] | None:
@@ -102,15 +89,15 @@ class Interpreter:
             raise self.text.error(name, f"A model takes its states as different names, as in: model {name}(s, i)")
         if len(names) > MAX_STATES:
             raise self.text.error(name, f"This is past the limit of {MAX_STATES:,} states. Merge some compartments.")
-        self.outer[str(name)] = _Declared(name, names, body)
+        self.outer[str(name)] = Declared(name, names, body)
         self.solved.pop(name, None)
 
     def _print(self, keyword: Token, expressions: list[Node]) -> None:
         if self.equations:
             return warn(f"Line {self.text.line_of(keyword)}: a print inside a model writes nothing while it is solved.")
-        self.output.append(" ".join(_shown(self._needed(expression)) for expression in expressions) + "\n")
-        self.printed += len(self.output[-1])
-        if self.printed > 20 * MAX_VALUES:
+        self.output.append(" ".join(printed(self._needed(expression)) for expression in expressions) + "\n")
+        self.characters += len(self.output[-1])
+        if self.characters > 20 * MAX_VALUES:
             raise self.text.error(keyword, "This is past the limit of 20 MB of output. Print less.")
         return None
 
@@ -131,7 +118,7 @@ class Interpreter:
             return self._look_up(node.token)
         if node.kind == "method":
             return self._solve(node)
-        if node.kind == "call" and (node.token not in FUNCTIONS or isinstance(self.outer.get(node.token), _Declared)):
+        if node.kind == "call" and (node.token not in FUNCTIONS or isinstance(self.outer.get(node.token), Declared)):
             return self._plot(node) if node.token == "plot" and "plot" not in self.outer else self._call(node)
         if node.kind == "comparison" and len(node.args) == 2 and all(map(self._is_string, node.args)):
             a, b = map(self._value, node.args)
@@ -151,7 +138,7 @@ class Interpreter:
 
     def _checked_number(self, value: Any, token: Token) -> sp.Expr:
         if not isinstance(value, bool | sp.Expr):
-            raise self.text.error(token, f"A number is wanted here, but this is {_kind_of(value)}. Use a number.")
+            raise self.text.error(token, f"A number is wanted here, but this is {kind_of(value)}. Use a number.")
         return sp.Integer(int(value)) if isinstance(value, bool) else value
 
     def _look_up(self, token: Token) -> Any:
@@ -172,11 +159,11 @@ class Interpreter:
             self.equations.parameters[self.symbols[name].name] = float(value)
         return self.symbols[name]
 
-    def _declared(self, token: Token) -> _Declared:
+    def _declared(self, token: Token) -> Declared:
         declared = self._look_up(token)
-        if not isinstance(declared, _Declared):
+        if not isinstance(declared, Declared):
             raise self.text.error(
-                token, f"{token} is {_kind_of(declared)}, not a model. To multiply, write {token}*(...)"
+                token, f"{token} is {kind_of(declared)}, not a model. To multiply, write {token}*(...)"
             )
         if any(declared is caller for caller, _ in self.frames):
             raise self.text.error(token, f"The model {token} calls itself, which would never end. Remove this call.")
@@ -192,7 +179,7 @@ class Interpreter:
         values = self._run_body(declared, [self._as_number(argument) for argument in node.args])
         return values[0] if len(values) == 1 else values
 
-    def _run_body(self, declared: _Declared, arguments: list[sp.Expr]) -> list[sp.Expr]:
+    def _run_body(self, declared: Declared, arguments: list[sp.Expr]) -> list[sp.Expr]:
         self.frames.append((declared, dict(zip(declared.arguments, arguments, strict=True))))
         values = self._block(declared.body)
         self.frames.pop()
@@ -202,7 +189,7 @@ class Interpreter:
             )
         return [self._checked_number(value, declared.token) for value in values]
 
-    def _equations_of(self, declared: _Declared) -> Equations:
+    def _equations_of(self, declared: Declared) -> Equations:
         equations = self.equations = Equations(str(declared.token))
         states, self.symbols = [equations.symbol(name) for name in declared.arguments], {}
         equations.states, equations.rates = [state.name for state in states], self._run_body(declared, states)
@@ -227,13 +214,13 @@ class Interpreter:
         for argument, value, kind in zip(args, values, kinds, strict=False):
             if not isinstance(value, kind):
                 raise self.text.error(
-                    argument.token, f"This is {_kind_of(value)}, which does not belong here. Write {form}"
+                    argument.token, f"This is {kind_of(value)}, which does not belong here. Write {form}"
                 )
         if len(values) < len(kinds):
             raise self.text.error(node.token, f"Some arguments are missing. Write {form}")
         return [float(value) if isinstance(value, sp.Expr) else value for value in values]
 
-    def _solve(self, node: Node) -> _Result:
+    def _solve(self, node: Node) -> Result:
         name, *args = node.args
         form = f"{node.token}.solve('RK45', start, end, initial values...)"
         if name.token != "solve":
@@ -257,10 +244,10 @@ class Interpreter:
             raise (FailedSolve(str(located)) if isinstance(error, SolveError) else located) from None
         self.solved.pop(node.token, None)
         self.solved[str(node.token)] = model
-        return _Result(t[t < tf], rows, equations, start)
+        return Result(t[t < tf], rows, equations, start)
 
     def _plot(self, node: Node) -> None:
-        kinds = (str, _Result, sp.Expr, sp.Expr) + (str,) * (len(node.args) - 4)
+        kinds = (str, Result, sp.Expr, sp.Expr) + (str,) * (len(node.args) - 4)
         name, result, t0, tf, *labels = self._leading(
             node, node.args, kinds, "plot('name', result, start, end, 'S', 'I')"
         )
@@ -273,30 +260,3 @@ class Interpreter:
             )
         model = equations.to_model(result.start, (float(result.t[0]), tf), labels)
         self.plots.append(Plot(name, result.t[shown], result.rows[:, shown], tuple(labels), model))
-
-
-def _kind_of(value: Any) -> str:
-    kinds = {
-        bool: "a truth value",
-        str: "a string",
-        _Declared: "a model",
-        _Result: "a result",
-        list: "a list of derivatives",
-    }
-    return kinds.get(type(value), "nothing" if value is None else "a number")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(map(float, value))
-    return value.rows if isinstance(value, _Result) else float(value) if isinstance(value, sp.Expr) else value
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, _Result):
-        return np.array2string(value.rows, max_line_width=75, precision=8, suppress_small=False, threshold=MAX_VALUES)
-    if isinstance(value, _Declared):
-        return f"model {value.token}({', '.join(value.arguments)})"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
-    return repr(float(value)).removesuffix(".0") if isinstance(value, sp.Expr) else str(value)

@@ -32,7 +32,7 @@ def _candidates(data: bytes) -> tuple[str, ...]:
         if data.startswith(mark):
             return (encoding,)
     head = data[:4096]
-    if b"\0" in head:  # unmarked UTF-16: the high bytes of Latin letters are zero
+    if 8 * head.count(0) > len(head):  # unmarked UTF-16: the high bytes of Latin letters are zero
         return ("utf-16-le" if head[1::2].count(0) >= head[::2].count(0) else "utf-16-be",)
     return "utf-8", "cp1252"
 

@@ -103,7 +103,7 @@ class _Ready(Lexer):
     def __init__(self, configuration: Any) -> None:
         pass
 
-    def lex(self, tokens: Any) -> Any:
+    def lex(self, tokens: Any) -> Any:  # type: ignore[override]
         return iter(tokens)
 
 
@@ -119,7 +119,7 @@ Remedy = Callable[[Sequence[Token], int, set[str]], tuple[Token, str] | None]
 def parse(lark: Lark, text: Text, tokens: Sequence[Token], remedy: Remedy) -> Any:
     """`remedy(tokens, index, expected)` explains an unexpected token, or the end, in the language's own terms."""
     try:
-        return lark.parse(tokens)  # type: ignore[arg-type]
+        return lark.parse(tokens)
     except _TooDeep as deep:
         raise text.too_deep(deep.args[0]) from None
     except UnexpectedToken as problem:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.renewal import galerkin
-from epiwidgets.renewal.batches import eliminated, in_batches
+from epiwidgets.renewal.batches import in_batches, solved
 from epiwidgets.renewal.galerkin import times
 from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_sizes
 from epiwidgets.renewal.model import Renewal
@@ -18,7 +18,7 @@ _SIZES = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 _TOLERANCE = 1e-4
 _PROBES = 8
 # Past this size the time goes to the linear solves, at which LAPACK is the faster.
-_COMPILED_UP_TO = 32
+_COMPILED_UP_TO = 16
 # Fewer cells are done before the compiler would be.
 _WORTH_COMPILING = 500
 
@@ -60,8 +60,8 @@ def lyapunov_verdicts(model: Renewal, R: NDArray, W: NDArray, order: int) -> tup
         fit &= abs(np.linalg.det(vectors)) > 1e-3 ** (1 + n / 4)
     smallest = np.full(len(R), np.nan)
     if fit.any():
-        K0 = np.linalg.inv(R[fit] * kernel.mass - np.eye(n))
-        vectors, inverse = vectors[fit], K0 if kernel.shape else np.linalg.inv(vectors[fit])
+        K0 = _inverses(R[fit] * kernel.mass - np.eye(n))
+        vectors, inverse = vectors[fit], K0 if kernel.shape else _inverses(vectors[fit])
         cells = _Cells(R[fit], K0, values[fit], vectors, inverse)
         smallest[fit] = _batched(_sized_problem(model, W, order, cells), cells, order)
     for cell in np.flatnonzero(np.isnan(smallest)):
@@ -79,6 +79,14 @@ def _eigenpairs(R: NDArray) -> tuple[NDArray, NDArray]:
     vectors = np.array([[lead, -b], [c, lead]])
     vectors /= np.linalg.norm(vectors, axis=0)
     return ((a + d) / 2 + np.array([root, -root])).T, np.moveaxis(vectors, -1, 0)
+
+
+def _inverses(matrices: NDArray) -> NDArray:
+    """As `np.linalg.inv`, with the same short cut."""
+    if matrices.shape[-1] != 2:
+        return np.linalg.inv(matrices)
+    a, b, c, d = matrices.reshape(-1, 4).T
+    return np.moveaxis(np.array([[d, -b], [-c, a]]) / (a * d - b * c), -1, 0)
 
 
 def _one_cell(model: Renewal, W: NDArray, order: int) -> float:
@@ -167,5 +175,4 @@ def _solve(xp: Any, matrices: Any, right: Any) -> Any:
     if xp is np:
         columns = np.linalg.solve(np.moveaxis(matrices, (0, 1), (-2, -1)), np.moveaxis(right, 0, -1)[..., None])
         return np.moveaxis(columns[..., 0], -1, 0)
-    rows, pivots = eliminated(jnp.concatenate([matrices, right[:, None]], axis=1))
-    return jnp.where(abs(pivots).min(axis=0) > 1e-7, rows[:, -1], np.nan)
+    return solved(jnp.concatenate([matrices, right[:, None]], axis=1))

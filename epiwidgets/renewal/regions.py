@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.contours import level_curve
-from epiwidgets.analysis.regions import Sweep, region_of_kind
-from epiwidgets.analysis.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
+from epiwidgets.analysis.stability.regions import Sweep, region_of_kind
+from epiwidgets.analysis.stability.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
 from epiwidgets.models.chart import INK, Cells, Chart, Line
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import require_known

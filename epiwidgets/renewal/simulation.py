@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.reproduction import effective_along
+from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.kind import require_known
 from epiwidgets.models.solution import Solution
@@ -21,7 +21,7 @@ from epiwidgets.renewal.stepping import compiled_march, extrapolated, grid_of, m
 from epiwidgets.solvers.methods import Settings, checked_settings
 from epiwidgets.solvers.runtime import jnp
 from epiwidgets.solvers.solve import solve, solve_kind
-from epiwidgets.solvers.traced import Traced, trace
+from epiwidgets.solvers.traced import Traced, chosen_outputs, trace
 
 MAX_STEPS = 1_000_000
 # Products in the sums over earlier steps: past the first, the step is no longer halved; past the second, refused.
@@ -135,9 +135,7 @@ def _trace_renewal(
     """The step is the one that `solve` settles on for the model's own values."""
     settings = checked_settings(method, rtol, atol, step, max_steps)
     _check_options(settings, options)
-    outputs = model.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
-    for name in outputs:
-        require_known(name, model.series, "series")
+    outputs = chosen_outputs(model, outputs)
     t = output_times(times, model.span)
     settled = _run(model, t - t[0], settings).step
     arguments = grid_of(model, t - t[0], settled), grid_of(model, t - t[0], settled / 2), math.inf if step else 0.02

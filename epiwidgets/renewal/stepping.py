@@ -5,6 +5,8 @@ and Numerical Methods for Volterra Equations.
 """
 
 import math
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from epiwidgets.renewal.quadrature import Weights, interpolation, kink_spacing, 
 from epiwidgets.solvers.runtime import jax, jnp
 
 _MAX_ITERATIONS = 200
+_MOST_KEPT = 200_000
 
 
 class Grid(NamedTuple):
@@ -33,7 +36,29 @@ class Grid(NamedTuple):
     history_cases: NDArray
 
 
+@dataclass(frozen=True)
+class _Request:
+    """Equal for models that differ only in what their sliders move, none of which a Grid depends on."""
+
+    key: Any
+    model: Renewal = field(compare=False)
+    elapsed: NDArray = field(compare=False)
+    step: float
+
+
 def grid_of(model: Renewal, elapsed: NDArray, step: float) -> Grid:
+    if (len(elapsed) + elapsed[-1] / step) * model.R.size > _MOST_KEPT:
+        return _new_grid(model, elapsed, step)
+    key = model.kernel.pieces, model.history.profile, model.groups, elapsed.tobytes()
+    return _kept_grid(_Request(key, model, elapsed, step))
+
+
+@lru_cache(maxsize=12)
+def _kept_grid(request: _Request) -> Grid:
+    return _new_grid(request.model, request.elapsed, request.step)
+
+
+def _new_grid(model: Renewal, elapsed: NDArray, step: float) -> Grid:
     kernel = model.kernel.pieces
     nodes, cubic = interpolation(elapsed, step, kink_spacing(model))
     steps = int(nodes.max())

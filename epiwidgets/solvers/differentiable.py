@@ -8,7 +8,6 @@ import numpy as np
 
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.evaluation import Point, evaluator
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import names_program
 from epiwidgets.models.structure import Structure, per_structure
@@ -19,7 +18,7 @@ from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.runtime import jax, jnp
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.traced import Traced, trace
+from epiwidgets.solvers.traced import Traced, chosen_outputs, trace
 
 
 def as_jax(
@@ -76,9 +75,7 @@ def _trace_compartments(
         raise ModelError(f'SciPy\'s {settings.method} cannot run inside JAX. Use method="auto".')
     if system_of(structure).switches_on_states:
         warn("This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh.")
-    outputs = structure.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
-    for name in outputs:
-        require_known(name, structure.states + structure.definitions, "state or definition")
+    outputs = chosen_outputs(model, outputs)
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     run = _run_function(structure, settings.method, settings.step is not None, outputs)

@@ -1,5 +1,6 @@
 """Small tools for loops that XLA can make one kernel of."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -24,17 +25,23 @@ def repeat(count: Any, function: Callable[[Any], Any], carry: Any) -> Any:
     return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)
 
 
-def row_by_row(function: Callable[..., Any], chunk: int) -> Callable[..., NDArray]:
-    """From `function(row, *shared)` to a function of a table, which compiles once for any number of rows.
+def first_rows(function: Callable[..., Any]) -> Any:
+    """From `function(row, *shared)` to a compiled function of (rows, count, *shared), which runs the first `count`.
 
-    Rows run one after another, on all cores. Under `vmap` each would wait for the slowest, and take every branch.
+    Rows run one after another. Under `vmap` each would wait for the slowest, and take every branch.
     """
     one = jax.jit(function)
 
-    @jax.jit
     def kernel(rows: Any, count: Any, *shared: Any) -> Any:
-        blank = jnp.zeros((chunk, *jax.eval_shape(one, rows[0], *shared).shape))
+        blank = jnp.zeros((len(rows), *one.eval_shape(rows[0], *shared).shape))
         return jax.lax.fori_loop(0, count, lambda k, done: set_row(done, k, one(entry(rows, k), *shared)), blank)
+
+    return jax.jit(kernel)
+
+
+def row_by_row(function: Callable[..., Any], chunk: int) -> Callable[..., NDArray]:
+    """From `function(row, *shared)` to a function of a table, which uses all cores and compiles once for any length."""
+    kernel, compiled = first_rows(function), threading.Event()
 
     def over(table: NDArray, *shared: Any) -> NDArray:
         def run(rows: NDArray) -> NDArray:
@@ -44,7 +51,8 @@ def row_by_row(function: Callable[..., Any], chunk: int) -> Callable[..., NDArra
 
         first, *others = [table[k : k + chunk] for k in range(0, max(len(table), 1), chunk)]
         # The first chunk goes alone if it has to compile, or every thread would.
-        cold = kernel._cache_size() == 0
-        return np.concatenate([run(first), *on_all_cores(run, others)] if cold else on_all_cores(run, [first, *others]))
+        done = on_all_cores(run, [first, *others]) if compiled.is_set() else [run(first), *on_all_cores(run, others)]
+        compiled.set()
+        return np.concatenate(done)
 
     return over

@@ -32,6 +32,13 @@ class Traced:
         return [self.names.index(name) for name in names]
 
 
+def chosen_outputs(model: Any, outputs: Sequence[str] | None) -> tuple[str, ...]:
+    names = model.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
+    for name in names:
+        require_known(name, model.series, "series")
+    return names
+
+
 @singledispatch
 def trace(model: Any, times: Any = None, outputs: Sequence[str] | None = None, **options: Any) -> Traced:
     """The run of any kind of model. `outputs` names series of its Solution, and defaults to the states."""

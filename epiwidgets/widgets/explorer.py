@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as w
@@ -11,15 +10,17 @@ import ipywidgets as w
 from epiwidgets.export.sketch import sketch
 from epiwidgets.language.numbers import read_number
 from epiwidgets.models.chart import Chart, Line, assign_colors
+from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.display import as_text
 from epiwidgets.models.errors import EpiError, ModelError
 from epiwidgets.models.kind import given_values, not_a_model, require_known
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.methods import checked_settings
+from epiwidgets.widgets.busy import BusySign
 from epiwidgets.widgets.headline import Headline
-from epiwidgets.widgets.parts import busy_sign, close_all, column, error_note, note, set_hidden, style_sheet, styled
+from epiwidgets.widgets.parts import close_all, column, error_note, note, set_hidden, style_sheet, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
-from epiwidgets.widgets.sliders import END, SliderPanel, controls_of
+from epiwidgets.widgets.sliders import SliderPanel
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
 from epiwidgets.widgets.worker import Worker
 
@@ -69,9 +70,11 @@ class Explorer(w.VBox):
         # Applied to the model after every move, by a tab that ties some values to others.
         self.constraint: Callable[[Any], Any] | None = None
         self.tabs: dict[str, Tab] = {}
-        self._original, self._chosen_tabs, self._title = model, tabs, title
-        self._run, self._doing, self._compiler, self._arranging = Run(None), list[str](), Worker(), False
-        self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), w.HTML()
+        self._original, self._chosen_tabs, self.title = model, tabs, title
+        self._run, self._compiler, self._arranging = Run(None), Worker(), False
+        self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
+        # As in `with explorer.busy("Fitting…"):`
+        self.busy = self._busy.during
         self.message = w.HTML()
         self.panel = SliderPanel(self._moved, self.reset, sliders)
         self._bar = styled(w.ToggleButtons, "epi-tabs")
@@ -83,6 +86,10 @@ class Explorer(w.VBox):
         body = styled(w.Box, "epi-body" + " epi-alone" * (sliders == []), parts)
         head = styled(w.HBox, "epi-head", [self._heading, self.headline, self._busy])
         super().__init__([style_sheet(), head, self._bar, body], _dom_classes=("epi", "epi-explorer"))
+
+    @property
+    def closed(self) -> bool:
+        return self._closed
 
     @property
     def sliders(self) -> Mapping[str, Any]:
@@ -131,7 +138,7 @@ class Explorer(w.VBox):
         with self.lock:
             self.model = self._original = model
             self.constraint = None
-            self._heading.value = as_text(self._title or model.title or "Model")
+            self._heading.value = as_text(self.title or model.title or "Model")
             self.panel.load(model)
             self._arrange_tabs()
             self._show(run or quick_run(model, self.solver_options))
@@ -157,21 +164,6 @@ class Explorer(w.VBox):
             busy[0].wait(deadline - time.monotonic())
         return self
 
-    @contextmanager
-    def busy(self, doing: str, after: float = 0.15) -> Iterator[None]:
-        """Shows the busy sign while the block runs, if that takes long enough to notice."""
-        timer = threading.Timer(after, self._show_busy)
-        self._doing.append(doing)
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
-            timer.join()
-            self._doing.remove(doing)
-            if self._busy.value:
-                self._show_busy()
-
     def close(self) -> None:
         """Frees the explorer and all its widgets."""
         if not getattr(self, "_closed", True):
@@ -186,9 +178,6 @@ class Explorer(w.VBox):
 
     def _workers(self) -> list[Worker]:
         return [self._compiler, self.headline.worker, *(tab.worker for tab in list(self.tabs.values()))]
-
-    def _show_busy(self) -> None:
-        self._busy.value = busy_sign(next(iter(self._doing[-1:]), ""))
 
     def _moved(self, name: str, value: float | str) -> None:
         with self.lock:

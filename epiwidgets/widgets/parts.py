@@ -81,10 +81,6 @@ def soft(text: str) -> str:
     return f'<span class="epi-soft">{as_text(text)}</span>'
 
 
-def busy_sign(text: str) -> str:
-    return f'<span class="epi-busy" role="status">{escape(text)}</span>' if text else ""
-
-
 def download_link(label: str, file_name: str, content: str, media_type: str = "text/csv") -> str:
     """HTML for a link that saves `content` on the reader's own computer, wherever the kernel runs."""
     # The byte-order mark makes Excel read Greek names as such.

@@ -6,22 +6,12 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.models.axes import round_up
+from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.kind import AnyModel, Control, require_known
 from epiwidgets.widgets.parts import button, close_all, styled
 from epiwidgets.widgets.slider_row import SliderRow
 
-# The slider for the end of the span. No model can have a parameter of this name.
-END = "t"
-_SHOWN_AT_FIRST = {"parameter": 16, "initial": 8}
 _HEADINGS = {"parameter": "Parameters", "initial": "Start", END: "Span"}
-
-
-def controls_of(model: AnyModel) -> dict[str, Control]:
-    """The model's controls, and one for the end of its span."""
-    start, end = model.span
-    reach = round_up(3 * (end - start))
-    return {**model.controls, END: Control(END, end, start + reach / 100, start + reach, "End time")}
 
 
 class SliderPanel(w.Box):
@@ -98,10 +88,7 @@ class SliderPanel(w.Box):
         return [*self._headings.values(), *self._shared.values(), self._reset, *filter(None, [self._more])]
 
     def _wanted(self) -> list[str]:
-        if self._chosen is not None:
-            return self._chosen
-        groups = {g: [n for n, c in self._controls.items() if c.group == g and n != END] for g in _SHOWN_AT_FIRST}
-        return [name for group, names in groups.items() for name in names[: _SHOWN_AT_FIRST[group]]] + [END]
+        return usual_sliders(self._controls, 16, 8) if self._chosen is None else self._chosen
 
     def _arrange(self) -> None:
         children: list[w.Widget] = []

@@ -41,7 +41,7 @@ class Tab:
         self.worker = Worker()
         self.message = w.HTML()
         self._owned: list[w.Widget] = []
-        self._views: list[ChartView] = []
+        self.chart_views: list[ChartView] = []
         self._key: Any = _UNSET
         self._updating = False
         self.widget = column(self.message, self.build())
@@ -60,13 +60,13 @@ class Tab:
 
     def clear(self) -> None:
         """Takes away what an error has made stale."""
-        for view in self._views:
+        for view in self.chart_views:
             view.clear()
 
     def view(self, **options: Any) -> ChartView:
         """A plot that is cleared on an error and closed with the tab."""
-        self._views.append(self.own(ChartView(**options)))
-        return self._views[-1]
+        self.chart_views.append(self.own(ChartView(**options)))
+        return self.chart_views[-1]
 
     def own(self, widget: _Owned) -> _Owned:
         """Marks a widget to be closed with the tab, though it may not be among its children then."""

@@ -4,7 +4,7 @@ import sympy as sp
 from scipy import optimize
 
 import epiwidgets as ew
-from epiwidgets.analysis.r0_slopes import _exact
+from epiwidgets.analysis.studies.r0_slopes import _exact
 
 SIR = ew.catalog.get("sir").with_span(0, 400)
 NAMES = ["beta", "gamma", "I(0)", "S(0)"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.analysis.absolute_stability import growth_factor
+from epiwidgets.analysis.methods.absolute_stability import growth_factor
 from epiwidgets.solvers.methods import COMPILED
 from tests.reference import each, reference
 

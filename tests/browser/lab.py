@@ -40,12 +40,23 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def listening(port):
+    """Waits up to two minutes for a server that was just started on loopback."""
+    for _ in range(600):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return True
+        time.sleep(0.2)
+    return False
+
+
 class Lab:
     """A server on loopback whose notebooks are in `root`. Use it as a context manager."""
 
     def __init__(self, browser, home, python=sys.executable):
         self.browser, self.home, self.python = browser, Path(home), str(python)
-        self.root, self.token, self.url = self.home / "root", secrets.token_hex(16), f"http://127.0.0.1:{free_port()}"
+        self.root, self.token, self.port = self.home / "root", secrets.token_hex(16), free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
 
     def __enter__(self):
         self.root.mkdir(parents=True, exist_ok=True)
@@ -63,18 +74,14 @@ class Lab:
         }
         environment = os.environ | {name: str(self.home / folder) for name, folder in folders.items()}
         command = [self.python, "-m", "jupyterlab", "--no-browser", "--expose-app-in-browser", "--allow-root"]
-        command += ["--ip=127.0.0.1", f"--port={self.url.rpartition(':')[2]}", f"--IdentityProvider.token={self.token}"]
+        command += ["--ip=127.0.0.1", f"--port={self.port}", f"--IdentityProvider.token={self.token}"]
         command += ["--LabApp.extension_manager=readonly"]
         with (self.home / "server.log").open("w") as log:
             self.server = subprocess.Popen(command, cwd=self.root, env=environment, stdout=log, stderr=log)
-        for _ in range(600):
-            try:
-                self.api("status")
-                return self
-            except OSError:
-                time.sleep(0.2)
-        self.__exit__()
-        raise RuntimeError((self.home / "server.log").read_text())
+        if not listening(self.port):
+            self.__exit__()
+            raise RuntimeError((self.home / "server.log").read_text())
+        return self
 
     def __exit__(self, *_):
         self.server.terminate()
@@ -114,12 +121,15 @@ class Notebook:
         page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.goto(url)
-        page.wait_for_function(
+        self.wait_for_kernel()
+        page.evaluate("jupyterapp.shell.collapseLeft()")
+
+    def wait_for_kernel(self):
+        self.page.wait_for_function(
             """() => { const k = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
                        return k?.status === 'idle' && k.connectionStatus === 'connected'
                            && !document.querySelector('#jupyterlab-splash'); }"""
         )
-        page.evaluate("jupyterapp.shell.collapseLeft()")
 
     def command(self, name, **arguments):
         self.page.evaluate("([n, a]) => jupyterapp.commands.execute(n, a).then(() => null)", [name, arguments])

@@ -43,6 +43,10 @@ def test_the_first_lesson_follows_a_drag_to_its_last_value(lab):
         assert "Did you mean 'gamma'" in notebook.explorer().locator(".epi-error").inner_text()
         assert len(notebook.curves("")) == 3 and notebook.errors == []
 
+        notebook.run_all()
+        assert typed_value(notebook, "beta") == 0.5 and len(notebook.curves("")) == 3
+        assert notebook.python("print(sum(explorer is app for explorer in Out.values()))") == "2"
+
 
 @pytest.fixture(scope="module")
 def notebook(lab):

@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
-from epiwidgets.analysis.bifurcation import bifurcation
-from epiwidgets.analysis.regions import stability_region
+from epiwidgets.analysis.stability.bifurcation import bifurcation
+from epiwidgets.analysis.stability.regions import stability_region
 from epiwidgets.models.chart import BLUE, GREY, RED, Chart
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab

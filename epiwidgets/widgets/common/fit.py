@@ -107,7 +107,7 @@ class FitTab(Tab):
             self.refresh()
 
     def _offer(self, model: Any, frame: Any) -> None:
-        from epiwidgets.analysis.observations import as_frame, time_column
+        from epiwidgets.analysis.fits.observations import as_frame, time_column
 
         if self._series is None:
             as_frame(frame)
@@ -125,8 +125,8 @@ class FitTab(Tab):
         self._offer_free(model)
 
     def _offer_series(self, model: Any, frame: Any, count: int) -> None:
-        from epiwidgets.analysis.observables import choices, main_series
-        from epiwidgets.analysis.observations import likely_series, value_columns
+        from epiwidgets.analysis.fits.observables import choices, main_series
+        from epiwidgets.analysis.fits.observations import likely_series, value_columns
 
         while len(self.pairs) < count:
             self.pairs.append((w.Dropdown(description="column"), w.Dropdown(description="shows")))
@@ -224,8 +224,8 @@ def _keywords(choice: _Choice) -> dict[str, Any]:
 
 
 def _overlay(model: Any, frame: Any, choice: _Choice, solver: Any, colors: Any) -> Iterator[tuple[Chart, Chart]]:
-    from epiwidgets.analysis.fit_result import overlay_chart, residual_chart
-    from epiwidgets.analysis.observations import observations
+    from epiwidgets.analysis.fits.fit_result import overlay_chart, residual_chart
+    from epiwidgets.analysis.fits.observations import observations
 
     data = observations(model, frame, **_keywords(choice))
     chart, mean = overlay_chart(data, solver, {}, colors)

@@ -80,7 +80,7 @@ def lesson_outputs(explorer: Any) -> dict[str, Any]:
     from epiwidgets.export.page_map import DrawnMap
 
     tab, region = explorer.wait().tab, None
-    charts = [view.chart for view in tab._views if view.chart.layers and tab.name != "curves"]
+    charts = [view.chart for view in tab.chart_views if view.chart.layers and tab.name != "curves"]
     if isinstance(tab, MapTab) and any(isinstance(layer, Cells) for layer in tab.map.chart.layers):
         region = DrawnMap(tab.x.value, tab.y.value, tab.map.chart)
     found: dict[str, Any] = {}

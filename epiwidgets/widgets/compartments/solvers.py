@@ -61,7 +61,7 @@ class SolversTab(Tab):
         )
 
     def update(self, model: Model, solution: Solution | None) -> None:
-        from epiwidgets.analysis.infection import main_state
+        from epiwidgets.analysis.stability.infection import main_state
 
         view, steps = self.chosen_view.value, _round_steps(model.span[1] - model.span[0])
         set_options(self.step, steps, steps[len(steps) // 2])
@@ -85,8 +85,8 @@ class SolversTab(Tab):
         self.in_background(lambda: self._answers(asked), self._draw, asked, "Running the methods…")
 
     def _answers(self, asked: Question) -> Iterator[tuple[dict[str, Chart], str]]:
-        from epiwidgets.analysis.absolute_stability import stability_chart
-        from epiwidgets.analysis.method_comparison import COLORS
+        from epiwidgets.analysis.methods.absolute_stability import stability_chart
+        from epiwidgets.analysis.methods.method_comparison import COLORS
 
         model, caption = asked.model, soft(_CAPTIONS.get(asked.view, ""))
         if asked.view == "Stiffness":

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from epiwidgets.analysis.regions import Sweep, stability_region
+from epiwidgets.analysis.stability.regions import Sweep, stability_region
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal

@@ -1,0 +1,165 @@
+"""`fit`: the values of a model that best explain a table of observations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from epiwidgets.analysis.fits import optimizers
+from epiwidgets.analysis.fits.fit_problem import Problem, Trial, make_box
+from epiwidgets.analysis.fits.fit_result import Fit
+from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson, make_loss
+from epiwidgets.analysis.fits.observations import observations
+from epiwidgets.analysis.fits.uncertainty import doubts, profile_interval, spread_at, wald_interval
+from epiwidgets.models.display import number_text
+from epiwidgets.models.errors import DataError, ModelError, SolveError, warn
+from epiwidgets.models.kind import finite_number, not_a_model
+
+MAX_STARTS = 1000
+_RTOL = 1e-7
+_AUTOMATIC_STARTS = 8
+# A first fit that leaves more than this share of a series' variance unexplained is tried from other starts too.
+_UNEXPLAINED = 0.05
+
+
+def fit(
+    model: Any,
+    data: Any,
+    observe: Mapping[str, str] | str | None = None,
+    free: Sequence[str] | None = None,
+    loss: str = "least_squares",
+    *,
+    time: str | None = None,
+    origin: Any = None,
+    interval: float | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    weights: Mapping[str, float] | None = None,
+    optimizer: str = "gauss_newton",
+    starts: int | None = None,
+    seed: int = 0,
+    profile: bool = False,
+    level: float = 0.95,
+    **solver: Any,
+) -> Fit:
+    """Fits the `free` parameters and initial values, within their ranges, to columns of `data`.
+
+    `observe` says what each column shows: a state or definition; or, per interval, "new cases", "new R" or "S -> I".
+    `loss` is "least_squares", "poisson" or "negative_binomial". Dates become days, and `origin` is the date at which
+    the model starts. `starts` sets the number of starting points; by default more are tried if the first fits badly.
+    `profile=True` gives profile-likelihood intervals. `solver` takes the options of `solve`, with rtol=1e-7.
+    """
+    if not hasattr(model, "controls"):
+        raise not_a_model("fit", model)
+    optimizer = optimizers.optimizer_name(optimizer)
+    _check_options(starts, level, solver)
+    observed = observations(model, data, observe, time, origin, interval)
+    box = make_box(model, free, bounds)
+    if len(observed.y) <= len(box.start):
+        raise DataError(f"{len(observed.y)} points cannot determine {len(box.start)} values. Free fewer, or add data.")
+    problem = Problem(
+        observed,
+        make_loss(loss, observed, weights),
+        box,
+        {"rtol": _RTOL, **solver} if model.kind == "compartments" else solver,
+    )
+    with np.errstate(all="ignore"):
+        best = _search(problem, optimizer, starts, seed)
+        spread = spread_at(problem, best, level)
+        converged = optimizers.has_converged(problem, best)
+        find_interval = profile_interval if profile else wald_interval
+        intervals = {name: find_interval(problem, best, spread, k) for k, name in enumerate(box.names)}
+    cautions = [*problem.runner.warnings, *doubts(problem, best, spread)]
+    if not converged:
+        cautions.append("The search stopped short of a best fit. Start nearer the data, or try another optimizer.")
+    for text in cautions:
+        warn(text)
+    parameters = dict(zip(box.names, best.x.tolist(), strict=True))
+    sizes = problem.loss.sizes.tolist() if isinstance(problem.loss, NegativeBinomial) else []
+    return Fit(
+        model=model.set(parameters),
+        parameters=parameters,
+        intervals=intervals,
+        standard_errors=dict(zip(box.names, spread.errors.tolist(), strict=True)),
+        correlation=spread.correlation,
+        level=level,
+        loss=problem.loss.name,
+        cost=best.cost,
+        log_likelihood=problem.loss.log_likelihood(best.mean),
+        dispersion=dict(zip(observed.columns, sizes, strict=False)),
+        converged=converged,
+        runs=problem.runs,
+        notes=tuple(_notes(problem, best, profile)),
+        warnings=tuple(cautions),
+        solver=solver,
+        _data=observed,
+        _mean=best.mean,
+    )
+
+
+def _check_options(starts: Any, level: Any, solver: Mapping[str, Any]) -> None:
+    if starts is not None and not (isinstance(starts, int | np.integer) and 1 <= starts <= MAX_STARTS):
+        raise ModelError(f"starts must be a whole number from 1 to {MAX_STARTS:,}; got {starts!r:.40}.")
+    if not 0 < finite_number("level", level) < 1:
+        raise ModelError(f"level must lie between 0 and 1, as in level=0.95; got {level:g}.")
+    if solver.get("method") in optimizers.OPTIMIZERS:
+        raise ModelError(f'method names the solver of the equations. Pass optimizer="{solver["method"]}".')
+
+
+def _search(problem: Problem, optimizer: str, starts: int | None, seed: int) -> Trial:
+    improve = optimizers.local_optimizer(optimizer)
+    best = problem.at(problem.box.start)
+    if best.cost < math.inf:
+        best = improve(problem, best)
+    others = [optimizers.evolved(problem, seed)] if optimizer == optimizers.EVOLUTION else []
+    if starts is None:
+        starts = 1 if others or _is_convincing(problem, best) else _AUTOMATIC_STARTS
+    if starts > 1:
+        others += optimizers.promising_starts(problem, starts - 1, seed)
+    for start in others:
+        # On a tie, as along a ridge, the answer nearest the user's own values stands.
+        if start.cost < math.inf and (found := improve(problem, start)).cost < best.cost * (1 - 1e-7):
+            best = found
+    if best.cost == math.inf:
+        raise SolveError(
+            "The model could not be run from any starting point, so nothing was fitted. "
+            f"See why with ew.solve(model, {problem.runner.t[-1]:g}), and start from values that run."
+        )
+    for _ in range(3 * problem.runner.has_one_step):
+        if (start := problem.centred_on(best.x)).cost < math.inf:
+            best = improve(problem, start)
+    if isinstance(problem.loss, NegativeBinomial):
+        for _ in range(30):  # k and the means are orthogonal, so taking turns converges in a few rounds
+            change = problem.loss.estimate_sizes(best.mean)
+            best = improve(problem, problem.rejudged(best))
+            if change < 1e-4:
+                break
+    return best
+
+
+def _is_convincing(problem: Problem, trial: Trial) -> bool:
+    y, series = problem.data.y, problem.data.series
+    variation = np.bincount(series, (y - (np.bincount(series, y) / np.bincount(series))[series]) ** 2)
+    inside = ((problem.box.low < trial.x) & (trial.x < problem.box.high)).all()
+    return bool(inside and (np.bincount(series, (y - trial.mean) ** 2) <= _UNEXPLAINED * variation).all())
+
+
+def _notes(problem: Problem, best: Trial, profile: bool) -> list[str]:
+    data, loss = problem.data, problem.loss
+    notes = ["The intervals are by profile likelihood."] * profile
+    if data.time_label != "time":
+        notes.append(f"Time is in days, and day 0 is {data.day_zero}.")
+    if data.skipped:
+        notes.append(f"Missing values skipped: {data.skipped:,}.")
+    if isinstance(loss, NegativeBinomial):
+        sizes = ("∞" if k > MAX_SIZE / 10 else number_text(k, 3) for k in loss.sizes)
+        notes.append(f"The variance is mean + mean²/k, with k = {', '.join(sizes)}.")
+    elif isinstance(loss, Poisson):
+        spare = len(best.mean) - len(best.x)
+        if best.cost > 1.5 * spare and special.chdtrc(spare, best.cost) < 1e-3:
+            notes.append(
+                f"The points scatter {best.cost / spare:.1f} times as much as Poisson counts would, so the intervals "
+                "are too narrow. The negative binomial allows for that."
+            )
+    return notes

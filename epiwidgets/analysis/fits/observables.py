@@ -1,0 +1,125 @@
+"""What can be observed of a model: a series, or what has flowed since the last observation."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from epiwidgets.analysis.stability.infection import NoDisease, infection_of
+from epiwidgets.analysis.stability.terms import terms_of
+from epiwidgets.models.errors import ModelError, UnknownName, suggest
+from epiwidgets.models.model import Model
+from epiwidgets.models.structure import Flow, Pulse, Structure, per_structure
+
+NEW_CASES = "new cases"
+
+
+class Observable(NamedTuple):
+    """With `counted`, `output` accumulates, and what is observed is its rise over an interval."""
+
+    name: str
+    output: str
+    counted: bool
+
+
+class _Counter(NamedTuple):
+    name: str
+    rate: sp.Expr
+    pulses: tuple[Pulse, ...]
+
+
+def observables(model: Any, names: Sequence[str]) -> tuple[Any, list[Observable]]:
+    """For names such as "I", "new cases", "new I" and "S -> I": a model that has a series for each, and those."""
+    found: list[Observable] = []
+    counters: dict[str, _Counter] = {}
+    for given in names:
+        name = given if given in model.series else _spelled(given)
+        if name in model.series:
+            found.append(Observable(name, name, False))
+        elif isinstance(model, Model) and (counter := _counter(model, name)):
+            counters[name] = counter
+            found.append(Observable(name, name, True))
+        elif not isinstance(model, Model) and name in _own_counters(model):
+            found.append(Observable(name, _own_counters(model)[name], True))
+        else:
+            raise UnknownName(
+                f"This model has nothing called {given!r:.60} to observe. {suggest(name, choices(model))}"
+            )
+    if counters:
+        structure = _with_counters(model.structure, tuple(counters.values()))
+        model = replace(model, structure=structure, values=np.append(model.values, np.zeros(len(counters))))
+    return model, found
+
+
+def choices(model: Any) -> list[str]:
+    """The names worth offering in a menu."""
+    if not isinstance(model, Model):
+        return [*model.series, *_own_counters(model)]
+    entered = {flow.target for flow in terms_of(model).flows}
+    return [
+        *model.series,
+        *[NEW_CASES] * bool(infected_states(model)),
+        *(f"new {s}" for s in model.states if s in entered),
+    ]
+
+
+def infected_states(model: Any) -> list[str]:
+    if not isinstance(model, Model):
+        return [state for state in model.states if state == "i"]  # a renewal model has incidence, and no such state
+    try:
+        return [model.states[k] for k in infection_of(model).infected]
+    except NoDisease:
+        return []
+
+
+def main_series(model: Any) -> str:
+    """The curve that people mean by "the epidemic"."""
+    infected = infected_states(model) or list(model.states)
+    return next((state for state in infected if state.lower().startswith("i")), infected[-1])
+
+
+def _own_counters(model: Any) -> dict[str, str]:
+    """The series in which the other kinds of model accumulate infections: "new cases", or "new cases 2" for a group."""
+    found = (re.fullmatch(r"(?:cases|cumulative)(\d*)", name) for name in model.series)
+    return {f"{NEW_CASES} {match[1]}".strip(): match[0] for match in found if match}
+
+
+def _spelled(name: Any) -> str:
+    text = " ".join(re.sub("->|→", " -> ", str(name)).split())
+    return NEW_CASES if text.lower().replace("_", " ") in (NEW_CASES, "new infections", "incidence") else text
+
+
+def _counter(model: Model, name: str) -> _Counter | None:
+    pulses = model.structure.pulses
+    if name == NEW_CASES:
+        rate, infected = sp.Add(*infection_of(model).new_cases), infected_states(model)
+        return _Counter(
+            name, rate, tuple(p for p in pulses if p.flow.target in infected and p.flow.source not in infected)
+        )
+    source, arrow, target = (part.strip() or None for part in name.partition("->"))
+    if not arrow and name.removeprefix("new ") not in model.states:
+        return None
+
+    def counts(flow: Flow) -> bool:
+        return (flow.source, flow.target) == (source, target) if arrow else flow.target == name.removeprefix("new ")
+
+    rates = [flow.rate for flow in (terms_of(model) if model.structure.equations else model).flows if counts(flow)]
+    pulses = tuple(pulse for pulse in pulses if counts(pulse.flow))
+    if not rates and not pulses:
+        raise ModelError(f"No flow of this model matches {name!r:.60}. {suggest(name, choices(model))}")
+    return _Counter(name, sp.Add(*rates), pulses)
+
+
+@per_structure
+def _with_counters(structure: Structure, counters: tuple[_Counter, ...]) -> Structure:
+    """The counters' names hold a space, so they clash with none that was typed."""
+    pulses = (Pulse(p.time, Flow(None, counter.name, p.flow.rate)) for counter in counters for p in counter.pulses)
+    return replace(
+        structure,
+        states=structure.states + tuple(counter.name for counter in counters),
+        equations=structure.equations + tuple((counter.name, counter.rate) for counter in counters),
+        pulses=structure.pulses + tuple(pulses),
+    )

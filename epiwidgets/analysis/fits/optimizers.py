@@ -1,0 +1,200 @@
+"""SciPy's optimisers, put to work on a fit. Each local one goes from a Trial to a better one."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from epiwidgets.analysis.fits.fit_problem import Problem, Trial
+from epiwidgets.models.errors import ModelError, suggest
+
+Local = Callable[[Problem, Trial], Trial]
+
+EVOLUTION = "differential_evolution"
+_WITH_GRADIENT, _WITHOUT = ("L-BFGS-B", "TNC", "SLSQP"), ("Nelder-Mead", "Powell")
+OPTIMIZERS = ("gauss_newton", EVOLUTION, *_WITH_GRADIENT, *_WITHOUT)
+_SCREENED_PER_START = 16
+
+
+def optimizer_name(given: Any) -> str:
+    name = next((name for name in OPTIMIZERS if name.lower() == str(given).lower().replace(" ", "_")), None)
+    if name is None:
+        raise ModelError(f"There is no optimizer called {given!r:.60}. {suggest(given, OPTIMIZERS)}")
+    return name
+
+
+def local_optimizer(name: str) -> Local:
+    return partial(_minimized, method=name) if name in _WITH_GRADIENT + _WITHOUT else gauss_newton
+
+
+def gauss_newton(problem: Problem, start: Trial, moving: Any = slice(None)) -> Trial:
+    """Only the `moving` values change. MINPACK is several times quicker, but knows no bounds, so it goes first."""
+    for tolerance in (1e-3, 1e-10):  # mostly the first gets so near that plain steps finish the work
+        start = _plain_steps(problem, _levenberg_marquardt(problem, start, moving, tolerance), moving)
+        if start.settled:
+            return start
+    return _trust_region(problem, start, moving)
+
+
+def _plain_steps(problem: Problem, trial: Trial, moving: Any) -> Trial:
+    for _ in range(4):
+        step, gain = _newton_step(problem, trial, moving)
+        x = trial.x + step
+        inside = ((problem.box.low <= x) & (x <= problem.box.high)).all()
+        if gain <= problem.loss.tolerance:
+            if inside and (abs(step) <= 1e-3 * abs(x)).all():  # so short a step needs no run: the slopes predict it
+                trial = problem.judged(x, trial.mean + step @ trial.slopes, trial.slopes)
+            return trial._replace(settled=True)
+        if not (gain < 1e-3 and inside and problem.at(x).cost < trial.cost):
+            break
+        trial = problem.at(x)
+    return trial
+
+
+def has_converged(problem: Problem, trial: Trial) -> bool:
+    return trial.settled or _newton_step(problem, trial, slice(None))[1] <= 1e-4
+
+
+def _newton_step(problem: Problem, trial: Trial, moving: Any) -> tuple[NDArray, float]:
+    """The Gauss-Newton step for the values that no bound holds back, and the share of the cost that it would gain."""
+    gradient, box = trial.jacobian @ trial.residuals, problem.box
+    curvature, scale = trial.jacobian @ trial.jacobian.T, np.zeros(len(gradient))
+    free = np.where(gradient > 0, trial.x > box.low, trial.x < box.high)
+    scale[moving] = (free / np.sqrt(curvature.diagonal() + 1e-300))[moving]
+    curvature *= scale
+    curvature *= scale[:, None]
+    curvature.flat[:: len(scale) + 1] += 1e-10
+    step = -scale * np.linalg.solve(curvature, gradient * scale)
+    # A perfect fit leaves only the solver's own error, which has no minimum.
+    return step, float(-gradient @ step) / (trial.cost + problem.floor)
+
+
+class _Tracker:
+    """Runs the model for an optimiser that moves some of the values, and keeps the best that it has seen."""
+
+    def __init__(self, problem: Problem, start: Trial, moving: Any) -> None:
+        self.problem, self.best, self.moving, self._x = problem, start._replace(settled=False), moving, start.x.copy()
+        self.low, self.high = problem.box.low[moving], problem.box.high[moving]
+        # What a failed run is shown as: far worse than the start, so that the step is taken back.
+        self.wall = np.full(len(start.residuals), 10 * math.sqrt(start.cost) + 1)
+
+    def at(self, x: NDArray) -> Trial:
+        self._x[self.moving] = x
+        trial = self.best if self._x.tobytes() == self.best.x.tobytes() else self.problem.at(self._x)
+        if trial.cost < self.best.cost:
+            self.best = trial
+        return trial
+
+    def residuals(self, x: NDArray) -> NDArray:
+        trial = self.at(x)
+        return trial.residuals if trial.cost < math.inf else self.wall
+
+
+def _levenberg_marquardt(problem: Problem, start: Trial, moving: Any, tolerance: float) -> Trial:
+    """In logarithms where values are positive. Each coordinate starts at 1, and the first step is at most that long."""
+    tracker, origin = _Tracker(problem, start, moving), start.x[moving]
+    positive, unit = (origin > 0) & (tracker.low >= 0), _units(problem, start)[moving]
+    ones, limits = np.ones(len(origin)), list(zip(tracker.low.tolist(), tracker.high.tolist(), strict=True))
+    # MINPACK asks for the residuals and the Jacobian apart, and one run gives both.
+    known = {ones.tobytes(): (start.residuals, start.jacobian[moving] * unit[:, None])}
+
+    def both(u: NDArray) -> Any:
+        if (key := u.tobytes()) not in known:
+            rate = unit * np.exp((u - 1) * positive)
+            x = np.where(positive, rate, origin + unit * (u - 1))
+            inside = all(low <= value <= high for value, (low, high) in zip(x.tolist(), limits, strict=True))
+            usable = inside and (trial := tracker.at(x)).cost < math.inf
+            known[key] = (trial.residuals, trial.jacobian[moving] * rate[:, None]) if usable else (tracker.wall, None)
+        return known[key]
+
+    options = {"ftol": tolerance, "xtol": 1e-8, "maxfev": 30 + 5 * len(ones), "factor": 0.7, "diag": ones}
+    # With full output, running out of steps gives no warning.
+    optimize.leastsq(
+        lambda u: both(u)[0].copy(), ones, Dfun=lambda u: both(u)[1].copy(), col_deriv=True, full_output=True, **options
+    )
+    return tracker.best
+
+
+def _trust_region(problem: Problem, start: Trial, moving: Any) -> Trial:
+    tracker, unit = _Tracker(problem, start, moving), _units(problem, start)[moving]
+
+    def jacobian(u: NDArray) -> NDArray:
+        return np.nan_to_num(tracker.at(values(u)).jacobian[moving].T * unit)
+
+    def values(u: NDArray) -> NDArray:
+        return np.clip(u * unit, tracker.low, tracker.high)
+
+    bounds, limits = (tracker.low / unit, tracker.high / unit), {"ftol": 1e-11, "xtol": 1e-11, "gtol": None}
+    optimize.least_squares(
+        lambda u: tracker.residuals(values(u)), start.x[moving] / unit, jacobian, bounds, max_nfev=150, **limits
+    )
+    return _onto_bounds(tracker, unit)
+
+
+def _onto_bounds(tracker: _Tracker, unit: NDArray) -> Trial:
+    """The trust-region method stays strictly inside, however near an end it comes."""
+    best, x = tracker.best, tracker.best.x[tracker.moving]
+    rising = (best.jacobian @ best.residuals > 0)[tracker.moving]
+    end = np.where(rising, tracker.low, tracker.high)
+    near = abs(x - end) < 1e-5 * np.maximum(unit, abs(tracker.problem.box.start[tracker.moving]))
+    snapped = tracker.at(np.where(near, end, x))
+    return snapped if snapped.cost <= best.cost * (1 + 1e-7) else best
+
+
+def _minimized(problem: Problem, start: Trial, method: str) -> Trial:
+    tracker, unit, scale = _Tracker(problem, start, slice(None)), _units(problem, start), start.cost or 1.0
+
+    def cost(u: NDArray) -> Any:
+        # The logarithm makes the optimisers' absolute tolerances relative ones.
+        trial = tracker.at(np.clip(u * unit, tracker.low, tracker.high))
+        level = min(trial.cost, 1e6 * scale) + 1e-14 * scale
+        slope = 2 * np.nan_to_num(trial.jacobian @ trial.residuals) * unit / level
+        return (math.log(level / scale), slope) if method in _WITH_GRADIENT else math.log(level / scale)
+
+    bounds = optimize.Bounds(tracker.low / unit, tracker.high / unit)
+    with warnings.catch_warnings():  # SLSQP tells of each step that it clips to the bounds
+        warnings.simplefilter("ignore", RuntimeWarning)
+        optimize.minimize(cost, start.x / unit, method=method, jac=method in _WITH_GRADIENT, bounds=bounds, tol=1e-10)
+    return _onto_bounds(tracker, unit)
+
+
+def _units(problem: Problem, trial: Trial) -> NDArray:
+    """A typical size for each value."""
+    sizes = zip(trial.x.tolist(), problem.box.controls, strict=True)
+    return np.array([abs(x) or 0.01 * (control.high - control.low) or 1.0 for x, control in sizes])
+
+
+def promising_starts(problem: Problem, count: int, seed: int) -> list[Trial]:
+    """The best of many points spread over the box. Some are taken as they come, since the best tend to be alike."""
+    from scipy.stats import qmc
+
+    shares = qmc.Halton(len(problem.box.start), rng=seed).random(_SCREENED_PER_START * count)
+    points = problem.box.spread(shares)
+    costs = np.array([problem.at(point).cost for point in points])
+    usable = np.flatnonzero(np.isfinite(costs))
+    order = dict.fromkeys([*usable[costs[usable].argsort()][: count - count // 3], *usable])
+    return [problem.at(points[k]) for k in list(order)[:count]]
+
+
+def evolved(problem: Problem, seed: int) -> Trial:
+    """Storn and Price's differential evolution, with each generation run as one batch."""
+    box = problem.box
+    found = optimize.differential_evolution(
+        lambda shares: np.minimum(problem.costs(box.spread(shares.T)), 1e150),
+        [(0, 1)] * len(box.start),
+        strategy="randtobest1bin",
+        popsize=20,
+        maxiter=400,
+        tol=1e-3,
+        atol=1e-9 * float((problem.data.y**2).sum()),
+        rng=seed,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
+    return problem.at(box.spread(found.x[None])[0])

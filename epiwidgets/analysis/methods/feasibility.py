@@ -1,0 +1,88 @@
+"""Where a fixed-step method keeps every compartment at or above zero, over one parameter and the step."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.methods.method_comparison import never_negative
+from epiwidgets.analysis.methods.stiffness import accurate_run
+from epiwidgets.analysis.stability.regions import MAX_CELLS, checked_axis
+from epiwidgets.analysis.stability.results import REGIME_COLORS
+from epiwidgets.models.chart import Cells, Chart, Line, cell_edges, is_geometric
+from epiwidgets.models.display import Pictured
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.solvers.loops import row_by_row
+from epiwidgets.solvers.methods import COMPILED
+from epiwidgets.solvers.outcome import Status
+from epiwidgets.solvers.runtime import jnp
+from epiwidgets.solvers.stepping import Request, Stepper
+from epiwidgets.solvers.system import system_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_TOTAL_STEPS = 1e9
+_COLORS = {
+    "feasible": REGIME_COLORS["disease-free"],
+    "turns negative": REGIME_COLORS["endemic"],
+    "breaks down": "#8e3b73",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FeasibleSteps(Pictured):
+    """`outcome[step, value]` is "feasible", "turns negative" or "breaks down"."""
+
+    parameter: str
+    values: NDArray
+    steps: NDArray
+    outcome: NDArray
+    method: str
+
+    @property
+    def feasible(self) -> NDArray:
+        return self.outcome == "feasible"
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        values, steps = np.meshgrid(self.values, self.steps)
+        return pd.DataFrame({self.parameter: values.ravel(), "h": steps.ravel(), "outcome": self.outcome.ravel()})
+
+    def charts(self) -> tuple[Chart, ...]:
+        edges = cell_edges(self.values)
+        across = np.geomspace(max(edges.min(), 1e-4 * abs(edges).max()), abs(edges).max(), 200)
+        rule = Line(across, 0.1 / across, f"{self.parameter}·h = 0.1", "black")
+        layers = Cells(self.values, self.steps, self.outcome, _COLORS), rule
+        logs = is_geometric(self.values), is_geometric(self.steps)
+        return (Chart(layers, self.parameter, "step h", self.method, None, None, *logs),)
+
+
+def feasible_steps(model: Model, x: tuple[str, Any], steps: Any, method: str = "euler") -> FeasibleSteps:
+    """Runs `method` over the model's span for each value in `x=("beta", values)` and each of `steps`."""
+    require_known(method, COMPILED, "fixed-step method")
+    amounts = never_negative(accurate_run("feasible_steps", model, None))
+    (name, values), steps = checked_axis(model, "x", x), np.atleast_1d(np.array(steps, float))
+    if steps.ndim != 1 or not len(steps) or not (steps > 0).all():
+        raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")
+    if len(values) * len(steps) > MAX_CELLS or len(values) * (np.ptp(model.span) / steps).sum() > MAX_TOTAL_STEPS:
+        raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells or {MAX_TOTAL_STEPS:g} steps. Use fewer.")
+    table = np.tile(np.append(model.values, 0.0), (len(steps) * len(values), 1))
+    table[:, model.position(name)], table[:, -1] = (grid.ravel() for grid in np.meshgrid(values, steps))
+    codes = _outcomes(model.structure, method)(table, np.array(model.span), amounts).astype(int)
+    return FeasibleSteps(name, values, steps, np.array(list(_COLORS))[codes].reshape(len(steps), -1), method)
+
+
+@per_structure
+def _outcomes(structure: Structure, method: str) -> Any:
+    def outcome(row: Any, span: Any, amounts: Any) -> Any:
+        stepper = Stepper(replace(system_of(structure), amounts=amounts), method, fixed=True)
+        end = stepper(Request(row[:-1], span[1:], 1, span[0], span[1], 1e-10, -1.0, row[-1], np.inf, np.inf))
+        return jnp.where(end.status != Status.OK, 2.0, jnp.where(end.negative_at < np.inf, 1.0, 0.0))
+
+    return row_by_row(outcome, chunk=128)

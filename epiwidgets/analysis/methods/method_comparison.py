@@ -1,0 +1,227 @@
+"""Methods side by side on one model: their errors, their work, and where they leave the feasible region."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.methods.step_sizes import StepSizes, step_sizes
+from epiwidgets.analysis.methods.stiffness import accurate_run
+from epiwidgets.analysis.stability.infection import main_state
+from epiwidgets.models.chart import INK, PALETTE, Chart, Layer, Line, Points
+from epiwidgets.models.display import Pictured, html_table
+from epiwidgets.models.errors import ModelError, SolveError, collect_warnings
+from epiwidgets.models.kind import finite_number, not_a_model, require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.models.times import output_times
+from epiwidgets.solvers.methods import checked_settings, method_name
+from epiwidgets.solvers.solve import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FIXED_STEP = ("euler", "heun", "midpoint", "rk4", "ros4")
+USUAL = (*FIXED_STEP, "rosenbrock")
+COLORS = dict(zip(USUAL, (PALETTE[k] for k in (1, 3, 4, 2, 5, 0)), strict=True))
+
+
+class Norms(NamedTuple):
+    """The largest absolute value, and the unscaled root sum of squares. Both are infinite after a breakdown."""
+
+    max: float
+    l2: float
+
+
+class Trial(NamedTuple):
+    """One method's run. `y` is NaN after a breakdown; `infeasible[time]` marks a negative state or a breakdown."""
+
+    y: NDArray
+    infeasible: NDArray
+    leaves_feasible: float | None
+    stats: Mapping[str, Any]
+    failure: str
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Pictured):
+    """`trials[method]` beside the accurate run `reference`. `state` is the one compared unless another is named."""
+
+    reference: Solution
+    step: float
+    trials: Mapping[str, Trial]
+    state: str
+
+    @property
+    def t(self) -> NDArray:
+        return self.reference.t
+
+    @cached_property
+    def step_sizes(self) -> StepSizes:
+        return step_sizes(self.reference.model, self.t)
+
+    @property
+    def recommended_step(self) -> float:
+        return self.step_sizes.recommended
+
+    def series(self, method: str, state: str | None = None) -> NDArray:
+        require_known(method, self.trials, "compared method")
+        require_known(state or self.state, self.reference.columns, "state")
+        return self.trials[method].y[:, self.reference.columns.index(state or self.state)]
+
+    def error(self, method: str, state: str | None = None) -> Norms:
+        return _norms(self.series(method, state) - self.reference[state or self.state])
+
+    def difference(self, a: str, b: str, state: str | None = None) -> Norms:
+        return _norms(self.series(a, state) - self.series(b, state))
+
+    def differences(self, state: str | None = None) -> "pd.DataFrame":
+        """One row for each pair of methods."""
+        import pandas as pd
+
+        rows = [(a, b, *self.difference(a, b, state)) for a, b in combinations(self.trials, 2)]
+        return pd.DataFrame(rows, columns=["method", "other", "max", "l2"])
+
+    def to_frame(self, state: str | None = None) -> "pd.DataFrame":
+        """One row a method, indexed by its name."""
+        import pandas as pd
+
+        rows = {
+            name: [
+                *self.error(name, state),
+                trial.stats["steps"],
+                trial.stats["evaluations"],
+                trial.stats["jacobians"],
+                trial.leaves_feasible,
+                trial.failure,
+            ]
+            for name, trial in self.trials.items()
+        }
+        columns = ["max", "l2", "steps", "evaluations", "jacobians", "leaves_feasible", "failure"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
+
+    def table_html(self, state: str | None = None) -> str:
+        rows = (
+            (
+                self._label(name),
+                *self.error(name, state),
+                trial.stats["steps"],
+                trial.stats["evaluations"],
+                _verdict(trial),
+            )
+            for name, trial in self.trials.items()
+        )
+        return html_table(
+            (
+                "method",
+                f"max error, {state or self.state}",
+                "L2 error",
+                "steps",
+                "evaluations",
+                "feasible",
+            ),
+            rows,
+        )
+
+    def _repr_html_(self) -> str:
+        return self.table_html()
+
+    def overlay(self, state: str | None = None, window: tuple[float, float] | None = None) -> Chart:
+        """The methods over the accurate run, with crosses where they are infeasible."""
+        low, high = window or self.t[[0, -1]]
+        shown = slice(max(self.t.searchsorted(low) - 1, 0), self.t.searchsorted(high) + 1)
+        t, accurate = self.t[shown], self.reference[state or self.state][shown]
+        # A method that explodes must not flatten the rest.
+        margin = 0.6 * np.ptp(accurate) + 1e-300
+        floor, ceiling = accurate.min() - margin, accurate.max() + margin
+        curves = {name: self.series(name, state)[shown] for name in self.trials}
+        layers: list[Layer] = [Line(t, accurate, "accurate", INK, width=4, opacity=0.35)]
+        layers += [Line(t, y, self._label(name), self._color(name), width=1.5) for name, y in curves.items()]
+        for name, y in curves.items():
+            bad = np.flatnonzero(self.trials[name].infeasible[shown] & np.isfinite(y))[:60]
+            layers += (
+                [Points(t[bad], y[bad].clip(floor, ceiling), "infeasible", self._color(name), "cross")]
+                if len(bad)
+                else []
+            )
+        seen = np.clip([accurate, *curves.values()], floor, ceiling)
+        bounds = np.nanmin(seen) - margin / 15, np.nanmax(seen) + margin / 15
+        return Chart(tuple(layers), "time", state or self.state, x_range=(low, high), y_range=bounds)
+
+    def error_chart(self, state: str | None = None) -> Chart:
+        accurate = self.reference[state or self.state]
+        errors = {
+            name: np.minimum(abs(self.series(name, state) - accurate), 1e3 * abs(accurate).max())
+            for name in self.trials
+        }
+        lines = (Line(self.t, error, self._label(name), self._color(name), width=1.5) for name, error in errors.items())
+        return Chart(tuple(lines), "time", f"error in {state or self.state}", y_log=True)
+
+    def charts(self) -> tuple[Chart, ...]:
+        return self.overlay(), self.error_chart()
+
+    def _label(self, method: str) -> str:
+        return method if self.trials[method].stats["step"] else f"{method}, adaptive"
+
+    def _color(self, method: str) -> str:
+        return COLORS.get(method) or PALETTE[6 + list(self.trials).index(method) % 3]
+
+
+def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods: Sequence[str] = USUAL) -> Comparison:
+    """Run several methods and compare them with an accurate solution.
+
+    euler, heun, midpoint, rk4 and ros4 take the fixed `step`; the others choose their own. Nothing is clipped: a
+    method that breaks down is reported as having done so.
+    """
+    if not isinstance(model, Model):
+        raise not_a_model("compare_methods", model)
+    names = list(dict.fromkeys(map(method_name, [methods] if isinstance(methods, str) else methods)))
+    if not names:
+        raise ModelError('Name at least one method to compare, as in methods=["euler", "rk4"].')
+    checked_settings("euler", 1e-6, None, step := finite_number("step", step))
+    t = output_times(times, model.span, step)
+    # Feasibility is judged at every step, whether or not that is an output time.
+    grid = output_times(None, (t[0], t[-1]), step)
+    nearest = t[np.minimum(t.searchsorted(grid - 1e-9 * step), len(t) - 1)]
+    fine = np.union1d(t, grid[abs(nearest - grid) > 1e-9 * step])
+    accurate, wanted = accurate_run("compare_methods", model, fine), fine.searchsorted(t)
+    trials = {name: _trial(accurate, name, step if name in FIXED_STEP else None, wanted) for name in names}
+    reference = Solution(
+        t, accurate.y[wanted], accurate.columns, accurate.stats, model, accurate.derived, accurate.derive
+    )
+    return Comparison(reference, step, trials, main_state(model))
+
+
+def never_negative(run: Solution) -> NDArray:
+    """Marks the states that the model itself keeps at or above zero. Only those can be infeasible."""
+    return run.y.min(axis=0) >= -1e-9 * abs(run.y).max(axis=0)
+
+
+def _trial(accurate: Solution, method: str, step: float | None, wanted: NDArray) -> Trial:
+    with collect_warnings():
+        try:
+            run, failure = solve(accurate.model, accurate.t, method, step=step), ""
+        except SolveError as error:
+            run, failure = error.partial, str(error)
+    y = np.full(accurate.y.shape, np.nan)
+    y[: len(run.y)] = run.y
+    negative = (y < -(1e-12 if step else 1e-6) * abs(accurate.y).max(axis=0)) & never_negative(accurate)
+    infeasible = (negative | ~np.isfinite(y)).any(axis=1)
+    first = float(accurate.t[infeasible.argmax()]) if infeasible.any() else None
+    return Trial(y[wanted], infeasible[wanted], first, run.stats, failure)
+
+
+def _norms(difference: NDArray) -> Norms:
+    if not np.isfinite(difference).all():
+        return Norms(np.inf, np.inf)
+    return Norms(float(abs(difference).max()), float(np.hypot.reduce(difference)))
+
+
+def _verdict(trial: Trial) -> str:
+    if trial.leaves_feasible is None:
+        return "throughout"
+    return f"until t = {trial.leaves_feasible:.4g}" + ", then breaks down" * bool(trial.failure)

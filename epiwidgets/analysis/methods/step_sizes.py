@@ -1,0 +1,75 @@
+"""The steps that an adaptive run takes, and the fixed step that they suggest."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.methods.stiffness import stiffness_along
+from epiwidgets.models.chart import BLUE, GREY, Chart, Line
+from epiwidgets.models.display import Pictured
+from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.breaks import numpy_breaks
+from epiwidgets.solvers.solve import solve, step_times
+from epiwidgets.solvers.system import system_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class StepSizes(Pictured):
+    """The accepted steps `h`, which start at `t`.
+
+    `smallest` leaves out the steps by which the run feels its way in, and those cut short by a break point or the end.
+    `recommended` is that, or less if Euler's method would be unstable with it, rounded down to two digits.
+    """
+
+    t: NDArray
+    h: NDArray
+    smallest: float
+    recommended: float
+    method: str
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame({"t": self.t, "h": self.h})
+
+    def charts(self) -> tuple[Chart, ...]:
+        edges = np.append(self.t, self.t[-1] + self.h[-1])
+        every = slice(None, None, len(self.h) // 2000 + 1)
+        steps = Line(
+            np.column_stack([edges[:-1], edges[1:]])[every].ravel(),
+            np.repeat(self.h[every], 2),
+            f"adaptive {self.method}",
+            BLUE,
+        )
+        advice = Line(
+            edges[[0, -1]], [self.recommended] * 2, f"recommended fixed step: {self.recommended:g}", GREY, "dashed"
+        )
+        return (Chart((steps, advice), "time", "step size", y_log=True),)
+
+
+def step_sizes(model: Model, times: Any = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
+    """The accepted steps of an adaptive run, by default of the four-stage Rosenbrock method, and a step to fix."""
+    if not isinstance(model, Model):
+        raise not_a_model("step_sizes", model)
+    run = solve(model, times, method, rtol)
+    edges = step_times(run)
+    h, breaks = np.diff(edges), numpy_breaks(system_of(model.structure).switches, model.values, edges[0], edges[-1])[0]
+    cut_short = np.isclose(edges[1:, None], np.append(breaks, edges[-1]), rtol=1e-12, atol=0).any(axis=1)
+    growing = np.append(h[1:] > 1.02 * h[:-1], False)
+    feeling_its_way = np.logical_and.accumulate(growing | (np.arange(len(h)) < 4))
+    own = h[~cut_short & ~feeling_its_way]
+    smallest = float(own.min() if len(own) else h.max())
+    fastest = np.nanmax(abs(stiffness_along(run).eigenvalues), initial=1e-300)
+    # Where steps only ever grow there is no dip to go by, so a hundredth of the span caps the advice.
+    step = min(smallest, 1 / fastest, (edges[-1] - edges[0]) / 100)
+    unit = 10.0 ** (math.floor(math.log10(step)) - 1)
+    return StepSizes(
+        edges[:-1], h, smallest, float(f"{math.floor(step / unit + 1e-9) * unit:.2g}"), run.stats["method"]
+    )

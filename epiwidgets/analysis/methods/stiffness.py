@@ -1,0 +1,98 @@
+"""The stiffness ratio along a run of any typed model.
+
+After da Silva, Marques, Conza, De Cezaro and Gomes, The stiffness phenomena for the epidemiological SIR model (2023).
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.probes import eigenvalues
+from epiwidgets.analysis.stability.conservation import conservation_laws, sampled_rates, within_totals
+from epiwidgets.analysis.stability.infection import counters
+from epiwidgets.models.chart import PALETTE, PURPLE, Chart, Line
+from epiwidgets.models.display import Pictured, number_text
+from epiwidgets.models.evaluation import Point, evaluator
+from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import rates_program
+from epiwidgets.models.solution import Solution
+from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.solvers.loops import row_by_row
+from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.solve import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stiffness(Pictured):
+    """`eigenvalues[time]` are the Jacobian's, without the zeros of conserved totals and counters, rightmost first."""
+
+    t: NDArray
+    eigenvalues: NDArray
+
+    @property
+    def ratio(self) -> NDArray:
+        """max|Re| / min|Re| where every real part is negative, and NaN elsewhere."""
+        decay = -self.eigenvalues.real
+        fastest, slowest = decay.max(axis=1, initial=0), decay.min(axis=1, initial=np.inf)
+        defined = (slowest > 0) & (fastest > 0)
+        return np.where(defined, fastest / np.where(defined, slowest, 1.0), np.nan)
+
+    @property
+    def max_ratio(self) -> float:
+        return float(np.fmax.reduce(self.ratio))
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {f"eigenvalue {k + 1}": column for k, column in enumerate(self.eigenvalues.T)}
+        return pd.DataFrame({"t": self.t, "ratio": self.ratio, **columns})
+
+    def charts(self) -> tuple[Chart, ...]:
+        parts = (Line(self.t, e.real, "", PALETTE[k % len(PALETTE)]) for k, e in enumerate(self.eigenvalues.T[:12]))
+        title = f"Largest ratio: {number_text(self.max_ratio)}" if self.max_ratio > 0 else "The ratio is never defined"
+        span = float(self.t[0]), float(self.t[-1])
+        ratio = Chart((Line(self.t, self.ratio, "", PURPLE),), "time", "stiffness ratio", title, span, y_log=True)
+        return ratio, Chart(tuple(parts), "time", "real parts of the eigenvalues")
+
+    def __repr__(self) -> str:
+        return f"<Stiffness at {len(self.t)} times: largest ratio {self.max_ratio:.6g}>"
+
+
+def stiffness(model: Model, times: Any = None) -> Stiffness:
+    """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest."""
+    return stiffness_along(accurate_run("stiffness", model, times))
+
+
+def accurate_run(purpose: str, model: Model, times: Any) -> Solution:
+    if not isinstance(model, Model):
+        raise not_a_model(purpose, model)
+    return solve(model, times, rtol=1e-12)
+
+
+def stiffness_along(run: Solution) -> Stiffness:
+    model = run.model.with_span(run.t[0], run.t[-1])
+    active = ~counters(model.structure)
+    if not active.any():
+        return Stiffness(run.t, np.empty((len(run.t), 0), complex))
+    laws = conservation_laws(sampled_rates(model, model.values[None])[active])
+    table, size = np.column_stack([run.t, run.y]), max(1, 4_000_000 // len(active) ** 2)
+    blocks = (_jacobians(model.structure)(table[k : k + size], model.values) for k in range(0, len(table), size))
+    return Stiffness(
+        run.t, np.concatenate([eigenvalues(within_totals(b[:, active][..., active], laws)) for b in blocks])
+    )
+
+
+@per_structure
+def _jacobians(structure: Structure) -> Any:
+    rates = evaluator(rates_program(structure), jnp)
+
+    def jacobian(row: Any, values: Any) -> Any:
+        return jax.jacfwd(lambda y: rates(Point(row[0], y, values)))(row[1:])
+
+    return row_by_row(jacobian, chunk=int(np.clip(100_000 // len(structure.states) ** 2, 4, 1024)))

@@ -1,0 +1,49 @@
+"""Whether a model, at its present values, has steady states to look for."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.stability.infection import Infection
+from epiwidgets.analysis.stability.terms import SMALL
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import rates_program
+from epiwidgets.solvers.breaks import numpy_breaks
+from epiwidgets.solvers.system import system_of
+
+
+def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
+    """By trial, so that a seasonal model with its amplitude at zero counts as steady."""
+    values, program = model.values if values is None else values, rates_program(model.structure)
+    if not (program.uses("time") or program.uses("clock")):
+        return False
+    start, end = model.span
+    edges = np.concatenate([[start], numpy_breaks(system_of(model.structure).switches, values, start, end)[0], [end]])
+    times = np.concatenate(
+        [(edges[1:] + edges[:-1])[:50] / 2, np.random.default_rng(3).uniform(start, end, 50), [start, end]]
+    )
+    rates = evaluate(program, Point(times, _some_state(model), values))
+    return bool((np.ptp(rates, axis=1) > 1e-13 * abs(rates).max(axis=1)).any())
+
+
+def require_steady(model: Model, samples: NDArray) -> None:
+    if any(depends_on_time(model, values) for values in samples):
+        raise ModelError(
+            "This model's rates change with time, so it has no equilibria. Set the parameter that drives the change, "
+            "such as a seasonal amplitude, to zero; or replace t by a number."
+        )
+    if model.structure.pulses:
+        warn("Equilibria take no account of the pulses.")
+
+
+def has_imports(infection: Infection, model: Model, values: NDArray | None = None) -> bool:
+    """Whether infections arise while nobody is infected."""
+    state = _some_state(model)
+    state[infection.infected] = 0.0
+    point = Point(model.span[0], state, model.values if values is None else values)
+    return bool((evaluate(infection.program, point)[: len(infection.infected)] > 0).any())
+
+
+def _some_state(model: Model) -> NDArray:
+    return np.random.default_rng(4).uniform(0.5, 1, len(model.states)) * (abs(model.start) + SMALL)

@@ -1,0 +1,85 @@
+"""`bifurcation`, for every kind of model."""
+
+from collections.abc import Iterable
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.stability import newton
+from epiwidgets.analysis.stability.diagram import diagram
+from epiwidgets.analysis.stability.disease_free import Fate
+from epiwidgets.analysis.stability.results import Bifurcation
+from epiwidgets.analysis.stability.steady_states import Grid, SteadyProblem
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.kind import finite_number, not_a_model, require_known
+from epiwidgets.models.model import Model
+
+
+def bifurcation(model: Any, parameter: str, bounds: tuple[float, float] | None = None) -> Bifurcation:
+    """The steady states as one parameter runs over `bounds`, which default to its slider's range.
+
+    `.branches` hold the curves, `.points` the folds, branch points and Hopf points, and `.direction` says whether the
+    endemic states leave the disease-free one forward or backward.
+    """
+    if not hasattr(model, "controls"):
+        raise not_a_model("bifurcation", model)
+    if bounds is None:
+        require_known(parameter, model.controls)
+        bounds = model.controls[parameter].low, model.controls[parameter].high
+    if np.shape(bounds) != (2,) or not finite_number("The low end", bounds[0]) < finite_number(
+        "The high end", bounds[1]
+    ):
+        raise ModelError(f"The range must be a low and a higher value, as in (0, 2); got {bounds!r:.60}.")
+    for end in bounds:
+        model.set({parameter: end})
+    return bifurcation_of_kind(model, parameter, (float(bounds[0]), float(bounds[1])))
+
+
+@singledispatch
+def bifurcation_of_kind(model: Any, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
+    """Each kind of model registers its diagram here."""
+    raise not_a_model("bifurcation", model)
+
+
+@bifurcation_of_kind.register
+def _bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
+    family = _Compartments(model, parameter, bounds)
+    found = family.problem.threshold(model.values[None])
+    if found is not None and found.fate[0] != Fate.SETTLES:
+        warn("Without the disease this population does not settle. The disease-free line shows it at its initial size.")
+    shown = [name for name, infected in zip(family.names, family.cases, strict=True) if infected] or family.names[:1]
+    return diagram(family, parameter, bounds, shown[-1])
+
+
+class _Compartments:
+    """A typed model as a `diagram.Family`."""
+
+    def __init__(self, model: Model, parameter: str, bounds: tuple[float, float]) -> None:
+        self.model = model
+        self.direction = np.eye(len(model.values))[model.position(parameter)]
+        self.problem = SteadyProblem(model, self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds)))
+        self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
+        self._linearise = newton.linearisation(model.structure)
+
+    def _values(self, p: Any) -> NDArray:
+        return np.where(self.direction > 0, np.asarray(p)[..., None], self.model.values)
+
+    def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray] | None:
+        found = self.problem.threshold(self._values(p))
+        return found and (found.state[:, self.problem.active], found.r0)
+
+    def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
+        problem, values = self.problem, self._values(p)
+        grid = Grid(problem, values, problem.sizes(values, problem.threshold(values)), len(p))
+        grid.fill(int(np.clip(2000 // len(self.names) ** 2, 2, 60)))
+        return zip(p[grid.found.cells].tolist(), grid.found.states, strict=True)
+
+    def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
+        problem = self.problem
+        both = np.asarray(self._linearise(y, self._values(p), self.direction, problem.time, problem.laws, self.cases))
+        return both[:, 0], both[:, 1:]
+
+    def growth_rates(self, y: NDArray, p: float) -> NDArray:
+        return self.problem.eigenvalues(y[None], self._values([p]))[0]

@@ -1,0 +1,89 @@
+"""The totals that a model conserves."""
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.stability.infection import counters
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import initial_program, rates_program
+
+
+def sampled_rates(model: Model, values: NDArray) -> NDArray:
+    """rates[state, sample] at random times and states, for values[set, value]. Each sample is scaled to size 1."""
+    n, random = len(model.states), np.random.default_rng(5)
+    count = 2 * n + 20
+    size = np.nansum(abs(model.start)) or 1.0
+    states = size / n * 10 ** (random.uniform(-2, 0, (n, count)) + random.uniform(-3, 0.5, count))
+    rates = evaluate(
+        rates_program(model.structure),
+        Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T),
+    )
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    return rates / np.maximum(abs(rates).max(axis=0, initial=0), 1e-300)
+
+
+def conservation_laws(rates: NDArray, last: NDArray | None = None) -> NDArray:
+    """A square matrix whose row k is zero, or the weights of a total in which state k has weight 1 and is eliminated.
+
+    States that `last` marks are eliminated only if no other can be.
+    """
+    n = len(rates)
+    scale = np.maximum(abs(rates).max(axis=1, initial=0), 1e-300)
+    scale = np.where(scale > 1e-300, scale, 1.0)
+    left, singular, _ = np.linalg.svd(np.pad(rates / scale[:, None], ((0, 0), (0, n))), full_matrices=False)
+    basis = left[:, singular <= 1e-12 * max(singular[0], 1)].T
+    basis = np.where(abs(basis) < 1e-11, 0.0, basis)
+    laws = np.zeros((n, n))
+    if len(basis):
+        pivots = scipy.linalg.qr(basis * (1 if last is None else np.where(last, 1e-4, 1)), pivoting=True)[2][
+            : len(basis)
+        ]
+        weights = np.linalg.solve(basis[:, pivots] / scale[pivots], basis / scale)
+        laws[pivots] = np.where(abs(weights - weights.round()) < 1e-8, weights.round(), weights)
+    return laws
+
+
+def keeps_its_total(model: Model, values: NDArray) -> bool:
+    """True of births mu and deaths mu*N when N starts at 1, though from another start N would change."""
+    change, traffic = _change_of_total(model, values, 1.0)
+    return bool((abs(change) <= 1e-11 * traffic).all())
+
+
+def is_in_proportions(model: Model, values: NDArray) -> bool:
+    """Whether the equations keep the total they start with, and mean nothing at another.
+
+    Such a model can have steady states and eigenvalues off that total, which no run ever meets.
+    """
+    change, traffic = _change_of_total(model, values, 0.8)
+    return keeps_its_total(model, values) and bool(np.ptp(change) > 1e-9 * traffic.max())
+
+
+def _change_of_total(model: Model, values: NDArray, share: float) -> tuple[NDArray, NDArray]:
+    """At random states with that share of the initial total: its rate of change, and the sum of the rates' sizes."""
+    active, start = ~counters(model.structure), evaluate(initial_program(model.structure), Point(0.0, None, values))
+    states = np.random.default_rng(7).random((len(active), 5))
+    states *= share * start[active].sum() / states[active].sum(axis=0)
+    rates = evaluate(rates_program(model.structure), Point(model.span[0], states, values))[active]
+    return rates.sum(axis=0), abs(rates).sum(axis=0)
+
+
+def within_totals(slopes: NDArray, laws: NDArray) -> NDArray:
+    """Jacobians for the states that the laws leave free."""
+    free = ~laws.any(axis=1)
+    return (slopes @ (np.eye(len(laws)) - laws)[:, free])[..., free, :]
+
+
+def counted_in(model: Model, rates: NDArray) -> NDArray:
+    """Marks the counters that complete a closed population, as R does in SIR with a constant N."""
+    idle = counters(model.structure)
+    total = rates[~idle].sum(axis=0)
+    if not idle.any() or abs(total).max(initial=0) < 1e-12:
+        return np.zeros(len(idle), bool)
+    from scipy.optimize import nnls
+
+    weights, misfit = nnls(rates[idle].T, -total)
+    members = np.zeros(len(idle), bool)
+    members[idle] = (weights > 1e-6) & (misfit < 1e-9)
+    return members

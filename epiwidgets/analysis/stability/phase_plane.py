@@ -1,0 +1,109 @@
+"""The direction field and nullclines of a typed model in the plane of two states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.contours import level_curve
+from epiwidgets.analysis.stability.conservation import conservation_laws, keeps_its_total, sampled_rates
+from epiwidgets.analysis.stability.infection import NoDisease, counters, infection_of
+from epiwidgets.models.axes import round_up
+from epiwidgets.models.chart import GREY, Layer, Line
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import rates_program
+from epiwidgets.models.solution import Solution
+from epiwidgets.models.structure import initial_name
+
+_ARROWS, _SAMPLES = 17, 121
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """The states `origin + tilt @ (x, y)`. It is `whole` if a run stays in it, and else only a slice."""
+
+    model: Model
+    names: tuple[str, str]
+    origin: NDArray
+    tilt: NDArray
+    whole: bool
+
+    def states(self, x: NDArray, y: NDArray) -> NDArray:
+        return np.multiply.outer(self.origin, np.ones_like(x)) + np.tensordot(self.tilt, np.array([x, y]), 1)
+
+    def rates(self, x: NDArray, y: NDArray) -> NDArray:
+        """Of the two states; NaN where a third would have to be negative."""
+        model, states = self.model, self.states(x, y)
+        rates = evaluate(rates_program(model.structure), Point(model.span[0], states, model.values))
+        others = ~np.isin(model.states, self.names) & self.tilt.any(axis=1)
+        feasible = (states[others] >= -1e-9 * abs(self.origin).max()).all(axis=0)
+        return np.where(feasible, rates[[model.states.index(name) for name in self.names]], np.nan)
+
+    def start_at(self, x: float, y: float) -> dict[str, float]:
+        """Initial values that put the start at this point, or as near as keeps the totals."""
+        model = self.model
+        old = model.start[[model.states.index(name) for name in self.names]]
+        move = self.tilt @ (np.array([x, y]) - old)
+        falling = (move < 0) & (model.start >= 0) & ~np.isin(model.states, self.names)
+        if self.whole and (model.start + move)[falling].min(initial=0) < 0:  # scale the point back onto the edge
+            shrink = np.min(self.origin[falling] / -(self.tilt @ [x, y])[falling])
+            move = self.tilt @ (shrink * np.array([x, y]) - old)
+        moved = [k for k, name in enumerate(model.states) if name in self.names or (self.whole and self.tilt[k].any())]
+        start = np.where(abs(model.start + move) < 1e-12 * abs(model.start).max(), 0.0, model.start + move)
+        return {initial_name(model.states[k]): float(start[k]) for k in moved}
+
+
+def usual_axes(model: Model) -> tuple[str, str]:
+    """The susceptible and the last infected state, where the model has them."""
+    try:
+        infection = infection_of(model)
+    except NoDisease:
+        return model.states[0], model.states[1]
+    return model.states[max(infection.origins[-1], 0)], model.states[infection.infected[-1]]
+
+
+def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
+    """Other states follow from the totals where they can, and are otherwise held at their mean over the run."""
+    axes = np.isin(model.states, names)
+    laws = conservation_laws(sampled_rates(model, model.values[None]), last=axes)
+    laws[axes] = 0.0
+    if not laws.any() and not axes.all() and keeps_its_total(model, model.values):
+        laws[np.flatnonzero(~axes & ~counters(model.structure))[-1:]] = ~counters(model.structure)
+    tied = laws.any(axis=1)
+    held = ~axes & ~tied
+    origin = np.where(held, solution.y.mean(axis=0), 0.0)
+    origin += laws @ (model.start - origin)
+    tilt = (np.eye(len(laws)) - laws)[:, [model.states.index(name) for name in names]]
+    whole = not (held & (~counters(model.structure) | laws[~counters(model.structure)].any(axis=0))).any()
+    return Plane(model, names, origin, tilt, whole)
+
+
+def frame(values: NDArray) -> tuple[float, float]:
+    """A round range that holds zero and the values."""
+    step = round_up((max(values.max(), 0) - min(values.min(), 0)) / 10 or 0.1)
+    low = step * np.floor(min(values.min(), 0) / step + 1e-3)
+    return float(low), float(max(step * np.ceil(1.02 * values.max() / step), low + step, 0.0))
+
+
+def field_layers(
+    plane: Plane, x_range: tuple[float, float], y_range: tuple[float, float], colors: list[str]
+) -> list[Layer]:
+    """Arrows of one length, and the two nullclines."""
+    low, size = np.array([x_range[0], y_range[0]]), np.array([np.ptp(x_range), np.ptp(y_range)])
+    places = (np.arange(_ARROWS) + 0.5) / _ARROWS
+    u, v = (grid.ravel() for grid in np.meshgrid(places, places))
+    du, dv = plane.rates(low[0] + size[0] * u, low[1] + size[1] * v) / size[:, None]
+    with np.errstate(all="ignore"):
+        heading = (du + 1j * dv) / np.hypot(du, dv)
+    shape = 0.018 * np.array([-1, 1, 0.2 + 0.4j, 1, 0.2 - 0.4j, np.nan])
+    arrows = ((u + 1j * v)[:, None] + heading[:, None] * shape).ravel()
+    layers: list[Layer] = [
+        Line(low[0] + size[0] * arrows.real, low[1] + size[1] * arrows.imag, "", GREY, width=1, opacity=0.7)
+    ]
+    # Off the very edge, where a rate is often zero throughout and a contour would wander.
+    xs, ys = (low[k] + size[k] * np.linspace(1e-6, 1, _SAMPLES) for k in (0, 1))
+    for name, rate, color in zip(plane.names, plane.rates(*np.meshgrid(xs, ys)), colors, strict=True):
+        x, y = level_curve(xs, ys, rate, 0.0)
+        layers += [Line(x, y, f"{name}′ = 0", color, "dashed")] if len(x) else []
+    return layers

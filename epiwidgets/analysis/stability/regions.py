@@ -1,0 +1,116 @@
+"""`stability_region`, for every kind of model."""
+
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.stability import results
+from epiwidgets.analysis.stability.disease_free import Fate
+from epiwidgets.analysis.stability.infection import infection_of
+from epiwidgets.analysis.stability.results import Region
+from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.model import Model
+
+MAX_CELLS = 1_000_000
+
+
+class Sweep(NamedTuple):
+    """One axis of a map."""
+
+    name: str
+    values: NDArray
+
+
+def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **options: Any) -> Region:
+    """What becomes of the disease over a grid of two parameters, as in `x=("beta", np.linspace(0, 1, 50))`.
+
+    `.stable[iy, ix]` tells whether the disease-free state is stable. `.regime[iy, ix]` is "disease-free", "endemic",
+    "bistable", "oscillating", "outbreak" (it spreads, and then burns out) or "undetermined".
+    """
+    if not hasattr(model, "controls"):
+        raise not_a_model("stability_region", model)
+    across, up = checked_axis(model, "x", x), checked_axis(model, "y", y)
+    if across.name == up.name:
+        raise ModelError(f"Both axes are {up.name}. Choose two different parameters.")
+    if len(across.values) * len(up.values) > MAX_CELLS:
+        raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells. Use fewer values on its axes.")
+    return region_of_kind(model, across, up, **options)
+
+
+def checked_axis(model: Any, side: str, axis: Any) -> Sweep:
+    try:
+        name, given = axis
+        values = np.array(given, float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise ModelError(f'{side} takes a name and its values, as in {side}=("beta", np.linspace(0, 1, 50)).')
+    for end in (values.min(), values.max()):  # refuses an unknown name, or a value that the model cannot have
+        model.set({name: end})
+    return Sweep(name, values)
+
+
+@singledispatch
+def region_of_kind(model: Any, x: Sweep, y: Sweep, **options: Any) -> Region:
+    """Each kind of model registers its map here."""
+    raise not_a_model("stability_region", model)
+
+
+def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, burns_out: Any = False) -> NDArray:
+    """The regime of each cell, from R0 and the counts of endemic states that are stable, unstable, and saddles."""
+    below = r0 < 1
+    cases = {
+        results.UNDETERMINED: np.isnan(r0) | ((abs(r0 - 1) < 1e-12) & (stable == 0)),
+        results.BISTABLE: below + stable >= 2,
+        results.ENDEMIC: stable > 0,
+        results.OSCILLATING: unstable > 0,
+        # A saddle with no partner means that a state was missed.
+        results.DISEASE_FREE: below & (saddles == 0),
+        results.OUTBREAK: ~below & (saddles == 0) & burns_out,
+    }
+    return np.select(list(cases.values()), list(cases), results.UNDETERMINED)
+
+
+@region_of_kind.register
+def _region_of_compartments(model: Model, x: Sweep, y: Sweep) -> Region:
+    infection_of(model)
+    shape = len(y.values), len(x.values)
+    values = np.tile(model.values, (shape[0] * shape[1], 1))
+    values[:, model.position(x.name)], values[:, model.position(y.name)] = (
+        a.ravel() for a in np.meshgrid(x.values, y.values)
+    )
+    problem = SteadyProblem(model, values[np.random.default_rng(6).integers(len(values), size=6)])
+    found = problem.threshold(values)
+    if found is None:
+        raise ModelError(
+            "Infection keeps coming into this model from outside, so it never dies out. Set that rate to 0."
+        )
+    grid = Grid(problem, values, problem.sizes(values, found), shape[1])
+    burns_out = np.zeros(len(values), bool)
+    grid.fill(int(np.clip(6000 // len(values), 2, 100)))
+    regime = _classified(grid, found.r0, burns_out)
+    if (doubtful := (regime == results.UNDETERMINED) & (found.r0 > 1)).any():
+        drifts = problem.free_to_drift(found.state[np.ix_(doubtful, problem.active)], values[doubtful])
+        burns_out[doubtful] = drifts | (found.fate[doubtful] == Fate.DIES_OUT)
+    if (doubtful := (regime == results.UNDETERMINED) & ~np.isnan(found.r0)).any():
+        grid.fill(int(np.clip(20_000 // doubtful.sum(), 4, 200)) * (doubtful & ~burns_out), seed=1)
+        regime = _classified(grid, found.r0, burns_out)
+    r0 = found.r0.reshape(shape)
+    return Region(*x, *y, r0 < 1 - 1e-12, regime.reshape(shape), r0)
+
+
+def _classified(grid: Grid, r0: NDArray, burns_out: NDArray) -> NDArray:
+    cells, states = grid.found
+    real = grid.problem.eigenvalues(states, grid.values[cells]).real
+    rising, unclear = (real > 0).sum(axis=1), (np.isnan(real) | (real == 0)).any(axis=1)
+
+    def count(chosen: NDArray) -> NDArray:
+        return np.bincount(cells[chosen], minlength=len(r0))
+
+    failed = (count(unclear & (rising == 0)) > 0) | (grid.counts == MAX_PER_CELL)
+    kinds = count((rising == 0) & ~unclear), count((rising > 0) & (rising % 2 == 0)), count(rising % 2 == 1)
+    return regimes(np.where(failed, np.nan, r0), *kinds, burns_out)

@@ -1,0 +1,105 @@
+"""The basic and the effective reproduction number."""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.analysis.probes import TRACE
+from epiwidgets.analysis.stability.autonomy import depends_on_time, has_imports
+from epiwidgets.analysis.stability.disease_free import Fate, linearised, spectral_radius, threshold
+from epiwidgets.analysis.stability.infection import infection_of
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.evaluation import Point, evaluate, evaluator
+from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import Program
+from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.solve import solve
+
+_REMARKS = {
+    Fate.DIES_OUT: "Without the disease this population dies out, so R₀ is taken at its initial size.",
+    Fate.GROWS: "Without the disease this population grows without bound; R₀ is that of its lasting proportions.",
+}
+
+
+@singledispatch
+def r0(model: Any, symbolic: bool = False) -> Any:
+    """The basic reproduction number, by the next-generation matrix. `symbolic=True` gives a SymPy expression."""
+    raise not_a_model("r0", model)
+
+
+@r0.register
+def _r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
+    infection = infection_of(model)
+    found = threshold(infection, model.span[0], model.values[None])
+    fate, value = Fate(found.fate[0]), float(found.r0[0])
+    if np.isnan(value):
+        raise ModelError(_why_undefined(model, fate))
+    if depends_on_time(model):
+        warn(f"The rates change with time, so R₀ is taken at the start, t = {model.span[0]:g}.")
+    if fate in _REMARKS:
+        warn(_REMARKS[fate])
+    if has_imports(infection, model):
+        warn("Infection also comes in from outside, so it never dies out. R₀ leaves those cases out.")
+    if not symbolic:
+        return value
+    from epiwidgets.analysis.stability.symbolic_r0 import symbolic_r0
+
+    return symbolic_r0(model, infection, found)
+
+
+def _why_undefined(model: Model, fate: Fate) -> str:
+    if fate in (Fate.GROWS, Fate.UNKNOWN):
+        return (
+            "Without the disease this population does not settle, so it has no disease-free state and no R₀. "
+            "Balance its births with deaths."
+        )
+    names = ", ".join(model.states[k] for k in infection_of(model).infected)
+    return (
+        f"R₀ is undefined with {names} as the infected states: a rate is negative or not a number at the disease-free "
+        f"state. Check the values, or name other states with a line such as: infected {names}"
+    )
+
+
+def effective_r(model: Any, times: Any = None) -> Solution:
+    """The reproduction number along a run, as a Solution with the one series "Rt". It takes a model or its Solution.
+
+    It is the number of cases that one case would cause if everything stayed as it is at that moment.
+    """
+    run = model if isinstance(model, Solution) else solve(model, times)
+    return Solution(run.t, effective_along(run.model, run)[:, None], ("Rt",), run.stats)
+
+
+@singledispatch
+def effective_along(model: Any, run: Solution) -> np.ndarray:
+    raise not_a_model("effective_r", model)
+
+
+@effective_along.register
+def _effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
+    infection = infection_of(model)
+    values, state = np.broadcast_to(model.values, (len(run.t), len(model.values))), run.y.copy()
+    cases = state[:, infection.infected] = np.maximum(state[:, infection.infected], TRACE)
+    rows = np.arange(len(run.t))
+
+    def with_present_divisors(program: Program, point: Point) -> Any:
+        """The infected still count in the N of beta*S*I/N, though F is taken at a trace of them."""
+        nonlocal rows
+        these, rows, divisors = rows[: len(point.time)], rows[len(point.time) :], []
+
+        def record(a: Any, b: Any) -> Any:
+            divisors.append(b)
+            return a / b
+
+        evaluator(program, np, {"divide": record})(point._replace(state=state[these].T[..., None]))
+        return evaluator(program, np, {"divide": lambda a, b: a / divisors.pop(0)})(point)
+
+    with np.errstate(all="ignore"):
+        new, other = linearised(infection, run.t, state, values, run=with_present_divisors)
+        # Where incidence is not proportional to the cases, scale F so that it gives the incidence that there is.
+        incidence = evaluate(infection.program, Point(run.t, state.T, model.values))[: cases.shape[1]].T
+        scale = incidence / (new @ cases[..., None])[..., 0]
+        if has_imports(infection, model):
+            scale = np.ones_like(scale)
+        return spectral_radius(new * np.where(np.isfinite(scale), scale, 1.0)[..., None], other)

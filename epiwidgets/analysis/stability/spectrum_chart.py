@@ -1,0 +1,27 @@
+"""The eigenvalues of steady states in the complex plane."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.analysis.stability.results import Equilibrium
+from epiwidgets.models.chart import GREY, PALETTE, Chart, Layer, Line, Points
+
+_MARKERS: tuple[Any, ...] = ("circle", "square", "diamond", "triangle-up")
+
+
+def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
+    """Each state's eigenvalues, filled where it is stable, beside the edge of stability."""
+    values = np.concatenate([e.eigenvalues for e in equilibria] or [np.zeros(1)])
+    height = 1.3 * (np.abs(values.imag).max(initial=0) or np.abs(values).max(initial=0) or 1.0)
+    if any(e.discrete for e in equilibria):
+        edge = np.exp(1j * np.linspace(-np.pi, np.pi, 200))
+    else:
+        edge = np.array([-1j, 1j]) * height
+    layers: list[Layer] = [Line(edge.real, edge.imag, "edge of stability", GREY, "dashed", 1.5)]
+    for k, e in enumerate(equilibria):
+        label = f"{k + 1}: {e.description}, {'stable' if e.stable else 'unstable'}"
+        style = PALETTE[k % len(PALETTE)], _MARKERS[k % len(_MARKERS)]
+        layers.append(Points(e.eigenvalues.real, e.eigenvalues.imag, label, *style, filled=e.stable, size=10))
+    return Chart(tuple(layers), "real part", "imaginary part")

@@ -1,0 +1,167 @@
+"""All feasible steady states of a typed model, over a grid of values.
+
+Newton's method runs from random starts in every cell, and each state found is then tried in the neighbouring cells,
+so a branch that is met anywhere is followed everywhere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
+from epiwidgets.analysis.stability import newton
+from epiwidgets.analysis.stability.autonomy import has_imports, require_steady
+from epiwidgets.analysis.stability.conservation import (
+    conservation_laws,
+    is_in_proportions,
+    sampled_rates,
+    within_totals,
+)
+from epiwidgets.analysis.stability.disease_free import Fate, Threshold, threshold
+from epiwidgets.analysis.stability.infection import Infection, NoDisease, counters, infection_of
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import initial_program, rates_program
+
+MAX_PER_CELL = 24
+
+
+class Found(NamedTuple):
+    """Steady states without their counters, and the cell that each belongs to."""
+
+    cells: NDArray
+    states: NDArray
+
+
+class SteadyProblem:
+    """`samples` holds some of the sets of values that will be asked about; a total must be conserved in all of them."""
+
+    def __init__(self, model: Model, samples: NDArray) -> None:
+        require_steady(model, samples)
+        self.model, self.structure, self.time = model, model.structure, model.span[0]
+        self.active = np.flatnonzero(~counters(model.structure))
+        if not len(self.active):
+            raise ModelError("No rate of this model depends on a state, so it has no equilibria to find.")
+        self.infection = _infection_or_none(model, samples)
+        self.cases = np.isin(self.active, self.infection.infected if self.infection else [])
+        self.sampled_rates = sampled_rates(model, samples)
+        self.laws = conservation_laws(self.sampled_rates[self.active], self.cases)
+        if not self.laws.any() and all(is_in_proportions(model, values) for values in samples):
+            self.laws[np.argmin(self.cases)] = 1.0
+
+    def threshold(self, values: NDArray) -> Threshold | None:
+        return None if self.infection is None else threshold(self.infection, self.time, values)
+
+    def sizes(self, values: NDArray, found: Threshold | None) -> NDArray:
+        """The scale of the population in each cell."""
+        size = abs(evaluate(initial_program(self.structure), Point(0.0, None, values.T))[self.active]).sum(axis=0)
+        if found is not None:
+            size = np.fmax(size, np.where(found.fate == Fate.SETTLES, abs(found.state[:, self.active]).sum(axis=1), 0))
+        return np.where(size > 0, size, 1.0)
+
+    def slopes(self, states: NDArray, values: NDArray) -> NDArray:
+        full = np.zeros((len(states), len(self.structure.states)))
+        full[:, self.active] = np.where(self.cases & (states == 0), TRACE, states)
+        return jacobians(rates_program(self.structure), self.time, full, values, self.active)[:, self.active]
+
+    def eigenvalues(self, states: NDArray, values: NDArray) -> NDArray:
+        """Within the conserved totals. Those that are zero but for rounding are made exactly so."""
+        found = eigenvalues(within_totals(self.slopes(states, values), self.laws))
+        noise = 1e-13 * np.minimum(abs(found).max(axis=-1, keepdims=True, initial=0), 1e10) + 1e-60
+        return np.where(abs(found.real) < noise, 0.0, found.real) + 1j * np.where(
+            abs(found.imag) < noise, 0.0, found.imag
+        )
+
+    def free_to_drift(self, states: NDArray, values: NDArray) -> NDArray:
+        """Whether each disease-free state is one of a continuum."""
+        healthy = ~self.cases
+        if not healthy.any():
+            return np.zeros(len(states), bool)
+        laws = np.broadcast_to(self.laws[:, healthy], (len(states), len(healthy), healthy.sum()))
+        rows = np.nan_to_num(np.concatenate([self.slopes(states, values)[:, healthy][..., healthy], laws], axis=1))
+        sizes = abs(rows).max(axis=2, keepdims=True)
+        return (
+            np.linalg.svd(np.where(sizes > 1e-60, rows / np.maximum(sizes, 1e-60), 0), compute_uv=False)[:, -1] < 1e-11
+        )
+
+    def search(
+        self, values: NDArray, sizes: NDArray, tries: int | NDArray, seed: int = 0, diseased: bool = True
+    ) -> Found:
+        """From random starts: the states with disease or, if not `diseased`, those without."""
+        cells, random = np.repeat(np.arange(len(values)), tries), np.random.default_rng(seed)
+        shape = len(cells), len(self.active)
+        starts = 10 ** (random.uniform(-2.5, 0, shape) * random.uniform(0, 1, (len(cells), 1)))
+        starts[:, self.cases] *= 10 ** random.uniform(-4, 0, (len(cells), 1)) * diseased
+        starts *= sizes[cells, None] / np.maximum(starts.sum(axis=1, keepdims=True), 1e-300)
+        if not self.laws.any():  # nothing says how large the population ends up
+            starts *= 10 ** (random.uniform(-2, 2, (len(cells), 1)) * (random.random((len(cells), 1)) < 0.3))
+        if self.infection is None:  # with no disease to tell the faces apart, try some of them
+            starts *= (random.random(shape) < 0.7) | (random.random((len(cells), 1)) < 0.7)
+        return self.polish(Found(cells, starts), values, sizes, diseased)
+
+    def polish(self, starts: Found, values: NDArray, sizes: NDArray, diseased: bool = True) -> Found:
+        cells, shared = starts.cells, (self.time, self.laws, self.cases & diseased)
+        states = newton.roots(self.structure, starts.states, values[cells], sizes[cells], *shared)
+        good = np.isfinite(states).all(axis=1)
+        if self.cases.any():
+            good &= (states[:, self.cases].sum(axis=1) > 1e-12 * sizes[cells]) == diseased
+        return Found(cells[good], states[good])
+
+
+class Grid:
+    """The distinct states of each cell, as `states[cell, slot]`, with NaN in the empty slots."""
+
+    def __init__(self, problem: SteadyProblem, values: NDArray, sizes: NDArray, width: int) -> None:
+        self.problem, self.values, self.sizes, self.width = problem, values, sizes, width
+        self.states = np.full((len(values), 0, len(problem.active)), np.nan)
+        self.counts = np.zeros(len(values), int)
+
+    @property
+    def found(self) -> Found:
+        cells, slots = np.nonzero(np.arange(self.states.shape[1]) < self.counts[:, None])
+        return Found(cells, self.states[cells, slots])
+
+    def fill(self, tries: int | NDArray, seed: int = 0) -> None:
+        fresh = self.add(self.problem.search(self.values, self.sizes, tries, seed))
+        while len(fresh.cells) and len(self.values) > 1:
+            fresh = self.add(self.problem.polish(self._in_neighbours(fresh), self.values, self.sizes))
+
+    def add(self, found: Found) -> Found:
+        """Keeps the states that are new to their cell, and returns them."""
+        cells, states = found
+        kept = [Found(cells[:0], states[:0])]
+        while len(cells):
+            known, tolerance = self.states[cells], 1e-6 * abs(states) + 1e-12 * self.sizes[cells, None]
+            new = ~(abs(known - states[:, None]) <= tolerance[:, None]).all(axis=2).any(axis=1)
+            new &= self.counts[cells] < MAX_PER_CELL
+            cells, states = cells[new], states[new]
+            these, first = np.unique(cells, return_index=True)
+            if len(these) and self.counts[these].max() == self.states.shape[1]:
+                self.states = np.pad(self.states, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+            self.states[these, self.counts[these]] = states[first]
+            self.counts[these] += 1
+            kept.append(Found(these, states[first]))
+        return Found(*map(np.concatenate, zip(*kept, strict=True)))
+
+    def _in_neighbours(self, fresh: Found) -> Found:
+        cells, column = fresh.cells, fresh.cells % self.width
+        moves = (-1, column > 0), (1, column < self.width - 1), (-self.width, cells >= self.width)
+        moves += ((self.width, cells + self.width < len(self.values)),)  # type: ignore[assignment]
+        targets = np.concatenate([cells[inside] + move for move, inside in moves])
+        states = np.concatenate([fresh.states[inside] for _, inside in moves])
+        origins = np.concatenate([cells[inside] for _, inside in moves])
+        # A neighbour that has as many states, one of them close by, has nothing to learn.
+        near = (abs(self.states[targets] - states[:, None]) <= 0.2 * abs(states[:, None])).all(axis=2).any(axis=1)
+        wanted = ~near | (self.counts[targets] < self.counts[origins])
+        return Found(targets[wanted], states[wanted])
+
+
+def _infection_or_none(model: Model, samples: NDArray) -> Infection | None:
+    """None too where infection keeps coming in, since there is then no disease-free state to tell apart."""
+    try:
+        infection = infection_of(model)
+    except NoDisease:
+        return None
+    return None if any(has_imports(infection, model, values) for values in samples) else infection

@@ -1,0 +1,101 @@
+"""Which runs a sweep makes: a grid, a Latin hypercube, or the rows of a table."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.fits.fit_problem import checked_range
+from epiwidgets.analysis.runner import control_name
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.source import Range
+
+MAX_RUNS = 5_000_000
+
+
+class Design(NamedTuple):
+    """`rows[run, name]`. `axes` holds the values of each name, if the runs form a grid."""
+
+    names: list[str]
+    rows: NDArray
+    axes: tuple[NDArray, ...] = ()
+
+
+def make_design(model: Any, values: Any, samples: int | None, seed: int) -> Design:
+    if samples is not None:
+        from scipy.stats import qmc
+
+        ranges = ranges_of(model, values)
+        shares = qmc.LatinHypercube(len(ranges), rng=seed).random(run_count("samples", samples))
+        return Design(list(ranges), points_in(model, ranges, shares))
+    if not isinstance(values, Mapping | pd.DataFrame) or not len(values.keys()):
+        raise ModelError('A sweep takes names and their values, as in {"beta": [0.2, 0.4]}; or names and samples=100.')
+    names = _names(model, list(values))
+    axes = tuple(_axis(model, name, values[given]) for name, given in zip(names, values, strict=True))
+    if isinstance(values, pd.DataFrame):
+        return Design(names, np.column_stack(axes))
+    run_count("The grid", math.prod(map(len, axes)))
+    return Design(names, np.column_stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]), axes)
+
+
+def run_count(what: str, count: Any) -> int:
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise ModelError(f"{what} must be a whole number of runs, such as 1000; got {count!r:.40}.")
+    if count > MAX_RUNS:
+        raise ModelError(f"{count:,} runs are past the limit of {MAX_RUNS:,}. Use fewer values, or fewer samples.")
+    return int(count)
+
+
+def ranges_of(model: Any, given: Mapping[str, Any] | Sequence[str]) -> dict[str, Range]:
+    """From names with (low, high) or (low, high, "log"); a name alone, or with None, has its slider's range."""
+    given = {given: None} if isinstance(given, str) else given
+    if not isinstance(given, Mapping | list | tuple) or not given:
+        raise ModelError('Give names and their ranges, as in {"beta": (0.1, 1)}, or a list of names.')
+    ranges, controls = {}, model.controls
+    for name, key in zip(_names(model, list(given)), given, strict=True):
+        ends = given[key] if isinstance(given, Mapping) else None
+        if ends is None:
+            ranges[name] = Range(controls[name].low, controls[name].high, controls[name].log)
+            continue
+        log = isinstance(ends, tuple | list) and len(ends) == 3 and ends[2] == "log"
+        ranges[name] = Range(*checked_range(name, ends[:2] if log else ends), log)
+        if log and ranges[name].low <= 0:
+            raise ModelError(f"A log range must lie above zero, but that of {name} starts at {ends[0]:g}. Raise it.")
+    return ranges
+
+
+def points_in(model: Any, ranges: Mapping[str, Range], shares: NDArray) -> NDArray:
+    """points[run, name], from shares of each range in [0, 1)."""
+    columns, controls = [], model.controls
+    for share, (name, (low, high, log)) in zip(shares.T, ranges.items(), strict=True):
+        if controls[name].integer:
+            column = np.floor(math.ceil(low) + share * (math.floor(high) + 1 - math.ceil(low)))
+        else:
+            column = low * (high / low) ** share if log else low + (high - low) * share
+        columns.append(_axis(model, name, column))
+    return np.column_stack(columns)
+
+
+def _names(model: Any, given: list[Any]) -> list[str]:
+    names = [control_name(model, name) for name in given]
+    if len(set(names)) < len(names):
+        raise ModelError("A name is given twice. Give each once.")
+    return names
+
+
+def _axis(model: Any, name: str, given: Any) -> NDArray:
+    if isinstance(given, Sequence | pd.Series) and len(given):
+        run_count(name, len(given))
+    try:
+        values = np.atleast_1d(np.array(np.nan if isinstance(given, str) else given, float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise ModelError(f"The values of {name} must be a list of finite numbers, as from np.linspace(0, 1, 20).")
+    # The model refuses a value that it cannot have.
+    for value in np.unique(values) if model.controls[name].integer else (values.min(), values.max()):
+        model.set({name: value})
+    return values

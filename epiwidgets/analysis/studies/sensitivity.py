@@ -1,0 +1,210 @@
+"""`sensitivity`: how much each value matters to a model's curves, peak, final size and R0."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import epiwidgets
+from epiwidgets.analysis.fits.fit_problem import chosen_controls
+from epiwidgets.analysis.fits.observables import NEW_CASES, choices, infected_states, main_series, observables
+from epiwidgets.analysis.runner import Runner, control_name
+from epiwidgets.analysis.studies.designs import points_in, ranges_of
+from epiwidgets.analysis.studies.r0_slopes import r0_slopes
+from epiwidgets.analysis.studies.run_slopes import Sloped, peak_slopes, run_slopes
+from epiwidgets.analysis.studies.sensitivity_charts import bar_chart, fan_chart
+from epiwidgets.analysis.studies.sobol import Sobol, sobol
+from epiwidgets.analysis.studies.sweep_tasks import Task, r0_of_runs
+from epiwidgets.analysis.studies.sweeps import run_all, with_tolerance
+from epiwidgets.models.chart import Chart
+from epiwidgets.models.display import Pictured, html_table
+from epiwidgets.models.errors import ModelError, SolveError, collect_warnings, warn
+from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.kind import Control, not_a_model, require_known
+from epiwidgets.models.model import Model
+from epiwidgets.models.program import initial_program
+from epiwidgets.models.source import Range
+from epiwidgets.models.structure import initial_name
+from epiwidgets.solvers.solve import solve
+
+PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Pictured):
+    """A quantity is a key of `values`, such as "peak", for a number; or a series, such as "I", for a curve over `t`."""
+
+    model: Any
+    t: NDArray
+    # The series whose peak is meant.
+    series: str
+    _controls: tuple[Control, ...]
+    _numbers: Mapping[str, Sloped]
+    _curves: Mapping[str, Sloped]
+    _solver: Mapping[str, Any]
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(control.name for control in self._controls)
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        return {quantity: float(found.value) for quantity, found in self._numbers.items()}
+
+    def derivative(self, quantity: str, parameter: str) -> Any:
+        """The change in the quantity for each unit of change in the parameter."""
+        return self._find(quantity).slopes[..., self._place(parameter)][()]
+
+    def elasticity(self, quantity: str, parameter: str) -> Any:
+        """The per cent change in the quantity for one per cent in the parameter; NaN where the quantity is zero."""
+        value, change = self._find(quantity).value, self.derivative(quantity, parameter)
+        return (self._controls[self._place(parameter)].value * change / np.where(value == 0, np.nan, value))[()] + 0.0
+
+    def to_frame(self, curves: bool = False) -> pd.DataFrame:
+        """One row for each quantity and parameter; or, with `curves`, for each series, parameter and time."""
+        rows = [
+            {"quantity": quantity, "parameter": name, **({"t": self.t} if curves else {}), "value": found.value}
+            | {"derivative": self.derivative(quantity, name), "elasticity": self.elasticity(quantity, name)}
+            for quantity, found in (self._curves if curves else self._numbers).items()
+            for name in self.parameters
+        ]
+        return pd.concat(map(pd.DataFrame, rows), ignore_index=True) if curves else pd.DataFrame(rows)
+
+    def ranking(self, quantity: str = PEAK) -> list[str]:
+        """The parameters, the one with the largest elasticity first."""
+        require_known(quantity, self._numbers, "quantity")
+        sizes = {name: abs(np.nan_to_num(self.elasticity(quantity, name))) for name in self.parameters}
+        # Rounded, so that two that tie do not trade places as a slider moves.
+        return sorted(sizes, key=lambda name: -float(f"{sizes[name]:.3g}"))
+
+    def bars(self, quantity: str = PEAK) -> Chart:
+        """The elasticities of one quantity, ranked."""
+        sizes = {name: self.elasticity(quantity, name) for name in self.ranking(quantity)}
+        title = f"{quantity} of {self.series}" if quantity in (PEAK, PEAK_TIME, FINAL_VALUE) else quantity
+        return bar_chart(sizes, "R₀" if quantity == R0 else title)
+
+    def fan(self, parameter: str, spread: float = 0.2) -> Chart:
+        """Whole runs, with one parameter up to `spread` of its value higher and lower."""
+        return fan_chart(self.model, self.t, self.series, self._controls[self._place(parameter)], spread, self._solver)
+
+    def sobol(self, ranges: Any = None, samples: int = 1024, seed: int = 0, executor: Any = None) -> Sobol:
+        """Sobol's indices of the same quantities, over `ranges` such as `{"beta": (0.3, 0.8)}`.
+
+        By default each parameter covers the range that was typed for it, or else 25% to each side of its value.
+        """
+        chosen = _default_ranges(self._controls) if ranges is None else ranges_of(self.model, ranges)
+        return sobol(lambda shares: self._over(chosen, shares, executor), chosen, samples, seed)
+
+    def charts(self) -> tuple[Chart, ...]:
+        return self.bars(), self.fan(self.ranking()[0])
+
+    def _over(self, ranges: Mapping[str, Range], shares: NDArray, executor: Any) -> dict[str, NDArray]:
+        names, rows = list(ranges), points_in(self.model, ranges, shares)
+        counting, outputs = _with_cases(self.model, [self.series])
+        t = np.linspace(self.t[0], self.t[-1], 1001) if isinstance(self.model, Model) else self.t
+        task = Task(counting, t, tuple(outputs), tuple(names), with_tolerance(self.model, self._solver))
+        summaries = run_all(task, rows, executor, None)[0]
+        if (failed := np.isnan(summaries).any(axis=(1, 2))).any():
+            example = ", ".join(f"{name} = {x:g}" for name, x in zip(names, rows[failed.argmax()], strict=True))
+            raise SolveError(f"{failed.sum():,} of {len(rows):,} runs failed, such as {example}. Narrow the ranges.")
+        found = {PEAK: summaries[:, 0, 0], PEAK_TIME: summaries[:, 0, 1]}
+        if FINAL_SIZE in self._numbers:
+            found[FINAL_SIZE] = summaries[:, -1, 2] + _infected_at_start(self.model, names, rows)
+        else:
+            found[FINAL_VALUE] = summaries[:, 0, 2]
+        if R0 in self._numbers and np.isfinite(r0 := r0_of_runs(self.model, names, rows)).all():
+            found[R0] = r0
+        return found
+
+    def _find(self, quantity: str) -> Sloped:
+        known = {**self._curves, **self._numbers}
+        require_known(key := quantity if quantity in known else _QUANTITIES.get(quantity, quantity), known, "quantity")
+        return known[key]
+
+    def _place(self, parameter: str) -> int:
+        require_known(name := control_name(self.model, parameter), self.parameters, "parameter in this analysis")
+        return self.parameters.index(name)
+
+    def _repr_html_(self) -> str:
+        rows = [("value", *self.values.values())]
+        rows += [
+            (name, *(round(float(self.elasticity(q, name)), 6) + 0.0 for q in self._numbers)) for name in self.ranking()
+        ]
+        caption = f"Elasticities: the % change for a 1% rise. The peak is that of {self.series}."
+        return html_table(("", *self._numbers), rows, caption)
+
+    def __repr__(self) -> str:
+        return self.to_frame().to_string(index=False)
+
+
+_QUANTITIES = {"peak_time": PEAK_TIME, "final_size": FINAL_SIZE, "final_value": FINAL_VALUE, "r0": R0}
+
+
+def sensitivity(
+    model: Any, times: Any = None, parameters: Sequence[str] | None = None, series: str | None = None, **solver: Any
+) -> Sensitivity:
+    """Derivatives and elasticities at the model's values. Its `.sobol()` gives global indices.
+
+    `parameters` may name initial values too; by default it is every parameter. `series` is the curve whose peak is
+    meant, by default the infectious state. `solver` takes the options of `solve`, with rtol=1e-9.
+    """
+    if not hasattr(model, "controls"):
+        raise not_a_model("sensitivity", model)
+    controls, series = chosen_controls(model, parameters), series or main_series(model)
+    require_known(series, model.series, "series")
+    names = list(dict.fromkeys([series, *model.series]))
+    counting, outputs = _with_cases(model, names)
+    # Placing a peak takes the slope of the solver's interpolation, which is less exact than the curve.
+    exact = {"rtol": 1e-9, **solver} if isinstance(model, Model) else solver
+    runner = Runner(counting, times, outputs, (), exact)
+    y, slopes = run_slopes(counting, runner.t, outputs, controls, exact)
+    if np.isnan(y[:, 0]).all():
+        solve(model, runner.t, **solver)  # raises, with the cause
+        raise SolveError("The run failed at the tolerance that derivatives need. Try rtol=1e-6.")
+    for text in runner.warnings:
+        warn(text)
+    curves = {name: Sloped(y[:, k], slopes[:, k]) for k, name in enumerate(names)}
+    numbers = dict(zip((PEAK, PEAK_TIME), peak_slopes(counting, runner.t, outputs, controls, exact), strict=True))
+    if len(outputs) > len(names):
+        seeds = [outputs.index(state) for state in infected_states(model)]
+        numbers[FINAL_SIZE] = Sloped(*(part[-1, -1] - part[0, -1] + part[0, seeds].sum(axis=0) for part in (y, slopes)))
+    else:
+        numbers[FINAL_VALUE] = Sloped(y[-1, 0], slopes[-1, 0])
+    return Sensitivity(model, runner.t, series, controls, numbers | _r0(model, controls), curves, solver)
+
+
+def _with_cases(model: Any, names: list[str]) -> tuple[Any, list[str]]:
+    """The outputs end with the accumulated infections, if the model has any."""
+    counting, observed = observables(model, [*names, *[NEW_CASES] * (NEW_CASES in choices(model))])
+    return counting, [item.output for item in observed]
+
+
+def _infected_at_start(model: Any, names: list[str], rows: NDArray) -> Any:
+    if not isinstance(model, Model):
+        starts = (initial_name(state) for state in infected_states(model))
+        return sum(rows[:, names.index(name)] if name in names else model.controls[name].value for name in starts)
+    values = np.tile(model.values, (len(rows), 1))
+    values[:, [model.position(name) for name in names]] = rows
+    start = evaluate(initial_program(model.structure), Point(0.0, None, values.T))
+    return start[[model.states.index(state) for state in infected_states(model)]].sum(axis=0)
+
+
+def _r0(model: Any, controls: Sequence[Control]) -> dict[str, Sloped]:
+    try:
+        with collect_warnings():
+            value = float(epiwidgets.r0(model))
+    except ModelError:
+        return {}
+    return {R0: Sloped(value, np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
+
+
+def _default_ranges(controls: Sequence[Control]) -> dict[str, Range]:
+    return {
+        c.name: Range(c.low, c.high, c.log)
+        if c.declared
+        else Range(c.value - abs(c.value) / 4, c.value + abs(c.value) / 4)
+        for c in controls
+    }

@@ -1,0 +1,129 @@
+"""The work of a sweep, cut into tasks that can be sent to other threads, processes or machines."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import epiwidgets
+from epiwidgets.analysis.runner import Runner
+from epiwidgets.analysis.stability.disease_free import threshold
+from epiwidgets.analysis.stability.infection import infection_of
+from epiwidgets.models.errors import EpiError, ModelError, collect_warnings, warn
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.runtime import CORES
+
+# Peak, time of the peak, and final value.
+SUMMARIES = 3
+_TASKS_AHEAD, _MAX_TASK_RUNS, _MAX_TASK_NUMBERS = 64, 2048, 1 << 21
+
+
+@dataclass(frozen=True)
+class Task:
+    """Called with rows[run, name], it gives summaries[run, output, 3], and curves[run, time, output] or None."""
+
+    model: Any
+    times: Any
+    outputs: tuple[str, ...]
+    names: tuple[str, ...]
+    solver: Mapping[str, Any]
+    keep_curves: bool = False
+
+    def __call__(self, rows: NDArray) -> tuple[NDArray, NDArray | None]:
+        t = self.t
+        summaries = np.full((len(rows), len(self.outputs), SUMMARIES), np.nan)
+        kept = np.full((len(rows), len(t), len(self.outputs)), np.nan) if self.keep_curves else None
+        for runs, curves in self._batches(rows):
+            good = np.isfinite(curves).all(axis=(1, 2))
+            at = curves.argmax(axis=1)
+            peaks = np.take_along_axis(curves, at[:, None], axis=1)[:, 0]
+            summaries[runs[good]] = np.stack([peaks, t[at], curves[:, -1]], axis=-1)[good]
+            if kept is not None:
+                kept[runs[good]] = curves[good]
+        return summaries, kept
+
+    @cached_property
+    def t(self) -> NDArray:
+        return Runner(self.model, self.times, self.outputs, (), self.solver).t
+
+    def _batches(self, rows: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        """A whole number, such as a planning horizon, shapes the compiled run; so like ones are run together."""
+        controls = self.model.controls
+        whole = np.array([controls[name].integer for name in self.names])
+        names = np.array(self.names)
+        groups, group_of = np.unique(rows[:, whole], axis=0, return_inverse=True) if whole.any() else ([()], None)
+        for k, group in enumerate(groups):
+            model = self.model.set(dict(zip(names[whole].tolist(), group, strict=True)))
+            runner = Runner(model, self.times, self.outputs, names[~whole].tolist(), self.solver)
+            members = np.arange(len(rows)) if group_of is None else np.flatnonzero(group_of == k)
+            if runner.has_one_step:  # the largest values change fastest
+                sizes = abs(rows[members][:, ~whole])
+                runner.centre_on(rows[members[(sizes / (sizes.max(axis=0) + 1e-300)).sum(axis=1).argmax()], ~whole])
+            for runs in np.split(members, range(runner.batch_size, len(members), runner.batch_size)):
+                yield runs, runner.curves(rows[runs][:, ~whole])
+
+
+def finished_tasks(task: Task, rows: NDArray, executor: Any) -> Iterator[tuple[slice, Any]]:
+    """Each chunk of the rows with its result, in order. Few are under way at once, which bounds the memory."""
+    size = int(np.clip(len(rows) // 32, 32, _MAX_TASK_RUNS))
+    if task.keep_curves:
+        size = min(size, max(1, _MAX_TASK_NUMBERS // (len(task.t) * len(task.outputs))))
+    chunks = [slice(first, first + size) for first in range(0, len(rows), size)]
+    if executor is not None and not _forks(executor):
+        yield from _in_order(executor, task, rows, chunks)
+        return
+    yield chunks[0], task(rows[chunks[0]])  # alone, so that one thread compiles
+    with ThreadPoolExecutor(CORES) as threads:  # compiled code runs without Python's lock
+        yield from _in_order(threads, task, rows, chunks[1:])
+
+
+def _forks(executor: Any) -> bool:
+    if not callable(getattr(executor, "submit", None)):
+        raise ModelError(f"executor must be a concurrent.futures executor, but got {type(executor).__name__}.")
+    context = getattr(executor, "_mp_context", None) if isinstance(executor, ProcessPoolExecutor) else None
+    if context is None or context.get_start_method() != "fork":
+        return False
+    warn(
+        "JAX hangs in a forked process, so this sweep ran on threads, which use every core too. For processes, pass "
+        'mp_context=multiprocessing.get_context("spawn") to the executor.'
+    )
+    return True
+
+
+def _in_order(executor: Any, task: Task, rows: NDArray, chunks: list[slice]) -> Iterator[tuple[slice, Any]]:
+    waiting: deque[tuple[slice, Any]] = deque()
+    try:
+        for count, chunk in enumerate(chunks, 1):
+            waiting.append((chunk, executor.submit(_run_task, task, rows[chunk])))
+            while len(waiting) > (_TASKS_AHEAD if count < len(chunks) else 0):
+                yield waiting[0][0], waiting[0][1].result()
+                waiting.popleft()
+    finally:  # on an interrupt or an error
+        for _, future in waiting:
+            future.cancel()
+
+
+def _run_task(task: Task, rows: NDArray) -> Any:
+    return task(rows)
+
+
+def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
+    """NaN where it is undefined."""
+    with collect_warnings():
+        if not isinstance(model, Model):
+            return np.array([_r0_or_nan(model, dict(zip(names, row, strict=True))) for row in rows.tolist()])
+        values = np.tile(model.values, (len(rows), 1))
+        values[:, [model.position(name) for name in names]] = rows
+        return threshold(infection_of(model), model.span[0], values).r0
+
+
+def _r0_or_nan(model: Any, values: Mapping[str, float]) -> float:
+    try:
+        return float(epiwidgets.r0(model.set(values)))
+    except EpiError:
+        return np.nan

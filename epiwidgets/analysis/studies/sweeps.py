@@ -1,0 +1,152 @@
+"""`sweep`: many runs of a model, and a table of what each came to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.fits.observables import main_series, observables
+from epiwidgets.analysis.studies.designs import Design, make_design
+from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Task, finished_tasks, r0_of_runs
+from epiwidgets.models.chart import RED, Chart, Layer, Line, Points, is_geometric
+from epiwidgets.models.display import Pictured, html_table
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.kind import not_a_model, require_known
+
+MAX_NUMBERS = 100_000_000
+_MAX_DRAWN, _MAX_SHOWN, _R0_CHUNK = 3000, 10, 4096
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Pictured):
+    """`sweep["peak_I"]` is a column of `to_frame()`. `curves["I"][run, time]` is there if it was asked for."""
+
+    model: Any
+    t: NDArray
+    failed: NDArray
+    curves: Mapping[str, NDArray]
+    _design: Design
+    _columns: Mapping[str, NDArray]
+    _headline: str
+
+    def __len__(self) -> int:
+        return len(self.failed)
+
+    def __getitem__(self, column: str) -> NDArray:
+        require_known(column, self._columns, "column")
+        return self._columns[column]
+
+    def to_frame(self, r0: bool = False) -> pd.DataFrame:
+        """One row a run: its values; each output's peak, peak time and final value; `failed`; and R0 on request."""
+        frame, (names, rows, _) = pd.DataFrame(dict(self._columns)), self._design
+        if r0:
+            parts = [r0_of_runs(self.model, names, part) for part in np.array_split(rows, len(rows) // _R0_CHUNK + 1)]
+            frame[_unused("R0", names)] = np.concatenate(parts)
+        return frame
+
+    def charts(self) -> tuple[Chart, ...]:
+        """The peak of the main series against each of the first few swept values."""
+        names, rows, axes = self._design
+        shown = np.random.default_rng(0).permutation(len(rows))[:_MAX_DRAWN]
+        peaks, charts = self[self._headline], []
+        for k, name in enumerate(names[:4]):
+            layer: Layer = Points(rows[shown, k], peaks[shown], color=RED, size=3)
+            if len(names) == 1 and len(rows) > 1:
+                order = rows[:, 0].argsort()
+                layer = Line(rows[order, 0], peaks[order], color=RED)
+            charts.append(Chart((layer,), name, self._headline, x_log=bool(axes) and is_geometric(axes[k])))
+        return tuple(charts)
+
+    def _repr_html_(self) -> str:
+        rows = zip(*(column[:_MAX_SHOWN].tolist() for column in self._columns.values()), strict=True)
+        more = f" The first {_MAX_SHOWN} are shown; .to_frame() has all." * (len(self) > _MAX_SHOWN)
+        return html_table(
+            list(self._columns), rows, f"{len(self):,} runs, of which {self.failed.sum():,} failed.{more}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {', '.join(self._design.names)}: {len(self):,} runs, {self.failed.sum():,} failed>"
+
+
+def sweep(
+    model: Any,
+    values: Any,
+    times: Any = None,
+    executor: Any = None,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    outputs: Sequence[str] | None = None,
+    curves: bool = False,
+    progress: bool | None = None,
+    **solver: Any,
+) -> Sweep:
+    """Runs the model for every combination of `values`, as in `{"beta": betas, "gamma": gammas}`.
+
+    With `samples`, `values` holds ranges, as in `{"beta": (0.1, 1)}`, and the runs form a Latin hypercube. A DataFrame
+    gives one run a row. `outputs` names the series to summarise, by default the states, and `curves=True` keeps them
+    whole. `executor` is any concurrent.futures executor. `solver` takes the options of `solve`.
+    """
+    if not hasattr(model, "controls"):
+        raise not_a_model("sweep", model)
+    design = make_design(model, values, samples, seed)
+    wanted = [outputs] if isinstance(outputs, str) else list(model.states if outputs is None else outputs)
+    if not wanted:
+        raise ModelError('outputs needs a series, as in outputs=["I"]. Leave it out for all the states.')
+    counting, observed = observables(model, wanted)
+    series = {item.name: item.output for item in observed}
+    task = Task(counting, times, tuple(series.values()), tuple(design.names), with_tolerance(model, solver), curves)
+    summaries, kept = run_all(task, design.rows, executor, progress)
+    failed = np.isnan(summaries).any(axis=(1, 2))
+    if failed.any():
+        first = ", ".join(f"{n} = {x:g}" for n, x in zip(design.names, design.rows[failed.argmax()], strict=True))
+        warn(
+            f"{failed.sum():,} of {len(failed):,} runs failed, the first with {first}. They are marked in the column "
+            "'failed', and their results are NaN. ew.solve with those values says why."
+        )
+    columns = dict(zip(design.names, design.rows.T, strict=True))
+    peak_columns: dict[str, str] = {}
+    for k, name in enumerate(series):
+        for j, prefix in enumerate(("peak", "peak_time", "final")):
+            column = _unused(f"{prefix}_{name.replace(' -> ', '_to_').replace(' ', '_')}", columns)
+            columns[column] = summaries[:, k, j]
+            peak_columns.setdefault(name, column)
+    columns[_unused("failed", columns)] = failed
+    whole = {} if kept is None else {name: kept[:, :, k] for k, name in enumerate(series)}
+    headline = peak_columns.get(main_series(model)) or next(iter(peak_columns.values()))
+    return Sweep(model, task.t, failed, whole, design, columns, headline)
+
+
+def with_tolerance(model: Any, solver: Mapping[str, Any]) -> dict[str, Any]:
+    """No derivative is taken, so the tolerance of `solve` will do."""
+    return {"rtol": 1e-6, **solver} if model.kind == "compartments" else dict(solver)
+
+
+def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> tuple[NDArray, NDArray | None]:
+    """With `progress=None`, a bar appears once the work has taken some seconds."""
+    from tqdm.auto import tqdm
+
+    shape = len(rows), len(task.t), len(task.outputs)
+    if len(rows) * shape[2] * (SUMMARIES + task.keep_curves * shape[1]) > MAX_NUMBERS:
+        raise ModelError(
+            f"The results would be past the limit of {MAX_NUMBERS:,} numbers. "
+            "Name fewer outputs, make fewer runs, or leave out curves=True."
+        )
+    summaries = np.empty((len(rows), len(task.outputs), SUMMARIES))
+    kept = np.empty(shape) if task.keep_curves else None
+    showing = {"disable": None, "delay": 3, "leave": False} if progress is None else {"disable": not progress}
+    with tqdm(total=len(rows), unit=" runs", **showing) as bar:
+        for chunk, (summary, curves) in finished_tasks(task, rows, executor):
+            summaries[chunk] = summary
+            if kept is not None:
+                kept[chunk] = curves
+            bar.update(len(summary))
+    return summaries, kept
+
+
+def _unused(name: str, taken: Any) -> str:
+    """A parameter may itself be called "failed" or "R0"."""
+    return _unused(name + "_", taken) if name in taken else name
