@@ -1,6 +1,7 @@
 """The `epiwidgets` command. Each subcommand imports what it needs, so that --help answers at once."""
 
 import argparse
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -83,6 +84,8 @@ def _lab(options: argparse.Namespace) -> int:
     first = copy_lessons(folder)[0]
     command = [sys.executable, "-m", "jupyterlab", "--ServerApp.ip=127.0.0.1", f"--ServerApp.root_dir={folder}"]
     command += [f"--LabApp.default_url=/lab/tree/{first.name}", *([f"--port={options.port}"] if options.port else [])]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as in a container, where JupyterLab would refuse to start
+        command.append("--allow-root")
     with subprocess.Popen([*command, *options.rest]) as server:
         while True:
             try:

@@ -92,4 +92,5 @@ class EpiMagics(Magics):
 
 
 def load_ipython_extension(shell: Any) -> None:
+    """What `%load_ext epiwidgets` calls."""
     shell.register_magics(EpiMagics)

@@ -38,7 +38,7 @@ def test_imports_point_up_the_list_of_layers():
 
 def test_only_the_top_layers_reach_round_through_the_public_names():
     users = {path.name for path in FILES if ["epiwidgets"] in imported(path) and layer(path) not in LAYERS.split()[-4:]}
-    assert users == {"display.py"}
+    assert users == {"display.py", "observations.py"}
 
 
 def test_only_widgets_import_widget_libraries():

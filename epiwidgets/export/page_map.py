@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import epiwidgets
 from epiwidgets.analysis.stability.results import Region
 from epiwidgets.models.axes import Axis, chart_axes
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges
@@ -49,7 +48,9 @@ def _computed(model: Any, wanted: Any, controls: Mapping[str, Control]) -> Regio
             f"got {wanted!r:.60}."
         )
     x, y = ((axis, _across_slider(model, axis, controls)) if isinstance(axis, str) else axis for axis in wanted)
-    return epiwidgets.stability_region(model, x, y)
+    from epiwidgets.analysis.stability.regions import stability_region  # a page without a map needs none of it
+
+    return stability_region(model, x, y)
 
 
 def _across_slider(model: Any, name: str, controls: Mapping[str, Control]) -> NDArray:

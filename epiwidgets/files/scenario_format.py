@@ -13,17 +13,18 @@ from typing import Any
 
 import numpy as np
 
-import epiwidgets
+from epiwidgets import __version__
+from epiwidgets.language import model_text
 from epiwidgets.models.errors import DataError, EpiError, collect_warnings
 from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.methods import checked_settings
+from epiwidgets.solvers.solve import solve
 
 FORMAT, VERSION = "epiwidgets scenario", 1
 MAX_SCENARIO_BYTES = 100_000_000
 SOLVER_DEFAULTS = {"method": "auto", "rtol": 1e-6, "atol": None, "step": None, "max_steps": None}
-_CLASSES = {"adaptive": "Adaptive", "renewal": "Renewal"}
 # JSON has no way to write these as numbers.
 _SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
 
@@ -39,7 +40,7 @@ class Scenario:
 
     def solve(self) -> Solution:
         """Runs the model afresh with the saved settings, at the times of the saved results if there are any."""
-        return epiwidgets.solve(self.model, None if self.results is None else self.results.t, **self.solver)
+        return solve(self.model, None if self.results is None else self.results.t, **self.solver)
 
 
 def checked_solver(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,7 +57,7 @@ def scenario_text(scenario: Scenario) -> str:
     content = {
         "format": FORMAT,
         "version": VERSION,
-        "written_by": f"epiwidgets {epiwidgets.__version__}",
+        "written_by": f"epiwidgets {__version__}",
         "notes": scenario.notes,
         "kind": model.kind,
         "model": _typed_model(model) if isinstance(model, Model) else model.to_dict(),
@@ -141,7 +142,7 @@ def _content(text: str, name: str) -> dict[str, Any]:
     if version > VERSION:
         raise DataError(
             f"{name} is a scenario of version {version}, from a newer epiwidgets; this one reads up to version "
-            f"{VERSION}. Upgrade with: pip install --upgrade epiwidgets"
+            f"{VERSION}. Upgrade epiwidgets to open it."
         )
     return content
 
@@ -164,10 +165,17 @@ def _field(content: Mapping[str, Any], key: str, kind: type, default: Any = None
 
 def _model(kind: str, data: dict[str, Any]) -> Any:
     if kind == Model.kind:
-        return epiwidgets.model("\n".join(_field(data, "text", list))).set(_field(data, "set", dict, {}))
-    if kind not in _CLASSES:
-        raise DataError(f"Its kind of model, {kind[:40]!r}, is unknown. It may need a newer epiwidgets.")
-    return getattr(epiwidgets, _CLASSES[kind]).from_dict(data)
+        return model_text.model("\n".join(_field(data, "text", list))).set(_field(data, "set", dict, {}))
+    # Imported here, since each brings JAX with it.
+    if kind == "adaptive":
+        from epiwidgets.adaptive import Adaptive
+
+        return Adaptive.from_dict(data)
+    if kind == "renewal":
+        from epiwidgets.renewal import Renewal
+
+        return Renewal.from_dict(data)
+    raise DataError(f"Its kind of model, {kind[:40]!r}, is unknown. It may need a newer epiwidgets.")
 
 
 def _results(data: Mapping[str, Any], model: Any) -> Solution:

@@ -35,7 +35,10 @@ class ChartView(w.VBox):
         self._placing = False
         self.figure: Any = None
         self.handles: Any = None
-        super().__init__(_dom_classes=("epi-chart", *css.split(), *(["epi-movable"] if on_click else [])))
+        super().__init__(
+            [self._legend] if self._legend else [],
+            _dom_classes=("epi-chart", *css.split(), *(["epi-movable"] if on_click else [])),
+        )
 
     def show(self, chart: Chart) -> None:
         axes = chart_axes(chart) if chart.layers else self._axes

@@ -106,7 +106,7 @@ class Lab:
             kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
             cells = [nbformat.v4.new_code_cell(cell) for cell in source]
             nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), self.root / name)
-        context = self.browser.new_context(viewport={"width": width, "height": height})
+        context = self.browser.new_context(viewport={"width": width, "height": height}, reduced_motion="reduce")
         try:
             yield Notebook(context.new_page(), f"{self.url}/lab/tree/{name}?reset&token={self.token}")
         finally:
@@ -145,7 +145,7 @@ class Notebook:
             """() => { const k = jupyterapp.shell.currentWidget.sessionContext.session.kernel;
                        if (k.status !== 'idle' || document.querySelector('.epi-busy')) quietSince = performance.now();
                        return performance.now() - quietSince > 700; }""",
-            polling=30,
+            polling=60,
         )
 
     def python(self, code):

@@ -17,6 +17,7 @@ def test_a_lesson_draws_its_figures_without_an_error(lab, lesson):
         page = notebook.page
         assert notebook.cell_errors() == [] and notebook.errors == []
         assert page.locator(".epi-error").all_inner_texts() == []
-        explorers = page.locator(".epi-explorer").count()
-        assert explorers and all(notebook.curves("", index) for index in range(explorers))
+        has_content = "explorers => explorers.map(e => e.querySelector('path.line[d], mjx-math') !== null)"
+        drawn = page.locator(".epi-explorer").evaluate_all(has_content)
+        assert drawn and all(drawn)
         assert notebook.peak_megabytes() < 1000

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-import epiwidgets
 from epiwidgets.analysis.probes import TRACE
+from epiwidgets.analysis.stability import reproduction
 from epiwidgets.analysis.stability.disease_free import Fate, returned_start, threshold
 from epiwidgets.analysis.stability.infection import Infection, counters, infection_of
 from epiwidgets.models.errors import EpiError, collect_warnings
@@ -106,7 +106,7 @@ def _by_differences(model: Any, control: Control) -> float:
     def r0(steps: int) -> float:
         try:
             with collect_warnings():
-                return float(epiwidgets.r0(model.set({control.name: control.value + steps * step})))
+                return float(reproduction.r0(model.set({control.name: control.value + steps * step})))
         except EpiError:
             return np.nan
 

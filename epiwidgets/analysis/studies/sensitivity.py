@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-import epiwidgets
 from epiwidgets.analysis.fits.fit_problem import chosen_controls
 from epiwidgets.analysis.fits.observables import NEW_CASES, choices, infected_states, main_series, observables
 from epiwidgets.analysis.runner import Runner, control_name
+from epiwidgets.analysis.stability import reproduction
 from epiwidgets.analysis.studies.designs import points_in, ranges_of
 from epiwidgets.analysis.studies.r0_slopes import r0_slopes
 from epiwidgets.analysis.studies.run_slopes import Sloped, peak_slopes, run_slopes
@@ -195,7 +195,7 @@ def _infected_at_start(model: Any, names: list[str], rows: NDArray) -> Any:
 def _r0(model: Any, controls: Sequence[Control]) -> dict[str, Sloped]:
     try:
         with collect_warnings():
-            value = float(epiwidgets.r0(model))
+            value = float(reproduction.r0(model))
     except ModelError:
         return {}
     return {R0: Sloped(value, np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}

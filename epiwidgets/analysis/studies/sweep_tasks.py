@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import epiwidgets
 from epiwidgets.analysis.runner import Runner
+from epiwidgets.analysis.stability import reproduction
 from epiwidgets.analysis.stability.disease_free import threshold
 from epiwidgets.analysis.stability.infection import infection_of
 from epiwidgets.models.errors import EpiError, ModelError, collect_warnings, warn
@@ -124,6 +124,6 @@ def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
 
 def _r0_or_nan(model: Any, values: Mapping[str, float]) -> float:
     try:
-        return float(epiwidgets.r0(model.set(values)))
+        return float(reproduction.r0(model.set(values)))
     except EpiError:
         return np.nan
