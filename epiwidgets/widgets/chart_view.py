@@ -35,10 +35,8 @@ class ChartView(w.VBox):
         self._placing = False
         self.figure: Any = None
         self.handles: Any = None
-        super().__init__(
-            [self._legend] if self._legend else [],
-            _dom_classes=("epi-chart", *css.split(), *(["epi-movable"] if on_click else [])),
-        )
+        classes = ["epi-chart", *css.split(), *["epi-movable"] * bool(on_click)]
+        super().__init__([self._legend] if self._legend else [], _dom_classes=classes)
 
     def show(self, chart: Chart) -> None:
         axes = chart_axes(chart) if chart.layers else self._axes

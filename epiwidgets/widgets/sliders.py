@@ -11,7 +11,7 @@ from epiwidgets.models.kind import AnyModel, Control, require_known
 from epiwidgets.widgets.parts import button, close_all, styled
 from epiwidgets.widgets.slider_row import SliderRow
 
-_HEADINGS = {"parameter": "Parameters", "initial": "Start", END: "Span"}
+_HEADINGS = {"parameter": "Parameters", END: "Span", "initial": "Start"}
 
 
 class SliderPanel(w.Box):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.stability.infection import counters
 from epiwidgets.models.evaluation import Point, evaluate
@@ -24,10 +24,10 @@ def sampled_rates(model: Model, values: NDArray) -> NDArray:
     return rates / np.maximum(abs(rates).max(axis=0, initial=0), 1e-300)
 
 
-def conservation_laws(rates: NDArray, last: NDArray | None = None) -> NDArray:
+def conservation_laws(rates: NDArray, preference: ArrayLike = 1.0) -> NDArray:
     """A square matrix whose row k is zero, or the weights of a total in which state k has weight 1 and is eliminated.
 
-    States that `last` marks are eliminated only if no other can be.
+    Of the states in a total, one with a greater `preference` is eliminated sooner.
     """
     n = len(rates)
     scale = np.maximum(abs(rates).max(axis=1, initial=0), 1e-300)
@@ -37,9 +37,7 @@ def conservation_laws(rates: NDArray, last: NDArray | None = None) -> NDArray:
     basis = np.where(abs(basis) < 1e-11, 0.0, basis)
     laws = np.zeros((n, n))
     if len(basis):
-        pivots = scipy.linalg.qr(basis * (1 if last is None else np.where(last, 1e-4, 1)), pivoting=True)[2][
-            : len(basis)
-        ]
+        pivots = scipy.linalg.qr(basis * preference, pivoting=True)[2][: len(basis)]
         weights = np.linalg.solve(basis[:, pivots] / scale[pivots], basis / scale)
         laws[pivots] = np.where(abs(weights - weights.round()) < 1e-8, weights.round(), weights)
     return laws

@@ -66,7 +66,10 @@ def usual_axes(model: Model) -> tuple[str, str]:
 def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     """Other states follow from the totals where they can, and are otherwise held at their mean over the run."""
     axes = np.isin(model.states, names)
-    laws = conservation_laws(sampled_rates(model, model.values[None]), last=axes)
+    sizes = abs(solution.y).mean(axis=0)
+    # The largest other state takes up the rest of a total, which leaves the most room for the plane.
+    preference = np.where(axes, 1e-7, 1e-3 + (sizes / (sizes.max() or 1)) ** 2)
+    laws = conservation_laws(sampled_rates(model, model.values[None]), preference)
     laws[axes] = 0.0
     if not laws.any() and not axes.all() and keeps_its_total(model, model.values):
         laws[np.flatnonzero(~axes & ~counters(model.structure))[-1:]] = ~counters(model.structure)

@@ -47,7 +47,7 @@ class SteadyProblem:
         self.infection = _infection_or_none(model, samples)
         self.cases = np.isin(self.active, self.infection.infected if self.infection else [])
         self.sampled_rates = sampled_rates(model, samples)
-        self.laws = conservation_laws(self.sampled_rates[self.active], self.cases)
+        self.laws = conservation_laws(self.sampled_rates[self.active], np.where(self.cases, 1e-4, 1))
         if not self.laws.any() and all(is_in_proportions(model, values) for values in samples):
             self.laws[np.argmin(self.cases)] = 1.0
 
