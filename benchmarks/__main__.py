@@ -20,7 +20,7 @@ def duration(seconds: float | None) -> str:
 def line(row: Row) -> str:
     ratio = None if row.theirs is None else row.theirs / row.ours
     verdict = (
-        "" if row.target is None or ratio is None else f"{row.target:.3g}: {'met' if ratio >= row.target else 'MISSED'}"
+        "" if row.target is None or ratio is None else f"{row.target:.3g}: {'met' if ratio >= row.target else 'missed'}"
     )
     speed = "" if ratio is None else f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
     return (

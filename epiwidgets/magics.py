@@ -1,6 +1,9 @@
 """The notebook extension: `%load_ext epiwidgets` gives `%%epimodel` and `%%crystal`."""
 
+import gc
 import keyword
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from IPython.core.magic import Magics, cell_magic, magics_class
@@ -24,6 +27,18 @@ def _fits(explorer: Any, model: Any, options: Any) -> bool:
     """If not, a new explorer is made, which says what is wrong."""
     named = set(options.sliders or ()) <= {*model.controls, "t"} and set(options.series or ()) <= set(model.series)
     return named and explorer.model.kind == model.kind
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The first cell imports SymPy and bqplot, and searching their new objects for garbage only adds to the wait."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _variable_name(name: str | None, magic: str) -> str | None:
@@ -50,8 +65,9 @@ class EpiMagics(Magics):
         """Read the cell as model text, and show its explorer."""
         options = parse_argstring(self.epimodel, line)
         name = _variable_name(options.name, "epimodel")
-        model = ew.model(cell)
-        explorer = None if options.quiet else self._explorer(model, line, options)
+        with _collector_paused():
+            model = ew.model(cell)
+            explorer = None if options.quiet else self._explorer(model, line, options)
         if name is not None and self.shell is not None:
             namespace = self.shell.user_ns
             namespace[name] = model

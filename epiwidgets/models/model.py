@@ -85,6 +85,10 @@ class Model:
     @property
     def controls(self) -> Mapping[str, Control]:
         """Every parameter and initial value, with its range."""
+        return MappingProxyType(self._controls)
+
+    @cached_property
+    def _controls(self) -> dict[str, Control]:
         count, total = len(self.structure.parameters), float(np.nansum(np.abs(self.start)))
         values = [*self.values[:count].tolist(), *self.start.tolist()]
         controls = {}
