@@ -115,7 +115,10 @@ def _error(rough: NDArray, better: NDArray, settings: Settings) -> float:
 
 def _first_step(model: Renewal, length: float) -> float:
     """Short beside the generation interval and the fastest growth, and a whole fraction of the bins."""
-    wanted = min(model.kernel.mean / 12, 0.25 / max(fastest_rate(model), 1e-300), length / 8)
+    wanted = min(model.kernel.mean / 12, length / 8)
+    # Finding the growth rate takes as long as the run, and one evaluation mostly shows that it cannot matter.
+    if not model.nonnegative or spectral_radius(model.R * model.kernel.laplace(0.25 / wanted)) > 1:
+        wanted = min(wanted, 0.25 / max(fastest_rate(model), 1e-300))
     spacing = kink_spacing(model) or model.kernel.cutoff
     return spacing / 2 ** max(2, math.ceil(math.log2(spacing / wanted)))
 
