@@ -46,11 +46,15 @@ class SliderRow:
         if keep_range:
             low, high = min(self.control.low, control.value), max(self.control.high, control.value)
             control = replace(self.control, value=control.value, low=low, high=high)
-        old, self.control, self._quiet = self.control, control, True
+        old, self.control = self.control, control
+        self._quietly(lambda: setattr(self.box, "value", _typed(control.value)))
+        if control.value != self._passing and (control != old or self._passing is not None):
+            self._quietly(self._place_slider)
+
+    def _quietly(self, change: Callable[[], None]) -> None:
+        self._quiet = True
         try:
-            self.box.value = _typed(control.value)
-            if control.value != self._passing and (control != old or self._passing is not None):
-                self._place_slider()
+            change()
         finally:
             self._quiet = False
 
@@ -66,7 +70,10 @@ class SliderRow:
             return
         value = change.new
         if "value" in self.slider._property_lock and not self.control.integer:  # it came from the browser
-            if any(self._echoes(sent, value) for sent in self._sent):
+            if self._echoes(self.control.value, value):
+                return
+            if any(self._echoes(sent, value) for sent in self._sent):  # a late one, of a value since replaced
+                self._quietly(self._place_slider)
                 return
             value = self._rounded(value)
         self._passing = value

@@ -40,6 +40,10 @@ def test_the_browsers_echo_is_no_move_and_a_drag_is_rounded(explore):
     app.sliders["sigma"].set_state({"value": 1 / 5.2 + 1e-16})
     app.sliders["beta"].set_state({"value": 0.71234})
     assert (app.model.parameters["sigma"], app.model.parameters["beta"]) == (10 / 52, 0.71)
+    app.set(gamma=0.2)
+    app.set(gamma=0.3)
+    app.sliders["gamma"].set_state({"value": 0.2 + 1e-15})
+    assert app.sliders["gamma"].value == app.model.parameters["gamma"] == 0.3
 
 
 def test_a_failed_solve_is_a_message_and_the_next_move_recovers(explore):
