@@ -40,8 +40,3 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "browser" in item.fixturenames:
             item.add_marker(pytest.mark.browser)
-
-
-def pytest_make_parametrize_id(val, argname):
-    """A file's bytes make no name: a workbook's hold the time, so two workers would collect different tests."""
-    return argname if isinstance(val, bytes) else None

@@ -131,7 +131,8 @@ def test_an_ambiguous_file_names_the_keyword_that_settles_it(text, keyword, answ
         (workbook([["day", "n"], [1, "=A2*2"], [2, "=A3*2"]]), "never saved"),
         (b"1;2\n" * 1_100_000, "limit of 2,000,000 cells"),
     ],
-    ids=lambda value: ascii(value[:24]),
+    # A workbook's bytes hold the time, and every worker must collect the same names.
+    ids=lambda value: "file" if isinstance(value, bytes) else value,
 )
 def test_a_faulty_file_is_refused_with_its_cause(content, cause):
     with pytest.raises(ew.DataError, match=cause):
