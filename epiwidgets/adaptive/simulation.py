@@ -11,7 +11,7 @@ from epiwidgets.adaptive.epidemic import one_day
 from epiwidgets.adaptive.model import VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
 from epiwidgets.solvers.methods import Settings, checked_settings, refuse_options
@@ -74,14 +74,11 @@ def _solve_adaptive(model: Adaptive, times: Any, settings: Settings, **unknown: 
     stats = {"status": "ok" if good > days[-1] else "failed", "method": "rosenbrock", "rtol": settings.rtol}
     stats |= {"steps": int(table[:good, -1].sum()), "stages": good * (model.tau + 1)}
     rows, names = table[days[days < good]], Adaptive.series
-    solution = Solution(t[: len(rows)], rows[:, :6], names[:6], stats, model, names[6:], partial(_given, rows[:, 6]))
+    derive = partial(stored_series, {names[6]: rows[:, 6]})
+    solution = Solution(t[: len(rows)], rows[:, :6], names[:6], stats, model, names[6:], derive)
     if good <= days[-1]:
         raise _failure(solution, t[0] + good, planned=good == len(table) or bool(np.isnan(table[good, 0])))
     return solution
-
-
-def _given(series: NDArray, solution: Solution, name: str) -> NDArray:
-    return series
 
 
 def _failure(so_far: Solution, day: float, planned: bool) -> SolveError:

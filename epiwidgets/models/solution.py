@@ -77,3 +77,8 @@ class Solution(Pictured):
 
     def __repr__(self) -> str:
         return f"<Solution of {', '.join(self.columns)} at {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}>"
+
+
+def stored_series(series: Mapping[str, NDArray], solution: Solution, name: str) -> NDArray:
+    """With `series` bound, the `derive` of a solution whose further series came out of the run itself."""
+    return series[name]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.kind import require_known
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_radius
@@ -43,7 +43,7 @@ def _solve_renewal(model: Renewal, times: Any, settings: Settings, **options: An
     good = int(np.append(np.isfinite(y).all(axis=1), False).argmin())
     stats = {"status": "ok", "method": "product trapezoid", "rtol": settings.rtol, "atol": settings.atol}
     stats |= {"step": step, "steps": 3 * math.ceil((t[-1] - t[0]) / step), "error": error}
-    derive = partial(_derive, dict(zip(model.series[n:], y[:good, n:].T, strict=True)))
+    derive = partial(stored_series, dict(zip(model.series[n:], y[:good, n:].T, strict=True)))
     solution = Solution(t[:good], y[:good, :n], model.states, stats, model, model.series[n:], derive)
     if good < len(t):
         overflow = good > 0 and settings.step is None and model.population is None
@@ -59,10 +59,6 @@ def _solve_renewal(model: Renewal, times: Any, settings: Settings, **options: An
     if error > 100 * settings.rtol:
         warn(f"This run is good only to about {error:.0e} of its size. A shorter span or cutoff would improve it.")
     return solution
-
-
-def _derive(series: Mapping[str, NDArray], solution: Solution, name: str) -> NDArray:
-    return series[name]
 
 
 def _check_options(settings: Settings, options: Mapping[str, Any]) -> None:
