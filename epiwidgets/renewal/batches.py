@@ -25,10 +25,10 @@ def in_batches(function: Callable[..., Any], arrays: tuple[NDArray, ...], cost: 
     return np.concatenate(on_all_cores(lambda cells: function(*(array[cells] for array in arrays)), batches))[:count]
 
 
-def eliminated(rows: Any) -> tuple[Any, Any]:
-    """Gauss-Jordan elimination of [row, column, ...], for all the systems along the last axes at once, and the pivots.
+def determinants(rows: Any) -> Any:
+    """The determinants of [row, column, ...], for all the matrices along the last axes at once, by elimination.
 
-    No rows are exchanged, so the caller must distrust a system that has a tiny pivot.
+    No rows are exchanged, so the caller must distrust a result near a zero pivot.
     """
     index = jnp.arange(len(rows)).reshape(-1, *[1] * (rows.ndim - 1))
 
@@ -37,7 +37,7 @@ def eliminated(rows: Any) -> tuple[Any, Any]:
         row = rows[k] / pivot
         return jnp.where(index == k, row, rows - column * row), pivot
 
-    return jax.lax.scan(clear, rows, jnp.arange(len(rows)))
+    return jax.lax.scan(clear, rows, jnp.arange(len(rows)))[1].prod(axis=0)
 
 
 def solved(rows: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.errors import ModelError
-from epiwidgets.renewal.batches import eliminated, in_batches
+from epiwidgets.renewal.batches import determinants, in_batches
 from epiwidgets.renewal.characteristic import Characteristic, quiet_level
 from epiwidgets.renewal.growth import AT_THRESHOLD
 from epiwidgets.renewal.pieces import Pieces
@@ -55,7 +55,7 @@ def _nyquist_margins(kernel: Pieces, R: NDArray) -> NDArray:
 def _nyquist(transform: Any, R: Any) -> Any:
     """For each cell: the angle turned, the least distance from zero, and whether the frequencies were close enough."""
     matrices = jnp.eye(R.shape[-1]) - R[:, None] * transform
-    values = matrices[..., 0, 0] if R.shape[-1] == 1 else eliminated(matrices.T)[1].prod(axis=0).T
+    values = matrices[..., 0, 0] if R.shape[-1] == 1 else determinants(matrices.T).T
     start, end = values[:, :-1], values[:, 1:]
     chord = end - start
     along = jnp.clip(-(start * chord.conj()).real / (_square(chord) + 1e-300), 0, 1)
