@@ -12,9 +12,9 @@ from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Adaptive, Scheme, Val
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.adaptive.planning import Plan
 from epiwidgets.adaptive.search import polished
+from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.models.kind import finite_number
 from epiwidgets.solvers.runtime import jax, jnp
 
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2

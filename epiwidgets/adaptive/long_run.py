@@ -12,11 +12,11 @@ from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenval
 from epiwidgets.analysis.stability.bifurcation import bifurcation_of_kind
 from epiwidgets.analysis.stability.diagram import diagram
 from epiwidgets.analysis.stability.equilibria import equilibria
-from epiwidgets.analysis.stability.regions import Sweep, regimes, region_of_kind
+from epiwidgets.analysis.stability.regions import MapAxis, refuse_options, regimes, region_of_kind
 from epiwidgets.analysis.stability.reproduction import effective_along, r0
 from epiwidgets.analysis.stability.results import Bifurcation, Equilibria, Equilibrium, Region
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.solution import Solution
 
 
@@ -60,7 +60,8 @@ def _equilibria(model: Adaptive) -> Equilibria:
 
 
 @region_of_kind.register
-def _region(model: Adaptive, x: Sweep, y: Sweep) -> Region:
+def _region(model: Adaptive, x: MapAxis, y: MapAxis, **options: Any) -> Region:
+    refuse_options(options)
     scheme, shape = _default_scheme(model), (len(y.values), len(x.values))
     values = np.tile(model.values, (shape[0] * shape[1], 1))
     for axis, grid in zip((x, y), np.meshgrid(x.values, y.values), strict=True):

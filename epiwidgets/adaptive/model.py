@@ -10,9 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.arguments import finite_number, given_values, require_known
 from epiwidgets.models.display import html_table
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import Control, finite_number, given_values, require_known
+from epiwidgets.models.kind import Control
 from epiwidgets.models.times import checked_span
 
 MAX_HORIZON = 1000

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.model import MAX_CHOICES, MAX_HORIZON
 from epiwidgets.adaptive.recursion import Choice, backward_induction
 from epiwidgets.adaptive.search import best_multiple, global_maximum, polished, slope_of
+from epiwidgets.models.arguments import checked_range, finite_number
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.models.kind import finite_number
 from epiwidgets.solvers.runtime import jax, jnp
 
 if TYPE_CHECKING:
@@ -112,16 +112,15 @@ def _checked(
 ) -> tuple[float, float, Any]:
     if not 0 < len(set(states)) == len(states) <= 100:
         raise ModelError('states must be 1 to 100 different names, as in ("well", "ill").')
-    if np.shape(actions) != (2,) or not finite_number("actions", actions[0]) < finite_number("actions", actions[1]):
-        raise ModelError(f"actions must be a low and a higher end, as in (0, 10); got {actions!r:.60}.")
+    low, high = checked_range("actions", actions)
     if finite_number("horizon", horizon) not in range(MAX_HORIZON + 1):
         raise ModelError(f"horizon must be a whole number in [0, {MAX_HORIZON}]; got {horizon}.")
-    width = float(actions[1] - actions[0])
+    width = high - low
     if step is not None and finite_number("step", step) < width / MAX_CHOICES:
         raise ModelError(f"step must be at least {width / MAX_CHOICES:g}; got {step}. Leave it out for any action.")
     if terminal is not None and np.shape(terminal) != (len(states),):
         raise ModelError(f"terminal must hold {len(states)} values, one for each state.")
-    return float(actions[0]), width, np.zeros(len(states)) if terminal is None else np.array(terminal, float)
+    return low, width, np.zeros(len(states)) if terminal is None else np.array(terminal, float)
 
 
 def _with_stage(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,5 @@
 """The day-by-day run of an Adaptive model, as one compiled function."""
 
-from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -14,10 +13,10 @@ from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
-from epiwidgets.solvers.methods import Settings, checked_settings, refuse_options
+from epiwidgets.solvers.methods import Settings
 from epiwidgets.solvers.runtime import jax, jnp, one_kernel
 from epiwidgets.solvers.solve import solve_kind
-from epiwidgets.solvers.traced import Traced, chosen_outputs, trace
+from epiwidgets.solvers.traced import Traced, trace_kind
 
 MAX_DAYS = 1_000_000
 # A run fills a buffer of one size, so that its length compiles nothing. A longer run goes on in a further call.
@@ -57,8 +56,7 @@ def simulate(planner: Planner, morning: Morning, days: Any, rows: int) -> tuple[
 
 
 @solve_kind.register
-def _solve_adaptive(model: Adaptive, times: Any, settings: Settings, **unknown: Any) -> Solution:
-    refuse_options(unknown)
+def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution:
     t, days = _whole_days(times, model.span)
     kernel, rtol = _kernel(model.scheme), _daily_rtol(settings)
     morning, pieces = np.full(8, np.nan), []
@@ -127,15 +125,8 @@ def _kernel(scheme: Scheme) -> Any:
     return jax.jit(kernel) if scheme.utility else one_kernel(kernel)
 
 
-@trace.register
-def _trace_adaptive(
-    model: Adaptive, times: Any = None, outputs: Sequence[str] | None = None, rtol: float = 1e-6, **options: Any
-) -> Traced:
-    settings = checked_settings(
-        options.pop("method", "auto"), rtol, options.pop("atol", None), options.pop("step", None)
-    )
-    refuse_options(options.keys() - {"max_steps"})
-    outputs = chosen_outputs(model, outputs)
+@trace_kind.register
+def _trace_adaptive(model: Adaptive, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
     t, days = _whole_days(times, model.span)
     # The length of an array is known when compiling, so an array carries the number of days.
     arguments = days, np.zeros(days[-1] + 1, bool), np.float64(_daily_rtol(settings))

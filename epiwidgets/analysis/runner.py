@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import EpiError, collect_warnings
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model, canonical_name
 from epiwidgets.solvers.loops import first_rows
 from epiwidgets.solvers.runtime import jax, jnp, one_kernel
@@ -20,7 +20,6 @@ from epiwidgets.solvers.traced import Traced, trace
 
 import_module("epiwidgets.solvers.differentiable")  # registers the typed model's trace
 
-_SOLVER_OPTIONS = ("method", "rtol", "atol", "step", "max_steps")
 _BATCH_NUMBERS, _BATCH_RUNS = 1 << 18, 256
 
 
@@ -42,8 +41,6 @@ class Runner:
     def __init__(
         self, model: Any, times: Any, outputs: Sequence[str], names: Sequence[str], solver: Mapping[str, Any]
     ) -> None:
-        for option in solver:
-            require_known(option, _SOLVER_OPTIONS, "option")
         self._request, self._solver = (model, times, tuple(outputs)), dict(solver)
         self._explicit = _may_start_explicit(model, solver)
         steps: dict[str, Any] = (
@@ -52,8 +49,7 @@ class Runner:
         with collect_warnings() as self.warnings:
             self._first = trace(*self._request, **self._solver | steps)
         self.names = list(names)
-        # A renewal model's step is chosen once, for the model's own values, and may not suit others.
-        self.has_one_step = model.kind == "renewal" and not solver.get("step")
+        self.has_one_step = self._first.has_one_step
         self.t, self._places = self._first.t, self._first.positions(names)
         self._smooth = self._explicit and not system_of(model.structure).switches
         self._rows = np.zeros((1 + len(names), len(self._first.values)))

@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from epiwidgets.language.model_text import model
-from epiwidgets.models.kind import require_known
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.model import Model
 
 

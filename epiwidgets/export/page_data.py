@@ -8,10 +8,11 @@ from typing import Any
 from epiwidgets.export.page_map import drawn_map, map_data
 from epiwidgets.export.page_models import model_data
 from epiwidgets.files.writing import safe_file_name
+from epiwidgets.models.arguments import known_names
 from epiwidgets.models.chart import assign_colors
 from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.kind import Control, not_a_model, require_known
+from epiwidgets.models.kind import Control, require_model
 from epiwidgets.solvers.methods import COMPILED, method_name
 
 # How many parameters and initial values have a slider, unless these are named.
@@ -34,8 +35,7 @@ def page_data(
     """`source` is a model; or an explorer, whose title, sliders, ranges, curves and colours are then the defaults."""
     explorer = source if hasattr(source, "model") and hasattr(source, "sliders") else None
     model = explorer.model if explorer else source
-    if not hasattr(model, "controls"):
-        raise not_a_model("export_html", source)
+    require_model("export_html", model)
     if not isinstance(title, str | None):
         raise ModelError(f"title must be text; got {title!r:.60}.")
     described, controls, colors = model_data(model), controls_of(model), None
@@ -45,8 +45,8 @@ def page_data(
         sliders = list(explorer.sliders) if sliders is None else sliders
         series = series if series is not None else [n for n in explorer.series or () if n in model.series] or None
         title, log, colors = title or explorer.title, explorer.log_scale if log is None else log, explorer.colors
-    names = usual_sliders(controls, *MOST_SLIDERS) if sliders is None else _checked(sliders, controls, "slider")
-    shown = _usual_series(model) if series is None else _checked(series, model.series, "series")
+    names = usual_sliders(controls, *MOST_SLIDERS) if sliders is None else known_names(sliders, controls, "slider")
+    shown = _usual_series(model) if series is None else known_names(series, model.series, "series")
     mapped = None if region is None or region is False else map_data(model, drawn_map(model, region, controls))
     for axis in (mapped["x"], mapped["y"]) if mapped else ():
         names += [] if axis["name"] in names else [axis["name"]]
@@ -79,15 +79,6 @@ def _warn_of_what_is_left_behind(explorer: Any) -> None:
 
 def _usual_series(model: Any) -> list[str]:
     return [*model.states[:MOST_SERIES_ON], *list(_ASIDE.get(model.kind, ()))[:1]]
-
-
-def _checked(given: Any, known: Any, what: str) -> list[str]:
-    if not isinstance(given, str) and not hasattr(given, "__iter__"):
-        raise ModelError(f'Name each {what} in a list, as in ["{next(iter(known))}"]; got {given!r:.60}.')
-    names = [given] if isinstance(given, str) else list(given)
-    for name in names:
-        require_known(name, known, what)
-    return list(dict.fromkeys(names))
 
 
 def _widened(control: Control, least: float, most: float) -> Control:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.stability.results import Region
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.axes import Axis, chart_axes
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import Control, require_known
+from epiwidgets.models.kind import Control
 
 CELLS_A_SIDE = 96
 # Shapes are drawn in a square of this many units, with y pointing down.

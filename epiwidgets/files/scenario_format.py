@@ -15,16 +15,15 @@ import numpy as np
 
 from epiwidgets import __version__
 from epiwidgets.language import model_text
+from epiwidgets.models.arguments import known_names
 from epiwidgets.models.errors import DataError, EpiError, collect_warnings
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.methods import checked_settings
+from epiwidgets.solvers.methods import DEFAULTS, checked_settings
 from epiwidgets.solvers.solve import solve
 
 FORMAT, VERSION = "epiwidgets scenario", 1
 MAX_SCENARIO_BYTES = 100_000_000
-SOLVER_DEFAULTS = {"method": "auto", "rtol": 1e-6, "atol": None, "step": None, "max_steps": None}
 # JSON has no way to write these as numbers.
 _SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
 
@@ -45,11 +44,10 @@ class Scenario:
 
 def checked_solver(given: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that differ from the defaults, as plain numbers and text."""
-    for name in given:
-        require_known(name, SOLVER_DEFAULTS, "solver setting")
+    known_names(given, DEFAULTS, "solver setting")
     with collect_warnings():
-        settings = checked_settings(**SOLVER_DEFAULTS | dict(given))._asdict()
-    return {name: value for name, value in settings.items() if value != SOLVER_DEFAULTS[name]}
+        settings = checked_settings(**DEFAULTS | dict(given))._asdict()
+    return {name: value for name, value in settings.items() if value != DEFAULTS[name]}
 
 
 def scenario_text(scenario: Scenario) -> str:
@@ -61,7 +59,7 @@ def scenario_text(scenario: Scenario) -> str:
         "notes": scenario.notes,
         "kind": model.kind,
         "model": _typed_model(model) if isinstance(model, Model) else model.to_dict(),
-        "solver": SOLVER_DEFAULTS | checked_solver(scenario.solver),
+        "solver": DEFAULTS | checked_solver(scenario.solver),
     }
     if results is not None:
         content["results"] = {

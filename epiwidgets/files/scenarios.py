@@ -8,18 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiwidgets.files.scenario_format import (
-    FORMAT,
-    MAX_SCENARIO_BYTES,
-    SOLVER_DEFAULTS,
-    Scenario,
-    checked_solver,
-    scenario_text,
-)
+from epiwidgets.files.scenario_format import FORMAT, MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
 from epiwidgets.files.writing import csv_text, write_atomically
 from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.methods import DEFAULTS
 
 SUFFIX = ".json"
 
@@ -107,7 +101,7 @@ def _as_scenario(given: Any) -> Scenario:
 def _settings_of(run: Solution) -> dict[str, Any]:
     """Only a typed model chooses among methods; the other kinds report their own, which `solve` does not take."""
     given_a_step = math.isnan(run.stats.get("error", 0.0))  # a renewal run then has no estimate of its error
-    names = SOLVER_DEFAULTS if isinstance(run.model, Model) else ["rtol", "atol", *["step"] * given_a_step]
+    names = DEFAULTS if isinstance(run.model, Model) else ["rtol", "atol", *["step"] * given_a_step]
     return {name: run.stats[name] for name in names if run.stats.get(name) is not None}
 
 

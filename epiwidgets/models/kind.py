@@ -1,11 +1,10 @@
 """What the three kinds of model have in common, and so all that shared code may assume of one."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol, Self
 
-from epiwidgets.models.errors import ModelError, UnknownName, suggest
+from epiwidgets.models.errors import ModelError
 
 
 @dataclass(frozen=True)
@@ -54,33 +53,17 @@ class AnyModel(Protocol):
     def with_span(self, start: float, end: float) -> Self: ...
 
 
-def finite_number(name: str, value: Any) -> float:
-    """`value` as a float, or an error that names it."""
-    try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise ModelError(f"{name} must be a finite number, such as 0.5; got {value!r:.60}.")
-    return number
+def is_model(given: object) -> bool:
+    return hasattr(given, "controls")
 
 
-def require_known(name: str, known: Collection[str], what: str = "parameter or initial value") -> None:
-    if not isinstance(name, str) or name not in known:
-        raise UnknownName(f"There is no {what} called {name!r:.60}. {suggest(name, known)}")
+def require_model(function: str, given: object) -> None:
+    if not is_model(given):
+        raise not_a_model(function, given)
 
 
 def not_a_model(function: str, given: object) -> ModelError:
     """The error for a shared function that was handed something it has no method for."""
-    if hasattr(given, "controls"):
+    if is_model(given):
         return ModelError(f"{function} does not apply to a {type(given).__name__}. Use it on a typed model.")
     return ModelError(f"{function} needs a model, but got {type(given).__name__}. Make one with ew.model(text).")
-
-
-def given_values(values: Mapping[str, Any] | None, named: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The two ways of passing values to `set`, as one mapping."""
-    if values is None:
-        return named
-    if not hasattr(values, "keys"):
-        raise ModelError(f'set takes names and values, as in set(beta=0.4) or set({{"I(0)": 5}}); got {values!r:.60}.')
-    return {**values, **named}

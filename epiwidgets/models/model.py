@@ -12,10 +12,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from epiwidgets.models.arguments import finite_number, given_values, require_known
 from epiwidgets.models.axes import round_up
 from epiwidgets.models.errors import ModelError, UnknownName
 from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.kind import Control, finite_number, given_values, require_known
+from epiwidgets.models.kind import Control, not_a_model
 from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range, Source, widened
 from epiwidgets.models.structure import Flow, Structure, initial_name, per_structure
@@ -148,6 +149,11 @@ class Model:
 
         latex = model_latex(self)
         return latex and f"$${latex}$$"
+
+
+def require_typed(function: str, given: object) -> None:
+    if not isinstance(given, Model):
+        raise not_a_model(function, given)
 
 
 def canonical_name(name: str) -> str:

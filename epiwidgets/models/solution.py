@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
-from epiwidgets.models.kind import require_known
 
 if TYPE_CHECKING:
     import pandas as pd

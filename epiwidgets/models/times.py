@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import finite_number
 
 DEFAULT_POINTS = 401
 MAX_POINTS = 10_000_000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import EpiError, ModelError, suggest
-from epiwidgets.models.kind import finite_number
 
 
 def numbers(name: str, given: Any, example: str, error: type[EpiError] = ModelError) -> NDArray:

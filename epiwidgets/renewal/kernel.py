@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, collect_warnings, warn
-from epiwidgets.models.kind import require_known
 from epiwidgets.renewal.checks import entries, increasing_ages, numbers, positive
 from epiwidgets.renewal.histograms import bin_intervals, gamma_fit, read_histogram
 from epiwidgets.renewal.pieces import Pieces, sampler

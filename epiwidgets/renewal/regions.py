@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.contours import level_curve
-from epiwidgets.analysis.stability.regions import Sweep, region_of_kind
+from epiwidgets.analysis.stability.regions import MapAxis, region_of_kind
 from epiwidgets.analysis.stability.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
+from epiwidgets.models.arguments import known_names, require_known
 from epiwidgets.models.chart import INK, Cells, Chart, Line
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import require_known
 from epiwidgets.renewal.growth import spectral_radius
 from epiwidgets.renewal.lyapunov import checked_order, checked_weight
 from epiwidgets.renewal.lyapunov_map import lyapunov_verdicts
@@ -56,11 +56,10 @@ class RenewalRegion(Region):
 
 @region_of_kind.register
 def _region_of_renewal(
-    model: Renewal, x: Sweep, y: Sweep, method: str | None = None, order: Any = None, W: Any = None, **others: Any
+    model: Renewal, x: MapAxis, y: MapAxis, method: str | None = None, order: Any = None, W: Any = None, **others: Any
 ) -> RenewalRegion:
     """`method` is "spectrum" or "lyapunov". An `order` or a `W` implies the latter."""
-    for name in others:
-        require_known(name, ("method", "order", "W"), "option")
+    known_names(others, ("method", "order", "W"), "option")
     asks_for_test = order is not None or W is not None
     method = ("lyapunov" if asks_for_test else "spectrum") if method is None else str(method).lower()
     require_known(method, ("spectrum", "lyapunov"), "method")
@@ -89,7 +88,7 @@ def _region_of_renewal(
     return RenewalRegion(x.name, x.values, y.name, y.values, *parts, margin=margin)
 
 
-def _cells(model: Renewal, x: Sweep, y: Sweep) -> NDArray:
+def _cells(model: Renewal, x: MapAxis, y: MapAxis) -> NDArray:
     """R for each cell. An axis of the history or the population changes nothing, as it does not bear on stability."""
     cells, names = len(x.values) * len(y.values), list(model.parameters)
     if cells * len(names) > _MAX_NUMBERS:
@@ -105,9 +104,9 @@ def _cells(model: Renewal, x: Sweep, y: Sweep) -> NDArray:
     return R.reshape(cells, *model.R.shape)
 
 
-def orders_chart(model: Renewal, x: Sweep, orders: int) -> Chart:
+def orders_chart(model: Renewal, x: MapAxis, orders: int) -> Chart:
     """The test's verdict along one entry of R, at each order: the map of a model that has only one."""
-    fixed = Sweep(model.by_group("history")[0], np.zeros(1))
+    fixed = MapAxis(model.by_group("history")[0], np.zeros(1))
     rows = [_region_of_renewal(model, x, fixed, order=order) for order in range(1, orders + 1)]
     levels = np.arange(1.0, orders + 1)
     regime, margin = np.vstack([row.regime for row in rows]), np.tile(rows[0].margin, (2, 1))

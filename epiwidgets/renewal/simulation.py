@@ -1,7 +1,6 @@
 """Runs of a renewal model: `solve`, `trace`, the effective reproduction number and the fundamental matrix."""
 
 import math
-from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.renewal.checks import numbers
@@ -18,10 +16,10 @@ from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_rad
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.quadrature import kink_spacing
 from epiwidgets.renewal.stepping import compiled_march, extrapolated, grid_of, march
-from epiwidgets.solvers.methods import Settings, checked_settings
+from epiwidgets.solvers.methods import Settings
 from epiwidgets.solvers.runtime import jnp
 from epiwidgets.solvers.solve import solve, solve_kind
-from epiwidgets.solvers.traced import Traced, chosen_outputs, trace
+from epiwidgets.solvers.traced import Traced, trace_kind
 
 MAX_STEPS = 1_000_000
 # Products in the sums over earlier steps: past the first, the step is no longer halved; past the second, refused.
@@ -36,8 +34,8 @@ class _Run(NamedTuple):
 
 
 @solve_kind.register
-def _solve_renewal(model: Renewal, times: Any, settings: Settings, **options: Any) -> Solution:
-    _check_options(settings, options)
+def _solve_renewal(model: Renewal, times: Any, settings: Settings) -> Solution:
+    _warn_of_method(settings)
     t, n = output_times(times, model.span), model.groups
     y, step, error = _run(model, t - t[0], settings)
     good = int(np.append(np.isfinite(y).all(axis=1), False).argmin())
@@ -61,9 +59,7 @@ def _solve_renewal(model: Renewal, times: Any, settings: Settings, **options: An
     return solution
 
 
-def _check_options(settings: Settings, options: Mapping[str, Any]) -> None:
-    for name in options:
-        require_known(name, ("rtol", "atol", "step", "max_steps"), "option")
+def _warn_of_method(settings: Settings) -> None:
     if settings.method != "auto":
         warn(f'A renewal equation has a method of its own, so method="{settings.method}" is ignored.')
 
@@ -119,27 +115,16 @@ def _first_step(model: Renewal, length: float) -> float:
     return spacing / 2 ** max(2, math.ceil(math.log2(spacing / wanted)))
 
 
-@trace.register
-def _trace_renewal(
-    model: Renewal,
-    times: Any = None,
-    outputs: Sequence[str] | None = None,
-    method: str = "auto",
-    rtol: float = 1e-6,
-    atol: float | None = None,
-    step: float | None = None,
-    max_steps: int | None = None,
-    **options: Any,
-) -> Traced:
+@trace_kind.register
+def _trace_renewal(model: Renewal, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
     """The step is the one that `solve` settles on for the model's own values."""
-    settings = checked_settings(method, rtol, atol, step, max_steps)
-    _check_options(settings, options)
-    outputs = chosen_outputs(model, outputs)
+    _warn_of_method(settings)
     t = output_times(times, model.span)
     settled = _run(model, t - t[0], settings).step
-    arguments = grid_of(model, t - t[0], settled), grid_of(model, t - t[0], settled / 2), math.inf if step else 0.02
+    allowed = math.inf if settings.step else 0.02
+    arguments = grid_of(model, t - t[0], settled), grid_of(model, t - t[0], settled / 2), allowed
     run = _run_function(tuple(map(model.series.index, outputs)))
-    return Traced(run, model.value_names, model.values, arguments, t, outputs)
+    return Traced(run, model.value_names, model.values, arguments, t, outputs, has_one_step=not settings.step)
 
 
 @lru_cache(maxsize=32)

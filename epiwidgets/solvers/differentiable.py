@@ -13,12 +13,12 @@ from epiwidgets.models.program import names_program
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.compiled import methods_to_try, request_scalars
-from epiwidgets.solvers.methods import SCIPY, checked_settings, with_fixed_step
+from epiwidgets.solvers.methods import SCIPY, Settings, with_fixed_step
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.runtime import jax, jnp
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.traced import Traced, chosen_outputs, trace
+from epiwidgets.solvers.traced import Traced, trace, trace_kind, with_typed_rtol
 
 
 def as_jax(
@@ -29,7 +29,7 @@ def as_jax(
     Values left out keep the model's. `outputs` names other series in place of the states. `options` are those of
     `solve`, with rtol=1e-8. JAX cannot raise an error, so a run that fails gives NaN throughout, as do its gradients.
     """
-    traced = trace(model, times, outputs, **options)
+    traced = trace(model, times, outputs, **with_typed_rtol(model, 1e-8, options))
 
     def run(values: Mapping[str, Any] | None = None) -> jax.Array:
         values = {} if values is None else values
@@ -59,23 +59,13 @@ def _in_both_modes(run: Callable[[Any, Any], Any], positions: tuple[int, ...]) -
     return jax.jit(function)
 
 
-@trace.register
-def _trace_compartments(
-    model: Model,
-    times: Any = None,
-    outputs: Sequence[str] | None = None,
-    method: str = "auto",
-    rtol: float = 1e-8,
-    atol: float | None = None,
-    step: float | None = None,
-    max_steps: int | None = None,
-) -> Traced:
-    structure, settings = model.structure, checked_settings(method, rtol, atol, step, max_steps)
+@trace_kind.register
+def _trace_compartments(model: Model, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
+    structure = model.structure
     if settings.method in SCIPY:
         raise ModelError(f'SciPy\'s {settings.method} cannot run inside JAX. Use method="auto".')
     if system_of(structure).switches_on_states:
         warn("This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh.")
-    outputs = chosen_outputs(model, outputs)
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     run = _run_function(structure, settings.method, settings.step is not None, outputs)

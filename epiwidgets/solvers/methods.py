@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from epiwidgets.models.arguments import finite_number, require_known
 from epiwidgets.models.errors import ModelError, suggest, warn
-from epiwidgets.models.kind import finite_number
 
 
 class Method(NamedTuple):
@@ -45,6 +45,9 @@ class Settings(NamedTuple):
     max_steps: int | None = None
 
 
+DEFAULTS = Settings("auto", 1e-6, None, None)._asdict()
+
+
 def method_name(method: Any) -> str:
     """The method's own spelling."""
     name = _BY_LOWER_CASE.get(str(method).lower())
@@ -69,9 +72,9 @@ def checked_settings(method: Any, rtol: Any, atol: Any, step: Any, max_steps: An
     return Settings(name, rtol, atol, step, max_steps)
 
 
-def refuse_options(unknown: Iterable[str]) -> None:
-    for name in unknown:
-        raise ModelError(f"There is no option called {name!r}. {suggest(name, ('times', *Settings._fields))}")
+def check_option_names(options: Iterable[str]) -> None:
+    for name in options:
+        require_known(name, DEFAULTS, "option")
 
 
 def with_fixed_step(settings: Settings, length: float) -> Settings:

@@ -15,7 +15,14 @@ from epiwidgets.models.program import names_program
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.failures import explain_failure, explain_negative
-from epiwidgets.solvers.methods import COMPILED, PREVIEW, Settings, checked_settings, refuse_options, with_fixed_step
+from epiwidgets.solvers.methods import (
+    COMPILED,
+    PREVIEW,
+    Settings,
+    check_option_names,
+    checked_settings,
+    with_fixed_step,
+)
 from epiwidgets.solvers.outcome import Outcome
 
 
@@ -34,19 +41,19 @@ def solve(
     own span. `method` is one of `solvers.methods.NAMES`, and `step` fixes the step. `atol=None` follows the model's
     scale. A run that fails raises SolveError.
     """
-    settings = checked_settings(method, rtol, atol, step, options.pop("max_steps", None))
-    return (_solve_compartments if type(model) is Model else solve_kind)(model, times, settings, **options)
+    check_option_names(options)
+    settings = checked_settings(method, rtol, atol, step, **options)
+    return (_solve_compartments if type(model) is Model else solve_kind)(model, times, settings)
 
 
 @singledispatch
-def solve_kind(model: Any, times: Any, settings: Settings, **options: Any) -> Solution:
+def solve_kind(model: Any, times: Any, settings: Settings) -> Solution:
     """Each kind of model registers its way of running here."""
     raise not_a_model("solve", model)
 
 
 @solve_kind.register
-def _solve_compartments(model: Model, times: Any, settings: Settings, **unknown: Any) -> Solution:
-    refuse_options(unknown)
+def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     outcome = _run(model, t, settings)

@@ -1,13 +1,16 @@
 """A run as a pure JAX function: the one form that gradients, fits, sensitivities and sweeps are built on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any
 
 from numpy.typing import NDArray
 
-from epiwidgets.models.kind import not_a_model, require_known
+from epiwidgets.models.arguments import known_names, listed_names, require_known
+from epiwidgets.models.kind import not_a_model, require_model
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.methods import DEFAULTS, Settings, check_option_names, checked_settings
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Traced:
     arguments: Any
     t: NDArray
     outputs: tuple[str, ...]
+    # Whether the step was chosen once, for `values`, and so may not suit others.
+    has_one_step: bool = False
 
     def positions(self, names: Sequence[str]) -> list[int]:
         for name in names:
@@ -32,14 +37,21 @@ class Traced:
         return [self.names.index(name) for name in names]
 
 
-def chosen_outputs(model: Any, outputs: Sequence[str] | None) -> tuple[str, ...]:
-    names = model.states if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
-    for name in names:
-        require_known(name, model.series, "series")
-    return names
+def trace(model: Any, times: Any = None, outputs: Sequence[str] | None = None, **options: Any) -> Traced:
+    """The run of any kind of model. `outputs` names series of its Solution, and defaults to the states."""
+    require_model("as_jax", model)
+    check_option_names(options)
+    names = model.states if outputs is None else tuple(listed_names(outputs, "series"))
+    known_names(names, model.series, "series")
+    return trace_kind(model, times, names, checked_settings(**DEFAULTS | options))
 
 
 @singledispatch
-def trace(model: Any, times: Any = None, outputs: Sequence[str] | None = None, **options: Any) -> Traced:
-    """The run of any kind of model. `outputs` names series of its Solution, and defaults to the states."""
+def trace_kind(model: Any, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
+    """Each kind of model registers its run here."""
     raise not_a_model("as_jax", model)
+
+
+def with_typed_rtol(model: Any, rtol: float, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with this default for a typed model. The other kinds already run well inside the usual one."""
+    return {"rtol": rtol, **options} if isinstance(model, Model) else dict(options)

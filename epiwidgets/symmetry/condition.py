@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import not_a_model, require_known
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.symmetry.rational import exact, ordered
 from epiwidgets.symmetry.typeset import plain, readable, relations_latex
 
@@ -61,8 +61,7 @@ class Condition:
         return model.set(changed)
 
     def _values(self, model: Any) -> dict[sp.Symbol, sp.Expr]:
-        if not isinstance(model, Model):
-            raise not_a_model("A condition", model)
+        require_typed("A condition", model)
         for symbol in ordered(sp.Tuple(*self.relations).free_symbols):
             require_known(symbol.name, model.parameters, "parameter")
         return {sp.Symbol(name): exact(value) for name, value in model.parameters.items()}

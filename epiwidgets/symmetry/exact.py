@@ -8,8 +8,7 @@ import numpy as np
 import sympy as sp
 
 from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.models.kind import not_a_model
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.solve import derive_definition
@@ -43,8 +42,7 @@ def exact_solution(model: Model, times: Any = None) -> Solution:
 
     The model is recognised by its equations. Off the condition, the error says which relation fails and by how much.
     """
-    if not isinstance(model, Model):
-        raise not_a_model("exact_solution", model)
+    require_typed("exact_solution", model)
     t = output_times(times, model.span)
     match, form, _ = step("Recognising the model", SECONDS, lambda: _applicable(model))
     start, stats, pole = match.start, {"method": "closed form", "form": form.name, "status": "ok"}, np.inf

@@ -5,8 +5,8 @@ from typing import Any
 import sympy as sp
 
 from epiwidgets.language.second_order import expression
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model
 from epiwidgets.models.time_limit import OutOfTime
 from epiwidgets.symmetry.algebra import Symmetries

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import finite_number
 from epiwidgets.models.time_limit import within
 
 SECONDS = 30.0

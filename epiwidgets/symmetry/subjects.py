@@ -8,9 +8,9 @@ from typing import Any
 
 import sympy as sp
 
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import not_a_model, require_known
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import require_typed
 from epiwidgets.models.time_limit import OutOfTime
 from epiwidgets.symmetry.condition import Conditions
 from epiwidgets.symmetry.condition_search import model_conditions
@@ -52,8 +52,7 @@ def read_equation(text: str, keep: str | None, independent: str | None, seconds:
 
 
 def checked_system(function: str, model: Any, keep: str | None, independent: str | None, seconds: float) -> System:
-    if not isinstance(model, Model):
-        raise not_a_model(function, model)
+    require_typed(function, model)
     if keep is not None:
         require_known(keep, model.states, "state")
     if independent not in (None, "t"):

@@ -9,13 +9,14 @@ import ipywidgets as w
 
 from epiwidgets.export.sketch import sketch
 from epiwidgets.language.numbers import read_number
+from epiwidgets.models.arguments import given_values, known_names, require_known
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.display import as_text
 from epiwidgets.models.errors import EpiError, ModelError
-from epiwidgets.models.kind import given_values, not_a_model, require_known
+from epiwidgets.models.kind import require_model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.methods import checked_settings
+from epiwidgets.solvers.methods import DEFAULTS, checked_settings
 from epiwidgets.widgets.busy import BusySign
 from epiwidgets.widgets.headline import Headline
 from epiwidgets.widgets.parts import close_all, column, error_note, note, set_hidden, style_sheet, styled
@@ -42,7 +43,16 @@ def explore(
     `tabs` and `sliders` name those to show, in order; the slider for the end time is "t". `series` names the curves
     that are on at first, and `log` starts them on a log scale. `method`, `rtol`, `atol` and `step` go to `solve`.
     """
-    return Explorer(model, _names(tabs), _names(sliders), _names(series), log, title, solver)
+    require_model("explore", model)
+    offered = [tab.name for tab in tabs_of_kind(model.kind) if tab.applies(model)]
+    tabs = None if tabs is None else known_names(tabs, offered, "tab")
+    if tabs == []:
+        raise ModelError('An explorer needs a tab. Name one, as in tabs=["curves"].')
+    sliders = None if sliders is None else known_names(sliders, controls_of(model), "slider")
+    series = None if series is None else known_names(series, model.series, "series")
+    known_names(solver, [*DEFAULTS, "tabs", "sliders", "series", "log", "title"], "option")
+    checked_settings(**DEFAULTS | solver)
+    return Explorer(model, tabs, sliders, series, log, title, solver)
 
 
 class Explorer(w.VBox):
@@ -59,7 +69,6 @@ class Explorer(w.VBox):
         solver: dict[str, Any],
     ) -> None:
         self._closed = True
-        _check_choices(model, tabs, sliders, series, solver)
         # Callbacks can come from several threads at once, so all that touches the view holds this.
         self.lock = threading.RLock()
         self.model, self.solver_options = model, solver
@@ -262,24 +271,3 @@ class Explorer(w.VBox):
 
     def __repr__(self) -> str:
         return f"<Explorer of {getattr(self, 'model', None)!r}>"
-
-
-def _names(names: Sequence[str] | None) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(dict.fromkeys(names))
-
-
-def _check_choices(model: Any, tabs: Any, sliders: Any, series: Any, solver: dict[str, Any]) -> None:
-    if not hasattr(model, "controls"):
-        raise not_a_model("explore", model)
-    if tabs == []:
-        raise ModelError('An explorer needs a tab. Name one, as in tabs=["curves"].')
-    for name in tabs or ():
-        require_known(name, [tab.name for tab in tabs_of_kind(model.kind) if tab.applies(model)], "tab")
-    for name in sliders or ():
-        require_known(name, controls_of(model), "slider")
-    for name in series or ():
-        require_known(name, model.series, "series")
-    defaults = {"method": "auto", "rtol": 1e-6, "atol": None, "step": None, "max_steps": None}
-    for name in solver:
-        require_known(name, [*defaults, "tabs", "sliders", "series", "log", "title"], "option")
-    checked_settings(**(defaults | solver))

@@ -6,8 +6,9 @@ from typing import Any
 
 import ipywidgets as w
 
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.controls import END, controls_of, usual_sliders
-from epiwidgets.models.kind import AnyModel, Control, require_known
+from epiwidgets.models.kind import AnyModel, Control
 from epiwidgets.widgets.parts import button, close_all, styled
 from epiwidgets.widgets.slider_row import SliderRow
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.fits.losses import Loss
 from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.analysis.runner import Runner, control_name
+from epiwidgets.models.arguments import checked_range, listed_names
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 
@@ -63,7 +64,7 @@ def chosen_controls(model: Any, names: Sequence[str] | None) -> tuple[Control, .
     controls = model.controls
     if names is None:
         names = [name for name, control in controls.items() if control.group == "parameter" and not control.integer]
-    names = [names] if isinstance(names, str) else names
+    names = listed_names(names, "parameter")
     known = list(controls)
     chosen = tuple(
         controls[name] for name in dict.fromkeys(name if name in known else control_name(model, name) for name in names)
@@ -95,16 +96,6 @@ def _own_bounds(control: Control) -> tuple[float, float]:
     if control.declared and control.low < control.high:
         return control.low, control.high
     return 0.0 if control.value >= 0 else -math.inf, math.inf
-
-
-def checked_range(name: str, given: Any, finite: bool = True) -> tuple[float, float]:
-    try:
-        low, high = map(float, given)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not low < high or (finite and math.isinf(high - low)):
-        raise ModelError(f"The range of {name} must be two numbers, the lower first, as in (0, 2); got {given!r:.60}.")
-    return low, high
 
 
 class Problem:

@@ -13,9 +13,11 @@ from epiwidgets.analysis.fits.fit_result import Fit
 from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson, make_loss
 from epiwidgets.analysis.fits.observations import observations
 from epiwidgets.analysis.fits.uncertainty import doubts, profile_interval, spread_at, wald_interval
+from epiwidgets.models.arguments import check_seed, finite_number
 from epiwidgets.models.display import number_text
 from epiwidgets.models.errors import DataError, ModelError, SolveError, warn
-from epiwidgets.models.kind import finite_number, not_a_model
+from epiwidgets.models.kind import require_model
+from epiwidgets.solvers.traced import with_typed_rtol
 
 MAX_STARTS = 1000
 _RTOL = 1e-7
@@ -50,20 +52,15 @@ def fit(
     the model starts. `starts` sets the number of starting points; by default more are tried if the first fits badly.
     `profile=True` gives profile-likelihood intervals. `solver` takes the options of `solve`, with rtol=1e-7.
     """
-    if not hasattr(model, "controls"):
-        raise not_a_model("fit", model)
+    require_model("fit", model)
     optimizer = optimizers.optimizer_name(optimizer)
     _check_options(starts, level, solver)
+    check_seed(seed)
     observed = observations(model, data, observe, time, origin, interval)
     box = make_box(model, free, bounds)
     if len(observed.y) <= len(box.start):
         raise DataError(f"{len(observed.y)} points cannot determine {len(box.start)} values. Free fewer, or add data.")
-    problem = Problem(
-        observed,
-        make_loss(loss, observed, weights),
-        box,
-        {"rtol": _RTOL, **solver} if model.kind == "compartments" else solver,
-    )
+    problem = Problem(observed, make_loss(loss, observed, weights), box, with_typed_rtol(model, _RTOL, solver))
     with np.errstate(all="ignore"):
         best = _search(problem, optimizer, starts, seed)
         spread = spread_at(problem, best, level)

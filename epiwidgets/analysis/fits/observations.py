@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 import epiwidgets
 from epiwidgets.analysis.fits.column_names import find_column, tidy_name
 from epiwidgets.analysis.fits.observables import NEW_CASES, Observable, observables
+from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import DataError, warn
-from epiwidgets.models.kind import finite_number
 
 _TIME_NAMES = ("t", "time", "day", "days", "date", "week", "month", "year")
 _DAY = np.timedelta64(1, "D")

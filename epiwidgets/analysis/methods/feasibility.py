@@ -10,10 +10,10 @@ from epiwidgets.analysis.methods.method_comparison import never_negative
 from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.stability.regions import MAX_CELLS, checked_axis
 from epiwidgets.analysis.stability.results import REGIME_COLORS
+from epiwidgets.models.arguments import finite_values, require_known
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import require_known
 from epiwidgets.models.model import Model
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.loops import row_by_row
@@ -67,8 +67,8 @@ def feasible_steps(model: Model, x: tuple[str, Any], steps: Any, method: str = "
     """Runs `method` over the model's span for each value in `x=("beta", values)` and each of `steps`."""
     require_known(method, COMPILED, "fixed-step method")
     amounts = never_negative(accurate_run("feasible_steps", model, None))
-    (name, values), steps = checked_axis(model, "x", x), np.atleast_1d(np.array(steps, float))
-    if steps.ndim != 1 or not len(steps) or not (steps > 0).all():
+    (name, values), steps = checked_axis(model, "x", x), finite_values(steps)
+    if steps is None or not (steps > 0).all():
         raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")
     if len(values) * len(steps) > MAX_CELLS or len(values) * (np.ptp(model.span) / steps).sum() > MAX_TOTAL_STEPS:
         raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells or {MAX_TOTAL_STEPS:g} steps. Use fewer.")

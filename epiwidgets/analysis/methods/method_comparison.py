@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.methods.step_sizes import StepSizes, step_sizes
 from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.stability.infection import main_state
+from epiwidgets.models.arguments import finite_number, listed_names, require_known
 from epiwidgets.models.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, SolveError, collect_warnings
-from epiwidgets.models.kind import finite_number, not_a_model, require_known
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.methods import checked_settings, method_name
@@ -177,9 +177,8 @@ def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods:
     euler, heun, midpoint, rk4 and ros4 take the fixed `step`; the others choose their own. Nothing is clipped: a
     method that breaks down is reported as having done so.
     """
-    if not isinstance(model, Model):
-        raise not_a_model("compare_methods", model)
-    names = list(dict.fromkeys(map(method_name, [methods] if isinstance(methods, str) else methods)))
+    require_typed("compare_methods", model)
+    names = list(dict.fromkeys(map(method_name, listed_names(methods, "method"))))
     if not names:
         raise ModelError('Name at least one method to compare, as in methods=["euler", "rk4"].')
     checked_settings("euler", 1e-6, None, step := finite_number("step", step))

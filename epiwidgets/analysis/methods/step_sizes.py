@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.methods.stiffness import stiffness_along
 from epiwidgets.models.chart import BLUE, GREY, Chart, Line
 from epiwidgets.models.display import Pictured
-from epiwidgets.models.kind import not_a_model
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.solve import solve, step_times
 from epiwidgets.solvers.system import system_of
@@ -56,8 +55,7 @@ class StepSizes(Pictured):
 
 def step_sizes(model: Model, times: Any = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
     """The accepted steps of an adaptive run, by default of the four-stage Rosenbrock method, and a step to fix."""
-    if not isinstance(model, Model):
-        raise not_a_model("step_sizes", model)
+    require_typed("step_sizes", model)
     run = solve(model, times, method, rtol)
     edges = step_times(run)
     h, breaks = np.diff(edges), numpy_breaks(system_of(model.structure).switches, model.values, edges[0], edges[-1])[0]

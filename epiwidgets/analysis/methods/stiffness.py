@@ -15,8 +15,7 @@ from epiwidgets.analysis.stability.infection import counters
 from epiwidgets.models.chart import PALETTE, PURPLE, Chart, Line
 from epiwidgets.models.display import Pictured, number_text
 from epiwidgets.models.evaluation import Point, evaluator
-from epiwidgets.models.kind import not_a_model
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.program import rates_program
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.structure import Structure, per_structure
@@ -70,8 +69,7 @@ def stiffness(model: Model, times: Any = None) -> Stiffness:
 
 
 def accurate_run(purpose: str, model: Model, times: Any) -> Solution:
-    if not isinstance(model, Model):
-        raise not_a_model(purpose, model)
+    require_typed(purpose, model)
     return solve(model, times, rtol=1e-12)
 
 

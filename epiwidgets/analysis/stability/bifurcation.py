@@ -12,8 +12,9 @@ from epiwidgets.analysis.stability.diagram import diagram
 from epiwidgets.analysis.stability.disease_free import Fate
 from epiwidgets.analysis.stability.results import Bifurcation
 from epiwidgets.analysis.stability.steady_states import Grid, SteadyProblem
-from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.kind import finite_number, not_a_model, require_known
+from epiwidgets.models.arguments import checked_range, require_known
+from epiwidgets.models.errors import warn
+from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model
 
 
@@ -23,18 +24,14 @@ def bifurcation(model: Any, parameter: str, bounds: tuple[float, float] | None =
     `.branches` hold the curves, `.points` the folds, branch points and Hopf points, and `.direction` says whether the
     endemic states leave the disease-free one forward or backward.
     """
-    if not hasattr(model, "controls"):
-        raise not_a_model("bifurcation", model)
+    require_model("bifurcation", model)
     if bounds is None:
         require_known(parameter, model.controls)
         bounds = model.controls[parameter].low, model.controls[parameter].high
-    if np.shape(bounds) != (2,) or not finite_number("The low end", bounds[0]) < finite_number(
-        "The high end", bounds[1]
-    ):
-        raise ModelError(f"The range must be a low and a higher value, as in (0, 2); got {bounds!r:.60}.")
+    bounds = checked_range(parameter, bounds)
     for end in bounds:
         model.set({parameter: end})
-    return bifurcation_of_kind(model, parameter, (float(bounds[0]), float(bounds[1])))
+    return bifurcation_of_kind(model, parameter, bounds)
 
 
 @singledispatch

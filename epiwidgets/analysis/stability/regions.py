@@ -1,5 +1,6 @@
 """`stability_region`, for every kind of model."""
 
+from collections.abc import Iterable
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -11,14 +12,15 @@ from epiwidgets.analysis.stability.disease_free import Fate
 from epiwidgets.analysis.stability.infection import infection_of
 from epiwidgets.analysis.stability.results import Region
 from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.models.arguments import finite_values
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model
 
 MAX_CELLS = 1_000_000
 
 
-class Sweep(NamedTuple):
+class MapAxis(NamedTuple):
     """One axis of a map."""
 
     name: str
@@ -31,8 +33,7 @@ def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **optio
     `.stable[iy, ix]` tells whether the disease-free state is stable. `.regime[iy, ix]` is "disease-free", "endemic",
     "bistable", "oscillating", "outbreak" (it spreads, and then burns out) or "undetermined".
     """
-    if not hasattr(model, "controls"):
-        raise not_a_model("stability_region", model)
+    require_model("stability_region", model)
     across, up = checked_axis(model, "x", x), checked_axis(model, "y", y)
     if across.name == up.name:
         raise ModelError(f"Both axes are {up.name}. Choose two different parameters.")
@@ -41,23 +42,24 @@ def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **optio
     return region_of_kind(model, across, up, **options)
 
 
-def checked_axis(model: Any, side: str, axis: Any) -> Sweep:
-    try:
-        name, given = axis
-        values = np.array(given, float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+def checked_axis(model: Any, side: str, axis: Any) -> MapAxis:
+    name, given = axis if isinstance(axis, tuple | list) and len(axis) == 2 else ("", None)
+    if not isinstance(name, str) or (values := finite_values(given)) is None:
         raise ModelError(f'{side} takes a name and its values, as in {side}=("beta", np.linspace(0, 1, 50)).')
     for end in (values.min(), values.max()):  # refuses an unknown name, or a value that the model cannot have
         model.set({name: end})
-    return Sweep(name, values)
+    return MapAxis(name, values)
 
 
 @singledispatch
-def region_of_kind(model: Any, x: Sweep, y: Sweep, **options: Any) -> Region:
+def region_of_kind(model: Any, x: MapAxis, y: MapAxis, **options: Any) -> Region:
     """Each kind of model registers its map here."""
     raise not_a_model("stability_region", model)
+
+
+def refuse_options(options: Iterable[str]) -> None:
+    for name in options:
+        raise ModelError(f"The map of this kind of model takes no options. Leave out {name}.")
 
 
 def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, burns_out: Any = False) -> NDArray:
@@ -76,7 +78,8 @@ def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, b
 
 
 @region_of_kind.register
-def _region_of_compartments(model: Model, x: Sweep, y: Sweep) -> Region:
+def _region_of_compartments(model: Model, x: MapAxis, y: MapAxis, **options: Any) -> Region:
+    refuse_options(options)
     infection_of(model)
     shape = len(y.values), len(x.values)
     values = np.tile(model.values, (shape[0] * shape[1], 1))

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.fits.fit_problem import checked_range
 from epiwidgets.analysis.runner import control_name
+from epiwidgets.models.arguments import check_seed, checked_range, finite_values
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.source import Range
 
@@ -28,6 +28,7 @@ def make_design(model: Any, values: Any, samples: int | None, seed: int) -> Desi
     if samples is not None:
         from scipy.stats import qmc
 
+        check_seed(seed)
         ranges = ranges_of(model, values)
         shares = qmc.LatinHypercube(len(ranges), rng=seed).random(run_count("samples", samples))
         return Design(list(ranges), points_in(model, ranges, shares))
@@ -89,11 +90,7 @@ def _names(model: Any, given: list[Any]) -> list[str]:
 def _axis(model: Any, name: str, given: Any) -> NDArray:
     if isinstance(given, Sequence | pd.Series) and len(given):
         run_count(name, len(given))
-    try:
-        values = np.atleast_1d(np.array(np.nan if isinstance(given, str) else given, float))
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+    if (values := finite_values(given)) is None:
         raise ModelError(f"The values of {name} must be a list of finite numbers, as from np.linspace(0, 1, 20).")
     # The model refuses a value that it cannot have.
     for value in np.unique(values) if model.controls[name].integer else (values.min(), values.max()):

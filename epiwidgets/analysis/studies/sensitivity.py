@@ -18,17 +18,19 @@ from epiwidgets.analysis.studies.run_slopes import Sloped, peak_slopes, run_slop
 from epiwidgets.analysis.studies.sensitivity_charts import bar_chart, fan_chart
 from epiwidgets.analysis.studies.sobol import Sobol, sobol
 from epiwidgets.analysis.studies.sweep_tasks import Task, r0_of_runs
-from epiwidgets.analysis.studies.sweeps import run_all, with_tolerance
+from epiwidgets.analysis.studies.sweeps import run_all
+from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, SolveError, collect_warnings, warn
 from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.kind import Control, not_a_model, require_known
+from epiwidgets.models.kind import Control, require_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range
 from epiwidgets.models.structure import initial_name
 from epiwidgets.solvers.solve import solve
+from epiwidgets.solvers.traced import with_typed_rtol
 
 PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
 
@@ -105,7 +107,7 @@ class Sensitivity(Pictured):
         names, rows = list(ranges), points_in(self.model, ranges, shares)
         counting, outputs = _with_cases(self.model, [self.series])
         t = np.linspace(self.t[0], self.t[-1], 1001) if isinstance(self.model, Model) else self.t
-        task = Task(counting, t, tuple(outputs), tuple(names), with_tolerance(self.model, self._solver))
+        task = Task(counting, t, tuple(outputs), tuple(names), self._solver)
         summaries = run_all(task, rows, executor, None)[0]
         if (failed := np.isnan(summaries).any(axis=(1, 2))).any():
             example = ", ".join(f"{name} = {x:g}" for name, x in zip(names, rows[failed.argmax()], strict=True))
@@ -151,14 +153,13 @@ def sensitivity(
     `parameters` may name initial values too; by default it is every parameter. `series` is the curve whose peak is
     meant, by default the infectious state. `solver` takes the options of `solve`, with rtol=1e-9.
     """
-    if not hasattr(model, "controls"):
-        raise not_a_model("sensitivity", model)
+    require_model("sensitivity", model)
     controls, series = chosen_controls(model, parameters), series or main_series(model)
     require_known(series, model.series, "series")
     names = list(dict.fromkeys([series, *model.series]))
     counting, outputs = _with_cases(model, names)
     # Placing a peak takes the slope of the solver's interpolation, which is less exact than the curve.
-    exact = {"rtol": 1e-9, **solver} if isinstance(model, Model) else solver
+    exact = with_typed_rtol(model, 1e-9, solver)
     runner = Runner(counting, times, outputs, (), exact)
     y, slopes = run_slopes(counting, runner.t, outputs, controls, exact)
     if np.isnan(y[:, 0]).all():

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.studies.designs import run_count
+from epiwidgets.models.arguments import check_seed
 from epiwidgets.models.chart import BLUE, ORANGE, Chart, rectangles
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError
@@ -56,6 +57,7 @@ def sobol(
     """Saltelli's design. `evaluate` takes shares[run, name] of the ranges, and gives each quantity for each run."""
     from scipy.stats import qmc, sobol_indices
 
+    check_seed(seed)
     size = len(ranges)
     if run_count("samples", samples) < 16:
         raise ModelError(f"samples must be at least 16; got {samples}. The default is 1024.")

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.fits.observables import main_series, observables
 from epiwidgets.analysis.studies.designs import Design, make_design
 from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Task, finished_tasks, r0_of_runs
+from epiwidgets.models.arguments import listed_names, require_known
 from epiwidgets.models.chart import RED, Chart, Layer, Line, Points, is_geometric
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.kind import not_a_model, require_known
+from epiwidgets.models.kind import require_model
 
 MAX_NUMBERS = 100_000_000
 _MAX_DRAWN, _MAX_SHOWN, _R0_CHUNK = 3000, 10, 4096
@@ -90,15 +91,14 @@ def sweep(
     gives one run a row. `outputs` names the series to summarise, by default the states, and `curves=True` keeps them
     whole. `executor` is any concurrent.futures executor. `solver` takes the options of `solve`.
     """
-    if not hasattr(model, "controls"):
-        raise not_a_model("sweep", model)
+    require_model("sweep", model)
     design = make_design(model, values, samples, seed)
-    wanted = [outputs] if isinstance(outputs, str) else list(model.states if outputs is None else outputs)
+    wanted = listed_names(model.states if outputs is None else outputs, "output")
     if not wanted:
         raise ModelError('outputs needs a series, as in outputs=["I"]. Leave it out for all the states.')
     counting, observed = observables(model, wanted)
     series = {item.name: item.output for item in observed}
-    task = Task(counting, times, tuple(series.values()), tuple(design.names), with_tolerance(model, solver), curves)
+    task = Task(counting, times, tuple(series.values()), tuple(design.names), solver, curves)
     summaries, kept = run_all(task, design.rows, executor, progress)
     failed = np.isnan(summaries).any(axis=(1, 2))
     if failed.any():
@@ -118,11 +118,6 @@ def sweep(
     whole = {} if kept is None else {name: kept[:, :, k] for k, name in enumerate(series)}
     headline = peak_columns.get(main_series(model)) or next(iter(peak_columns.values()))
     return Sweep(model, task.t, failed, whole, design, columns, headline)
-
-
-def with_tolerance(model: Any, solver: Mapping[str, Any]) -> dict[str, Any]:
-    """No derivative is taken, so the tolerance of `solve` will do."""
-    return {"rtol": 1e-6, **solver} if model.kind == "compartments" else dict(solver)
 
 
 def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> tuple[NDArray, NDArray | None]:

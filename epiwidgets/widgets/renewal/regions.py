@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from epiwidgets.analysis.stability.regions import Sweep, stability_region
+from epiwidgets.analysis.stability.regions import MapAxis, stability_region
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal
@@ -77,7 +77,7 @@ class RegionsTab(MapTab):
 
         def charts() -> Iterator[Chart]:
             centres = low + (high - low) * (np.arange(_STRIP_CELLS) + 0.5) / _STRIP_CELLS
-            yield replace(orders_chart(base, Sweep("R11", centres), _STRIP_ORDERS), x_range=(low, high))
+            yield replace(orders_chart(base, MapAxis("R11", centres), _STRIP_ORDERS), x_range=(low, high))
 
         self.in_background(charts, self._draw, (base, low, high), "Mapping…")
 

@@ -1,0 +1,76 @@
+"""Checks of the arguments that many public functions share."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.errors import ModelError, UnknownName, suggest
+
+
+def finite_number(name: str, value: Any) -> float:
+    """`value` as a float, or an error that names it."""
+    try:
+        number = math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ModelError(f"{name} must be a finite number, such as 0.5; got {value!r:.60}.")
+    return number
+
+
+def require_known(name: str, known: Collection[str], what: str = "parameter or initial value") -> None:
+    if not isinstance(name, str) or name not in known:
+        raise UnknownName(f"There is no {what} called {name!r:.60}. {suggest(name, known)}")
+
+
+def given_values(values: Mapping[str, Any] | None, named: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The two ways of passing values to `set`, as one mapping."""
+    if values is None:
+        return named
+    if not hasattr(values, "keys"):
+        raise ModelError(f'set takes names and values, as in set(beta=0.4) or set({{"I(0)": 5}}); got {values!r:.60}.')
+    return {**values, **named}
+
+
+def listed_names(given: Any, what: str) -> list[str]:
+    """One name or several, as a list."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise ModelError(f'Name each {what} in a list, as in ["one", "another"]; got {given!r:.60}.')
+    return names
+
+
+def known_names(given: Any, known: Collection[str], what: str) -> list[str]:
+    """The same, without repeats, and refusing a name that is not known."""
+    names = list(dict.fromkeys(listed_names(given, what)))
+    for name in names:
+        require_known(name, known, what)
+    return names
+
+
+def checked_range(name: str, given: Any, finite: bool = True) -> tuple[float, float]:
+    try:
+        low, high = (math.nan if isinstance(end, str) else float(end) for end in given)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high or (finite and math.isinf(high - low)):
+        raise ModelError(f"The range of {name} must be two numbers, the lower first, as in (0, 2); got {given!r:.60}.")
+    return low, high
+
+
+def check_seed(seed: Any) -> None:
+    if seed is not None and not (isinstance(seed, Integral) and int(seed) >= 0):
+        raise ModelError(f"seed must be a whole number from 0 up, as in seed=1; got {seed!r:.40}.")
+
+
+def finite_values(given: Any) -> NDArray | None:
+    """One or more finite numbers as a flat array, or None if `given` is anything else."""
+    try:
+        values = np.atleast_1d(np.array(np.nan if isinstance(given, str) else given, float))
+    except (TypeError, ValueError):
+        return None
+    return values if values.ndim == 1 and len(values) and np.isfinite(values).all() else None
