@@ -80,8 +80,9 @@ def _describe_export(export: argparse.ArgumentParser) -> None:
 
 def _lab(options: argparse.Namespace) -> int:
     from epiwidgets.files.lessons import copy_lessons
+    from epiwidgets.language.decoding import user_path
 
-    folder = Path(options.folder).expanduser()
+    folder = user_path(options.folder)
     first = copy_lessons(folder)[0]
     command = [sys.executable, "-m", "jupyterlab", "--ServerApp.ip=127.0.0.1", f"--ServerApp.root_dir={folder}"]
     command += [f"--LabApp.default_url=/lab/tree/{first.name}", *([f"--port={options.port}"] if options.port else [])]

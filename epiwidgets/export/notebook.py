@@ -20,7 +20,7 @@ from pygments.lexers import get_lexer_by_name
 from epiwidgets.export.document import EXPORTING, MEDIA_TYPE, asset, document, explorer_html
 from epiwidgets.export.markup import data_address, latex_html, markdown_html, offline_html
 from epiwidgets.files.writing import write_atomically
-from epiwidgets.language.decoding import decode, read_bytes
+from epiwidgets.language.decoding import decode, read_bytes, user_path
 from epiwidgets.models.errors import DataError, warn
 
 MAX_NOTEBOOK_BYTES = 200_000_000
@@ -34,7 +34,7 @@ _PICTURES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif")
 
 def export_notebook(source: Path, path: Path, title: str | None = None, hide_code: bool = False) -> Path:
     """The notebook's own file is left as it is. If a cell fails, nothing is written."""
-    notebook, folder = _read(source), source.expanduser().resolve().parent
+    notebook, folder = _read(source), user_path(source).resolve().parent
     _execute(notebook, folder)
     return write_atomically(path, notebook_html(notebook, folder, title, hide_code, source.stem))
 

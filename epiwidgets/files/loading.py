@@ -2,12 +2,11 @@
 
 import os
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, looks_like_scenario, parse_scenario
 from epiwidgets.language.crystal_syntax import looks_like_crystal
-from epiwidgets.language.decoding import decode, read_bytes
+from epiwidgets.language.decoding import decode, read_bytes, user_path
 from epiwidgets.language.model_text import model
 from epiwidgets.language.tokens import MAX_TEXT_BYTES
 from epiwidgets.models.errors import DataError, ModelError
@@ -38,7 +37,7 @@ def model_from_text(text: str) -> Model:
 def _is_scenario(path: Any) -> bool:
     """By its name, or else by how it begins, since no model text begins with a brace."""
     try:
-        file = Path(path).expanduser()
+        file = user_path(path)
         if file.suffix.lower() == ".json" or not file.is_file():
             return file.suffix.lower() == ".json"
         with file.open("rb") as stream:

@@ -10,6 +10,7 @@ from typing import Any
 
 from epiwidgets.files.scenario_format import FORMAT, MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
 from epiwidgets.files.writing import csv_text, write_atomically
+from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
@@ -108,7 +109,7 @@ def _settings_of(run: Solution) -> dict[str, Any]:
 def scenario_files(folder: str | PathLike[str]) -> list[Path]:
     """The files in a folder that say they are scenarios, the newest first. A folder that is not there has none."""
     try:
-        files = [file for file in Path(folder).expanduser().iterdir() if _says_so(file)]
+        files = [file for file in user_path(folder).iterdir() if _says_so(file)]
         return sorted(files, key=lambda file: (-file.stat().st_mtime, file.name))
     except FileNotFoundError:
         return []

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
+from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -20,7 +21,7 @@ def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: 
     With `own_name`, the folder is made if need be, and a link of that name is replaced instead of followed.
     """
     try:
-        target = Path(path).expanduser()
+        target = user_path(path)
         if own_name:
             target.parent.mkdir(parents=True, exist_ok=True)
         real = target if own_name else target.resolve()

@@ -1,6 +1,7 @@
 """Bytes to text, as editors on any system save it."""
 
 import codecs
+import os
 from os import PathLike
 from pathlib import Path
 
@@ -37,10 +38,15 @@ def _candidates(data: bytes) -> tuple[str, ...]:
     return "utf-8", "cp1252"
 
 
+def user_path(path: str | PathLike[str]) -> Path:
+    """With a leading ~ as the home folder. Unlike Path's own method, this lets a file be called ~backup.epi."""
+    return Path(os.path.expanduser(path))
+
+
 def read_bytes(path: str | PathLike[str], limit: int, error: type[EpiError] = DataError) -> bytes:
     """A file's content, refused unread past `limit` bytes."""
     try:
-        file = Path(path).expanduser()
+        file = user_path(path)
         if file.stat().st_size <= limit:
             with file.open("rb") as stream:
                 data = stream.read(limit + 1)

@@ -140,3 +140,14 @@ def test_a_folder_lists_its_scenarios_alone(tmp_path):
     (tmp_path / "folder.json").mkdir()
     assert [ew.save(SIR, tmp_path / "a.json")] == scenario_files(tmp_path)
     assert scenario_files(tmp_path / "absent") == []
+
+
+def test_a_tilde_is_the_home_folder_or_else_part_of_the_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (home := tmp_path / "home").mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    assert ew.save(SIR, "~/m.json") == home / "m.json"
+    for name in ("~backup.json", "~backup.epi"):
+        assert ew.load(ew.save(SIR, name)) == SIR and (tmp_path / name).exists()
+    with pytest.raises(ew.DataError, match="Check the name"):
+        ew.read_table("~$cases.xlsx")

@@ -10,6 +10,7 @@ import epiwidgets
 from epiwidgets.files.scenario_format import Scenario, scenario_text
 from epiwidgets.files.scenarios import SUFFIX, save_in_folder, scenario_files
 from epiwidgets.files.writing import safe_file_name
+from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError, EpiError
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import button, column, download_link, error_note, note, row, set_hidden, soft, styled
@@ -48,7 +49,7 @@ class ScenariosTab(Tab):
 
     def _path(self) -> Path:
         name = safe_file_name(self.file_name.value or self.explorer.model.title.partition(":")[0], SUFFIX, "scenario")
-        return Path(self.folder.value.strip()).expanduser() / name
+        return user_path(self.folder.value.strip()) / name
 
     def _list(self, chosen: str | None = None) -> None:
         files = scenario_files(self._path().parent)
