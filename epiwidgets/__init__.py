@@ -41,7 +41,7 @@ _HOMES = {
     "exact_solution": "symmetry",
     "read_table": "files.tables",
     "load": "files.loading",
-    "save": "files.scenarios",
+    "save": "files.saving",
     "figure": "export.figures",
     "export_html": "export.page",
     "explore": "widgets.explorer",

@@ -5,7 +5,9 @@ from datetime import datetime
 from typing import NamedTuple
 
 from epiwidgets.files.table_dates import date_parts
+from epiwidgets.models.errors import DataError
 
+MAX_CELLS = 2_000_000
 Cell = str | int | float | datetime
 
 _MISSING = frozenset(
@@ -83,3 +85,8 @@ def is_value(cell: Cell) -> bool:
 
 def is_words(cell: Cell) -> bool:
     return not is_missing(cell) and not is_value(cell)
+
+
+def check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise DataError(f"This table is past the limit of {MAX_CELLS:,} cells. Keep only the rows that you need.")

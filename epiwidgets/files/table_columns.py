@@ -13,7 +13,7 @@ import pandas as pd
 
 from epiwidgets.files.table_cells import Cell, is_date, is_number, read_number
 from epiwidgets.files.table_dates import read_dates
-from epiwidgets.files.table_rows import ONE_COLUMN, SPACES
+from epiwidgets.files.table_text import ONE_COLUMN, SPACES
 from epiwidgets.models.errors import DataError, warn
 
 _DATE_NAME = re.compile(r"(^|_)(date|fecha|datum)($|_)")

@@ -13,7 +13,8 @@ from epiwidgets.analysis.fits.column_names import find_column, tidy_name
 from epiwidgets.files.table_cells import Row, is_missing
 from epiwidgets.files.table_columns import Column, Conventions, text_values, typed_values
 from epiwidgets.files.table_layout import Layout, find_layout
-from epiwidgets.files.table_rows import text_rows, workbook_rows
+from epiwidgets.files.table_text import text_rows
+from epiwidgets.files.table_workbook import workbook_rows
 from epiwidgets.language.decoding import read_bytes
 from epiwidgets.models.errors import DataError, warn
 

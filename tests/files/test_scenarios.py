@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.files.scenarios import scenario_files
+from epiwidgets.files.scenario_folder import scenario_files
 from tests.reference import DATA
 
 SIR = ew.catalog.get("sir")

@@ -7,8 +7,9 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
+from epiwidgets.files.saving import save_in_folder
+from epiwidgets.files.scenario_folder import SUFFIX, scenario_files
 from epiwidgets.files.scenario_format import Scenario, scenario_text
-from epiwidgets.files.scenarios import SUFFIX, save_in_folder, scenario_files
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError, EpiError

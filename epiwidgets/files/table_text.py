@@ -1,20 +1,14 @@
-"""The bytes of a text file or a workbook, as rows of cells."""
+"""The bytes of a text file, as rows of cells."""
 
 import codecs
 import csv
 import io
 import re
-import warnings
-import zipfile
-from datetime import date, datetime
-from typing import Any
 
-from epiwidgets.files.table_cells import Cell, Row, is_number, is_value, is_words, trimmed
+from epiwidgets.files.table_cells import Row, check_size, is_number, is_value, is_words, trimmed
 from epiwidgets.language.decoding import decode
-from epiwidgets.models.errors import DataError, EpiError, suggest, warn
+from epiwidgets.models.errors import DataError, warn
 
-MAX_CELLS = 2_000_000
-MAX_UNPACKED_BYTES = 100_000_000
 SPACES, ONE_COLUMN = " ", "\0"
 _SEPARATORS = "\t;|,"
 _SAMPLE = 100_000
@@ -26,7 +20,7 @@ def text_rows(data: bytes, encoding: str | None, separator: str | None, decimal:
     if hint := re.match(r'"?sep=(.)"?[,;\t]*$', text, re.IGNORECASE | re.MULTILINE):  # Excel's own way of naming it
         text, separator = text[hint.end() :], separator or hint[1]
     separator = separator or _find_separator(text[:_SAMPLE], decimal)
-    _check_size(text.count("\n") + (0 if separator == SPACES else text.count(separator)))
+    check_size(text.count("\n") + (0 if separator == SPACES else text.count(separator)))
     return _split(text, separator, strict=True), separator
 
 
@@ -50,11 +44,6 @@ def _guessed_text(data: bytes) -> str:
         warn("This file is not in UTF-8, and was read as Windows-1252. If its text looks wrong, pass encoding=.")
     # Byte by byte, since a file that was edited in two programs can hold both encodings.
     return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})
-
-
-def _check_size(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise DataError(f"This table is past the limit of {MAX_CELLS:,} cells. Keep only the rows that you need.")
 
 
 def _split(text: str, separator: str, strict: bool = False) -> list[Row]:
@@ -119,73 +108,3 @@ def _commas_are_inside_numbers(lines: list[Row], decimal: str | None) -> bool:
             'a decimal mark. Pass separator="," for two columns, or decimal="," for one.'
         )
     return False
-
-
-def workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
-    """The rows of one sheet that are not empty."""
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
-            raise DataError(
-                f"Unpacked, this workbook is past the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. Save one sheet as CSV."
-            )
-        book = _open_workbook(data, values=True)
-        name, rows = _chosen_sheet(book, sheet)
-        _check_formulas(_sheet_rows(_open_workbook(data, values=False)[name]), rows)
-    except EpiError:
-        raise
-    except Exception:  # a damaged workbook makes openpyxl raise errors of many kinds
-        raise DataError("This is not an xlsx workbook, or it is damaged. Save it again as xlsx or CSV.") from None
-    return rows
-
-
-def _open_workbook(data: bytes, values: bool) -> Any:
-    import openpyxl
-
-    with warnings.catch_warnings():  # about styles and other parts that are not read
-        warnings.simplefilter("ignore", UserWarning)
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
-
-
-def _chosen_sheet(book: Any, sheet: str | int | None) -> tuple[str, list[Row]]:
-    names = [page.title for page in book.worksheets]
-    if sheet is not None:
-        name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else sheet
-        if name not in names:
-            raise DataError(f"This workbook has no sheet called {sheet!r:.60}. {suggest(sheet, names)}")
-        return str(name), _sheet_rows(book[name])
-    visible = [page for page in book.worksheets if page.sheet_state == "visible"] or book.worksheets
-    tables = [p.title for p in visible if sum(any(map(is_value, row.cells)) for row in _sheet_rows(p, 100)) > 1]
-    if len(tables) > 1:
-        warn(f"The sheet {tables[0]!r} was read, but others hold tables too. Choose with sheet={tables[1]!r}.")
-    first = tables[0] if tables else visible[0].title
-    return first, _sheet_rows(book[first])
-
-
-def _sheet_rows(page: Any, last: int | None = None) -> list[Row]:
-    page.reset_dimensions()  # some programs write a wrong size, which would cut the table short
-    rows, count = [], 0
-    for line, values in enumerate(page.iter_rows(max_row=last, values_only=True), 1):
-        _check_size(count := count + max(len(values), 1))
-        cells = [_cell(value) for value in values]
-        if any(cell != "" for cell in cells):
-            rows.append(Row(line, cells))
-    return rows
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float | datetime) and not isinstance(value, bool):
-        return value
-    if isinstance(value, date):
-        return datetime(value.year, value.month, value.day)
-    return "" if value is None else trimmed(str(value))
-
-
-def _check_formulas(typed: list[Row], computed: list[Row]) -> None:
-    """A workbook written by a program holds formulas without their results, and all would read as missing."""
-    results = {row.line: row for row in computed}
-    formulas = [(row.line, k) for row in typed for k, cell in enumerate(row.cells) if str(cell).startswith("=")]
-    if formulas and all(line not in results or results[line].cell(k) == "" for line, k in formulas):
-        raise DataError(
-            f"Line {formulas[0][0]} has a formula whose result was never saved. "
-            "Open the workbook in a spreadsheet program and save it again."
-        )

@@ -1,22 +1,18 @@
-"""`save`, and the scenarios in a folder."""
+"""`save`: a scenario, a model's text or a result's table."""
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiwidgets.files.scenario_format import FORMAT, MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
+from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
 from epiwidgets.files.writing import csv_text, write_atomically
-from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.methods import DEFAULTS
-
-SUFFIX = ".json"
 
 
 def save(
@@ -104,22 +100,3 @@ def _settings_of(run: Solution) -> dict[str, Any]:
     given_a_step = math.isnan(run.stats.get("error", 0.0))  # a renewal run then has no estimate of its error
     names = DEFAULTS if isinstance(run.model, Model) else ["rtol", "atol", *["step"] * given_a_step]
     return {name: run.stats[name] for name in names if run.stats.get(name) is not None}
-
-
-def scenario_files(folder: str | PathLike[str]) -> list[Path]:
-    """The files in a folder that say they are scenarios, the newest first. A folder that is not there has none."""
-    try:
-        files = [file for file in user_path(folder).iterdir() if _says_so(file)]
-        return sorted(files, key=lambda file: (-file.stat().st_mtime, file.name))
-    except FileNotFoundError:
-        return []
-    except (OSError, ValueError) as problem:
-        reason = getattr(problem, "strerror", None) or "this is not the name of a folder"
-        raise DataError(f"Cannot list {str(folder)[:200]!r}: {reason}. Choose another folder.") from None
-
-
-def _says_so(file: Path) -> bool:
-    if file.name.startswith(".") or file.suffix.lower() != SUFFIX or not file.is_file() or not os.access(file, os.R_OK):
-        return False
-    with file.open("rb") as stream:
-        return FORMAT.encode() in stream.read(4096).replace(b"\0", b"")
