@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
-from epiwidgets.files.writing import csv_text, write_atomically
+from epiwidgets.files.writing import frame_csv, write_atomically
 from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
@@ -58,7 +58,7 @@ def _table_text(result: Any) -> str:
     frame = result.to_frame() if hasattr(result, "to_frame") else result
     if not hasattr(frame, "itertuples"):
         raise DataError("A .csv file holds a table. Pass a result, such as ew.solve(m); or end the name in .json.")
-    return csv_text(list(frame.columns), frame.astype(object).where(frame.notna(), "").itertuples(index=False))
+    return frame_csv(frame)
 
 
 def _scenario(given: Any, results: Any, notes: str | None, solver: Mapping[str, Any]) -> Scenario:

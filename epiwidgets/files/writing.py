@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError
@@ -60,3 +61,10 @@ def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
 def _inert(cell: object) -> object:
     starts_a_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
     return f"'{cell}" if starts_a_formula else cell
+
+
+def frame_csv(frame: Any) -> str:
+    """A DataFrame as CSV. An index that is more than the rows' numbers, such as dates or names, goes first."""
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    return csv_text(list(frame.columns), frame.astype(object).where(frame.notna(), "").itertuples(index=False))

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import ipywidgets as w
 
+from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.display import as_text
 from epiwidgets.models.errors import EpiError
 
@@ -87,6 +88,10 @@ def download_link(label: str, file_name: str, content: str, media_type: str = "t
     data = base64.b64encode(content.encode("utf-8-sig" if media_type == "text/csv" else "utf-8")).decode()
     target = f'download="{escape(file_name)}" href="data:{media_type};charset=utf-8;base64,{data}"'
     return f'<a class="epi-download" {target}>{escape(label)}</a>'
+
+
+def csv_link(name: str, text: str) -> str:
+    return download_link("Download CSV", safe_file_name(name, ".csv"), text)
 
 
 def close_all(*roots: w.Widget, keep: Sequence[w.Widget] = ()) -> None:

@@ -3,6 +3,7 @@ import json
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import epiwidgets as ew
@@ -151,3 +152,12 @@ def test_a_tilde_is_the_home_folder_or_else_part_of_the_name(tmp_path, monkeypat
         assert ew.load(ew.save(SIR, name)) == SIR and (tmp_path / name).exists()
     with pytest.raises(ew.DataError, match="Check the name"):
         ew.read_table("~$cases.xlsx")
+
+
+def test_a_saved_table_keeps_the_names_or_dates_of_its_rows(tmp_path):
+    methods = ew.read_table(ew.save(ew.compare_methods(SIR, 5, methods=["euler", "rk4"]), tmp_path / "m.csv"))
+    assert methods["method"].tolist() == ["euler", "rk4"]
+    dated = pd.DataFrame({"cases": [3, 4, 5]}, index=pd.date_range("2020-03-01", periods=3))
+    assert ew.read_table(ew.save(dated, tmp_path / "d.csv")).iloc[:, 0].tolist() == dated.index.tolist()
+    some = dated.reset_index(drop=True).query("cases > 3")
+    assert ew.save(some, tmp_path / "s.csv").read_text("utf-8-sig").split() == ["cases", "4", "5"]

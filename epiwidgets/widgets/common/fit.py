@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.files.writing import csv_text, safe_file_name
+from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.errors import EpiError
 from epiwidgets.models.solution import Solution
@@ -15,7 +15,7 @@ from epiwidgets.widgets.parts import (
     button,
     close_all,
     column,
-    download_link,
+    csv_link,
     error_note,
     note,
     pair,
@@ -199,9 +199,7 @@ class FitTab(Tab):
         elif isinstance(result, EpiError):
             self.summary.value = error_note(result)
         else:
-            table = result.to_frame()
-            text = csv_text(list(table), table.itertuples(index=False))
-            link = download_link("Download CSV", safe_file_name(f"{model.title} fit", ".csv"), text)
+            link = csv_link(f"{model.title} fit", frame_csv(result.to_frame()))
             moved = "" if _same_values(model, result.model) else note("The sliders have moved since this fit.")
             cautions = "".join(note(caution, "warning") for caution in result.warnings)
             self.summary.value = f"{moved}{result._repr_html_()}{cautions}<div style='margin-top: 6px'>{link}</div>"

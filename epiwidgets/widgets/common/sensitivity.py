@@ -6,11 +6,11 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.files.writing import csv_text, safe_file_name
+from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.display import number_text
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.parts import column, download_link, pair, row, set_options, soft
+from epiwidgets.widgets.parts import column, csv_link, pair, row, set_options, soft
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.traceable import traceable_options
 
@@ -90,7 +90,6 @@ def _analyse(
     else:
         bars, table = result.bars(quantity), result.to_frame()
         words = f"The {quantity} is {number_text(result.values[quantity])}. Click a bar for its fan."
-    text = csv_text(list(table), table.itertuples(index=False))
-    link = download_link("Download CSV", safe_file_name(f"{model.title} sensitivity", ".csv"), text)
+    link = csv_link(f"{model.title} sensitivity", frame_csv(table))
     fan = result.fan(bars.y_names[-1] if parameter == _STRONGEST else parameter)
     yield result, bars, fan, f"{link} {soft(words)}"
