@@ -6,7 +6,7 @@ from typing import Any
 
 from epiwidgets.export.document import document, explorer_html
 from epiwidgets.export.page_data import Names, page_data
-from epiwidgets.files.writing import write_atomically
+from epiwidgets.files.writing import refuse_other_formats, write_atomically
 from epiwidgets.models.errors import warn
 
 USUAL_BYTES = 300_000
@@ -29,6 +29,7 @@ def export_html(
     adds a map: a result of `stability_region`, two axes such as ("beta", "gamma"), or True for the first two
     parameters.
     """
+    refuse_other_formats(path, (".html", ".htm"))
     return write_atomically(path, page_html(page_data(model, title, sliders, series, log, region)))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
-from epiwidgets.files.writing import frame_csv, write_atomically
+from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
 from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
@@ -29,6 +29,7 @@ def save(
     """
     if not isinstance(path, str | PathLike):
         raise DataError(f'save takes a model and then a file name, as in ew.save(m, "flu.json"); got {path!r:.60}.')
+    refuse_other_formats(path, (".json", ".epi", ".csv"))
     suffix = Path(path).suffix.lower()
     if suffix in (".csv", ".epi") and (results or notes or solver):
         raise DataError(f"A {suffix} file has no room for results, notes or solver settings. End the name in .json.")

@@ -13,6 +13,10 @@ from typing import Any
 from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError
 
+_FORMATS = frozenset(
+    {".ipynb", ".py", ".epi", ".crystal", ".json", ".html", ".htm", ".md", ".docx"}
+    | {".csv", ".tsv", ".xlsx", ".xls", ".png", ".jpg", ".jpeg", ".svg", ".pdf"}
+)
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -41,6 +45,15 @@ def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: 
         reason = getattr(problem, "strerror", None) or "this is not the name of a file"
         raise DataError(f"Cannot write {str(path)[:200]!r}: {reason}. Choose another name or folder.") from None
     return target
+
+
+def refuse_other_formats(path: Any, own: Sequence[str]) -> None:
+    """A slip in a name must not put a scenario or a page in place of a notebook, a workbook or a model."""
+    suffix = os.path.splitext(path)[1].lower() if isinstance(path, str | PathLike) else ""
+    if suffix in _FORMATS and suffix not in own:
+        raise DataError(
+            f"This would not be a {suffix} file, so nothing was written. End the name in {' or '.join(own)}."
+        )
 
 
 def safe_file_name(name: str, suffix: str, fallback: str = "model") -> str:

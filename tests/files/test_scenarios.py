@@ -161,3 +161,13 @@ def test_a_saved_table_keeps_the_names_or_dates_of_its_rows(tmp_path):
     assert ew.read_table(ew.save(dated, tmp_path / "d.csv")).iloc[:, 0].tolist() == dated.index.tolist()
     some = dated.reset_index(drop=True).query("cases > 3")
     assert ew.save(some, tmp_path / "s.csv").read_text("utf-8-sig").split() == ["cases", "4", "5"]
+
+
+@pytest.mark.parametrize(
+    ("write", "name"), [(ew.save, "a.ipynb"), (ew.save, "a.XLSX"), (ew.save, "a.html"), (ew.export_html, "a.epi")]
+)
+def test_a_file_of_another_format_is_not_written_over(write, name, tmp_path):
+    (path := tmp_path / name).write_text("my work")
+    with pytest.raises(ew.DataError, match="End the name in"):
+        write(SIR, path)
+    assert path.read_text() == "my work"
