@@ -10,9 +10,10 @@ from typing import Any
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
 from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
 from epiwidgets.models.errors import DataError, ModelError
+from epiwidgets.models.kind import is_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.methods import DEFAULTS
+from epiwidgets.solvers.methods import DEFAULTS, NAMES
 
 
 def save(
@@ -81,11 +82,11 @@ def _scenario(given: Any, results: Any, notes: str | None, solver: Mapping[str, 
 def _as_scenario(given: Any) -> Scenario:
     if isinstance(given, Scenario):
         return given
-    if hasattr(given, "controls"):
+    if is_model(given):
         return Scenario(given)
-    if not hasattr(getattr(given, "model", None), "controls"):
+    if not is_model(getattr(given, "model", None)) and not hasattr(given, "to_frame"):
         raise ModelError(f"save needs a model, a run, a fit or an explorer, but got {type(given).__name__}.")
-    if isinstance(given, Solution):
+    if isinstance(given, Solution) and given.model is not None:
         if given.stats.get("status", "ok") != "ok":
             raise DataError("This run failed, so it is no result to keep. Save its model instead.")
         return Scenario(given.model, _settings_of(given), given)
@@ -93,11 +94,15 @@ def _as_scenario(given: Any) -> Scenario:
         return Scenario(given.model, given.solver, notes=repr(given))
     if hasattr(given, "solver_options"):
         return Scenario(given.model, given.solver_options)
-    raise DataError(f"A scenario cannot hold a {type(given).__name__}. End the name in .csv to save its table.")
+    raise DataError(f"A scenario cannot hold this {type(given).__name__}. End the name in .csv to save its table.")
 
 
 def _settings_of(run: Solution) -> dict[str, Any]:
-    """Only a typed model chooses among methods; the other kinds report their own, which `solve` does not take."""
+    """A renewal run or a closed form reports a method of its own, which `solve` does not take."""
     given_a_step = math.isnan(run.stats.get("error", 0.0))  # a renewal run then has no estimate of its error
-    names = DEFAULTS if isinstance(run.model, Model) else ["rtol", "atol", *["step"] * given_a_step]
+    names = (
+        DEFAULTS
+        if isinstance(run.model, Model) and run.stats.get("method") in NAMES
+        else ["rtol", "atol", *["step"] * given_a_step]
+    )
     return {name: run.stats[name] for name in names if run.stats.get(name) is not None}

@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from epiwidgets.language import model_text
 from epiwidgets.models.arguments import known_names
 from epiwidgets.models.errors import DataError, EpiError, collect_warnings
 from epiwidgets.models.model import Model
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.solvers.methods import DEFAULTS, checked_settings
 from epiwidgets.solvers.solve import solve
 
@@ -188,7 +189,7 @@ def _results(data: Mapping[str, Any], model: Any) -> Solution:
     order = {name: k for k, name in enumerate(model.series)}  # JSON keeps no order of its own
     columns = tuple(sorted(series, key=lambda name: order.get(name, len(order))))
     y, stats = np.column_stack([arrays[name] for name in columns]), _field(data, "stats", dict, {})
-    return Solution(t, y, columns, stats, model, tuple(derived), lambda _, name: arrays[name])
+    return Solution(t, y, columns, stats, model, tuple(derived), partial(stored_series, arrays))
 
 
 def _numbers(values: list[Any]) -> np.ndarray:

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -171,3 +172,12 @@ def test_a_file_of_another_format_is_not_written_over(write, name, tmp_path):
     with pytest.raises(ew.DataError, match="End the name in"):
         write(SIR, path)
     assert path.read_text() == "my work"
+
+
+def test_an_exact_solution_is_kept_with_its_curves(tmp_path):
+    exact = ew.exact_solution(ew.catalog.get("hiv"))
+    scenario = ew.load(ew.save(exact, tmp_path / "exact.json"), full=True)
+    assert (pickle.loads(pickle.dumps(scenario.results)).y == exact.y).all()
+    np.testing.assert_allclose(scenario.solve().y, exact.y, atol=1e-5 * exact.y.max())
+    with pytest.raises(ew.DataError, match=r"End the name in \.csv"):
+        ew.save(ew.effective_r(SIR), tmp_path / "rt.json")
