@@ -51,9 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a value; may be repeated")
     run.add_argument("--end", type=float, help="the end time")
-    run.add_argument("--method", default="auto")
+    run.add_argument("--method", help="default: a scenario's own, or else auto")
     run.add_argument("--step", type=float, help="a fixed step")
-    run.add_argument("--rtol", type=float, default=1e-6)
+    run.add_argument("--rtol", type=float, help="default: a scenario's own, or else 1e-6")
     run.set_defaults(command=_run)
     _describe_export(commands.add_parser("export", help="write a model or a notebook as a live, offline HTML page"))
     return parser
@@ -108,7 +108,10 @@ def _run(options: argparse.Namespace) -> None:
     suffix = Path(options.output or "printed.csv").suffix.lower()
     if suffix not in (".csv", *_PICTURES):
         raise ew.DataError(f"Cannot tell what to write to {options.output}. End its name in .csv, .png, .svg or .pdf.")
-    solution = ew.solve(_model(options), options.end, options.method, options.rtol, step=options.step)
+    model, saved = _opened(options)
+    if options.method:  # the saved step was chosen for the saved method
+        saved.pop("step", None)
+    solution = ew.solve(model, options.end, **saved | _solver_options(options))
     if suffix in _PICTURES:
         write_atomically(options.output, solution.plot().encoded(suffix[1:]))
         return
@@ -136,17 +139,17 @@ def _export(options: argparse.Namespace) -> None:
     elif options.hide_code:
         raise ew.DataError("--hide-code is for notebooks, and a model's page shows no code. Leave it out.")
     else:
-        model = _model(options)
+        model = _opened(options)[0]
         model = model if options.end is None else model.with_span(model.span[0], options.end)
         print(ew.export_html(model, output, title=options.title, **view))
 
 
 def _program_in(file: str) -> str | None:
     """The file's text, if it is a Crystal program."""
-    from epiwidgets.files.loading import read_text
+    from epiwidgets.files.loading import is_scenario, read_text
     from epiwidgets.language.crystal_syntax import looks_like_crystal
 
-    if not Path(file).is_file() or Path(file).suffix == ".json":
+    if not Path(file).is_file() or is_scenario(file):
         return None
     text = read_text(file)
     return text if Path(file).suffix == ".crystal" or looks_like_crystal(text) else None
@@ -155,7 +158,7 @@ def _program_in(file: str) -> str | None:
 def _run_program(text: str, options: argparse.Namespace) -> None:
     from epiwidgets.files.writing import safe_file_name, write_atomically
 
-    if options.set or (options.end, options.step, options.method, options.rtol) != (None, None, "auto", 1e-6):
+    if options.set or options.end is not None or _solver_options(options):
         raise ew.ModelError("A Crystal program sets its own values, times and method. Change them in the program.")
     run, folder, written = ew.run_crystal(text), Path(options.output or "."), set[str]()
     sys.stdout.write(run.output)
@@ -166,14 +169,22 @@ def _run_program(text: str, options: argparse.Namespace) -> None:
         write_atomically(folder / name, plot.plot().encoded(), own_name=True)
 
 
-def _model(options: argparse.Namespace) -> Any:
+def _solver_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in ("method", "rtol", "step") if (value := getattr(options, name)) is not None}
+
+
+def _opened(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+    """The model with the values that were set, and the solver settings that it was saved with."""
     from epiwidgets.language.numbers import read_number
 
-    from_catalog = not Path(options.file).exists() and options.file in ew.catalog.names()
-    model = ew.catalog.get(options.file) if from_catalog else ew.load(options.file)
+    if not Path(options.file).exists() and options.file in ew.catalog.names():
+        model, saved = ew.catalog.get(options.file), {}
+    else:
+        scenario = ew.load(options.file, full=True)
+        model, saved = scenario.model, dict(scenario.solver)
     for setting in options.set:
         name, equals, value = setting.partition("=")
         if not equals:
             raise ew.ModelError(f"--set takes a name and a value, as in --set beta=0.4; got {setting!r}.")
         model = model.set({name.strip(): read_number(value)})
-    return model
+    return model, saved

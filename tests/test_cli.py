@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -56,3 +57,14 @@ def test_the_magic_binds_a_model():
     app.wait().close()
     with pytest.raises(ew.ModelError, match="Python variable"):
         shell.run_cell_magic("epimodel", "lambda", SIR)
+
+
+def test_run_follows_a_scenarios_solver_settings_unless_told_otherwise(tmp_path, capsys):
+    path = str(ew.save(ew.model("x' = -x; x(0) = 1; t in [0, 1]"), tmp_path / "decay.json", method="euler", step=0.5))
+
+    def final(*options):
+        assert cli.main(["run", path, *options]) == 0
+        return float(capsys.readouterr().out.split(",")[-1])
+
+    assert (final(), final("--step", "0.25")) == pytest.approx((0.5**2, 0.75**4))
+    assert final("--method", "auto") == pytest.approx(math.exp(-1), rel=1e-5)

@@ -18,7 +18,7 @@ def load(path: str | PathLike[str], full: bool = False) -> Any:
 
     With `full=True` it gives the whole scenario: `.model`, `.solver`, `.results` and `.notes`.
     """
-    scenario = _read_scenario(path) if _is_scenario(path) else Scenario(model_from_text(read_text(path)))
+    scenario = _read_scenario(path) if is_scenario(path) else Scenario(model_from_text(read_text(path)))
     return scenario if full else scenario.model
 
 
@@ -34,7 +34,7 @@ def model_from_text(text: str) -> Model:
     return model(text)
 
 
-def _is_scenario(path: Any) -> bool:
+def is_scenario(path: Any) -> bool:
     """By its name, or else by how it begins, since no model text begins with a brace."""
     try:
         file = user_path(path)
