@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import date, datetime, timedelta
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from epiwidgets.models.errors import DataError
@@ -137,15 +139,18 @@ def read_dates(name: str, texts: Mapping[int, str], dayfirst: bool | None, year:
 
 def _dates(parts: Mapping[int, Parts], dayfirst: bool, year: int | None) -> dict[int, datetime]:
     """Those dates that exist in this order. Times stay as the clock read, unless the clocks changed between them."""
-    dates, last_month = {}, 0
     in_utc = len({found.offset for found in parts.values()}) > 1 and len({found.clock for found in parts.values()}) > 1
-    for line, found in parts.items():
-        month, day = (found.day, found.month) if found.either_way and not dayfirst else (found.month, found.day)
-        if year is not None and month < last_month - 6:  # December has turned into January
-            year += 1
-        last_month = month
-        try:
-            dates[line] = datetime(found.year or year or 0, month, day) + found.clock - found.offset * in_utc
-        except (ValueError, OverflowError):
-            continue
+    days = [(p.day, p.month) if p.either_way and not dayfirst else (p.month, p.day) for p in parts.values()]
+    dates = {}
+    for (line, found), day, turned in zip(parts.items(), days, _years_turned(days), strict=False):
+        with suppress(ValueError, OverflowError):
+            dates[line] = datetime(found.year or (year or 0) + turned, *day) + found.clock - found.offset * in_utc
     return dates
+
+
+def _years_turned(days: list[tuple[int, int]]) -> Iterator[int]:
+    """For each (month, day), the New Years since the first row. They count down where the newest row is first."""
+    steps = list(pairwise(days))
+    onward = sum((after > before) - (after < before) for before, after in steps if abs(after[0] - before[0]) <= 6)
+    jumps = (after[0] - before[0] for before, after in steps)
+    return accumulate((-(jump > 6) if onward < 0 else int(jump < -6) for jump in jumps), initial=0)

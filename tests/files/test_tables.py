@@ -191,3 +191,11 @@ def test_a_table_without_a_header_keeps_its_first_row(text):
 @pytest.mark.parametrize("text", ["Frequency\n0,05\n0,65\n0,3", "Days;Share\n0-1;5 %\n1-2;65 %\n2-3;30 %"])
 def test_histograms_load_through_it(text):
     assert ew.Kernel.histogram(read(text)).mean == pytest.approx(0.05 * 0.5 + 0.65 * 1.5 + 0.3 * 2.5)
+
+
+@pytest.mark.parametrize("spacing", ["D", "7D", "MS", "QS"])
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_dates_without_a_year_cross_new_year_in_either_direction(spacing, order):
+    dates = pd.date_range("1977-12-20", periods=20, freq=spacing)[::order]
+    text = "date,cases\n" + "".join(f"{date.day} {date:%b},1\n" for date in dates)
+    assert ew.read_table(text.encode(), year=dates[0].year)["date"].tolist() == dates.tolist()
