@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import EpiError, collect_warnings
-from epiwidgets.models.model import Model, canonical_name
+from epiwidgets.models.model import Model
 from epiwidgets.solvers.loops import first_rows
 from epiwidgets.solvers.runtime import jax, jnp, one_kernel
 from epiwidgets.solvers.system import system_of
@@ -21,14 +20,6 @@ from epiwidgets.solvers.traced import Traced, trace
 import_module("epiwidgets.solvers.differentiable")  # registers the typed model's trace
 
 _BATCH_NUMBERS, _BATCH_RUNS = 1 << 18, 256
-
-
-def control_name(model: Any, name: Any) -> str:
-    """The model's own spelling of a parameter or initial value."""
-    if isinstance(model, Model):
-        return model.structure.value_names[model.position(name)]
-    require_known(canonical_name(name) if isinstance(name, str) else name, model.controls)
-    return canonical_name(name)
 
 
 class Runner:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,8 @@ PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, OLIVE, WINE, GREY)
 # The colour of text: black or white, as the theme has it.
 INK = "ink"
 
+Marker = Literal["circle", "square", "diamond", "triangle-up", "cross"]
+MARKERS: tuple[Marker, ...] = get_args(Marker)
 _CUSTOMARY = {"s": BLUE, "i": RED, "r": GREEN, "z": GREEN, "e": ORANGE, "v": PURPLE, "a": SKY, "d": GREY}
 
 
@@ -36,7 +38,7 @@ class Points:
     y: ArrayLike
     label: str = ""
     color: str = INK
-    marker: Literal["circle", "square", "diamond", "cross", "triangle-up"] = "circle"
+    marker: Marker = "circle"
     filled: bool = True
     size: float = 8.0
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from epiwidgets.analysis.fits import optimizers
-from epiwidgets.analysis.fits.fit_problem import Problem, Trial, make_box
+from epiwidgets.analysis.fits.box import make_box
+from epiwidgets.analysis.fits.fit_problem import Problem, Trial
 from epiwidgets.analysis.fits.fit_result import Fit
 from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson, make_loss
 from epiwidgets.analysis.fits.observations import observations

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import epiwidgets
 from epiwidgets.analysis.fits.column_names import find_column, tidy_name
-from epiwidgets.analysis.fits.observables import NEW_CASES, Observable, observables
+from epiwidgets.analysis.observables import NEW_CASES, Observable, observables
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import DataError, warn
 

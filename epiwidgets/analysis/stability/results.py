@@ -7,7 +7,20 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import BLUE, GREEN, INK, PURPLE, RED, Cells, Chart, Layer, Line, Points, is_geometric
+from epiwidgets.models.chart import (
+    BLUE,
+    GREEN,
+    INK,
+    PURPLE,
+    RED,
+    Cells,
+    Chart,
+    Layer,
+    Line,
+    Marker,
+    Points,
+    is_geometric,
+)
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError
 
@@ -24,7 +37,8 @@ REGIME_COLORS = {
     OUTBREAK: "#e69f00",
     UNDETERMINED: "#777777",
 }
-_POINT_STYLES: dict[str, tuple[str, Any, str]] = {
+# The name, marker and colour of each kind of special point.
+_POINT_STYLES: dict[str, tuple[str, Marker, str]] = {
     "fold": ("fold", "diamond", PURPLE),
     "branch": ("branch point", "circle", INK),
     "hopf": ("Hopf point", "square", GREEN),
@@ -105,6 +119,10 @@ class SpecialPoint:
     r0: float = float("nan")
     # "forward" or "backward", at a branch point on the disease-free state.
     direction: str = ""
+
+    @property
+    def description(self) -> str:
+        return f"{self.direction} {_POINT_STYLES[self.kind][0]}".strip()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

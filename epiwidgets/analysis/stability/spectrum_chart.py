@@ -1,14 +1,11 @@
 """The eigenvalues of steady states in the complex plane."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from epiwidgets.analysis.stability.results import Equilibrium
-from epiwidgets.models.chart import GREY, PALETTE, Chart, Layer, Line, Points
-
-_MARKERS: tuple[Any, ...] = ("circle", "square", "diamond", "triangle-up")
+from epiwidgets.models.chart import GREY, MARKERS, PALETTE, Chart, Layer, Line, Points
 
 
 def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
@@ -22,6 +19,6 @@ def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
     layers: list[Layer] = [Line(edge.real, edge.imag, "edge of stability", GREY, "dashed", 1.5)]
     for k, e in enumerate(equilibria):
         label = f"{k + 1}: {e.description}, {'stable' if e.stable else 'unstable'}"
-        style = PALETTE[k % len(PALETTE)], _MARKERS[k % len(_MARKERS)]
+        style = PALETTE[k % len(PALETTE)], MARKERS[k % len(MARKERS)]
         layers.append(Points(e.eigenvalues.real, e.eigenvalues.imag, label, *style, filled=e.stable, size=10))
     return Chart(tuple(layers), "real part", "imaginary part")

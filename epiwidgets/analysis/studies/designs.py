@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.runner import control_name
+from epiwidgets.analysis.controls import control_name
 from epiwidgets.models.arguments import check_seed, checked_range, finite_values
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.source import Range

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.fits.fit_problem import chosen_controls
-from epiwidgets.analysis.fits.observables import NEW_CASES, choices, infected_states, main_series, observables
-from epiwidgets.analysis.runner import Runner, control_name
+from epiwidgets.analysis.controls import chosen_controls, control_name
+from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states, main_series, observables
+from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.stability import reproduction
 from epiwidgets.analysis.studies.designs import points_in, ranges_of
 from epiwidgets.analysis.studies.r0_slopes import r0_slopes

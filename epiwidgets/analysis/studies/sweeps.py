@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.fits.observables import main_series, observables
+from epiwidgets.analysis.observables import main_series, observables
 from epiwidgets.analysis.studies.designs import Design, make_design
 from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Task, finished_tasks, r0_of_runs
 from epiwidgets.models.arguments import listed_names, require_known

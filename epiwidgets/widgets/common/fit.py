@@ -125,8 +125,8 @@ class FitTab(Tab):
         self._offer_free(model)
 
     def _offer_series(self, model: Any, frame: Any, count: int) -> None:
-        from epiwidgets.analysis.fits.observables import choices, main_series
         from epiwidgets.analysis.fits.observations import likely_series, value_columns
+        from epiwidgets.analysis.observables import choices, main_series
 
         while len(self.pairs) < count:
             self.pairs.append((w.Dropdown(description="column"), w.Dropdown(description="shows")))
@@ -222,7 +222,7 @@ def _keywords(choice: _Choice) -> dict[str, Any]:
 
 
 def _overlay(model: Any, frame: Any, choice: _Choice, solver: Any, colors: Any) -> Iterator[tuple[Chart, Chart]]:
-    from epiwidgets.analysis.fits.fit_result import overlay_chart, residual_chart
+    from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
     from epiwidgets.analysis.fits.observations import observations
 
     data = observations(model, frame, **_keywords(choice))

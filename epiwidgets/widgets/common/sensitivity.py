@@ -42,7 +42,7 @@ class SensitivityTab(Tab):
 
     def update(self, model: Any, solution: Solution | None) -> None:
         if model.series != self._series:
-            from epiwidgets.analysis.fits.observables import main_series
+            from epiwidgets.analysis.observables import main_series
 
             self._series = model.series
             set_options(self.series, model.series, main_series(model))

@@ -14,8 +14,6 @@ from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, row, set_options
 from epiwidgets.widgets.tab import Tab
 
-_KINDS = {"fold": "fold", "branch": "branch point", "hopf": "Hopf point"}
-
 
 class BifurcationTab(Tab):
     name, title, order = "bifurcation", "Bifurcation", 60
@@ -65,8 +63,7 @@ class BifurcationTab(Tab):
         chart, state, diagram = self.chart(), self.state.value, self.diagrams[0]
         self.plot.show(with_marker_line(chart, self._present(), "present value"))
         rows = [
-            (f"{p.direction} {_KINDS[p.kind]}", f"{p.value:.6g}", f"{p.r0:.6g}".replace("nan", ""), p.state[state])
-            for p in diagram.points
+            (p.description, f"{p.value:.6g}", f"{p.r0:.6g}".replace("nan", ""), p.state[state]) for p in diagram.points
         ]
         self.points.value = html_table(("point", diagram.parameter, "R₀", state), rows) if rows else ""
 

@@ -1,0 +1,33 @@
+"""Which of a model's values an analysis moves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from epiwidgets.models.arguments import listed_names, require_known
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import Control
+from epiwidgets.models.model import Model, canonical_name
+
+
+def control_name(model: Any, name: Any) -> str:
+    """The model's own spelling of a parameter or initial value."""
+    if isinstance(model, Model):
+        return model.structure.value_names[model.position(name)]
+    require_known(canonical_name(name) if isinstance(name, str) else name, model.controls)
+    return canonical_name(name)
+
+
+def chosen_controls(model: Any, names: Sequence[str] | None) -> tuple[Control, ...]:
+    """Values that derivatives can be taken in: by default every parameter that is not a whole number."""
+    controls = model.controls
+    if names is None:
+        names = [name for name, control in controls.items() if control.group == "parameter" and not control.integer]
+    spelled = (name if name in controls else control_name(model, name) for name in listed_names(names, "parameter"))
+    chosen = tuple(controls[name] for name in dict.fromkeys(spelled))
+    if not chosen:
+        raise ModelError(f"Name at least one parameter or initial value, such as {next(iter(controls))!r}.")
+    if whole := [control.name for control in chosen if control.integer]:
+        raise ModelError(
+            f"{whole[0]} is a whole number, so it has no derivative. Try its values in turn with ew.sweep."
+        )
+    return chosen

@@ -1,0 +1,64 @@
+"""The free values of a fit, and their bounds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.controls import chosen_controls, control_name
+from epiwidgets.models.arguments import checked_range
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.kind import Control
+
+# A value with no range is searched for within this factor of the model's.
+_SEARCH_FACTOR = 30.0
+
+
+class Box(NamedTuple):
+    """The free values, where they start and their bounds, which may be infinite."""
+
+    controls: tuple[Control, ...]
+    start: NDArray
+    low: NDArray
+    high: NDArray
+
+    @property
+    def names(self) -> list[str]:
+        return [control.name for control in self.controls]
+
+    def spread(self, shares: NDArray) -> NDArray:
+        """Points for a search, from shares[point, name] in [0, 1]. Small values get more than their share of room."""
+        columns = []
+        for share, control, start, low, high in zip(shares.T, *self, strict=True):
+            if math.isinf(high) and low >= 0 and start > 0:
+                columns.append(np.maximum(start * _SEARCH_FACTOR ** (2 * share - 1), low))
+                continue
+            reach = max(3 * abs(start), control.high - control.low)
+            low, high = (start - reach if math.isinf(low) else low), (start + reach if math.isinf(high) else high)
+            if low > 0:
+                columns.append(low * (high / low) ** share)
+            else:
+                columns.append(low + (high - low) * share ** (2 if low == 0 else 1))
+        return np.clip(np.column_stack(columns), self.low, self.high)
+
+
+def make_box(model: Any, free: Sequence[str] | None, bounds: Mapping[str, Any] | None) -> Box:
+    controls = chosen_controls(model, free)
+    if not isinstance(bounds or {}, Mapping):
+        raise ModelError('bounds gives names and ranges, as in bounds={"beta": (0, 5)}.')
+    limits = {control.name: _own_bounds(control) for control in controls}
+    for name, given in (bounds or {}).items():
+        if (name := control_name(model, name)) not in limits:
+            raise ModelError(f"bounds names {name}, which is not free. Add it to free, or leave it out.")
+        limits[name] = checked_range(name, given, finite=False)
+    low, high = np.array(list(limits.values())).T
+    return Box(controls, np.clip([control.value for control in controls], low, high), low, high)
+
+
+def _own_bounds(control: Control) -> tuple[float, float]:
+    """The range that was typed. With none, a value that is not negative stays so."""
+    if control.declared and control.low < control.high:
+        return control.low, control.high
+    return 0.0 if control.value >= 0 else -math.inf, math.inf
