@@ -67,3 +67,14 @@ print(len(app.tab.plot.chart.layers), {"jax", "matplotlib.figure", "scipy.integr
 def test_every_public_name_is_there_and_in_the_manual(name):
     assert getattr(ew, name).__doc__
     assert name == "load_ipython_extension" or f"`{name}" in (PACKAGE.parent / "docs/api.md").read_text("utf-8")
+
+
+def test_shared_code_does_not_ask_which_kind_of_model_it_has():
+    kinds = {"compartments", "adaptive", "renewal"}
+    askers = {
+        path.name
+        for path in FILES
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Compare) and kinds & {getattr(side, "value", None) for side in node.comparators}
+    }
+    assert askers == {"scenario_format.py"}  # which reads the kind from a file

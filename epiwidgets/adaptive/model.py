@@ -92,6 +92,7 @@ class Adaptive:
     """
 
     kind: ClassVar[str] = "adaptive"
+    whole_days: ClassVar[bool] = True
     title: ClassVar[str] = "Adaptive contacts"
     states: ClassVar[tuple[str, ...]] = STATES
     series: ClassVar[tuple[str, ...]] = (*STATES, *CONTACTS, "cases")

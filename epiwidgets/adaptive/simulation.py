@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.epidemic import one_day
 from epiwidgets.adaptive.model import VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
+from epiwidgets.analysis.observables import NEW_CASES, case_counters, infected_states
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.models.times import output_times
@@ -144,3 +145,13 @@ def _run_function(scheme: Scheme, outputs: tuple[str, ...]) -> Any:
         return table[days][:, columns] * jnp.where(jnp.isnan(table).any(), np.nan, 1.0)
 
     return run
+
+
+@infected_states.register
+def _infected(model: Adaptive) -> list[str]:
+    return ["i"]
+
+
+@case_counters.register
+def _counters(model: Adaptive) -> dict[str, str]:
+    return {NEW_CASES: "cases"}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +43,8 @@ def observables(model: Any, names: Sequence[str]) -> tuple[Any, list[Observable]
         elif isinstance(model, Model) and (counter := _counter(model, name)):
             counters[name] = counter
             found.append(Observable(name, name, True))
-        elif not isinstance(model, Model) and name in _own_counters(model):
-            found.append(Observable(name, _own_counters(model)[name], True))
+        elif name in case_counters(model):
+            found.append(Observable(name, case_counters(model)[name], True))
         else:
             raise UnknownName(
                 f"This model has nothing called {given!r:.60} to observe. {suggest(name, choices(model))}"
@@ -57,7 +58,7 @@ def observables(model: Any, names: Sequence[str]) -> tuple[Any, list[Observable]
 def choices(model: Any) -> list[str]:
     """The names worth offering in a menu."""
     if not isinstance(model, Model):
-        return [*model.series, *_own_counters(model)]
+        return [*model.series, *case_counters(model)]
     entered = {flow.target for flow in terms_of(model).flows}
     return [
         *model.series,
@@ -66,25 +67,30 @@ def choices(model: Any) -> list[str]:
     ]
 
 
+@singledispatch
 def infected_states(model: Any) -> list[str]:
-    if not isinstance(model, Model):
-        return [state for state in model.states if state == "i"]  # a renewal model has incidence, and no such state
+    """Each kind of model that has such states registers them here."""
+    return []
+
+
+@infected_states.register
+def _infected_of_compartments(model: Model) -> list[str]:
     try:
         return [model.states[k] for k in infection_of(model).infected]
     except NoDisease:
         return []
 
 
+@singledispatch
+def case_counters(model: Any) -> dict[str, str]:
+    """The series in which a kind of model adds up its own infections, by the names under which they are observed."""
+    return {}
+
+
 def main_series(model: Any) -> str:
-    """The curve that people mean by "the epidemic"."""
-    infected = infected_states(model) or list(model.states)
-    return next((state for state in infected if state.lower().startswith("i")), infected[-1])
-
-
-def _own_counters(model: Any) -> dict[str, str]:
-    """The series in which the other kinds of model accumulate infections: "new cases", or "new cases 2" for a group."""
-    found = (re.fullmatch(r"(?:cases|cumulative)(\d*)", name) for name in model.series)
-    return {f"{NEW_CASES} {match[1]}".strip(): match[0] for match in found if match}
+    """The curve that people mean by "the epidemic"; in a model with no disease, the first."""
+    infected = infected_states(model)
+    return next((state for state in infected if state.lower().startswith("i")), (infected or model.states[:1])[-1])
 
 
 def _spelled(name: Any) -> str:

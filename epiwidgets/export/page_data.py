@@ -95,7 +95,7 @@ def _control_data(model: Any, control: Control) -> dict[str, Any]:
         "low": float(low),
         "high": float(high),
         "log": bool(control.log),
-        "integer": control.integer or (is_end and model.kind == "adaptive"),
+        "integer": control.integer or (is_end and model.whole_days),
     }
 
 
@@ -103,5 +103,5 @@ def _series_data(model: Any, shown: list[str], kept: Mapping[str, str] | None) -
     """The series that have a button."""
     offered = {*model.series[:MOST_SERIES], *shown}
     colors = assign_colors((name for name in model.series if name in offered), kept)
-    label, aside = getattr(model, "label", lambda _: ""), _ASIDE.get(model.kind, {})
+    label, aside = model.label, _ASIDE.get(model.kind, {})
     return [{"name": n, "label": label(n), "color": color, "aside": aside.get(n, "")} for n, color in colors.items()]

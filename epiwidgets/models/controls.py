@@ -13,8 +13,7 @@ def controls_of(model: AnyModel) -> dict[str, Control]:
     """The model's controls, and one for the end of its span."""
     start, end = model.span
     reach = round_up(3 * (end - start))
-    # An adaptive run has whole days.
-    shortest = max(1, reach // 100) if model.kind == "adaptive" else reach / 100
+    shortest = max(1, reach // 100) if model.whole_days else reach / 100
     return {**model.controls, END: Control(END, end, start + shortest, start + reach, "End time")}
 
 

@@ -28,6 +28,8 @@ class AnyModel(Protocol):
 
     # "compartments", "adaptive" or "renewal": its name in a scenario file, and the folder of its views.
     kind: ClassVar[str]
+    # Whether it runs in whole days, and has nothing to show between them.
+    whole_days: ClassVar[bool]
 
     @property
     def title(self) -> str: ...
@@ -47,6 +49,9 @@ class AnyModel(Protocol):
 
     @property
     def controls(self) -> Mapping[str, Control]: ...
+
+    def label(self, name: str) -> str:
+        """What a series means, in a few words, or ""."""
 
     def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self: ...
 

@@ -28,6 +28,7 @@ class Model:
     """An immutable compartment model. Make one with `ew.model`, `ew.load` or `ew.catalog.get`."""
 
     kind: ClassVar[str] = "compartments"
+    whole_days: ClassVar[bool] = False
 
     structure: Structure
     # In the order of `structure.value_names`. NaN marks an initial value that follows its formula.

@@ -21,6 +21,7 @@ from epiwidgets.renewal.history import History, per_group, read_history
 from epiwidgets.renewal.kernel import Kernel
 
 MAX_GROUPS = 100
+_LABELS = {"incidence": "new cases in a unit of time", "cumulative": "cases so far", "S": "still susceptible"}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -34,6 +35,7 @@ class Renewal:
     """
 
     kind: ClassVar[str] = "renewal"
+    whole_days: ClassVar[bool] = False
 
     R: NDArray
     kernel: Kernel
@@ -94,6 +96,9 @@ class Renewal:
     @property
     def series(self) -> tuple[str, ...]:
         return self.states + self.by_group("cumulative") + (self.by_group("S") if self.population else ())
+
+    def label(self, name: str) -> str:
+        return _LABELS.get(name.rstrip("0123456789"), "")
 
     @cached_property
     def value_names(self) -> tuple[str, ...]:

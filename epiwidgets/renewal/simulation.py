@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.analysis.observables import NEW_CASES, case_counters
 from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.solution import Solution, stored_series
@@ -138,6 +139,12 @@ def _run_function(columns: tuple[int, ...]) -> Any:
         return y[:, np.array(columns, int)] * jnp.where(resolved & jnp.isfinite(y).all(), 1.0, np.nan)
 
     return run
+
+
+@case_counters.register
+def _counters(model: Renewal) -> dict[str, str]:
+    """With several groups, "new cases 1", "new cases 2" and so on."""
+    return {name.replace("cumulative", f"{NEW_CASES} ").strip(): name for name in model.by_group("cumulative")}
 
 
 @effective_along.register

@@ -17,7 +17,7 @@ def overlay_chart(
     """The points over the model's curves with these values; and what it predicts for each point."""
     model, compare = data.model.set(values), Comparison(data)
     start, end = compare.times[[0, -1]]
-    between = np.arange(start, end) if model.kind == "adaptive" else np.linspace(start, end, 301)
+    between = np.arange(start, end) if model.whole_days else np.linspace(start, end, 301)
     run = solve(model, np.union1d(compare.times, between), **solver)
     curves = np.column_stack([run[name] for name in compare.outputs])
     mean = compare(curves[None, run.t.searchsorted(compare.times)])[0]

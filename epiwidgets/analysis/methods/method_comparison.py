@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.methods.step_sizes import StepSizes, step_sizes
 from epiwidgets.analysis.methods.stiffness import accurate_run
-from epiwidgets.analysis.stability.infection import main_state
+from epiwidgets.analysis.observables import main_series
 from epiwidgets.models.arguments import finite_number, listed_names, require_known
 from epiwidgets.models.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.models.display import Pictured, html_table
@@ -192,7 +192,7 @@ def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods:
     reference = Solution(
         t, accurate.y[wanted], accurate.columns, accurate.stats, model, accurate.derived, accurate.derive
     )
-    return Comparison(reference, step, trials, main_state(model))
+    return Comparison(reference, step, trials, main_series(model))
 
 
 def never_negative(run: Solution) -> NDArray:

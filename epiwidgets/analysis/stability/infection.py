@@ -59,14 +59,6 @@ def infection_of(model: Model) -> Infection:
     return found
 
 
-def main_state(model: Model) -> str:
-    """The state to show first: the last infected one, or else the first of all."""
-    try:
-        return model.states[infection_of(model).infected[-1]]
-    except NoDisease:
-        return model.states[0]
-
-
 @per_structure
 def counters(structure: Structure) -> NDArray:
     """Marks the states that only accumulate: no rate depends on them, except those of other such states."""

@@ -48,7 +48,7 @@ def fan_chart(model: Any, t: NDArray, series: str, control: Control, spread: flo
                 continue
         return found
 
-    whole_days = model.kind == "adaptive"
+    whole_days = model.whole_days
     t = np.arange(t[0], t[-1] + 1) if whole_days else np.linspace(t[0], t[-1], 401)
     drawn = lines(t)
     curves = np.array([line.y for line in drawn] or [t])

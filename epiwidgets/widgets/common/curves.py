@@ -84,7 +84,7 @@ class CurvesTab(Tab):
         close_all(*old)
 
     def _add_switch(self, name: str, on: bool) -> None:
-        label = getattr(self.explorer.model, "label", str)(name)
+        label = self.explorer.model.label(name)
         style = {"text_color": self.explorer.colors[name]}
         self.switches[name] = styled(
             w.ToggleButton, "epi-series", on, description=f"● {name}", tooltip=label, style=style

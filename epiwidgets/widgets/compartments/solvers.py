@@ -61,11 +61,11 @@ class SolversTab(Tab):
         )
 
     def update(self, model: Model, solution: Solution | None) -> None:
-        from epiwidgets.analysis.stability.infection import main_state
+        from epiwidgets.analysis.observables import main_series
 
         view, steps = self.chosen_view.value, _round_steps(model.span[1] - model.span[0])
         set_options(self.step, steps, steps[len(steps) // 2])
-        set_options(self.state, model.states, main_state(model))
+        set_options(self.state, model.states, main_series(model))
         set_options(self.parameter, list(model.parameters) or list(model.controls))
         mapped = view == "Feasible steps"
         for widget, shown in (
