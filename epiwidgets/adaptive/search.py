@@ -50,9 +50,7 @@ def global_maximum(objective: Function, top: Any) -> Any:
     rising = jax.vmap(g)(top * SHARES) > 0
 
     def better(best: Any, x: Any) -> Any:
-        value = objective(x)
-        wins = (value > best[1] + _TIE * abs(value)) | (jnp.isnan(best[0]) & (value > -np.inf))
-        return jnp.where(wins, x, best[0]), jnp.where(wins, value, best[1])
+        return _better(best, x, objective(x))
 
     def next_peak(carry: Any) -> Any:
         cells, best = carry
@@ -67,12 +65,16 @@ def best_multiple(objective: Function, top: Any, step: Any) -> Any:
     """The best of 0, step, 2*step, ... up to `top`. A tie goes to the smaller."""
 
     def compare(k: Any, best: Any) -> Any:
-        value = objective(jnp.minimum(k * step, top))
-        wins = (value > best[1] + _TIE * abs(value)) | (jnp.isnan(best[0]) & (value > -np.inf))
-        return jnp.where(wins, k * step, best[0]), jnp.where(wins, value, best[1])
+        return _better(best, k * step, objective(jnp.minimum(k * step, top)))
 
     count = jnp.floor(top / step + 1e-9).astype(int) + 1
     return jax.lax.fori_loop(0, count, compare, (jnp.asarray(np.nan), jnp.asarray(-np.inf)))[0]
+
+
+def _better(best: Any, x: Any, value: Any) -> Any:
+    """Of two pairs (x, value). The earlier wins a tie, unless it is still NaN."""
+    wins = (value > best[1] + _TIE * abs(value)) | (jnp.isnan(best[0]) & (value > -np.inf))
+    return jnp.where(wins, x, best[0]), jnp.where(wins, value, best[1])
 
 
 def newton(g: Function, start: Any, low: Any, high: Any) -> tuple[Any, Any]:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.epidemic import one_day
-from epiwidgets.adaptive.model import VALUE_NAMES, Adaptive, Scheme, within_limits
+from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.analysis.observables import NEW_CASES, case_counters, infected_states
 from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.solution import Solution, stored_series
+from epiwidgets.models.solution import Solution, failed_run, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
 from epiwidgets.solvers.methods import Settings
@@ -24,6 +24,9 @@ MAX_DAYS = 1_000_000
 _BUFFER = 512
 # A row is the series of Adaptive.series, then the integration steps that the day took.
 _WIDTH = len(Adaptive.series) + 1
+_COLUMNS = len(STATES + CONTACTS)
+# The numbers in a Morning: the states and the cases, the contacts, and the step.
+_MORNING = _COLUMNS + 2
 
 
 class Morning(NamedTuple):
@@ -60,7 +63,7 @@ def simulate(planner: Planner, morning: Morning, days: Any, rows: int) -> tuple[
 def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution:
     t, days = _whole_days(times, model.span)
     kernel, rtol = _kernel(model.scheme), _daily_rtol(settings)
-    morning, pieces = np.full(8, np.nan), []
+    morning, pieces = np.full(_MORNING, np.nan), []
     for first in range(0, days[-1] + 1, _BUFFER):
         count = min(days[-1] + 1 - first, _BUFFER)
         result = np.asarray(kernel(np.concatenate([model.values, morning, (count, rtol)])))
@@ -70,11 +73,11 @@ def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution
             break
     table = np.concatenate(pieces)
     good = int(np.append(np.isnan(table).any(axis=1), True).argmax())
-    stats = {"status": "ok" if good > days[-1] else "failed", "method": "rosenbrock", "rtol": settings.rtol}
+    stats = {"status": "ok", "method": "rosenbrock", "rtol": settings.rtol}
     stats |= {"steps": int(table[:good, -1].sum()), "stages": good * (model.tau + 1)}
     rows, names = table[days[days < good]], Adaptive.series
-    derive = partial(stored_series, {names[6]: rows[:, 6]})
-    solution = Solution(t[: len(rows)], rows[:, :6], names[:6], stats, model, names[6:], derive)
+    derive = partial(stored_series, {names[_COLUMNS]: rows[:, _COLUMNS]})
+    solution = Solution(t[: len(rows)], rows[:, :_COLUMNS], names[:_COLUMNS], stats, model, names[_COLUMNS:], derive)
     if good <= days[-1]:
         raise _failure(solution, t[0] + good, planned=good == len(table) or bool(np.isnan(table[good, 0])))
     return solution
@@ -90,9 +93,7 @@ def _failure(so_far: Solution, day: float, planned: bool) -> SolveError:
         )
     else:
         message = f"On day {day:g} the utility is not a number for any choice. Check it between 0 and b contacts."
-    error = SolveError(message)
-    error.time, error.partial = day, so_far
-    return error
+    return failed_run(message, day, so_far)
 
 
 def _whole_days(times: Any, span: tuple[float, float]) -> tuple[NDArray, NDArray]:
@@ -116,7 +117,7 @@ def _daily_rtol(settings: Settings) -> float:
 @lru_cache(maxsize=16)
 def _kernel(scheme: Scheme) -> Any:
     def kernel(packed: Any) -> Any:
-        values, morning, (days, rtol) = packed[:-10], packed[-10:-2], packed[-2:]
+        values, morning, (days, rtol) = packed[: len(VALUE_NAMES)], packed[len(VALUE_NAMES) : -2], packed[-2:]
         planner = Planner(scheme, values, rtol)
         morning = jnp.where(jnp.isnan(morning), jnp.hstack(first_morning(planner)), morning)
         table, last = simulate(planner, Morning(morning[:4], morning[4:7], morning[7]), days, _BUFFER + 1)

@@ -13,6 +13,7 @@ from epiwidgets.analysis.stability.results import Region
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.axes import Axis, chart_axes
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges
+from epiwidgets.models.controls import cell_centres
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 
@@ -56,9 +57,7 @@ def _computed(model: Any, wanted: Any, controls: Mapping[str, Control]) -> Regio
 
 def _across_slider(model: Any, name: str, controls: Mapping[str, Control]) -> NDArray:
     require_known(name, model.controls)
-    control = controls[name]
-    points = (np.geomspace if control.log else np.linspace)(control.low, control.high, 2 * CELLS_A_SIDE + 1)
-    return np.unique(points[::2].round()) if control.integer else points[1::2]
+    return cell_centres(controls[name], CELLS_A_SIDE)
 
 
 def map_data(model: Any, region: DrawnMap) -> dict[str, Any]:

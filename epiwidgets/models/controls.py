@@ -1,6 +1,9 @@
-"""The sliders that a model is shown with, in the explorer and on an exported page."""
+"""The sliders that a model is shown with, in the explorer and on an exported page, and the values along one."""
 
 from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
 
 from epiwidgets.models.axes import round_up
 from epiwidgets.models.kind import AnyModel, Control
@@ -23,3 +26,17 @@ def usual_sliders(controls: Mapping[str, Control], parameters: int, initial: int
         group: [n for n, c in controls.items() if c.group == group and n != END] for group in ("parameter", "initial")
     }
     return [*names["parameter"][:parameters], *names["initial"][:initial], END]
+
+
+def along_range(shares: NDArray, low: float, high: float, log: bool) -> NDArray:
+    return low * (high / low) ** shares if log else low + (high - low) * shares
+
+
+def cell_centres(control: Control, cells: int) -> NDArray:
+    if control.integer:
+        return np.unique(np.linspace(control.low, control.high, cells).round())
+    return along_range((np.arange(cells) + 0.5) / cells, control.low, control.high, control.log)
+
+
+def rounded_within(control: Control, value: float) -> float:
+    return min(max(round(value) if control.integer else float(f"{value:.4g}"), control.low), control.high)

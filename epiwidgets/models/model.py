@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -150,6 +150,14 @@ class Model:
 
         latex = model_latex(self)
         return latex and f"$${latex}$$"
+
+
+def value_rows(model: Model, names: Sequence[str], columns: Iterable[NDArray]) -> NDArray:
+    """values[set, value]: the model's own, with a column of others for each name."""
+    table = np.column_stack([np.ravel(column) for column in columns])
+    values = np.tile(model.values, (len(table), 1))
+    values[:, [model.position(name) for name in names]] = table
+    return values
 
 
 def require_typed(function: str, given: object) -> None:

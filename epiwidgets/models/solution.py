@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
+from epiwidgets.models.errors import SolveError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,3 +83,10 @@ class Solution(Pictured):
 def stored_series(series: Mapping[str, NDArray], solution: Solution, name: str) -> NDArray:
     """With `series` bound, the `derive` of a solution whose further series came out of the run itself."""
     return series[name]
+
+
+def failed_run(message: str, time: float, so_far: Solution) -> SolveError:
+    """The error that carries a run up to its failure, marked so that it is never taken for a result."""
+    error = SolveError(message)
+    so_far.stats["status"], error.time, error.partial = "failed", time, so_far
+    return error

@@ -83,9 +83,8 @@ def _columns(given: Any) -> tuple[list[Any] | None, Any]:
     if given.ndim == 2 and given.shape[1] > 1:
         return list(given.iloc[:, 0]), given.iloc[:, 1]
     labels = list(given.index)
-    return None if labels == list(
-        range(len(labels))
-    ) else labels, given if given.ndim == 1 else given.to_numpy().ravel()
+    counts = given if given.ndim == 1 else given.to_numpy().ravel()
+    return (None if labels == list(range(len(labels))) else labels), counts
 
 
 def _labelled_bins(labels: list[Any], counts: NDArray, width: float | None) -> tuple[NDArray, NDArray]:

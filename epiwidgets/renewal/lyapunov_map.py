@@ -167,8 +167,8 @@ def _solve_in_pairs(xp: Any, A: Any, B: Any, values: Any, forcing: Any) -> Any:
     given = xp.moveaxis(forcing, 0, -1)
     swapped = sign * xp.swapaxes(given, 1, 2)
     plain, weighted = given + swapped, other * given + mine * swapped
-    solved = _solve(xp, matrices, sum(eye[:, d] * plain[d] - N[:, d] * weighted[d] for d in (0, 1)))
-    return xp.moveaxis(solved - sign * (i != j)[..., None] * xp.swapaxes(solved, 1, 2), -1, 0) / 2
+    found = _solve(xp, matrices, sum(eye[:, d] * plain[d] - N[:, d] * weighted[d] for d in (0, 1)))
+    return xp.moveaxis(found - sign * (i != j)[..., None] * xp.swapaxes(found, 1, 2), -1, 0) / 2
 
 
 def _solve(xp: Any, matrices: Any, right: Any) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.analysis.observables import NEW_CASES, case_counters
 from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.solution import Solution, stored_series
+from epiwidgets.models.solution import Solution, failed_run, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_radius
@@ -46,13 +46,12 @@ def _solve_renewal(model: Renewal, times: Any, settings: Settings) -> Solution:
     solution = Solution(t[:good], y[:good, :n], model.states, stats, model, model.series[n:], derive)
     if good < len(t):
         overflow = good > 0 and settings.step is None and model.population is None
-        failure = SolveError(
+        message = (
             f"Incidence grows past the largest number before t = {t[good]:g}. Shorten the span, or give a population."
             if overflow
             else f"The run failed before t = {t[good]:g}. Use a shorter step or span, or smaller entries of R."
         )
-        stats["status"], failure.time, failure.partial = "failed", float(t[good]), solution
-        raise failure
+        raise failed_run(message, float(t[good]), solution)
     if error > 0.05:
         raise SolveError("This run changes too fast to follow over its span. Shorten the span or the kernel's cutoff.")
     if error > 100 * settings.rtol:

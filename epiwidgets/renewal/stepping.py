@@ -85,7 +85,7 @@ def march(values: Any, grid: Grid) -> Any:
     share_0 = 1 - levels * grid.history_cases / population if limited else jnp.ones(n)
 
     def infect(weights: Any, cases: Any) -> Any:
-        return (R * weights * cases).sum(axis=-1)
+        return _dot(R * weights, cases)
 
     def share(exposure: Any) -> Any:
         """The share still susceptible, given the integral of the force of infection."""

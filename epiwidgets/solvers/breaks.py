@@ -72,9 +72,8 @@ class BreakFinder:
         even = start + (end - start) * np.linspace(0, 1, SCAN_POINTS)
         grid = self.frozen(xp.sort(xp.concatenate([even, xp.clip(times, start, end)])))
         found = [self._crossings(k, values, grid) for k in range(self.curve_count)]
-        return xp.concatenate([times, *(roots for roots, _ in found)]), xp.stack(
-            [n for _, n in found]
-        ).max() > MAX_CROSSINGS
+        roots, counts = zip(*found, strict=True)
+        return xp.concatenate([times, *roots]), xp.stack(counts).max() > MAX_CROSSINGS
 
     def _crossings(self, k: int, values: Any, grid: Any) -> tuple[Any, Any]:
         xp = self.xp
@@ -100,9 +99,8 @@ class BreakFinder:
         nudge = 1e-8 * (grid[-1] - grid[0])
         slope = (curve(root + nudge) - curve(root - nudge)) / (2 * nudge)
         root = root - (curve(root, values) - curve(root)) / xp.where(abs(slope) > 0, slope, np.inf)
-        return xp.where((np.arange(MAX_CROSSINGS) < count[-1]) & xp.isfinite(root), root, np.inf), count[
-            -1
-        ] + 8 * hidden.sum()
+        genuine = (np.arange(MAX_CROSSINGS) < count[-1]) & xp.isfinite(root)
+        return xp.where(genuine, root, np.inf), count[-1] + 8 * hidden.sum()
 
     def _onto_extremes(self, grid: Any, g: Any) -> Any:
         """Moves the point nearest each peak or trough onto it, so that a window narrower than the grid is seen."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import SolveError, warn
+from epiwidgets.models.errors import warn
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import names_program
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, failed_run
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.failures import explain_failure, explain_negative
 from epiwidgets.solvers.methods import (
@@ -63,9 +63,7 @@ def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solutio
         t[: len(outcome.y)], outcome.y, structure.states, stats, model, structure.definitions, derive_definition
     )
     if outcome.status:
-        error = SolveError(explain_failure(model, t, settings, outcome))
-        stats["status"], error.time, error.partial = "failed", outcome.time, solution
-        raise error
+        raise failed_run(explain_failure(model, t, settings, outcome), outcome.time, solution)
     if outcome.negative_at < math.inf:
         close_up = np.append(np.linspace(t[0], outcome.negative_at, 2000), t[-1:][t[-1:] > outcome.negative_at])
         warn(explain_negative(model, settings, close_up, _run(model, close_up, settings).y[:2000]))

@@ -9,7 +9,7 @@ import sympy as sp
 
 from epiwidgets.models.errors import ModelError, SolveError
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, failed_run
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.solve import derive_definition
 from epiwidgets.symmetry.branching import best_variable
@@ -58,12 +58,11 @@ def exact_solution(model: Model, times: Any = None) -> Solution:
     y[0] = model.start
     solution = Solution(reached, y, model.states, stats, model, model.structure.definitions, derive_definition)
     if pole <= t[-1]:
-        error = SolveError(
+        message = (
             f"The exact solution, on its {stats['branch']} branch, becomes infinite at t = {pole:.6g}. Only a start or "
             "a rate that is not feasible leads there. End the times before the pole, or use no negative values."
         )
-        stats["status"], error.time, error.partial = "failed", pole, solution
-        raise error
+        raise failed_run(message, pole, solution)
     return solution
 
 

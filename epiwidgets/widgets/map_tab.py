@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import ipywidgets as w
-import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.chart import Chart
+from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.solution import Solution
@@ -90,15 +90,3 @@ class MapTab(Tab):
         values = {control.name: rounded_within(control, value) for control, value in zip(ranges, (x, y), strict=True)}
         if self.map.chart.layers:
             self.attempt(lambda: self.explorer.set(values), keep_message=lambda: True)
-
-
-def cell_centres(control: Control, cells: int) -> NDArray:
-    if control.integer:
-        return np.unique(np.linspace(control.low, control.high, cells).round())
-    shares = (np.arange(cells) + 0.5) / cells
-    low, high = control.low, control.high
-    return low * (high / low) ** shares if control.log else low + (high - low) * shares
-
-
-def rounded_within(control: Control, value: float) -> float:
-    return min(max(round(value) if control.integer else float(f"{value:.4g}"), control.low), control.high)

@@ -14,7 +14,7 @@ from epiwidgets.models.arguments import finite_values, require_known
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, value_rows
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.methods import COMPILED
@@ -72,8 +72,8 @@ def feasible_steps(model: Model, x: tuple[str, Any], steps: Any, method: str = "
         raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")
     if len(values) * len(steps) > MAX_CELLS or len(values) * (np.ptp(model.span) / steps).sum() > MAX_TOTAL_STEPS:
         raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells or {MAX_TOTAL_STEPS:g} steps. Use fewer.")
-    table = np.tile(np.append(model.values, 0.0), (len(steps) * len(values), 1))
-    table[:, model.position(name)], table[:, -1] = (grid.ravel() for grid in np.meshgrid(values, steps))
+    across, up = np.meshgrid(values, steps)
+    table = np.column_stack([value_rows(model, [name], [across]), up.ravel()])
     codes = _outcomes(model.structure, method)(table, np.array(model.span), amounts).astype(int)
     return FeasibleSteps(name, values, steps, np.array(list(_COLORS))[codes].reshape(len(steps), -1), method)
 

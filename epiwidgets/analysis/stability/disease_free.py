@@ -113,10 +113,10 @@ def linearised(
 
 def _next_generation(infection: Infection, time: float, state: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
     new, other = linearised(infection, time, state, values)
-    r0, growth = spectral_radius(new, other), eigenvalues(new - other)[:, 0].real
+    r0, growth = generation_radius(new, other), eigenvalues(new - other)[:, 0].real
     if infection.program.uses("root") or infection.program.uses("power"):
         # Under a power such as I^0.7, R0 depends on how small the trace is, and its limit is 0 or infinity.
-        coarser = spectral_radius(*linearised(infection, time, state, values, 1e-50))
+        coarser = generation_radius(*linearised(infection, time, state, values, 1e-50))
         r0 = np.where(r0 > 1.001 * coarser, np.inf, np.where(r0 < 0.999 * coarser, 0.0, r0))
         growth = np.where(np.isinf(r0), np.maximum(growth, 1.0), np.where(r0 == 0, -abs(growth), growth))
     # The split into F and V is sound only if R0 and the growth rate tell the same story.
@@ -127,7 +127,7 @@ def _next_generation(infection: Infection, time: float, state: NDArray, values: 
     return np.where(agree & ~nobody, np.where(r0 < 1e-30, 0.0, r0), np.nan), growth
 
 
-def spectral_radius(new: NDArray, other: NDArray) -> NDArray:
+def generation_radius(new: NDArray, other: NDArray) -> NDArray:
     """Of F V^-1. It is infinite where the infected never leave."""
     scale = np.maximum(abs(other).max(axis=(1, 2)), abs(new).max(axis=(1, 2)))
     generation = solve_each(other, new)

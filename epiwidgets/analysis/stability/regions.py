@@ -15,7 +15,7 @@ from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, Stea
 from epiwidgets.models.arguments import finite_values
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import not_a_model, require_model
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, value_rows
 
 MAX_CELLS = 1_000_000
 
@@ -82,10 +82,7 @@ def _region_of_compartments(model: Model, x: MapAxis, y: MapAxis, **options: Any
     refuse_options(options)
     infection_of(model)
     shape = len(y.values), len(x.values)
-    values = np.tile(model.values, (shape[0] * shape[1], 1))
-    values[:, model.position(x.name)], values[:, model.position(y.name)] = (
-        a.ravel() for a in np.meshgrid(x.values, y.values)
-    )
+    values = value_rows(model, (x.name, y.name), np.meshgrid(x.values, y.values))
     problem = SteadyProblem(model, values[np.random.default_rng(6).integers(len(values), size=6)])
     found = problem.threshold(values)
     if found is None:

@@ -1,5 +1,6 @@
 """The basic and the effective reproduction number."""
 
+from collections.abc import Mapping
 from functools import singledispatch
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.stability.autonomy import depends_on_time, has_imports
-from epiwidgets.analysis.stability.disease_free import Fate, linearised, spectral_radius, threshold
+from epiwidgets.analysis.stability.disease_free import Fate, generation_radius, linearised, threshold
 from epiwidgets.analysis.stability.infection import infection_of
-from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.errors import EpiError, ModelError, collect_warnings, warn
 from epiwidgets.models.evaluation import Point, evaluate, evaluator
 from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
@@ -47,6 +48,15 @@ def _r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
     from epiwidgets.analysis.stability.symbolic_r0 import symbolic_r0
 
     return symbolic_r0(model, infection, found)
+
+
+def r0_or_nan(model: Any, values: Mapping[str, float] | None = None) -> float:
+    """Without a word: NaN where the model cannot have these values, or has no R0."""
+    try:
+        with collect_warnings():
+            return float(r0(model.set(values) if values else model))
+    except EpiError:
+        return np.nan
 
 
 def _why_undefined(model: Model, fate: Fate) -> str:
@@ -102,4 +112,4 @@ def _effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
         scale = incidence / (new @ cases[..., None])[..., 0]
         if has_imports(infection, model):
             scale = np.ones_like(scale)
-        return spectral_radius(new * np.where(np.isfinite(scale), scale, 1.0)[..., None], other)
+        return generation_radius(new * np.where(np.isfinite(scale), scale, 1.0)[..., None], other)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import control_name
 from epiwidgets.models.arguments import check_seed, checked_range, finite_values
+from epiwidgets.models.controls import along_range
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.source import Range
 
@@ -75,7 +76,7 @@ def points_in(model: Any, ranges: Mapping[str, Range], shares: NDArray) -> NDArr
         if controls[name].integer:
             column = np.floor(math.ceil(low) + share * (math.floor(high) + 1 - math.ceil(low)))
         else:
-            column = low * (high / low) ** share if log else low + (high - low) * share
+            column = along_range(share, low, high, log)
         columns.append(_axis(model, name, column))
     return np.column_stack(columns)
 

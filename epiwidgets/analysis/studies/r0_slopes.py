@@ -13,10 +13,9 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.probes import TRACE
-from epiwidgets.analysis.stability import reproduction
 from epiwidgets.analysis.stability.disease_free import Fate, returned_start, threshold
 from epiwidgets.analysis.stability.infection import Infection, counters, infection_of
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
@@ -104,11 +103,7 @@ def _by_differences(model: Any, control: Control) -> float:
     step = 1e-5 * (abs(control.value) or 0.01 * (control.high - control.low) or 1.0)
 
     def r0(steps: int) -> float:
-        try:
-            with collect_warnings():
-                return float(reproduction.r0(model.set({control.name: control.value + steps * step})))
-        except EpiError:
-            return np.nan
+        return r0_or_nan(model, {control.name: control.value + steps * step})
 
     slope = (r0(1) - r0(-1)) / (2 * step)
     for side in (1, -1):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.controls import chosen_controls, control_name
 from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states, main_series, observables
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.stability import reproduction
+from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.analysis.studies.designs import points_in, ranges_of
 from epiwidgets.analysis.studies.r0_slopes import r0_slopes
 from epiwidgets.analysis.studies.run_slopes import Sloped, peak_slopes, run_slopes
@@ -22,10 +22,10 @@ from epiwidgets.analysis.studies.sweeps import run_all
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.display import Pictured, html_table
-from epiwidgets.models.errors import ModelError, SolveError, collect_warnings, warn
+from epiwidgets.models.errors import SolveError, warn
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import Control, require_model
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, value_rows
 from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range
 from epiwidgets.models.structure import initial_name
@@ -187,18 +187,13 @@ def _infected_at_start(model: Any, names: list[str], rows: NDArray) -> Any:
     if not isinstance(model, Model):
         starts = (initial_name(state) for state in infected_states(model))
         return sum(rows[:, names.index(name)] if name in names else model.controls[name].value for name in starts)
-    values = np.tile(model.values, (len(rows), 1))
-    values[:, [model.position(name) for name in names]] = rows
+    values = value_rows(model, names, rows.T)
     start = evaluate(initial_program(model.structure), Point(0.0, None, values.T))
     return start[[model.states.index(state) for state in infected_states(model)]].sum(axis=0)
 
 
 def _r0(model: Any, controls: Sequence[Control]) -> dict[str, Sloped]:
-    try:
-        with collect_warnings():
-            value = float(reproduction.r0(model))
-    except ModelError:
-        return {}
+    value = r0_or_nan(model)
     return {R0: Sloped(value, np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.stability import reproduction
 from epiwidgets.analysis.stability.disease_free import threshold
 from epiwidgets.analysis.stability.infection import infection_of
-from epiwidgets.models.errors import EpiError, ModelError, collect_warnings, warn
-from epiwidgets.models.model import Model
+from epiwidgets.analysis.stability.reproduction import r0_or_nan
+from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.model import Model, value_rows
 from epiwidgets.solvers.runtime import CORES
 
 # Peak, time of the peak, and final value.
@@ -114,16 +114,6 @@ def _run_task(task: Task, rows: NDArray) -> Any:
 
 def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
     """NaN where it is undefined."""
-    with collect_warnings():
-        if not isinstance(model, Model):
-            return np.array([_r0_or_nan(model, dict(zip(names, row, strict=True))) for row in rows.tolist()])
-        values = np.tile(model.values, (len(rows), 1))
-        values[:, [model.position(name) for name in names]] = rows
-        return threshold(infection_of(model), model.span[0], values).r0
-
-
-def _r0_or_nan(model: Any, values: Mapping[str, float]) -> float:
-    try:
-        return float(reproduction.r0(model.set(values)))
-    except EpiError:
-        return np.nan
+    if isinstance(model, Model):
+        return threshold(infection_of(model), model.span[0], value_rows(model, names, rows.T)).r0
+    return np.array([r0_or_nan(model, dict(zip(names, row, strict=True))) for row in rows.tolist()])

@@ -9,7 +9,6 @@ import epiwidgets
 from epiwidgets.models.axes import with_marker_line
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.display import html_table
-from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, row, set_options
 from epiwidgets.widgets.tab import Tab
@@ -68,9 +67,7 @@ class BifurcationTab(Tab):
         self.points.value = html_table(("point", diagram.parameter, "R₀", state), rows) if rows else ""
 
     def _present(self) -> float:
+        from epiwidgets.analysis.stability.reproduction import r0_or_nan
+
         model = self.explorer.model
-        try:
-            with collect_warnings():
-                return epiwidgets.r0(model) if self.against_r0.value else model.controls[self.parameter.value].value
-        except EpiError:
-            return float("nan")
+        return r0_or_nan(model) if self.against_r0.value else model.controls[self.parameter.value].value

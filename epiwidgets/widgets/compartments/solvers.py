@@ -9,11 +9,11 @@ import numpy as np
 
 import epiwidgets as ew
 from epiwidgets.models.chart import Chart
+from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.map_tab import cell_centres, rounded_within
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
 from epiwidgets.widgets.tab import Tab
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from epiwidgets.analysis.stability.regions import MapAxis, stability_region
 from epiwidgets.models.chart import Chart
+from epiwidgets.models.controls import cell_centres
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal
 from epiwidgets.renewal.examples import EXAMPLES
@@ -76,7 +77,7 @@ class RegionsTab(MapTab):
         self._mark()
 
         def charts() -> Iterator[Chart]:
-            centres = low + (high - low) * (np.arange(_STRIP_CELLS) + 0.5) / _STRIP_CELLS
+            centres = cell_centres(control, _STRIP_CELLS)
             yield replace(orders_chart(base, MapAxis("R11", centres), _STRIP_ORDERS), x_range=(low, high))
 
         self.in_background(charts, self._draw, (base, low, high), "Mapping…")
