@@ -8,10 +8,10 @@ from epiwidgets.models.errors import EpiError
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.algebra import Symmetries
 from epiwidgets.symmetry.condition import Condition, Conditions
-from epiwidgets.symmetry.exact import Candidate, closed_form_conditions, recognised
 from epiwidgets.symmetry.families import SIRI
 from epiwidgets.symmetry.interface import symmetries
 from epiwidgets.symmetry.recognition import Match
+from epiwidgets.symmetry.solvability import Candidate, closed_form_conditions, recognised
 from epiwidgets.symmetry.subjects import conditions_of
 from epiwidgets.symmetry.system import system_of
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
 import sympy as sp
 
+from epiwidgets.models.algebra import initial_formulas
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.structure import initial_name
@@ -63,13 +63,7 @@ def system_of(model: Model) -> System:
 
 def _start(model: Model) -> Values:
     """Each initial value; as a formula in the parameters where it follows one, so that a total can be N."""
-    structure, known = model.structure, dict[sp.Symbol, sp.Expr]()
-    for state in model.states:
-        if not np.isnan(value := model.values[model.position(initial_name(state))]):
-            known[sp.Symbol(initial_name(state))] = exact(float(value))
-    for name, formula in structure.named:
-        if name.endswith("(0)") and sp.Symbol(name) not in known:
-            known[sp.Symbol(name)] = structure.expand(formula).xreplace(known)
+    known = initial_formulas(model, exact)
     parameters = set(map(sp.Symbol, model.parameters))
     formulas = {state: known[sp.Symbol(initial_name(state))] for state in model.states}
     return {

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from epiwidgets.models.algebra import without_minus
 from epiwidgets.models.typeset import latex, name_latex
 
 
@@ -19,13 +20,7 @@ def plain(expr: sp.Expr) -> str:
 
 
 def readable(expr: sp.Expr) -> sp.Expr:
-    """Factorised, with a leading minus sign taken into a bracket: alpha*(1 - gamma) for -alpha*(gamma - 1)."""
-    constant, rest = sp.factor(expr).as_coeff_Mul()
-    factors = list(sp.Mul.make_args(rest))
-    for k, factor in enumerate(factors):
-        if constant < 0 and factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
-            constant, factors[k] = -constant, -factor
-    return sp.Mul(constant, *factors)
+    return without_minus(sp.factor(expr))
 
 
 def math(expr: sp.Basic, last: Sequence[sp.Symbol] = ()) -> str:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold
 from epiwidgets.analysis.stability.infection import Infection, counters
+from epiwidgets.models.algebra import initial_formulas, without_minus
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.functions import TIME, standard_form
 from epiwidgets.models.model import Model
@@ -39,12 +40,12 @@ class _Algebra:
     def formula(self) -> sp.Expr:
         if math.isinf(self.numeric.r0[0]):
             return sp.oo
-        self.starts = self._initial_values()
+        self.starts = initial_formulas(self.model, exact)
         new = sp.Matrix([self._written_out(cases) for cases in self.infection.new_cases])
         whole = sp.Matrix([self._written_out(self.infection.unforced_rates[k]) for k in self.infection.infected])
         state = self._disease_free_state()
         f, v = (self._at(rates.jacobian(self.infected), state) for rates in (new, new - whole))
-        formula = standard_form(_without_minus(self._spectral_radius(f, v)))
+        formula = standard_form(without_minus(self._spectral_radius(f, v)))
         if not np.isclose(self._number(formula), self.numeric.r0[0], rtol=1e-6):
             raise ModelError(f"R₀ has no formula that holds at these values. {_NUMBER_INSTEAD}")
         return formula
@@ -52,15 +53,6 @@ class _Algebra:
     def _number(self, expr: sp.Expr) -> complex:
         value = standard_form(expr).xreplace(self.values).evalf()
         return complex(value) if value.is_number and value.is_finite else math.nan
-
-    def _initial_values(self) -> dict[sp.Expr, sp.Expr]:
-        structure = self.model.structure
-        pairs = zip(structure.value_names, self.model.values, strict=True)
-        starts = {sp.Symbol(n): exact(v) for n, v in pairs if n.endswith("(0)") and not math.isnan(v)}
-        for name, formula in structure.named:
-            if name.endswith("(0)"):
-                starts.setdefault(sp.Symbol(name), structure.expand(formula).xreplace(starts))
-        return starts
 
     def _written_out(self, expr: sp.Expr) -> sp.Expr:
         expr = self.model.structure.expand(expr).xreplace(self.starts | {TIME: exact(self.model.span[0])})
@@ -100,20 +92,11 @@ class _Algebra:
         stays = v.LUsolve(sp.eye(f.rows)[:, arrivals])
         generation = (f[arrivals, :] * stays).applyfunc(sp.factor)
         if len(arrivals) == 1:  # one term for each infectious state, where that reads better than one fraction
-            routes = (_without_minus(sp.factor(a * b)) for a, b in zip(f[arrivals, :], stays, strict=True))
+            routes = (without_minus(sp.factor(a * b)) for a, b in zip(f[arrivals, :], stays, strict=True))
             return min(generation[0], sp.Add(*routes), key=sp.count_ops)
         radii = [_perron_root(generation[block, block]) for block in generation.strongly_connected_components()]
         radii = list(dict.fromkeys(radius for radius in radii if radius != 0))
         return sp.Max(*radii, evaluate=False) if len(radii) > 1 else sp.Add(*radii)
-
-
-def _without_minus(formula: sp.Expr) -> sp.Expr:
-    """beta*(1 - p), where factorising gives -beta*(p - 1)."""
-    factors = sp.Mul.make_args(formula)
-    bracket = next((f for f in factors if f.is_Add and any(term.could_extract_minus_sign() for term in f.args)), None)
-    if bracket is None or not formula.as_coeff_Mul()[0] < 0:
-        return formula
-    return sp.Mul(-1, -bracket, *(factor for factor in factors if factor is not bracket))
 
 
 def _conserved(rates: list[sp.Expr], unknowns: list[sp.Expr]) -> list[sp.Matrix]:
