@@ -30,7 +30,7 @@ def number_text(value: float, digits: int = 4) -> str:
     """A number for reading: whole with separators when large, else to a few significant digits."""
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+    return f"{value + 0.0:.{digits}g}".replace("inf", "∞").replace("nan", "undefined")
 
 
 def as_text(text: str) -> str:

@@ -106,3 +106,10 @@ def test_a_failed_run_is_an_error():
         ew.sensitivity(SIR, max_steps=3)
     with pytest.raises(ew.ModelError, match="Did you mean 'peak'"):
         ew.sensitivity(SIR).derivative("peek", "beta")
+
+
+def test_an_undefined_elasticity_does_not_pass_for_zero():
+    found = ew.sensitivity(ew.catalog.get("sir").set({"I(0)": 0}))
+    assert found.bars("peak").title == "peak of I (undefined)"
+    assert found.bars("R0").title == "R₀"
+    assert "<td>undefined</td>" in found._repr_html_()

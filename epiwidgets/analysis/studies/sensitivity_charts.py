@@ -16,7 +16,7 @@ _FAN = (-1.0, -2 / 3, -1 / 3, 0.0, 1 / 3, 2 / 3, 1.0)
 
 
 def bar_chart(elasticities: Mapping[str, float], title: str) -> Chart:
-    """The first of them is drawn at the top."""
+    """The first of them is drawn at the top. One that is undefined says so, or its missing bar would read as zero."""
     names = list(elasticities)[:_MAX_BARS][::-1]
     sizes, y = np.nan_to_num([elasticities[name] for name in names]), np.arange(len(names))
     bars = [
@@ -26,6 +26,8 @@ def bar_chart(elasticities: Mapping[str, float], title: str) -> Chart:
     ]
     zero, reach = Line((0, 0), (-0.6, len(names) - 0.4), color=GREY, width=1), 1.1 * max(abs(sizes).max(), 1e-3)
     label = "elasticity: % change for a 1% rise"
+    if undefined := [name for name in reversed(names) if np.isnan(elasticities[name])]:
+        title += " (undefined)" if len(undefined) == len(names) else f" (undefined for {', '.join(undefined)})"
     return Chart((*bars, zero), label, title=title, x_range=(-reach, reach), y_names=tuple(names))
 
 
