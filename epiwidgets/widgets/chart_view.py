@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from epiwidgets.models.axes import Axis, chart_axes
 from epiwidgets.models.chart import Cells, Chart
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.marks import cells_png, legend_html, mark_traits
 from epiwidgets.widgets.parts import close_all, styled
 
@@ -32,7 +33,7 @@ class ChartView(w.VBox):
         self._height, self._on_click, self._on_drag, self._drag_y_only = height, on_click, on_drag, drag_y_only
         self._legend = styled(w.HTML, "epi-key") if legend else None
         self._axes = (_UNIT, _UNIT)
-        self._placing = False
+        self._placing = Flag()
         self.figure: Any = None
         self.handles: Any = None
         classes = ["epi-chart", *css.split(), *["epi-movable"] * bool(on_click)]
@@ -61,11 +62,8 @@ class ChartView(w.VBox):
     def place_handles(self, x: ArrayLike, y: ArrayLike) -> None:
         """Puts the draggable markers at these points. Call it after `show`."""
         if self.handles is not None and not self._placing:
-            self._placing = True
-            try:
+            with self._placing:
                 _assign(self.handles, {"x": np.array(x, float), "y": np.array(y, float)})
-            finally:
-                self._placing = False
 
     def _build(self) -> None:
         self._scales = {
@@ -145,11 +143,9 @@ class ChartView(w.VBox):
 
     def _dragged(self, change: Any) -> None:
         if self._on_drag is not None and not self._placing:
-            self._placing = True  # the handle is where the pointer is; do not pull it back
-            try:
+            # The handle is where the pointer is, and must not be pulled back.
+            with self._placing:
                 self._on_drag(np.array(self.handles.x, float), np.array(self.handles.y, float))
-            finally:
-                self._placing = False
 
 
 def _form(axes: tuple[Axis, Axis], chart: Chart) -> Any:

@@ -9,6 +9,7 @@ import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, error_note, note, row, set_hidden, soft, styled
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -22,7 +23,7 @@ class DataPicker:
         self.frame: Any = None
         self._changed, self._name = changed, ""
         self._source: Any = None
-        self._busy = False
+        self._busy = Flag()
         self.upload = w.FileUpload(description="Upload data", accept=",".join(_SUFFIXES))
         self.files = styled(w.Dropdown, "epi-files", options=[_PROMPT])
         self.caption, self.message = w.HTML(), w.HTML()
@@ -50,12 +51,9 @@ class DataPicker:
             self._quietly(self.files, options=options, value=chosen if chosen in names else "")
 
     def _quietly(self, widget: w.Widget, **traits: Any) -> None:
-        self._busy = True
-        try:
+        with self._busy:
             for name, value in traits.items():
                 setattr(widget, name, value)
-        finally:
-            self._busy = False
 
     def _uploaded(self, change: Any) -> None:
         if change.new:

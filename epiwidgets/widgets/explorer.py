@@ -18,7 +18,9 @@ from epiwidgets.models.kind import require_model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.methods import DEFAULTS, checked_settings
 from epiwidgets.widgets.busy import BusySign
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.headline import Headline
+from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.parts import close_all, column, error_note, note, set_hidden, style_sheet, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
 from epiwidgets.widgets.sliders import SliderPanel
@@ -80,7 +82,7 @@ class Explorer(w.VBox):
         self.constraint: Callable[[Any], Any] | None = None
         self.tabs: dict[str, Tab] = {}
         self._original, self._chosen_tabs, self.title = model, tabs, title
-        self._run, self._compiler, self._arranging = Run(None), Worker(), False
+        self._run, self._compiler, self._arranging = Run(None), Worker(), Flag()
         self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
         # As in `with explorer.busy("Fitting…"):`
         self.busy = self._busy.during
@@ -237,12 +239,9 @@ class Explorer(w.VBox):
         for name in [name for name, tab in self.tabs.items() if type(tab) is not self._tab_classes.get(name)]:
             self.tabs.pop(name).close()
         options, visible = tuple((available[name].title, name) for name in names), self._bar.value
-        self._arranging = True
-        try:
+        with self._arranging:
             self._bar.options = options
             self._bar.value = visible if visible in names else names[0]
-        finally:
-            self._arranging = False
         set_hidden(self._bar, len(names) == 1)
 
     def _open_tab(self) -> None:
@@ -260,8 +259,6 @@ class Explorer(w.VBox):
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Beside the widget, a picture for readers who have no kernel."""
-        from epiwidgets.widgets.common.share import lesson_outputs
-
         bundle = super()._repr_mimebundle_(**options) | lesson_outputs(self)
         if (solution := self.shown_solution) is not None:
             names = [name for name in self.series or self.model.states if name in solution]

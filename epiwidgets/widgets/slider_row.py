@@ -11,6 +11,7 @@ import ipywidgets as w
 from epiwidgets.models.axes import round_up
 from epiwidgets.models.display import as_text
 from epiwidgets.models.kind import Control
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import styled
 
 
@@ -23,7 +24,7 @@ class SliderRow:
 
     def __init__(self, control: Control, moved: Callable[[str, Any], None], shared: dict[str, Any]) -> None:
         self.control, self._moved = control, moved
-        self._quiet = False
+        self._quiet = Flag()
         # The value that a drag is passing on, which must not be sent back to the slider under the pointer.
         self._passing: float | None = None
         self._sent = deque([control.value], maxlen=100)
@@ -47,21 +48,15 @@ class SliderRow:
             low, high = min(self.control.low, control.value), max(self.control.high, control.value)
             control = replace(self.control, value=control.value, low=low, high=high)
         old, self.control = self.control, control
-        self._quietly(lambda: setattr(self.box, "value", _typed(control.value)))
+        with self._quiet:
+            self.box.value = _typed(control.value)
         if control.value != self._passing and (control != old or self._passing is not None):
-            self._quietly(self._place_slider)
-
-    def _quietly(self, change: Callable[[], None]) -> None:
-        self._quiet = True
-        try:
-            change()
-        finally:
-            self._quiet = False
+            self._place_slider()
 
     def _place_slider(self) -> None:
         bounds, slider = _bounds(self.control), self.slider
         self._sent.append(self.control.value)
-        with slider.hold_sync():
+        with self._quiet, slider.hold_sync():
             slider.max = max(slider.max, bounds["max"])
             slider.min, slider.max, slider.value = bounds["min"], bounds["max"], self.control.value
 
@@ -73,7 +68,7 @@ class SliderRow:
             if self._echoes(self.control.value, value):
                 return
             if any(self._echoes(sent, value) for sent in self._sent):  # a late one, of a value since replaced
-                self._quietly(self._place_slider)
+                self._place_slider()
                 return
             value = self._rounded(value)
         self._passing = value

@@ -15,6 +15,7 @@ import ipywidgets as w
 from epiwidgets.models.errors import collect_warnings
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.chart_view import ChartView
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import close_all, column, error_note, note
 from epiwidgets.widgets.worker import Worker
 
@@ -43,7 +44,8 @@ class Tab:
         self._owned: list[w.Widget] = []
         self.chart_views: list[ChartView] = []
         self._key: Any = _UNSET
-        self._updating = False
+        # While this is up, a change of one of the tab's own controls does not update it.
+        self.updating = Flag()
         self.widget = column(self.message, self.build())
 
     @classmethod
@@ -80,13 +82,10 @@ class Tab:
 
     def refresh(self) -> None:
         with self.explorer.lock:
-            if self._updating:  # `update` has set one of the tab's own controls
+            if self.updating:  # `update` has set one of the tab's own controls
                 return
-            self._updating = True
-            try:
+            with self.updating:
                 self._refresh()
-            finally:
-                self._updating = False
 
     def _refresh(self) -> None:
         solution = self.explorer.shown_solution

@@ -8,6 +8,7 @@ from epiwidgets.adaptive import Adaptive
 from epiwidgets.adaptive.model import CONTACTS, OPTIONS, STATES
 from epiwidgets.models.chart import Chart, Line
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, row
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.time_plot import curves
@@ -27,7 +28,7 @@ class ContactsTab(Tab):
     def build(self) -> w.Widget:
         self.contacts, self.prevalence = self.view(height=250, css="epi-contacts"), self.view(height=170, legend=False)
         self.menus = {name: w.Dropdown(description=caption) for name, caption in _CAPTIONS.items()}
-        self._following = False
+        self._following = Flag()
         for name, menu in self.menus.items():
             menu.observe(lambda change, name=name: self._choose(name, change.new), "value")
         return column(row(*self.menus.values()), self.contacts, self.prevalence)
@@ -47,12 +48,9 @@ class ContactsTab(Tab):
         steps = [
             (f"steps of {s:g}" if s else "any number", s or 0.0) for s in dict.fromkeys([*_STEPS, model.contact_step])
         ]
-        self._following = True
-        try:
+        with self._following:
             for name, menu in self.menus.items():
                 menu.options, menu.value = OPTIONS.get(name, steps), getattr(model, name) or 0.0
-        finally:
-            self._following = False
 
     def _choose(self, name: str, value: Any) -> None:
         def change() -> None:

@@ -142,11 +142,8 @@ class FitTab(Tab):
 
     def _add_series(self) -> None:
         with self.explorer.lock:
-            self._updating = True
-            try:
+            with self.updating:
                 self._offer_series(self.explorer.model, self.picker.frame, len(self.pairs) + 1)
-            finally:
-                self._updating = False
             self.refresh()
 
     def _remove_series(self) -> None:

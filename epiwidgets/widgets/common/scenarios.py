@@ -14,6 +14,7 @@ from epiwidgets.files.writing import safe_file_name
 from epiwidgets.language.decoding import user_path
 from epiwidgets.models.errors import DataError, EpiError
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.overwriting import OverwriteGuard
 from epiwidgets.widgets.parts import button, column, download_link, error_note, note, row, set_hidden, soft, styled
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.time_plot import time_chart
@@ -32,7 +33,7 @@ class ScenariosTab(Tab):
         self.open = button("Open", self._open, "Show the chosen scenario in this explorer")
         self.download, self.status, self._empty = w.HTML(), w.HTML(), w.HTML()
         self.plot = self.view(height=220)
-        self._may_overwrite: Path | None = None
+        self._guard = OverwriteGuard()
         self.watch(self.folder)
         saving = row(self.save, self.file_name, self.notes, self.with_results)
         opening = row(self.open, self.folder, self.download, self._empty)
@@ -66,12 +67,10 @@ class ScenariosTab(Tab):
 
     def _save(self) -> None:
         explorer, path = self.explorer, self._path()
-        confirmed, self._may_overwrite = self._may_overwrite == path, None
+        if question := self._guard.question(path):
+            self.status.value = question
+            return
         try:
-            if path.exists() and not confirmed:
-                self._may_overwrite = path
-                self.status.value = note(f"{path.name} exists. Press Save again to replace it, or rename.", "warning")
-                return
             with explorer.lock, explorer.busy("Saving…"):
                 save_in_folder(explorer, path, self.with_results.value, self.notes.value)
                 self._list(path.name)

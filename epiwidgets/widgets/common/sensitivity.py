@@ -66,11 +66,8 @@ class SensitivityTab(Tab):
         self.result, bars, fan, self.caption.value = found
         self.bars.show(bars)
         self.fan.show(fan)
-        self._updating = True
-        try:
+        with self.updating:
             set_options(self.quantity, list(self.result.values))
-        finally:
-            self._updating = False
 
     def _clicked(self, x: float, y: float) -> None:
         if 0 <= round(y) < len(names := self.bars.chart.y_names) and names[round(y)] in self.parameter.options:

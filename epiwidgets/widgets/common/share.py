@@ -1,17 +1,11 @@
-"""Exports the explorer as it stands: from a button, and for `epiwidgets export` on a notebook."""
+"""Exports the explorer as it stands, as one page."""
 
-import base64
-import os
 from collections.abc import Iterator
 from typing import Any
 
 import ipywidgets as w
 
-import epiwidgets
-from epiwidgets.export.document import EXPORTING, MEDIA_TYPE
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.models.chart import Cells
-from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.map_tab import MapTab
 from epiwidgets.widgets.parts import button, column, download_link, row, set_hidden, set_options, soft
@@ -70,28 +64,3 @@ class ShareTab(Tab):
             yield f"{download_link('Download the page', name, html, 'text/html')} {soft(f'{len(html) / 1000:,.0f} kB')}"
 
         self.in_background(links, lambda link: setattr(self.download, "value", link), doing="Making the page…")
-
-
-def lesson_outputs(explorer: Any) -> dict[str, Any]:
-    """While a notebook is being exported: the explorer's page, or the reason for none; and its open tab's picture."""
-    if not os.environ.get(EXPORTING):
-        return {}
-    from epiwidgets.export.page_data import page_data, takes_fixed_steps
-    from epiwidgets.export.page_map import DrawnMap
-
-    tab, region = explorer.wait().tab, None
-    charts = [view.chart for view in tab.chart_views if view.chart.layers and tab.name != "curves"]
-    if isinstance(tab, MapTab) and any(isinstance(layer, Cells) for layer in tab.map.chart.layers):
-        region = DrawnMap(tab.x.value, tab.y.value, tab.map.chart)
-    found: dict[str, Any] = {}
-    if takes_fixed_steps(explorer):
-        found["reason"] = "It shows a method with a fixed step, and a page has only its own solver."
-    else:
-        with collect_warnings() as found["warnings"]:
-            try:
-                found["page"] = page_data(explorer, region=region)
-            except EpiError as error:
-                found["reason"] = str(error)
-    if charts and not (region and "page" in found):
-        found["tab"] = {"title": tab.title, "png": base64.b64encode(epiwidgets.figure(*charts).encoded()).decode()}
-    return {MEDIA_TYPE: found}

@@ -10,6 +10,7 @@ from epiwidgets.language.crystal_syntax import looks_like_crystal
 from epiwidgets.models.errors import EpiError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.overwriting import OverwriteGuard
 from epiwidgets.widgets.parts import button, column, error_note, note, row, styled
 from epiwidgets.widgets.runs import full_run, quick_run
 from epiwidgets.widgets.tab import Tab
@@ -28,7 +29,7 @@ class EditorTab(Tab):
         self.plot = self.view(height=250)
         # What the box held when it last agreed with the model; anything else in it is the user's unfinished work.
         self._agreed = ""
-        self._may_overwrite: Path | None = None
+        self._guard = OverwriteGuard()
         return column(self.text, row(self.run, self.save, self.file_name), self.status, self.plot)
 
     def update(self, model: Model, solution: Solution | None) -> None:
@@ -58,11 +59,8 @@ class EditorTab(Tab):
             self.file_name.value.removesuffix(".epi").removesuffix(".crystal"), suffix
         )
         path = Path(self.file_name.value).absolute()
-        if path.exists() and path != self._may_overwrite:
-            self.status.value = note(f"{path.name} exists. Press Save again to replace it, or rename.", "warning")
-        else:
-            try:
-                self.status.value = note(f"Saved as {write_atomically(path, self.text.value).name}.")
-            except EpiError as error:
-                self.status.value = error_note(error)
-        self._may_overwrite = path
+        try:
+            question = self._guard.question(path)
+            self.status.value = question or note(f"Saved as {write_atomically(path, self.text.value).name}.")
+        except EpiError as error:
+            self.status.value = error_note(error)

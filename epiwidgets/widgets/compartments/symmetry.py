@@ -93,27 +93,22 @@ class SymmetryTab(Tab):
         self._chosen, self.keep.value, self.choice.value = True, keep, view
 
     def _keep_chosen(self, _: Any) -> None:
-        if not self._updating:
+        if not self.updating:
             self._chosen = True
             self.refresh()
 
     def _show_study(self, facts: tuple[str, bool]) -> None:
-        self._updating = True
-        try:
+        with self.updating:
             self.keep.value = facts[0]
-        finally:
-            self._updating = False
         self._offer_views(periodic=facts[1] or self.choice.value == "periodic")
 
     def _offer_views(self, periodic: bool) -> None:
         options = tuple((view.title, view.name) for view in (VIEWS if periodic else VIEWS[:-1]))
         if options != self.choice.options:
-            chosen, self._updating = self.choice.value, True
-            try:
+            chosen = self.choice.value
+            with self.updating:
                 self.choice.options = options
                 self.choice.value = chosen if periodic or chosen != "periodic" else options[0][1]
-            finally:
-                self._updating = False
 
     def _show_conditions(self, found: tuple[Any, Any]) -> None:
         study, lockable = found

@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.models.errors import EpiError
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import error_note, set_options, soft
 
 
@@ -20,7 +21,7 @@ class Lock:
         self._conditions: Mapping[str, Any] = {}
         self._held: list[str] = []
         self._structure: Any = self._explorer.model.structure
-        self._quiet = False
+        self._quiet = Flag()
         for control in (self.switch, self.menu):
             control.observe(self._changed, "value")
         self._explorer.on_replace.append(self._replaced)
@@ -28,11 +29,9 @@ class Lock:
     def offer(self, conditions: Mapping[str, Any]) -> None:
         """The condition that is locked stays on offer, also if it is one for another kept state."""
         locked = {self.menu.value: self._conditions[self.menu.value]} if self.switch.value else {}
-        self._conditions, self._quiet = {**conditions, **locked}, True
-        try:
+        self._conditions = {**conditions, **locked}
+        with self._quiet:
             set_options(self.menu, list(self._conditions))
-        finally:
-            self._quiet = False
         self.switch.disabled = self.menu.disabled = not self._conditions
 
     def close(self) -> None:
@@ -66,11 +65,8 @@ class Lock:
 
     def _switch_off(self) -> None:
         self._free()
-        self._quiet = True
-        try:
+        with self._quiet:
             self.switch.value = False
-        finally:
-            self._quiet = False
 
     def _free(self) -> None:
         self._disable(False)

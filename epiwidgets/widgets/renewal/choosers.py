@@ -9,6 +9,7 @@ import ipywidgets as w
 from epiwidgets.models.errors import collect_warnings
 from epiwidgets.renewal import Kernel, Renewal, example
 from epiwidgets.renewal.examples import EXAMPLES
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import row, set_hidden, set_options
 from epiwidgets.widgets.tab import Tab
 
@@ -55,7 +56,7 @@ _choices: WeakKeyDictionary[Any, Choices] = WeakKeyDictionary()
 
 class Choosers:
     def __init__(self, tab: Tab) -> None:
-        self._explorer, self._showing = tab.explorer, False
+        self._explorer, self._showing = tab.explorer, Flag()
         self.choices = _choices.setdefault(tab.explorer, Choices(tab.explorer.model))
         presets = [("Your model", _OWN), *((entry.title, name) for name, entry in EXAMPLES.items())]
         self.preset = w.Dropdown(options=presets, description="preset")
@@ -65,12 +66,10 @@ class Choosers:
         self.row = row(self.preset, self.kernel)
 
     def show(self, model: Renewal) -> None:
-        name, self._showing = self.choices.name_of(model.kernel), True
-        try:
+        name = self.choices.name_of(model.kernel)
+        with self._showing:
             set_options(self.kernel, list(self.choices.kernels))
             self.kernel.value, self.preset.value = name, self.choices.preset
-        finally:
-            self._showing = False
         set_hidden(self.kernel, len(self.choices.kernels) < 2)
 
     def _chosen(self, tab: Tab, action: Callable[[str], None], name: str) -> None:

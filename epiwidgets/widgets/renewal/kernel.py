@@ -11,6 +11,7 @@ from epiwidgets.models.chart import ORANGE, PURPLE, Chart, Layer
 from epiwidgets.models.display import number_text
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
+from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, note, pair, soft
 from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choosers, companions
 from epiwidgets.widgets.tab import Tab
@@ -29,7 +30,7 @@ class KernelTab(Tab):
         self.caption = w.HTML()
         # The bars stay where they were put, and so need not sum to 1: this is their sum, for this histogram.
         self._drawn: tuple[Kernel | None, float] = None, 1.0
-        self._dragging = False
+        self._dragging = Flag()
         return column(self.choosers.row, pair(self.bars, self.beside), self.caption)
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
@@ -68,11 +69,8 @@ class KernelTab(Tab):
         return Chart(tuple(layers), "time since infection", "density", "", (0, model.kernel.cutoff), (0, top))
 
     def _dragged(self, xs: NDArray, heights: NDArray) -> None:
-        self._dragging = True
-        try:
+        with self._dragging:
             self.attempt(lambda: self._reshape(heights), keep_message=lambda: True)
-        finally:
-            self._dragging = False
 
     def _reshape(self, heights: NDArray) -> None:
         choices, model = self.choosers.choices, self.explorer.model
