@@ -4,6 +4,7 @@ import gc
 import keyword
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from IPython.core.magic import Magics, cell_magic, magics_class
@@ -25,7 +26,9 @@ class _Shown(NamedTuple):
 
 def _fits(explorer: Any, model: Any, options: Any) -> bool:
     """If not, a new explorer is made, which says what is wrong."""
-    named = set(options.sliders or ()) <= {*model.controls, "t"} and set(options.series or ()) <= set(model.series)
+    from epiwidgets.models.controls import END  # late, so that loading the extension stays quick
+
+    named = set(options.sliders or ()) <= {*model.controls, END} and set(options.series or ()) <= set(model.series)
     return named and explorer.model.kind == model.kind
 
 
@@ -68,12 +71,12 @@ class EpiMagics(Magics):
         with _collector_paused():
             model = ew.model(cell)
             explorer = None if options.quiet else self._explorer(model, line, options)
-        if name is not None and self.shell is not None:
-            namespace = self.shell.user_ns
-            namespace[name] = model
-            if explorer is not None:
-                explorer.on_replace[:] = [lambda edited: namespace.update({name: edited})]
+        self._bind(name, model)
         return explorer
+
+    def _bind(self, name: str | None, value: Any) -> None:
+        if name is not None and self.shell is not None:
+            self.shell.user_ns[name] = value
 
     def _explorer(self, model: Any, line: str, options: Any) -> Any:
         """A cell that is run again keeps its explorer: it shows sooner, and its pins and its open tab stay."""
@@ -86,6 +89,7 @@ class EpiMagics(Magics):
             explorer.replace(model)
         else:
             explorer = ew.explore(model, options.tabs, options.sliders, options.series, options.log)
+            explorer.on_replace.append(partial(self._bind, options.name))
             if earlier:
                 earlier.close()
         if cell:
@@ -100,8 +104,7 @@ class EpiMagics(Magics):
         """Run the cell as a Crystal program. Each plot becomes an explorer."""
         options = parse_argstring(self.crystal, line)
         name, run = _variable_name(options.name, "crystal"), ew.run_crystal(cell)
-        if name is not None and self.shell is not None:
-            self.shell.user_ns[name] = run
+        self._bind(name, run)
         print(run.output, end="")
         for plot in run.plots:
             display(ew.explore(plot.model, options.tabs, title=plot.name))

@@ -1,5 +1,8 @@
+import itertools
+
 import numpy as np
 import pytest
+from IPython.core.interactiveshell import InteractiveShell
 
 import epiwidgets as ew
 
@@ -93,3 +96,22 @@ def test_the_state_kept_is_the_first_that_works_until_one_is_chosen(opened):
     assert tab.keep.value == "y"
     tab.keep.value = "x"
     assert "first-order" in view(explorer, "algebra").reason.value
+
+
+def test_running_the_cell_again_lifts_the_lock_and_the_explorer_still_closes(monkeypatch):
+    shell, runs = InteractiveShell.instance(), itertools.count()
+    shell.run_line_magic("load_ext", "epiwidgets")
+    request = {"metadata": {"cellId": "a cell"}}
+    monkeypatch.setattr(shell, "get_parent", lambda: request | {"header": {"msg_id": next(runs)}}, raising=False)
+    text = ew.catalog.get("hiv").text
+    app = shell.run_cell_magic("epimodel", "hiv", text)
+    tab = app.show("symmetry")
+    for _ in range(2):
+        app.wait()
+        tab.lock.switch.value = True
+        assert app.sliders["alpha"].disabled
+        assert shell.run_cell_magic("epimodel", "hiv", text) is app
+        assert not tab.lock.switch.value and not app.sliders["alpha"].disabled
+    app.replace(edited := ew.model(text).set(mu=0.03))
+    assert shell.user_ns["hiv"] is edited
+    app.wait().close()
