@@ -1,4 +1,4 @@
-"""Puts a page together from the files beside this one, under a policy that forbids every request."""
+"""Puts a page together from the files in web/, under a policy that forbids every request."""
 
 import base64
 import hashlib
@@ -25,7 +25,7 @@ _VIEW_SCRIPTS = ("elements", "slider", "plot", "map", "explorer", "page")
 
 
 def asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text("utf-8")
+    return files(__package__).joinpath(f"web/{name}").read_text("utf-8")
 
 
 def explorer_html(data: dict[str, Any], picture: str = "") -> str:
