@@ -78,3 +78,8 @@ def test_shared_code_does_not_ask_which_kind_of_model_it_has():
         if isinstance(node, ast.Compare) and kinds & {getattr(side, "value", None) for side in node.comparators}
     }
     assert askers == {"scenario_format.py"}  # which reads the kind from a file
+
+
+def test_the_lessons_use_public_names_alone():
+    lessons = sorted((PACKAGE.parent / "notebooks").glob("*.ipynb"))
+    assert lessons and [path.name for path in lessons if "from epiwidgets." in path.read_text("utf-8")] == []

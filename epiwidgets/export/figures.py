@@ -1,6 +1,8 @@
 """Charts as Matplotlib figures."""
 
 import io
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from epiwidgets.models.arguments import listed_names
 from epiwidgets.models.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError
@@ -31,11 +34,19 @@ class Picture(Figure):
     _repr_png_ = notebook_png
 
 
-def figure(*results: Pictured | Chart, columns: int = 2) -> Picture:
-    """A static picture of results or charts, side by side. Save it with `.savefig("name.pdf")`."""
+def figure(*results: Pictured | Chart, columns: int = 2, titles: Sequence[str] | None = None) -> Picture:
+    """A static picture of results or charts, side by side. Save it with `.savefig("name.pdf")`.
+
+    `titles` gives each result a title.
+    """
     if not results or not all(isinstance(result, Pictured | Chart) for result in results):
         raise ModelError("figure draws results, such as what ew.solve or ew.bifurcation returns. Pass one or more.")
-    charts = [chart for result in results for chart in ([result] if isinstance(result, Chart) else result.charts())]
+    groups = [[result] if isinstance(result, Chart) else list(result.charts()) for result in results]
+    if titles is not None:
+        if len(titles := listed_names(titles, "title")) != len(results):
+            raise ModelError(f"There are {len(results)} results, but {len(titles)} titles. Give one for each.")
+        groups = [[replace(chart, title=title) for chart in group] for group, title in zip(groups, titles, strict=True)]
+    charts = [chart for group in groups for chart in group]
     columns = max(1, min(columns, len(charts)))
     rows = -(-len(charts) // columns)
     picture = Picture(figsize=(6.6 if columns == 1 else 4.6 * columns, 3.7 * rows), layout="constrained")

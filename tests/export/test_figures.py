@@ -1,0 +1,11 @@
+import pytest
+
+import epiwidgets as ew
+
+
+def test_each_result_gets_its_title_as_plain_text():
+    run = ew.solve(ew.catalog.get("sir"))
+    picture = ew.figure(run, run, titles=["costs $1", "or $2"])
+    assert [axes.get_title("left") for axes in picture.axes] == ["costs $1", "or $2"]
+    with pytest.raises(ew.ModelError, match="Give one for each"):
+        ew.figure(run, run, titles="only one")
