@@ -138,23 +138,41 @@ def towns(states: int, stiff: bool = False) -> Problem:
 
 
 def well_mixed(states: int) -> Problem:
-    """Stiff, with a full Jacobian: every town feels the mean prevalence, and waning takes a thousandth of a day."""
+    """Every group feels the prevalence of the whole population."""
     count = states // 4
     risks = np.linspace(0.2, 0.8, count)
-    lines = [
-        f"S{k} -> I{k} : {risks[k]}*S{k}*cases/N; I{k} -> R{k} : 0.1*I{k}; R{k} -> W{k} : 0.01*R{k}"
-        for k in range(count)
+    totals = [
+        f"cases = {' + '.join(f'I{k}' for k in range(count))}",
+        f"N = {' + '.join(f'{name}{k}' for k in range(count) for name in 'SIRW')}",
     ]
-    lines = [f"{line}; W{k} -> S{k} : 1000*W{k}; S{k}(0) = 1000" for k, line in enumerate(lines)]
-    lines += [f"cases = {' + '.join(f'I{k}' for k in range(count))}; I0(0) = 10"]
-    lines += [f"N = {' + '.join(f'{name}{k}' for k in range(count) for name in 'SIRW')}"]
+    forces = [f"{risk}*cases/N" for risk in risks]
+    return _waning("well mixed", forces, totals, lambda y: risks * (y[:, 1].sum() / y.sum()))
+
+
+def contact_matrix(states: int) -> Problem:
+    """Every group meets every other, at a rate of its own."""
+    count = states // 4
+    contacts = (np.random.default_rng(0).uniform(0.1, 0.9, (count, count)) / count).round(6)
+    forces = [f"({' + '.join(f'{rate}*x{k}' for k, rate in enumerate(row))})" for row in contacts]
+    shares = [f"x{k} = I{k}/(S{k} + I{k} + R{k} + W{k})" for k in range(count)]
+    return _waning("with a contact matrix", forces, shares, lambda y: contacts @ (y[:, 1] / y.sum(axis=1)))
+
+
+def _waning(how: str, forces: list[str], definitions: list[str], force: Callable[[Any], Any]) -> Problem:
+    """Groups with a full Jacobian, made stiff by a last stage of immunity that takes a thousandth of a day."""
+    count = len(forces)
+    lines = [
+        f"S{k} -> I{k} : S{k}*{text}; I{k} -> R{k} : 0.1*I{k}; R{k} -> W{k} : 0.01*R{k}; "
+        f"W{k} -> S{k} : 1000*W{k}; S{k}(0) = 1000"
+        for k, text in enumerate(forces)
+    ]
 
     def rates(y: Any, t: float) -> Any:
-        s, i, r, w = y.reshape(count, 4).T
-        new = risks * s * (i.sum() / y.sum())
+        groups = y.reshape(count, 4)
+        s, i, r, w = groups.T
+        new = s * force(groups)
         return np.column_stack([1000 * w - new, new - 0.1 * i, 0.1 * i - 0.01 * r, 0.01 * r - 1000 * w]).ravel()
 
     start = [1000.0, 10.0, 0.0, 0.0] + [1000.0, 0.0, 0.0, 0.0] * (count - 1)
-    return Problem(
-        f"{4 * count} states, stiff and well mixed", "\n".join(lines), rates, start, np.linspace(0, 200, 201), 1e-8
-    )
+    text = "\n".join([*lines, *definitions, "I0(0) = 10"])
+    return Problem(f"{4 * count} states, stiff, {how}", text, rates, start, np.linspace(0, 200, 201), 1e-8)

@@ -4,7 +4,7 @@ It is the one form that NumPy, JAX and the exported page all run. It holds no us
 repeated part occurs once, so its length is linear in the model's text.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -54,7 +54,8 @@ def compile_program(structure: Structure, expressions: Iterable[sp.Expr]) -> Pro
     for name, formula in structure.named:
         if name in needed:
             builder.define(name, formula)
-    return builder.finish([builder.node(expr) for expr in expressions])
+    outputs = [builder.node(expr) for expr in expressions]
+    return pruned(builder.operations, outputs, builder.under_roots)
 
 
 @per_structure
@@ -171,18 +172,20 @@ class _Builder:
             self.clocked[k] = self.add("clock" if name == "time" else name, (self.clocked[a] for a in args), data)
         return self.clocked[node]
 
-    def finish(self, outputs: list[int]) -> Program:
-        kept = {old: new for new, old in enumerate(_needed(self.operations, outputs))}
-        operations = (self.operations[old] for old in kept)
-        renumbered = tuple(Operation(name, tuple(kept[a] for a in args), data) for name, args, data in operations)
-        return Program(renumbered, tuple(kept[node] for node in outputs), frozenset(self.under_roots))
+
+def pruned(operations: Sequence[Operation], outputs: Sequence[int], under_roots: Iterable[int] = ()) -> Program:
+    """The program of those operations that the outputs rest on."""
+    kept = {old: new for new, old in enumerate(_needed(operations, outputs))}
+    needed = (operations[old] for old in kept)
+    renumbered = tuple(Operation(name, tuple(kept[a] for a in args), data) for name, args, data in needed)
+    return Program(renumbered, tuple(kept[node] for node in outputs), frozenset(under_roots))
 
 
 def _divides(factor: sp.Expr) -> bool:
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 
 
-def _needed(operations: list[Operation], outputs: list[int], skip: Any = ()) -> list[int]:
+def _needed(operations: Sequence[Operation], outputs: Sequence[int], skip: Any = ()) -> list[int]:
     """The operations that `outputs` rest on, in order."""
     found, pending = set(), list(outputs)
     while pending:

@@ -82,3 +82,8 @@ def _looped(matrix: Any) -> Callable[[Any], Any]:
     # Rows were never moved: row pivots[k] belongs to unknown k, and column k to equation pivots[k].
     inverse = a[pivots].T
     return lambda b: (inverse * b[pivots][:, None]).sum(axis=0)
+
+
+def finite_slopes(slopes: Any) -> Any:
+    """An infinite slope, as of sqrt(t) at 0, is left to the error control."""
+    return jnp.where(jnp.isfinite(slopes), slopes, 0.0)

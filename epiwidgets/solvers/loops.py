@@ -25,6 +25,13 @@ def repeat(count: Any, function: Callable[[Any], Any], carry: Any) -> Any:
     return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)
 
 
+def in_turn(change: Callable[..., Any], array: Any, *columns: Any) -> Any:
+    """`array = change(array, *row)` for each row of the columns. It does the work of a scatter, in one kernel."""
+    if not len(columns[0]):
+        return array
+    return jax.lax.fori_loop(0, len(columns[0]), lambda k, a: change(a, *(entry(c, k) for c in columns)), array)
+
+
 def first_rows(function: Callable[..., Any]) -> Any:
     """From `function(row, *shared)` to a compiled function of (rows, count, *shared), which runs the first `count`.
 

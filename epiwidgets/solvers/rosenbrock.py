@@ -8,7 +8,7 @@ import diffrax
 import equinox as eqx
 import numpy as np
 
-from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise
+from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise, finite_slopes
 from epiwidgets.solvers.loops import entry, set_row
 from epiwidgets.solvers.runtime import jax, jnp
 from epiwidgets.solvers.sparse import SparsePlan
@@ -39,6 +39,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
     """
 
     tableau: Tableau = eqx.field(static=True, default=RODAS5P)
+    # For a model's own rates, forward in time.
     sparse: SparsePlan | None = eqx.field(static=True, default=None)
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = RosenbrockInterpolation
@@ -65,8 +66,9 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             return direction * terms.vf(t, y, args)
 
         f0, dfdt = jax.jvp(lambda t: f(t, y0), (t0,), (jnp.ones_like(t0),))
-        dfdt = _finite(dfdt)
-        solve = (self.sparse.solver if self.sparse else _dense_solver)(partial(f, t0), y0, 1 / (tableau.gamma * h))
+        dfdt = finite_slopes(dfdt)
+        shift = 1 / (tableau.gamma * h)
+        solve = self.sparse.solver(t0, y0, args, shift) if self.sparse else _dense_solver(partial(f, t0), y0, shift)
 
         def stage(k: Any, a: Any, c: Any, alpha: Any, d: Any) -> Any:
             slope = f(t0 + alpha * h, y0 + _combine(a, k))
@@ -89,12 +91,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
 
 
 def _dense_solver(f: Callable[[Any], Any], y: Any, shift: Any) -> Callable[[Any], Any]:
-    return factorise(shift * np.eye(len(y)) - _finite(jax.jacfwd(f)(y)))
-
-
-def _finite(slopes: Any) -> Any:
-    """An infinite slope, as of sqrt(t) at 0, is left to the error control."""
-    return jnp.where(jnp.isfinite(slopes), slopes, 0.0)
+    return factorise(shift * np.eye(len(y)) - finite_slopes(jax.jacfwd(f)(y)))
 
 
 def _combine(weights: Any, k: Any) -> Any:

@@ -1,120 +1,125 @@
-"""Jacobians and elimination for models in which each state touches few others.
+"""Elimination for models in which each state touches few others, apart from some shared quantities.
 
 The pattern of non-zero entries is known from the program, so the order of elimination is planned once, and a step
-only runs through a list of updates. There is no pivoting: a Rosenbrock matrix has 1/(gamma h) on its diagonal, and a
-step that a small pivot spoils is rejected and tried again with a larger one.
+only runs through a list of updates. Those do not pivot: a Rosenbrock matrix has 1/(gamma h) on its diagonal, and a
+step that a small pivot spoils is rejected and tried again with a larger one. What is left once the matrix has filled
+up, as a contact matrix leaves one unknown for each group, is the core, and is solved as a dense matrix.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.evaluation import Point
 from epiwidgets.models.program import Program
-from epiwidgets.solvers.linear import UNROLLED_UP_TO
-from epiwidgets.solvers.loops import entry, set_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.bordered import Entries, bordered, entries_of
+from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise
+from epiwidgets.solvers.loops import entry, in_turn, set_row
+from epiwidgets.solvers.runtime import jnp
 
 _MAX_UPDATES = 300_000
+# A pivot that takes more updates than this leaves the rest to dense elimination.
+_COSTLY = 400
+
+
+class _Pivot(NamedTuple):
+    unknown: int
+    below: list[int]
+    right: list[int]
 
 
 @dataclass(frozen=True, eq=False)
 class SparsePlan:
-    """Entries are numbered, the diagonal first. Columns of one colour share no row, so one derivative gives all."""
+    """Entries are numbered: the core's row by row, then the others. Unknowns have places: the core's come first."""
 
-    seeds: NDArray
-    # Where each entry stands in the flattened array[colour, row] of derivatives; `filled` marks those that start at 0.
-    sources: NDArray
-    filled: NDArray
-    # Rows (target, left, right, pivot), for a[target] -= a[left] * a[right] / a[pivot].
+    entries: Entries
+    core: int
+    # The unknown at each place, and the entry of each unknown's diagonal.
+    order: NDArray
+    diagonal: NDArray
+    # Rows (target, left, right, pivot) of entries, for a[target] -= a[left] * a[right] / a[pivot].
     updates: NDArray
-    # Rows (i, j, entry), for x[i] -= a[entry] / a[j] * x[j]: forward, then backward.
-    substitutions: NDArray
+    # Rows (place i, place j, entry), for x[i] -= a[entry] / pivot[j] * x[j].
+    forward: NDArray
+    backward: NDArray
 
-    def solver(self, f: Callable[[Any], Any], y: Any, shift: Any) -> Callable[[Any], Any]:
-        """A function that solves (shift*I - J) x = b, with J the Jacobian of f at y."""
-        slopes = jax.vmap(lambda seed: jax.jvp(f, (y,), (seed,))[1])(self.seeds).ravel()[self.sources]
-        a = shift * (np.arange(len(slopes)) < len(y)) - jnp.where(jnp.isfinite(slopes) & ~self.filled, slopes, 0.0)
+    def solver(self, t: Any, y: Any, args: Any, shift: Any) -> Callable[[Any], Any]:
+        """A function that solves (shift*I - J) x = b, with J the Jacobian of the rates at `Point(t, y, *args)`."""
+        n, core, numbers = len(y), self.core, np.arange(len(self.entries.sources))
+        a = jnp.where(np.isin(numbers, self.diagonal[:n]), shift, np.isin(numbers, self.diagonal[n:]))
+        a = in_turn(_eliminate, a - self.entries.at(Point(t, y, *args)), *self.updates.T)
+        inverse = jnp.concatenate([jnp.ones(core), 1 / a[self.diagonal[self.order[core:]]]])
+        forward, backward = ((i, j, a[k] * inverse[j]) for i, j, k in (self.forward.T, self.backward.T))
+        solve_core = factorise(a[: core**2].reshape(core, core)) if core else None
 
-        def eliminate(k: Any, a: Any) -> Any:
-            target, left, right, pivot = (entry(column, k) for column in self.updates.T)
-            return set_row(a, target, entry(a, target) - entry(a, left) * entry(a, right) / entry(a, pivot))
+        def solve(b: Any) -> Any:
+            x = in_turn(_substitute, jnp.pad(b, (0, len(self.order) - n))[self.order], *forward)
+            if solve_core:
+                x = jnp.concatenate([solve_core(x[:core]), x[core:]])
+            return (in_turn(_substitute, x, *backward) * inverse)[np.argsort(self.order)[:n]]
 
-        a = jax.lax.fori_loop(0, len(self.updates), eliminate, a) if len(self.updates) else a
-        rows, columns, entries = self.substitutions.T
-        weights, inverse_diagonal = a[entries] / a[columns], 1 / a[: len(y)]
+        return solve
 
-        def substitute(k: Any, x: Any) -> Any:
-            row = entry(rows, k)
-            return set_row(x, row, entry(x, row) - entry(weights, k) * entry(x, entry(columns, k)))
 
-        return lambda b: (jax.lax.fori_loop(0, len(rows), substitute, b) if len(rows) else b) * inverse_diagonal
+def _eliminate(a: Any, target: Any, left: Any, right: Any, pivot: Any) -> Any:
+    return set_row(a, target, entry(a, target) - entry(a, left) * entry(a, right) / entry(a, pivot))
+
+
+def _substitute(x: Any, i: Any, j: Any, weight: Any) -> Any:
+    return set_row(x, i, entry(x, i) - weight * entry(x, j))
 
 
 def sparse_plan(rates: Program) -> SparsePlan | None:
     """None where dense elimination is as fast, or the model so small that pivoting costs little."""
-    n = len(rates.outputs)
-    if n <= UNROLLED_UP_TO:
+    if (states := len(rates.outputs)) <= UNROLLED_UP_TO:
         return None
-    pattern = _pattern(rates)
-    if sum(map(len, pattern)) > n * n / 2 or (steps := _pivot_order(pattern)) is None:
+    system = bordered(rates)
+    pattern = system.pattern
+    if sum(map(len, pattern)) > len(pattern) ** 2 / 2:
         return None
-    numbers = {(k, k): k for k in range(n)}
+    pivots = _pivots(pattern, min(200 + states**3 / 25, _MAX_UPDATES))
+    others = sorted(pivot.unknown for pivot in pivots)
+    core = sorted(set(range(len(pattern))).difference(others))
+    if len(core) > states:
+        return None
+    place = {unknown: k for k, unknown in enumerate(core + others)}
+    numbers = {pair: k for k, pair in enumerate([*product(core, core), *zip(others, others, strict=True)])}
 
-    def number(i: int, j: int) -> int:
+    def at(i: int, j: int) -> int:
         return numbers.setdefault((i, j), len(numbers))
 
-    updates = [(number(i, j), number(i, k), number(k, j), k) for k, below, right in steps for i in below for j in right]
-    forward = [(i, k, number(i, k)) for k, below, _ in steps for i in below]
-    backward = [(k, j, number(k, j)) for k, _, right in reversed(steps) for j in right]
-    colors = _column_colors(pattern)
+    updates = [(at(i, j), at(i, k), at(k, j), at(k, k)) for k, below, right in pivots for i in below for j in right]
+    forward = [(place[i], place[k], at(i, k)) for k, below, _ in pivots for i in below]
+    backward = [(place[k], place[j], at(k, j)) for k, _, right in reversed(pivots) for j in right]
     return SparsePlan(
-        seeds=(colors == np.arange(colors.max() + 1)[:, None]).astype(float),
-        sources=np.array([colors[j] * n + i for i, j in numbers]),
-        filled=np.array([j not in pattern[i] for i, j in numbers]),
+        entries=entries_of(system, numbers),
+        core=len(core),
+        order=np.array(core + others),
+        diagonal=np.array([at(k, k) for k in range(len(pattern))]),
         updates=np.array(updates, np.int32).reshape(-1, 4),
-        substitutions=np.array(forward + backward, np.int32).reshape(-1, 3),
+        forward=np.array(forward, np.int32).reshape(-1, 3),
+        backward=np.array(backward, np.int32).reshape(-1, 3),
     )
 
 
-def _pattern(program: Program) -> list[set[int]]:
-    """The states that each output depends on."""
-    bits: list[int] = []
-    for name, args, data in program.operations:
-        bits.append(1 << data if name == "state" else 0)
-        for k in args:
-            bits[-1] |= bits[k]
-    return [{k for k, bit in enumerate(bin(bits[node])[:1:-1]) if bit == "1"} for node in program.outputs]
-
-
-def _pivot_order(pattern: list[set[int]]) -> list[tuple[int, list[int], list[int]]] | None:
-    """Markowitz's rule on the diagonal: each pivot, with the rows below it and the columns right of it."""
-    n = len(pattern)
+def _pivots(pattern: list[set[int]], budget: float) -> list[_Pivot]:
+    """By Markowitz's rule on the diagonal, for as long as they are cheap and their updates within the budget."""
     rows = {i: row - {i} for i, row in enumerate(pattern)}
-    columns = {j: {i for i in range(n) if j in rows[i]} for j in range(n)}
-    steps, budget = [], min(200 + n**3 / 25, _MAX_UPDATES)
+    columns = {j: {i for i in rows if j in rows[i]} for j in rows}
+    pivots = []
     while rows:
         k = min(rows, key=lambda k: len(rows[k]) * len(columns[k]))
         below, right = columns.pop(k), rows.pop(k)
-        if (budget := budget - len(below) * len(right)) < 0:
-            return None
+        if (updates := len(below) * len(right)) > min(_COSTLY, budget):
+            break
+        budget -= updates
         for i in below:
             rows[i] = (rows[i] | right) - {i, k}
         for j in right:
             columns[j] = (columns[j] | below) - {j, k}
-        steps.append((k, sorted(below), sorted(right)))
-    return steps
-
-
-def _column_colors(pattern: list[set[int]]) -> NDArray:
-    taken: list[set[int]] = [set() for _ in pattern]
-    colors = []
-    for j in range(len(pattern)):
-        rows = [i for i, row in enumerate(pattern) if j in row]
-        used = set().union(*(taken[i] for i in rows))
-        colors.append(next(color for color in range(len(pattern)) if color not in used))
-        for i in rows:
-            taken[i].add(colors[-1])
-    return np.array(colors)
+        pivots.append(_Pivot(k, sorted(below), sorted(right)))
+    return pivots

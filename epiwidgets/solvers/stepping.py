@@ -81,8 +81,9 @@ class Stepper:
         calls_lapack = False
         if isinstance(self.solver, Rosenbrock):
             # A fixed step is never rejected, so it needs the safety of pivoting.
-            self.solver = Rosenbrock(self.solver.tableau, None if fixed else sparse_plan(system.rates))
-            calls_lapack = self.solver.sparse is None and system.size >= LAPACK_FROM
+            plan = None if fixed else sparse_plan(system.rates)
+            self.solver = Rosenbrock(self.solver.tableau, plan)
+            calls_lapack = (plan.core if plan else system.size) >= LAPACK_FROM
         self.fits_one_kernel = not calls_lapack and not system.switches.curves.outputs
         self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
         self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)
