@@ -28,7 +28,7 @@ class Pictured:
 
 def number_text(value: float, digits: int = 4) -> str:
     """A number for reading: whole with separators when large, else to a few significant digits."""
-    if 10 ** (digits - 1) <= abs(value) < 1e12:
+    if 10 ** (digits - 1) - 0.05 <= abs(value) < 1e12:  # from where it would round up to that
         return f"{value:,.0f}"
     return f"{value + 0.0:.{digits}g}".replace("inf", "∞").replace("nan", "undefined")
 

@@ -163,3 +163,10 @@ def test_every_tab_opens_and_closing_frees_every_widget(make):
         assert "epi-error" not in app.wait().tab.message.value, name
     app.close()
     assert [type(live_widgets[key]).__name__ for key in set(live_widgets) - before] == []
+
+
+def test_a_closed_epidemic_opens_on_a_telling_map_and_explains_its_bare_diagram(explore):
+    app = explore(ew.catalog.get("seir"), tabs=["regions", "bifurcation"])
+    assert (app.tab.x.value, app.tab.y.value) == ("beta", "gamma")
+    app.show("bifurcation")
+    assert app.wait().tab.plot.chart.title == "No endemic state was found in this range"

@@ -1,6 +1,6 @@
 """The basic and the effective reproduction number."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import singledispatch
 from typing import Any
 
@@ -57,6 +57,14 @@ def r0_or_nan(model: Any, values: Mapping[str, float] | None = None) -> float:
             return float(r0(model.set(values) if values else model))
     except EpiError:
         return np.nan
+
+
+def parameters_behind_r0(model: Any) -> Iterator[str]:
+    """Those of the first dozen parameters that move R0."""
+    value = r0_or_nan(model)
+    for name in list(model.parameters)[:12]:
+        if abs(r0_or_nan(model, {name: 0.9 * model.parameters[name] or 0.01}) - value) > 1e-9 * value:
+            yield name
 
 
 def _why_undefined(model: Model, fate: Fate) -> str:

@@ -172,11 +172,14 @@ class Bifurcation(Pictured):
     def chart(self, state: str | None = None, against_r0: bool = False) -> Chart:
         if against_r0 and not any(np.isfinite(branch.r0).any() for branch in self.branches):
             raise ModelError(f"This model has no finite R₀ to draw against. Draw against {self.parameter}.")
+        title = f"{self.direction.capitalize()} bifurcation" if self.direction else ""
+        if self.branches and all(branch.disease_free for branch in self.branches):
+            title = "No endemic state was found in this range"
         return Chart(
             tuple(self.layers(state or self.shown, against_r0)),
             "R₀" if against_r0 else self.parameter,
             f"{state or self.shown} at equilibrium",
-            f"{self.direction.capitalize()} bifurcation" if self.direction else "",
+            title,
             x_range=None if against_r0 else self.bounds,
         )
 

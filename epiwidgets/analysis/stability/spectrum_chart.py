@@ -12,7 +12,7 @@ def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
     """Each state's eigenvalues, filled where it is stable, beside the edge of stability."""
     values = np.concatenate([e.eigenvalues for e in equilibria] or [np.zeros(1)])
     height = 1.3 * (np.abs(values.imag).max(initial=0) or np.abs(values).max(initial=0) or 1.0)
-    if any(e.discrete for e in equilibria):
+    if discrete := any(e.discrete for e in equilibria):
         edge = np.exp(1j * np.linspace(-np.pi, np.pi, 200))
     else:
         edge = np.array([-1j, 1j]) * height
@@ -21,4 +21,4 @@ def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
         label = f"{k + 1}: {e.description}, {'stable' if e.stable else 'unstable'}"
         style = PALETTE[k % len(PALETTE)], MARKERS[k % len(MARKERS)]
         layers.append(Points(e.eigenvalues.real, e.eigenvalues.imag, label, *style, filled=e.stable, size=10))
-    return Chart(tuple(layers), "real part", "imaginary part")
+    return Chart(tuple(layers), "real part", "imaginary part", y_range=None if discrete else (-height, height))

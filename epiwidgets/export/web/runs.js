@@ -50,7 +50,7 @@ function byName(names, values) {
 function numberText(x, digits = 4) {
   const size = Math.abs(x);
   if (!Number.isFinite(x)) return "undefined";
-  if (size >= 10 ** (digits - 1) && size < 1e12) return Math.round(x).toLocaleString("en-US");
+  if (size >= 10 ** (digits - 1) - 0.05 && size < 1e12) return Math.round(x).toLocaleString("en-US");
   const rounded = Number(x.toPrecision(digits));
   return size && (size < 1e-4 || size >= 1e12) ? rounded.toExponential() : String(rounded);
 }

@@ -1,5 +1,6 @@
 """The map of where the disease dies out."""
 
+from itertools import islice
 from typing import Any
 
 import epiwidgets
@@ -9,6 +10,14 @@ from epiwidgets.widgets.map_tab import Axis, MapTab
 
 class RegionsTab(MapTab):
     name, title, order = "regions", "Regions", 50
+
+    def axis_names(self, model: Any) -> list[str]:
+        """A map over a parameter that R0 ignores, as it does SEIR's latent period, would show only stripes."""
+        from epiwidgets.analysis.stability.reproduction import parameters_behind_r0
+
+        if set(self.x.options) == set(model.parameters):
+            return list(self.x.options)
+        return list(dict.fromkeys([*islice(parameters_behind_r0(model), 2), *model.parameters]))
 
     def chart(self, model: Any, x: Axis, y: Axis, **options: Any) -> Chart:
         return epiwidgets.stability_region(model, x, y).charts()[0]
