@@ -1,6 +1,7 @@
 """The `epiwidgets` command. Each subcommand imports what it needs, so that --help answers at once."""
 
 import argparse
+import io
 import os
 import signal
 import subprocess
@@ -21,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if rest and options.command is not _lab:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     options.rest = rest
+    if isinstance(sys.stdout, io.TextIOWrapper):  # redirected on Windows, it would have no Greek letters
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     with collect_warnings() as warnings:
         try:
             return options.command(options) or 0

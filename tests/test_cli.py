@@ -1,4 +1,5 @@
 import math
+import os
 import subprocess
 import sys
 
@@ -68,3 +69,10 @@ def test_run_follows_a_scenarios_solver_settings_unless_told_otherwise(tmp_path,
 
     assert (final(), final("--step", "0.25")) == pytest.approx((0.5**2, 0.75**4))
     assert final("--method", "auto") == pytest.approx(math.exp(-1), rel=1e-5)
+
+
+def test_printed_csv_is_utf8_whatever_the_systems_code_page(tmp_path):
+    (path := tmp_path / "decay.epi").write_text("ψ' = -ψ; ψ(0) = 1", "utf-8")
+    command = [sys.executable, "-m", "epiwidgets", "run", str(path), "--method", "LSODA"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert printed.decode().split()[:2] == ["t,ψ", "0.0,1.0"]
