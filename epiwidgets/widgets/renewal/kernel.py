@@ -30,17 +30,33 @@ class KernelTab(Tab):
         self.caption = w.HTML()
         # The bars stay where they were put, and so need not sum to 1: this is their sum, for this histogram.
         self._drawn: tuple[Kernel | None, float] = None, 1.0
+        self._shown: Kernel | None = None
         self._dragging = Flag()
         return column(self.choosers.row, pair(self.bars, self.beside), self.caption)
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
+        self.beside.show(time_chart(self.explorer))
         self.choosers.show(model)
+        if model.kernel is not self._shown:  # no slider changes it
+            self._show_kernel(model)
+
+    def clear(self) -> None:
+        super().clear()
+        self._shown = None
+
+    def _let_go(self, *_: Any) -> None:
+        """The axis fits the bars again, and a dot that was let go below it returns to its bar."""
+        self._shown = None
+        self.refresh()
+
+    def _show_kernel(self, model: Renewal) -> None:
+        self._shown = model.kernel
         histogram = self.choosers.choices.kernels.get(HISTOGRAM)
         total = self._drawn[1] if histogram == self._drawn[0] else 1.0
         chart, first = self._chart(model, total), self.bars.handles is None
         self.bars.show(replace(chart, y_range=self.bars.chart.y_range) if self._dragging else chart)
-        if first:  # a dot that was let go below the axis returns to its bar
-            self.bars.handles.on_drag_end(lambda *_: self.refresh())
+        if first:
+            self.bars.handles.on_drag_end(self._let_go)
         text = f"Mean generation interval {number_text(model.kernel.mean, 3)}."
         if histogram is not None and len(histogram.frequencies) <= _MAX_HANDLES:
             middles = (histogram.edges[1:] + histogram.edges[:-1]) / 2
@@ -51,7 +67,6 @@ class KernelTab(Tab):
         if abs(total - 1) > 5e-4:
             text += f" The bars sum to {total:.3f}, so the model scales them to sum to 1."
         self.caption.value = soft(text)
-        self.beside.show(time_chart(self.explorer))
 
     def _chart(self, model: Renewal, total: float) -> Chart:
         kernels = self.choosers.choices.kernels
