@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, repeat
 from typing import NamedTuple
 
 from epiwidgets.models.errors import DataError
@@ -141,8 +141,8 @@ def _dates(parts: Mapping[int, Parts], dayfirst: bool, year: int | None) -> dict
     """Those dates that exist in this order. Times stay as the clock read, unless the clocks changed between them."""
     in_utc = len({found.offset for found in parts.values()}) > 1 and len({found.clock for found in parts.values()}) > 1
     days = [(p.day, p.month) if p.either_way and not dayfirst else (p.month, p.day) for p in parts.values()]
-    dates = {}
-    for (line, found), day, turned in zip(parts.items(), days, _years_turned(days), strict=False):
+    dates, turns = {}, _years_turned(days) if year else repeat(0)
+    for (line, found), day, turned in zip(parts.items(), days, turns, strict=False):
         with suppress(ValueError, OverflowError):
             dates[line] = datetime(found.year or (year or 0) + turned, *day) + found.clock - found.offset * in_utc
     return dates

@@ -59,7 +59,7 @@ class AnyModel(Protocol):
 
 
 def is_model(given: object) -> bool:
-    return hasattr(given, "controls")
+    return hasattr(type(given), "controls")  # asking the object itself would build them all
 
 
 def require_model(function: str, given: object) -> None:
