@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import chosen_controls, control_name
 from epiwidgets.models.arguments import checked_range
+from epiwidgets.models.controls import along_range
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 
@@ -37,10 +38,7 @@ class Box(NamedTuple):
                 continue
             reach = max(3 * abs(start), control.high - control.low)
             low, high = (start - reach if math.isinf(low) else low), (start + reach if math.isinf(high) else high)
-            if low > 0:
-                columns.append(low * (high / low) ** share)
-            else:
-                columns.append(low + (high - low) * share ** (2 if low == 0 else 1))
+            columns.append(along_range(share ** (2 if low == 0 else 1), low, high, log=low > 0))
         return np.clip(np.column_stack(columns), self.low, self.high)
 
 
