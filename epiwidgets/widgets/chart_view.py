@@ -1,6 +1,7 @@
 """The one live plot: it shows any Chart with bqplot, sending the browser only what has changed."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import bqplot as bq
@@ -34,6 +35,8 @@ class ChartView(w.VBox):
         self._legend = styled(w.HTML, "epi-key") if legend else None
         self._axes = (_UNIT, _UNIT)
         self._placing = Flag()
+        # Whether the pointer holds a handle.
+        self.held = False
         self.figure: Any = None
         self.handles: Any = None
         classes = ["epi-chart", *css.split(), *["epi-movable"] * bool(on_click)]
@@ -96,6 +99,8 @@ class ChartView(w.VBox):
             )
             # Unlike `on_drag` messages, changes of a trait are merged while the kernel is busy, so no backlog builds.
             self.handles.observe(self._dragged, ["x", "y"])
+            self.handles.on_drag_start(lambda *_: setattr(self, "held", True))
+            self.handles.on_drag_end(lambda *_: setattr(self, "held", False))
 
     def _place_axes(self) -> None:
         labels = self.chart.x_label, self.chart.y_label
@@ -143,8 +148,8 @@ class ChartView(w.VBox):
 
     def _dragged(self, change: Any) -> None:
         if self._on_drag is not None and not self._placing:
-            # The handle is where the pointer is, and must not be pulled back.
-            with self._placing:
+            # A held handle must not be pulled back. Its last, merged move can arrive after it was let go.
+            with self._placing if self.held else nullcontext():
                 self._on_drag(np.array(self.handles.x, float), np.array(self.handles.y, float))
 
 

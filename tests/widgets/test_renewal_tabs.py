@@ -78,3 +78,17 @@ def test_a_kernel_of_matrices_has_every_view(explore):
     for name, view in (("kernel", "bars"), ("roots", "plot"), ("lyapunov", "plot"), ("regions", "map")):
         tab = opened(explorer, name)
         assert getattr(tab, view).chart.layers and not tab.message.value
+
+
+def test_a_dot_below_the_axis_follows_the_pointer_and_then_returns_to_its_bar(explore):
+    dots = opened(explore(example("unstable")), "kernel").bars.handles
+
+    def move_to(height):
+        dots.set_state({"y": [height, *dots.y[1:].tolist()]})
+        return dots.y[0]
+
+    dots._handle_custom_msg({"event": "drag_start"}, [])
+    assert move_to(-0.02) == -0.02
+    dots._handle_custom_msg({"event": "drag_end"}, [])
+    assert dots.y[0] == 0
+    assert move_to(-0.07) == 0  # the last move of a quick drag arrives after its end

@@ -11,7 +11,6 @@ from epiwidgets.models.chart import ORANGE, PURPLE, Chart, Layer
 from epiwidgets.models.display import number_text
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
-from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, note, pair, soft
 from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choosers, companions
 from epiwidgets.widgets.tab import Tab
@@ -31,7 +30,6 @@ class KernelTab(Tab):
         # The bars stay where they were put, and so need not sum to 1: this is their sum, for this histogram.
         self._drawn: tuple[Kernel | None, float] = None, 1.0
         self._shown: Kernel | None = None
-        self._dragging = Flag()
         return column(self.choosers.row, pair(self.bars, self.beside), self.caption)
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
@@ -54,7 +52,7 @@ class KernelTab(Tab):
         histogram = self.choosers.choices.kernels.get(HISTOGRAM)
         total = self._drawn[1] if histogram == self._drawn[0] else 1.0
         chart, first = self._chart(model, total), self.bars.handles is None
-        self.bars.show(replace(chart, y_range=self.bars.chart.y_range) if self._dragging else chart)
+        self.bars.show(replace(chart, y_range=self.bars.chart.y_range) if self.bars.held else chart)
         if first:
             self.bars.handles.on_drag_end(self._let_go)
         text = f"Mean generation interval {number_text(model.kernel.mean, 3)}."
@@ -84,8 +82,7 @@ class KernelTab(Tab):
         return Chart(tuple(layers), "time since infection", "density", "", (0, model.kernel.cutoff), (0, top))
 
     def _dragged(self, xs: NDArray, heights: NDArray) -> None:
-        with self._dragging:
-            self.attempt(lambda: self._reshape(heights), keep_message=lambda: True)
+        self.attempt(lambda: self._reshape(heights), keep_message=lambda: True)
 
     def _reshape(self, heights: NDArray) -> None:
         choices, model = self.choosers.choices, self.explorer.model
