@@ -20,6 +20,7 @@ _HOMES = {
     "as_jax": "solvers.differentiable",
     "r0": "analysis.stability.reproduction",
     "effective_r": "analysis.stability.reproduction",
+    "next_generation": "analysis.stability.next_generation",
     "equilibria": "analysis.stability.equilibria",
     "bifurcation": "analysis.stability.bifurcation",
     "stability_region": "analysis.stability.regions",

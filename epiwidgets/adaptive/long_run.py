@@ -103,6 +103,9 @@ class _Family:
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray]:
         return disease_free(self.scheme, self._values(p))
 
+    def strains(self, p: NDArray) -> NDArray:
+        return np.zeros((len(p), 0))
+
     def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
         cells, states, _ = endemic(self.scheme, self._values(p), samples=100)
         return zip(p[cells].tolist(), states, strict=True)

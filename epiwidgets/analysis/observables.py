@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from epiwidgets.analysis.stability.infection import NoDisease, infection_of
-from epiwidgets.analysis.stability.terms import terms_of
+from epiwidgets.analysis.flows.infected import NoDisease
+from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.flows.routes import routes_of
 from epiwidgets.models.errors import ModelError, UnknownName, suggest
 from epiwidgets.models.model import Model
 from epiwidgets.models.structure import Flow, Pulse, Structure, per_structure
@@ -59,7 +60,7 @@ def choices(model: Any) -> list[str]:
     """The names worth offering in a menu."""
     if not isinstance(model, Model):
         return [*model.series, *case_counters(model)]
-    entered = {flow.target for flow in terms_of(model).flows}
+    entered = {flow.target for flow in _flows(model)}
     return [
         *model.series,
         *[NEW_CASES] * bool(infected_states(model)),
@@ -76,7 +77,7 @@ def infected_states(model: Any) -> list[str]:
 @infected_states.register
 def _infected_of_compartments(model: Model) -> list[str]:
     try:
-        return [model.states[k] for k in infection_of(model).infected]
+        return list(infection_of(model).names)
     except NoDisease:
         return []
 
@@ -91,6 +92,12 @@ def main_series(model: Any) -> str:
     """The curve that people mean by "the epidemic"; in a model with no disease, the first."""
     infected = infected_states(model)
     return next((state for state in infected if state.lower().startswith("i")), (infected or model.states[:1])[-1])
+
+
+def _flows(model: Model) -> Sequence[Flow]:
+    if not model.structure.equations:
+        return model.flows
+    return [Flow(route.source, route.target, route.rate) for route in routes_of(model).listed]
 
 
 def _spelled(name: Any) -> str:
@@ -112,7 +119,7 @@ def _counter(model: Model, name: str) -> _Counter | None:
     def counts(flow: Flow) -> bool:
         return (flow.source, flow.target) == (source, target) if arrow else flow.target == name.removeprefix("new ")
 
-    rates = [flow.rate for flow in (terms_of(model) if model.structure.equations else model).flows if counts(flow)]
+    rates = [flow.rate for flow in _flows(model) if counts(flow)]
     pulses = tuple(pulse for pulse in pulses if counts(pulse.flow))
     if not rates and not pulses:
         raise ModelError(f"No flow of this model matches {name!r:.60}. {suggest(name, choices(model))}")

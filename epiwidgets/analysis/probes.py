@@ -1,18 +1,25 @@
 """Numerical questions put to a model's expressions. They run on NumPy, so they answer without compiling."""
 
+import operator
 from collections.abc import Callable
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.evaluation import Point, evaluate, evaluator
+from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program
 
 # Stands for "just above zero", where a rate such as I^0.7 has no derivative at zero itself.
 TRACE = 1e-100
 _STEP = 1e-130
 _MAX_ENTRIES = 4_000_000
+# A trial's amounts, as a share of the least initial value: so small that a remainder such as n - I stays positive.
+_SMALL = 1e-3
+_RELATIVE_STEP = 1e-20
+_ROUNDING = 1e-15
 
 # With every condition half true and no division by zero, a rate shows what it could ever do.
 _CONDITIONS = ("less", "less_equal", "equal", "soft_less", "soft_less_equal")
@@ -24,19 +31,58 @@ _EVERY_BRANCH: dict[str, Callable[..., Any]] = {
 _EVERY_BRANCH |= dict.fromkeys(_CONDITIONS, lambda a, *_: 0.5 + 0 * a)
 
 
-def probe(program: Program, time: Any, states: NDArray, values: NDArray) -> NDArray:
-    """array[output, point] for states[state, point], taking every branch of every condition at once."""
-    if "_probe" not in program.__dict__:
-        program.__dict__["_probe"] = evaluator(program, np, _EVERY_BRANCH)
-    with np.errstate(all="ignore"):
-        return np.nan_to_num(program.__dict__["_probe"](Point(time, states, values)))
+class Trial(NamedTuple):
+    """A point at which to ask what rates could do: every state is small beside the model's own start, no value is
+    0 or 1 or equal to another, and every branch of every condition is taken at once."""
 
+    time: float
+    amounts: NDArray
+    values: NDArray
 
-def generic_values(values: NDArray, parameters: int) -> NDArray:
-    """Values near these, but with no coincidence: none is 0 or 1, and no two are equal."""
-    noise = np.random.default_rng(0).uniform(0.002, 0.02, len(values))
-    nudged = np.where(values == 0, noise / 100, values * (1 - noise))
-    return np.where(np.arange(len(values)) < parameters, nudged, values)
+    @classmethod
+    def of(cls, model: Model) -> "Trial":
+        values, count, (start, end) = model.values, len(model.states), model.span
+        noise = np.random.default_rng(0).random(len(values) + count)
+        nudge = 0.002 + 0.018 * noise[count:]
+        nudged = np.where(values == 0, nudge / 100, values * (1 - nudge))
+        generic = np.where(np.arange(len(values)) < len(model.structure.parameters), nudged, values)
+        least = np.min(model.start, where=model.start > 0, initial=1.0)
+        return cls(start + 0.0137 * (end - start), _SMALL * least * (1 + noise[:count]) / count, generic)
+
+    @property
+    def spread(self) -> NDArray:
+        """A factor from 1 to 2 for each state, with no two alike."""
+        return self.amounts / self.amounts.max() * 2
+
+    def run(self, program: Program, present: NDArray | bool = True) -> NDArray:
+        """array[output, ...] with the amounts multiplied by present[state, ...]."""
+        if "_probe" not in program.__dict__:
+            program.__dict__["_probe"] = evaluator(program, np, _EVERY_BRANCH)
+        states = (self.amounts * np.transpose(present)).T
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(program.__dict__["_probe"](Point(self.time, states, self.values)))
+
+    def raised_by(self, program: Program, present: NDArray) -> NDArray:
+        """[output, state]: whether adding that state to those present makes the output greater."""
+        found = np.zeros((len(program.outputs), len(present)), bool)
+        wanted = sum(1 << k for k in np.flatnonzero(~present).tolist())
+        used = [bits & wanted for bits in program.states_used]
+        # Outputs that depend on one of the states alone can all be tried at once.
+        if single := [k for k, bits in enumerate(used) if bits.bit_count() == 1]:
+            rises = self._rises(program, present, ~present[:, None])[single, 0]
+            found[single, [used[k].bit_length() - 1 for k in single]] = rises
+        if several := [k for k, bits in enumerate(used) if bits.bit_count() > 1]:
+            involved = reduce(operator.or_, (used[k] for k in several))
+            columns = [k for k in range(len(present)) if involved >> k & 1]
+            each = np.eye(len(present), dtype=bool)[:, columns]
+            found[np.ix_(several, columns)] = self._rises(program.part(several), present, each)
+        return found
+
+    def _rises(self, program: Program, present: NDArray, added: NDArray) -> NDArray:
+        """By the complex step, which sees a slope however small it is beside the output."""
+        before = self.run(program, present)[:, None]
+        after = self.run(program, present[:, None] + added * (1 + 1j * _RELATIVE_STEP))
+        return np.where(before == 0, after != 0, after.imag > _ROUNDING * _RELATIVE_STEP * abs(after.real))
 
 
 def jacobians(
@@ -56,6 +102,12 @@ def jacobians(
         for k in range(0, max(len(states), 1), size)
     ]
     return np.concatenate(parts, axis=1).imag.transpose(1, 0, 2) / _STEP
+
+
+def slopes_along(program: Program, time: float, state: NDArray, values: NDArray, direction: NDArray) -> NDArray:
+    """Each output's slope at one state, in one direction."""
+    size = abs(direction).max()
+    return evaluate(program, Point(time, state + 1j * _STEP * direction / size, values)).imag * size / _STEP
 
 
 def eigenvalues(matrices: NDArray) -> NDArray:

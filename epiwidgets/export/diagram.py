@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 import sympy as sp
 
-from epiwidgets.analysis.stability.terms import drawn_flows
+from epiwidgets.analysis.flows.routes import drawn_flows
 from epiwidgets.language.printing import TextPrinter
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.functions import Choice, Condition

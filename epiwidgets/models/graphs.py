@@ -27,6 +27,16 @@ def leading_to(size: int, edges: Edges, goals: NDArray) -> NDArray:
     )
 
 
+def reached_from(size: int, edges: Edges, starts: NDArray) -> NDArray:
+    """Marks the starts, and every node that can be reached from one."""
+    return leading_to(size, ((b, a) for a, b in edges), starts)
+
+
+def linked_labels(size: int, edges: Edges) -> NDArray:
+    """A label that nodes share when edges join them, whichever way those point."""
+    return scipy.sparse.csgraph.connected_components(_matrix(size, edges), connection="weak")[1]
+
+
 def _matrix(size: int, edges: Edges) -> Any:
     rows, columns = np.array(list(edges), int).reshape(-1, 2).T
     return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))

@@ -6,6 +6,7 @@ repeated part occurs once, so its length is linear in the model's text.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -46,6 +47,21 @@ class Program:
 
     def uses(self, name: str) -> bool:
         return any(operation.name == name for operation in self.operations)
+
+    def part(self, outputs: Iterable[int]) -> "Program":
+        """The program of some of the outputs."""
+        return pruned(self.operations, [self.outputs[k] for k in outputs], self.under_roots)
+
+    @cached_property
+    def states_used(self) -> tuple[int, ...]:
+        """For each output, the states that it depends on, as the bits of a number."""
+        used: list[int] = []
+        for name, args, data in self.operations:
+            bits = 1 << data if name == "state" else 0
+            for operand in args:
+                bits |= used[operand]
+            used.append(bits)
+        return tuple(used[k] for k in self.outputs)
 
 
 def compile_program(structure: Structure, expressions: Iterable[sp.Expr]) -> Program:

@@ -42,9 +42,11 @@ def within(seconds: float, work: Callable[[], _Result], message: str) -> _Result
     try:
         finished.wait(seconds)
     finally:  # also when the user interrupts the kernel
-        if not finished.is_set():
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stop))
-            thread.join(1)
+        # More than once, since a callback of the garbage collector swallows what is raised in it.
+        for _ in range(5):
+            if not finished.is_set():
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stop))
+                finished.wait(0.2)
     if not outcome:
         raise OutOfTime(message)
     succeeded, value = outcome[0]

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.totals import conservation_laws, sampled_rates, within_totals
 from epiwidgets.analysis.probes import eigenvalues
-from epiwidgets.analysis.stability.conservation import conservation_laws, sampled_rates, within_totals
-from epiwidgets.analysis.stability.infection import counters
 from epiwidgets.models.chart import PALETTE, PURPLE, Chart, Line
 from epiwidgets.models.display import Pictured, number_text
 from epiwidgets.models.evaluation import Point, evaluator

@@ -3,14 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.stability.infection import Infection
-from epiwidgets.analysis.stability.terms import SMALL
+from epiwidgets.analysis.flows.infection import Infection
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import rates_program
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.system import system_of
+
+# Stands in for an empty state, so that the terms with it in them show.
+_NEARLY_EMPTY = 1e-4
 
 
 def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
@@ -42,8 +44,8 @@ def has_imports(infection: Infection, model: Model, values: NDArray | None = Non
     state = _some_state(model)
     state[infection.infected] = 0.0
     point = Point(model.span[0], state, model.values if values is None else values)
-    return bool((evaluate(infection.program, point)[: len(infection.infected)] > 0).any())
+    return bool((evaluate(infection.imports, point) > 0).any())
 
 
 def _some_state(model: Model) -> NDArray:
-    return np.random.default_rng(4).uniform(0.5, 1, len(model.states)) * (abs(model.start) + SMALL)
+    return np.random.default_rng(4).uniform(0.5, 1, len(model.states)) * (abs(model.start) + _NEARLY_EMPTY)

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.stability import newton
 from epiwidgets.analysis.stability.diagram import diagram
-from epiwidgets.analysis.stability.disease_free import Fate
+from epiwidgets.analysis.stability.disease_free import Fate, limiting_matrices, strain_radii, threshold
 from epiwidgets.analysis.stability.results import Bifurcation
 from epiwidgets.analysis.stability.steady_states import Grid, SteadyProblem
 from epiwidgets.models.arguments import checked_range, require_known
 from epiwidgets.models.errors import warn
+from epiwidgets.models.graphs import cycle_labels
 from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model
 
@@ -44,7 +46,9 @@ def bifurcation_of_kind(model: Any, parameter: str, bounds: tuple[float, float])
 def _bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
     family = _Compartments(model, parameter, bounds)
     found = family.problem.threshold(model.values[None])
-    if found is not None and found.fate[0] != Fate.SETTLES:
+    if found is not None and found.fate[0] == Fate.DRAINS:
+        warn("Even without the disease the susceptibles run out. The disease-free line shows them as at the start.")
+    elif found is not None and found.fate[0] != Fate.SETTLES:
         warn("Without the disease this population does not settle. The disease-free line shows it at its initial size.")
     shown = [name for name, infected in zip(family.names, family.cases, strict=True) if infected] or family.names[:1]
     return diagram(family, parameter, bounds, shown[-1])
@@ -56,7 +60,9 @@ class _Compartments:
     def __init__(self, model: Model, parameter: str, bounds: tuple[float, float]) -> None:
         self.model = model
         self.direction = np.eye(len(model.values))[model.position(parameter)]
-        self.problem = SteadyProblem(model, self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds)))
+        samples = self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds))
+        self.problem = SteadyProblem(model, samples)
+        self._strains = self._separate_strains(samples) if self.problem.cases.sum() > 1 else []
         self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
         self._linearise = newton.linearisation(model.structure)
 
@@ -66,6 +72,24 @@ class _Compartments:
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray] | None:
         found = self.problem.threshold(self._values(p))
         return found and (found.state[:, self.problem.active], found.r0)
+
+    def strains(self, p: NDArray) -> NDArray:
+        if len(self._strains) < 2:
+            return np.zeros((len(p), 0))
+        with np.errstate(all="ignore"):
+            return strain_radii(*self._matrices(self._values(p)), self._strains)
+
+    def _matrices(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        return limiting_matrices(
+            infection_of(self.model), self.problem.time, threshold(self.model, values).state, values
+        )
+
+    def _separate_strains(self, samples: NDArray) -> list[NDArray]:
+        """Among the infected states, those that infect each other and have new infections."""
+        new, other = ((matrix != 0).any(axis=0) for matrix in self._matrices(samples))
+        labels = cycle_labels(len(new), map(tuple, np.argwhere(new | other)))
+        strains = (np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0]))
+        return [strain for strain in strains if new[np.ix_(strain, strain)].any()]
 
     def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
         problem, values = self.problem, self._values(p)

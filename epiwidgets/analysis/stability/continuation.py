@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.02, 1e-11
 _MAX_POINTS = 3000
+# A step is too long if the tangent turns so far that its product with the last one falls below this.
+_SMOOTH = 0.993
+# How far past a corner to look for the other side of it: first just beyond the shortest step, then further.
+_PAST_A_CORNER = (1e-9, 1e-7)
+# Eigenvalues that differ by this share on the two sides of a point have jumped there.
+_JUMP = 1e-4
 # Below this scaled prevalence a branch has met the disease-free state.
 EXTINCT = 1e-7
 
@@ -20,6 +26,10 @@ class Curve(Protocol):
     """The equations G(u) = 0. The parameter runs over [0, 1]. `cases` marks the infected among the states."""
 
     cases: NDArray
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether all the work that may be done on it has been done."""
 
     def linearise(self, u: NDArray) -> tuple[NDArray, NDArray]:
         """G, and its slopes in u."""
@@ -32,18 +42,17 @@ class Station(NamedTuple):
     u: NDArray
     tangent: NDArray
     rising: int
+    stable: bool
     # "fold", "branch", "hopf", "lost" where the curve could not be followed further, or "".
     kind: str = ""
+    corner: bool = False
 
 
 def follow(curve: Curve, start: NDArray) -> list[Station]:
     """The curve through `start`, both ways, to where it leaves the range or the feasible region, or closes."""
-    slopes = curve.linearise(start)[1]
-    if not np.isfinite(slopes).all():
+    if (tangent := _tangent(curve, start)) is None:
         return []
-    tangent = np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), 1e-300))[2][-1]
-    tangent *= 1 if tangent[-1] >= 0 else -1
-    first = Station(start, tangent, _rising(curve, start))
+    first = _station(curve, start, tangent if tangent[-1] >= 0 else -tangent)
     onward, closed = _march(curve, first)
     back = [] if closed else _march(curve, first._replace(tangent=-tangent))[0][:0:-1]
     return _with_special_points(curve, [*(s._replace(tangent=-s.tangent) for s in back), *onward])
@@ -56,8 +65,16 @@ def distance_to(stations: list[Station], u: NDArray) -> float:
     return float(np.linalg.norm(a + along[:, None] * chords - u, axis=1).min())
 
 
-def _rising(curve: Curve, u: NDArray) -> int:
-    return int((curve.growth_rates(u).real > 0).sum())
+def _tangent(curve: Curve, u: NDArray) -> NDArray | None:
+    slopes = curve.linearise(u)[1]
+    if not np.isfinite(slopes).all():
+        return None
+    return np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), 1e-300))[2][-1]
+
+
+def _station(curve: Curve, u: NDArray, tangent: NDArray) -> Station:
+    growth = curve.growth_rates(u).real
+    return Station(u, tangent, int((growth > 0).sum()), bool((growth < 0).all()))
 
 
 def _correct(curve: Curve, guess: NDArray, normal: NDArray) -> tuple[NDArray, NDArray] | None:
@@ -81,21 +98,26 @@ def _correct(curve: Curve, guess: NDArray, normal: NDArray) -> tuple[NDArray, ND
 
 def _at(curve: Curve, base: Station, length: float) -> Station | None:
     found = _correct(curve, base.u + length * base.tangent, base.tangent)
-    return found and Station(*found, _rising(curve, found[0]))
+    return found and _station(curve, *found)
 
 
 def _march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
     """The stations from `first` on, and whether they came back to it."""
     stations, length = [first], _LONGEST_STEP / 4
-    while len(stations) < _MAX_POINTS and length > _SHORTEST_STEP:
+    while len(stations) < _MAX_POINTS and not curve.exhausted:
         last = stations[-1]
+        if length <= _SHORTEST_STEP:
+            if (beyond := _round_a_corner(curve, last)) is None:
+                break
+            stations.append(last := beyond)
+            length = _LONGEST_STEP / 4
         if curve.cases.any():  # features near the disease-free state are as small as the prevalence there
             prevalence, change = last.u[:-1][curve.cases].sum(), last.tangent[:-1][curve.cases].sum()
             if prevalence < EXTINCT and change < 0:
                 return stations, False
             length = min(length, 0.4 * prevalence / max(abs(change), 1e-12))
         new = _at(curve, last, length)
-        if new is None or new.tangent @ last.tangent < 0.993 or np.linalg.norm(new.u - last.u) > 1.05 * length:
+        if new is None or new.tangent @ last.tangent < _SMOOTH or np.linalg.norm(new.u - last.u) > 1.05 * length:
             length /= 2
             continue
         if (edge := _edge(curve, last, new)) is not None:
@@ -109,6 +131,24 @@ def _march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
         stations.append(new)
         length = min(1.5 * length, _LONGEST_STEP * max(1.0, abs(new.u).max() / 2))
     return [*stations[:-1], stations[-1]._replace(kind="lost")], False
+
+
+def _round_a_corner(curve: Curve, last: Station) -> Station | None:
+    """The first station on the other side, if what stopped the march is a corner such as min(I, beds) makes."""
+    for distance in _PAST_A_CORNER:
+        tangent = _tangent(curve, last.u + distance * last.tangent)
+        if tangent is None or abs(tangent @ last.tangent) >= _SMOOTH:
+            continue
+        # One way along the new tangent leads back to the old side, where the tangent is the old one again.
+        for onward in (tangent, -tangent):
+            new = _at(curve, last._replace(tangent=onward), distance)
+            if (
+                new is not None
+                and new.tangent @ onward > (1 + _SMOOTH) / 2
+                and np.linalg.norm(new.u - last.u) < 2 * distance
+            ):
+                return new
+    return None
 
 
 def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
@@ -129,13 +169,13 @@ def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
     if found is None:
         return []
     # Where a state reaches zero an eigenvalue does too, so its sign there is noise.
-    return [Station(*found, _rising(curve, found[0]) if k == len(new.u) - 1 else last.rising)]
+    return [_station(curve, *found) if k == len(new.u) - 1 else Station(*found, last.rising, last.stable)]
 
 
 def _with_special_points(curve: Curve, stations: list[Station]) -> list[Station]:
     marked = stations[:1]
     for a, b in pairwise(stations):
-        marked += [*_between(curve, a, b), b]
+        marked += [*([] if curve.exhausted else _between(curve, a, b)), b]
     return marked
 
 
@@ -143,8 +183,13 @@ def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Stati
     def near_zero(station: Station) -> bool:
         return bool(curve.cases.any() and station.u[:-1][curve.cases].sum() < 10 * EXTINCT)
 
-    if a.tangent[-1] * b.tangent[-1] < 0 and not near_zero(a) and not near_zero(b):
+    turns = a.tangent[-1] * b.tangent[-1] < 0
+    if a.tangent @ b.tangent < _SMOOTH and np.linalg.norm(a.u - b.u) < 2 * _PAST_A_CORNER[-1]:
+        return [_at_a_corner(a, b)] if turns or a.rising != b.rising else []
+    if turns and not near_zero(a) and not near_zero(b):
         before, after = _bisect(curve, a, b, lambda station: station.tangent[-1] > 0)
+        if _jumps(curve, before, after):
+            return [_at_a_corner(before, after)]
         if abs(before.rising - after.rising) > 1:
             return [before._replace(kind="fold")]
         sides = (_at(curve, before, -1e-6), _at(curve, after, 1e-6)) if depth == 0 else (None, None)
@@ -156,7 +201,20 @@ def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Stati
     before, after = _bisect(curve, a, b, lambda station: station.rising == a.rising)
     rates = curve.growth_rates(before.u)
     kind = "hopf" if rates[np.argmin(abs(rates.real))].imag != 0 else "branch"
-    return [before._replace(kind=kind), *_between(curve, after, b, depth + 1)]
+    point = _at_a_corner(before, after) if _jumps(curve, before, after) else before._replace(kind=kind)
+    return [point, *_between(curve, after, b, depth + 1)]
+
+
+def _jumps(curve: Curve, before: Station, after: Station) -> bool:
+    if np.linalg.norm(before.u - after.u) > _PAST_A_CORNER[0]:  # the bisection stopped short, as at a branch point
+        return False
+    rates = [curve.growth_rates(station.u).real for station in (before, after)]
+    return bool(abs(rates[0] - rates[1]).max() > _JUMP * abs(curve.growth_rates(before.u)).max() > 0)
+
+
+def _at_a_corner(before: Station, after: Station) -> Station:
+    turns, pair = before.tangent[-1] * after.tangent[-1] < 0, (before.rising - after.rising) % 2 == 0
+    return before._replace(kind="fold" if turns else "hopf" if pair else "branch", corner=True)
 
 
 def _bisect(curve: Curve, a: Station, b: Station, side: Callable[[Station], Any]) -> tuple[Station, Station]:

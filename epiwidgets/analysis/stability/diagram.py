@@ -1,7 +1,9 @@
 """Puts a bifurcation diagram together from seeds and curves, for any kind of model."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,8 @@ from epiwidgets.analysis.stability.results import Bifurcation, Branch, SpecialPo
 from epiwidgets.models.errors import warn
 
 _GRID = np.linspace(0, 1, 201)
+# The most evaluations of the equations for one diagram. A branch with its special points takes about a thousand.
+MAX_EVALUATIONS = 40_000
 
 
 class Family(Protocol):
@@ -23,6 +27,9 @@ class Family(Protocol):
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray] | None:
         """states[k] and R0[k], with NaN where there is none; or None if the model has no such state."""
 
+    def strains(self, p: NDArray) -> NDArray:
+        """R0[k, strain] for each strain by itself; no columns if there is only one."""
+
     def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
         """Parameter values with a steady state each, other than the disease-free one."""
 
@@ -30,6 +37,15 @@ class Family(Protocol):
         """The equations of those states, and their slopes in (y, p)."""
 
     def growth_rates(self, y: NDArray, p: float) -> NDArray: ...
+
+
+class _Crossing(NamedTuple):
+    """A place on the disease-free branch where `number`, which is R0 or that of one strain, passes 1."""
+
+    value: float
+    state: NDArray
+    number: Callable[[NDArray], NDArray]
+    leading: bool
 
 
 class _Scaled:
@@ -40,12 +56,18 @@ class _Scaled:
         largest = abs(states).max(axis=0)
         self.scale = np.append(np.where(largest > 0, largest, largest.max() or 1.0), bounds[1] - bounds[0])
         self.origin = np.append(np.zeros(len(largest)), bounds[0])
+        self.evaluations = 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.evaluations >= MAX_EVALUATIONS
 
     def point(self, u: NDArray) -> tuple[NDArray, float]:
         plain = self.origin + self.scale * u
         return plain[:-1], float(plain[-1])
 
     def linearise(self, u: NDArray) -> tuple[NDArray, NDArray]:
+        self.evaluations += 1
         g, slopes = self.family.linearise(*self.point(u))
         return g, slopes * self.scale
 
@@ -56,11 +78,11 @@ class _Scaled:
 def diagram(family: Family, parameter: str, bounds: tuple[float, float], shown: str) -> Bifurcation:
     low, width = bounds[0], bounds[1] - bounds[0]
     trunk, crossings = _disease_free_branch(family, low + width * _GRID)
-    beside = [p + side * width for p, _ in crossings for side in (-1e-3, -1e-5, 1e-5, 1e-3)]
+    beside = [p + side * width for p, *_ in crossings for side in (-1e-3, -1e-5, 1e-5, 1e-3)]
     places = np.unique(np.clip([*(low + width * _GRID[::4]), *beside], *bounds))
     seeds = sorted(family.seeds(places), key=lambda seed: -seed[1][family.cases].sum())
     branches, points, notes = [trunk] if trunk else [], list[SpecialPoint](), list[str]()
-    directions = dict.fromkeys(p for p, _ in crossings)
+    directions = {crossing.value: "" for crossing in crossings}
     curve = _Scaled(family, bounds, np.array([y for _, y in seeds] or [np.ones(len(family.names))]))
     for stations in _distinct_curves(curve, seeds):
         branch, special = _branch(family, curve, stations, crossings, directions)
@@ -68,38 +90,61 @@ def diagram(family: Family, parameter: str, bounds: tuple[float, float], shown: 
         points += [point for point in special if not any(_same(point, other, curve) for other in points)]
         lost = (curve.point(station.u)[1] for station in stations if station.kind == "lost")
         notes += [f"A branch could not be followed past {parameter} = {p:.6g}." for p in lost]
-    points += [_point(family, "branch", p, y, (directions[p] or "").partition("-")[0]) for p, y in crossings]
+    points += [_point(family, "branch", p, y, directions[p].partition("-")[0]) for p, y, *_ in crossings]
+    if curve.exhausted:
+        notes.append(
+            f"This diagram took more than {MAX_EVALUATIONS:,} evaluations, so branches and points may be missing. "
+            f"Try a narrower range of {parameter}."
+        )
     for note in notes:
         warn(note)
-    direction = ", ".join(dict.fromkeys(filter(None, directions.values())))
+    direction = ", ".join(dict.fromkeys(filter(None, (directions[c.value] for c in crossings if c.leading))))
     ordered = tuple(sorted(points, key=lambda point: point.value))
     return Bifurcation(parameter, bounds, tuple(branches), ordered, direction, shown, tuple(notes))
 
 
-def _disease_free_branch(family: Family, grid: NDArray) -> tuple[Branch | None, list[tuple[float, NDArray]]]:
-    """The branch, and the places on it where R0 crosses 1."""
+def _disease_free_branch(family: Family, grid: NDArray) -> tuple[Branch | None, list[_Crossing]]:
+    """The branch, and the places on it where R0, or that of a strain, crosses 1."""
     found = family.disease_free(grid)
     if found is None or np.isnan(found[1]).all():
         return None, []
-    lookup: Callable[[Any], Any] = family.disease_free
+    numbers: dict[float, Callable[[NDArray], NDArray]] = dict.fromkeys(
+        _roots(partial(_r0, family), grid, found[1]), partial(_r0, family)
+    )
+    leading = list(numbers)
+    for k, on_grid in enumerate(family.strains(grid).T):
+
+        def of_strain(p: NDArray, k: int = k) -> NDArray:
+            return family.strains(p)[:, k]
+
+        for root in _roots(of_strain, grid, on_grid):
+            if all(abs(root - known) > 1e-9 * np.ptp(grid) for known in numbers):
+                numbers[root] = of_strain
+    values = np.unique([*grid[~np.isnan(found[1])], *numbers])
+    states, r0 = family.disease_free(values) or found
+    stable = (r0 < 1) | np.isin(values, leading)
+    branch = Branch(values, dict(zip(family.names, states.T, strict=True)), stable, r0, True)
+    return branch, [_Crossing(p, states[values.searchsorted(p)], number, p in leading) for p, number in numbers.items()]
+
+
+def _roots(number: Callable[[NDArray], NDArray], grid: NDArray, on_grid: NDArray) -> list[float]:
+    """Where the number is 1."""
 
     def excess(p: float) -> float:
-        return float(np.fmin(lookup(np.array([p]))[1][0], 2) - 1)
+        return float(np.fmin(number(np.array([p]))[0], 2) - 1)
 
-    below, known = found[1] < 1, ~np.isnan(found[1])
+    below, known = on_grid < 1, ~np.isnan(on_grid)
     cells = np.flatnonzero((below[1:] != below[:-1]) & known[1:] & known[:-1])
     roots = [brentq(excess, grid[k], grid[k + 1], xtol=1e-15 * np.ptp(grid), rtol=1e-15, maxiter=200) for k in cells]
-    # R0 can also jump across 1, as it does where the power in I^p passes 1.
-    roots = [root for root in roots if abs(excess(root)) < 1e-6]
-    values = np.unique([*grid[known], *roots])
-    states, r0 = lookup(values)
-    branch = Branch(values, dict(zip(family.names, states.T, strict=True)), (r0 < 1) | np.isin(values, roots), r0, True)
-    return branch, [(root, states[values.searchsorted(root)]) for root in roots]
+    # It can also jump across 1, as it does where the power in I^p passes 1.
+    return [root for root in roots if abs(excess(root)) < 1e-6]
 
 
 def _distinct_curves(curve: _Scaled, seeds: list[tuple[float, NDArray]]) -> list[list[Station]]:
     curves: list[list[Station]] = []
     for p, y in seeds:
+        if curve.exhausted:
+            break
         u = (np.append(y, p) - curve.origin) / curve.scale
         singular = (curve.growth_rates(u) == 0).any() if all(distance_to(c, u) > 1.5e-3 for c in curves) else True
         if not singular and len(stations := follow(curve, u)) > 1:
@@ -108,30 +153,32 @@ def _distinct_curves(curve: _Scaled, seeds: list[tuple[float, NDArray]]) -> list
 
 
 def _branch(
-    family: Family, curve: _Scaled, stations: list[Station], crossings: list[tuple[float, NDArray]], directions: dict
+    family: Family, curve: _Scaled, stations: list[Station], crossings: list[_Crossing], directions: dict[float, str]
 ) -> tuple[Branch, list[SpecialPoint]]:
     """Ends that reach the disease-free state are joined to it, and `directions` learns which way they leave it."""
     places = [curve.point(station.u) for station in stations]
-    stable = [station.rising == 0 for station in stations]
+    stable = [station.stable for station in stations]
+    neutral = np.array([not (station.stable or station.rising or station.kind) for station in stations])
     for k, station in enumerate(stations):
         if station.kind in ("fold", "hopf", "branch"):  # on the edge; drawn with its stable side
-            stable[k] = any(other.rising == 0 for other in stations[max(k - 1, 0) : k + 2 : 2])
+            stable[k] = any(other.stable for other in stations[max(k - 1, 0) : k + 2 : 2])
     special = [
-        _point(family, s.kind, p, y) for s, (y, p) in zip(stations, places, strict=True) if s.kind not in ("", "lost")
+        replace(_point(family, s.kind, p, y), corner=s.corner)
+        for s, (y, p) in zip(stations, places, strict=True)
+        if s.kind not in ("", "lost")
     ]
     for end, inward in ((0, 1), (-1, -1)):
         prevalence = np.array([station.u[:-1][curve.cases].sum() for station in stations[::inward]])
-        nearest = min(crossings, key=lambda crossing: abs(crossing[0] - places[end][1]), default=None)
-        if nearest and prevalence[0] < 2 * EXTINCT and abs(nearest[0] - places[end][1]) < 1e-3 * curve.scale[-1]:
+        nearest = min(crossings, key=lambda crossing: abs(crossing.value - places[end][1]), default=None)
+        if nearest and prevalence[0] < 2 * EXTINCT and abs(nearest.value - places[end][1]) < 1e-3 * curve.scale[-1]:
             a_little_way = places[::inward][int(np.argmax(prevalence > 100 * EXTINCT))][1]
-            forward = _r0(family, [a_little_way])[0] > 1
+            forward = nearest.number(np.array([a_little_way]))[0] > 1
             folds = any(point.kind == "fold" for point in special)
-            directions[nearest[0]] = "backward" if not forward else "forward-backward" if folds else "forward"
-            places[end] = nearest[1], nearest[0]
+            directions[nearest.value] = "backward" if not forward else "forward-backward" if folds else "forward"
+            places[end] = nearest.state, nearest.value
     states, values = np.maximum([y for y, _ in places], 0.0), np.array([p for _, p in places])
-    return Branch(
-        values, dict(zip(family.names, states.T, strict=True)), np.array(stable), _r0(family, values)
-    ), special
+    named = dict(zip(family.names, states.T, strict=True))
+    return Branch(values, named, np.array(stable), _r0(family, values), neutral=neutral), special
 
 
 def _r0(family: Family, values: Any) -> NDArray:

@@ -6,12 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.infection import Infection, infection_of
+from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
+from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, solve_each
-from epiwidgets.analysis.stability.infection import Infection, counters
 from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.graphs import linked_labels
+from epiwidgets.models.model import Model
 from epiwidgets.models.program import initial_program
 
 _MAX_ITERATIONS = 400
+# What changes by this factor between the usual trace of infection and a larger one has the limit 0 or infinity.
+_COARSE_TRACE, _STILL_MOVING = 1e-50, 1.001
+# The susceptibles have run out when a few cases, this share of the population, infect this much less than at first.
+_FEW, _RUN_OUT = 1e-12, 1e-9
 
 
 class Fate(IntEnum):
@@ -21,28 +30,37 @@ class Fate(IntEnum):
     DIES_OUT = 1
     GROWS = 2
     UNKNOWN = 3
+    # Its susceptibles run out and none replace them, as under vaccination with no births and no waning.
+    DRAINS = 4
 
 
 class Threshold(NamedTuple):
-    """`r0` is NaN where it is undefined. `growth` is the rate at which a trace of infection grows."""
+    """`r0` is taken at `state`, and is NaN where it is undefined. `growth` is the rate at which a trace of infection
+    grows there. Without the disease the population goes from `start`, the infected put back, to `settled`."""
 
     state: NDArray
     fate: NDArray
     r0: NDArray
     growth: NDArray
+    start: NDArray
+    settled: NDArray
 
 
-def threshold(infection: Infection, time: float, values: NDArray) -> Threshold:
-    start = returned_start(infection, values)
+def threshold(model: Model, values: NDArray) -> Threshold:
+    infection, time = infection_of(model), model.span[0]
+    origins = origins_of(model, infection)
+    typed_start = evaluate(initial_program(model.structure), Point(0.0, None, values.T)).T
+    start = origins.returned(infection.infected, typed_start)
     with np.errstate(all="ignore"):
-        state, fate = _settle(infection, time, start, values)
+        settled, fate = _settle(infection, time, start, values)
+        state, settles = settled.copy(), fate == Fate.SETTLES
+        drained = _drained(infection, origins, time, start, settled, values)
+        nobody_left = ~(settled * ~counters(model.structure)).any(axis=1) & start.any(axis=1)
+        fate[drained], state[drained] = Fate.DRAINS, start[drained]
         r0, growth = _next_generation(infection, time, state, values)
-        active = ~counters(infection.structure)
-        gone = (
-            (fate == Fate.SETTLES)
-            & start.any(axis=1)
-            & ~np.where(np.isnan(r0)[:, None], state * active, state).any(axis=1)
-        )
+        # Susceptibles who have no state are still there when every state is empty.
+        empty = ~settled.any(axis=1) & (REMAINDER not in origins.states)
+        gone = settles & start.any(axis=1) & (empty | (nobody_left & np.isnan(r0)))
         if gone.any():
             fate[gone], state[gone] = Fate.DIES_OUT, start[gone]
             r0[gone], growth[gone] = _next_generation(infection, time, start[gone], values[gone])
@@ -51,17 +69,45 @@ def threshold(infection: Infection, time: float, values: NDArray) -> Threshold:
             rescaled = _next_generation(infection, time, state[grows], values[grows])[0]
             r0[grows] = np.where(np.isclose(rescaled, r0[grows], rtol=1e-9), r0[grows], np.nan)
     r0[fate == Fate.UNKNOWN] = np.nan
-    return Threshold(state, fate, r0, growth)
+    return Threshold(state, fate, r0, growth, start, settled)
 
 
-def returned_start(infection: Infection, values: NDArray) -> NDArray:
-    """The initial state, with the infected back among the susceptibles that they came from."""
-    start = evaluate(initial_program(infection.structure), Point(0.0, None, values.T)).T.copy()
-    for state, origin in zip(infection.infected, infection.origins, strict=True):
-        if origin >= 0:
-            start[:, origin] += start[:, state]
-        start[:, state] = 0.0
-    return start
+def _drained(
+    infection: Infection, origins: Origins, time: float, start: NDArray, settled: NDArray, values: NDArray
+) -> NDArray:
+    """Whether those whom the disease mainly infects run out, in a population into which nobody is born."""
+    net, drained = infection.network, np.zeros(len(start), bool)
+    if not len(moved := np.flatnonzero((settled != start).any(axis=1))):
+        return drained
+    size = abs(start[moved]).sum(axis=1, keepdims=True)
+    ill = net.marked(infection.infected)
+    cases = _FEW * np.where(size > 0, size, 1.0) * ill
+    first, last, without = (
+        evaluate(net.routes.program, Point(time, state.T, values[moved].T))
+        for state in (start[moved] + cases, settled[moved] + cases, settled[moved])
+    )
+    from_remainder = net.tied(Tie.REMAINDER)
+    shared_total = [(a, b) for a in net.target[from_remainder][:1] for b in net.target[from_remainder]]
+    populations = linked_labels(net.size, net.steps(net.tied(Tie.WHOLE, Tie.PART)) + shared_total)
+    inflows = (net.target >= 0) & net.tied(Tie.NONE, Tie.SCALED)
+    for origin in set(origins.states.tolist()) - {NOWHERE}:
+        entries = infection.entries & ((net.source == origin) if origin >= 0 else from_remainder)
+        members = populations == populations[origin if origin >= 0 else net.target[entries][0]]
+        closed = ~(without[inflows & net.ends_in(members & ~counters(net.structure))] > 0).any(axis=0)
+        # With no state to look at, the rate at which they are vaccinated tells how many are left.
+        vaccination = from_remainder & net.spontaneous & ~net.ends_in(ill)
+        left = (
+            (start[moved, origin], settled[moved, origin])
+            if origin >= 0
+            else (first[vaccination].sum(axis=0), without[vaccination].sum(axis=0))
+        )
+        before, after = first[entries].sum(axis=0), last[entries].sum(axis=0)
+        drained[moved] |= closed & (_ran_out(before, after) | _ran_out(*left))
+    return drained
+
+
+def _ran_out(before: NDArray, after: NDArray) -> NDArray:
+    return (before > 0) & (after <= _RUN_OUT * before)
 
 
 def _settle(infection: Infection, time: float, start: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
@@ -86,6 +132,7 @@ def _settle(infection: Infection, time: float, start: NDArray, values: NDArray) 
         h[rows] = np.minimum(np.where(np.isnan(h[rows]), first, 4 * h[rows]), _longest_step(slopes))
         step = solve_each(np.eye(len(healthy)) / h[rows, None, None] - slopes, f[..., None])[..., 0]
         overshot = ((y + step < -1e-12 * size[rows, None]) & (y >= 0) & active).any(axis=1)
+        overshot |= ~np.isfinite(step).all(axis=1)
         h[rows[overshot]] /= 16
         state[np.ix_(rows, healthy)] = np.where(overshot[:, None], y, y + step)
     return np.where(abs(state) < 1e-14 * size[:, None], 0.0, state), fate
@@ -111,13 +158,28 @@ def linearised(
     return both[:, :count], both[:, :count] - both[:, count:]
 
 
+def limiting_matrices(infection: Infection, time: float, state: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
+    """F and V as the trace goes to zero: an entry that still moves with it, as under I^0.7, is 0 or infinite."""
+    with np.errstate(all="ignore"):
+        fine, coarse = (np.array(linearised(infection, time, state, values, trace)) for trace in (TRACE, _COARSE_TRACE))
+        limit = np.where(abs(fine) > _STILL_MOVING * abs(coarse), np.inf * fine, fine)
+    new, other = np.where(abs(coarse) > _STILL_MOVING * abs(fine), 0.0, limit) + 0.0
+    return new, other
+
+
+def strain_radii(new: NDArray, other: NDArray, strains: list[NDArray]) -> NDArray:
+    """radii[set, strain], where each strain is the positions of some infected states."""
+    blocks = ([matrix[:, strain][:, :, strain] for matrix in (new, other)] for strain in strains)
+    return np.column_stack([generation_radius(*block) for block in blocks])
+
+
 def _next_generation(infection: Infection, time: float, state: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
     new, other = linearised(infection, time, state, values)
     r0, growth = generation_radius(new, other), eigenvalues(new - other)[:, 0].real
     if infection.program.uses("root") or infection.program.uses("power"):
         # Under a power such as I^0.7, R0 depends on how small the trace is, and its limit is 0 or infinity.
-        coarser = generation_radius(*linearised(infection, time, state, values, 1e-50))
-        r0 = np.where(r0 > 1.001 * coarser, np.inf, np.where(r0 < 0.999 * coarser, 0.0, r0))
+        coarser = generation_radius(*linearised(infection, time, state, values, _COARSE_TRACE))
+        r0 = np.where(r0 > _STILL_MOVING * coarser, np.inf, np.where(coarser > _STILL_MOVING * r0, 0.0, r0))
         growth = np.where(np.isinf(r0), np.maximum(growth, 1.0), np.where(r0 == 0, -abs(growth), growth))
     # The split into F and V is sound only if R0 and the growth rate tell the same story.
     agree = ((r0 < 1) == (growth < 0)) | (abs(r0 - 1) < 1e-9) | (growth == 0)
@@ -135,4 +197,15 @@ def generation_radius(new: NDArray, other: NDArray) -> NDArray:
         leak = (1e-15 * scale[stuck, None, None] + 1e-300) * np.eye(new.shape[1])
         generation[stuck] = solve_each(other[stuck] + leak, new[stuck])
     radius = abs(eigenvalues(generation)).max(axis=1)
-    return np.where(radius > 1e13, np.inf, radius)
+    return np.where((radius > 1e13) | (multiply_unaided(other) & ~np.isnan(radius)), np.inf, radius)
+
+
+def multiply_unaided(other: NDArray) -> NDArray:
+    """Whether the infected states grow with no new infections at all, as bacteria may in water."""
+    diagonal = np.einsum("kii->ki", other)
+    bound = (abs(other).sum(axis=1) - abs(diagonal) - diagonal).max(axis=1, initial=0)
+    noise = 1e-12 * abs(diagonal).max(axis=1, initial=0)
+    grows = bound > noise
+    if grows.any():
+        grows[grows] = eigenvalues(-other[grows])[:, 0].real > noise[grows]
+    return grows

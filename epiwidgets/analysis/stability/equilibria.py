@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.stability.conservation import counted_in
+from epiwidgets.analysis.flows.totals import counted_in
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold
 from epiwidgets.analysis.stability.results import Equilibria, Equilibrium
 from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Found, Grid, SteadyProblem
@@ -46,29 +46,25 @@ def _equilibria_of_compartments(model: Model) -> Equilibria:
 def _disease_free(problem: SteadyProblem, found: Threshold | None, sizes: NDArray, tries: int) -> list[Equilibrium]:
     if found is None:
         return []
-    values, settled = problem.model.values[None], found.state[:, problem.active]
-    if found.fate[0] != Fate.SETTLES:
+    values, grid = problem.model.values[None], Grid(problem, problem.model.values[None], sizes, 1)
+    if found.fate[0] in (Fate.SETTLES, Fate.DRAINS):
+        grid.add(problem.verified(Found(np.zeros(1, int), found.settled[:, problem.active]), values, sizes))
+    else:
         warn(
             "Without the disease this population grows or dies out, so it has no disease-free equilibrium to speak of."
         )
-    elif problem.free_to_drift(settled, values)[0]:
+    if len(settled := grid.found.states) and problem.free_to_drift(settled, values)[0]:
         members = np.flatnonzero(counted_in(problem.model, problem.sampled_rates))
-        counted = {problem.model.states[k]: float(found.state[0, k]) for k in members}
+        counted = {problem.model.states[k]: float(found.settled[0, k]) for k in members}
         return [_equilibrium(problem, settled[0], True, counted, continuum=True)]
-    grid = Grid(problem, values, sizes, 1)
-    if found.fate[0] == Fate.SETTLES:
-        grid.add(Found(np.zeros(1, int), settled))
     grid.add(problem.search(values, sizes, tries // 8, diseased=False))
     return [_equilibrium(problem, y, True) for y in grid.found.states if _is_defined(problem, y)]
 
 
 def _is_defined(problem: SteadyProblem, y: NDArray) -> bool:
     """An empty population is no equilibrium of a model that divides by its size."""
-    full = np.zeros(len(problem.model.states))
-    full[problem.active] = y
-    return bool(
-        np.isfinite(evaluate(rates_program(problem.structure), Point(problem.time, full, problem.model.values))).all()
-    )
+    point = Point(problem.time, problem.in_full(y[None])[0], problem.model.values)
+    return bool(np.isfinite(evaluate(rates_program(problem.structure), point)).all())
 
 
 def _equilibrium(
@@ -82,7 +78,7 @@ def _equilibrium(
     spectrum = problem.eigenvalues(y[None], model.values[None])[0]
     amounts = dict(zip((model.states[k] for k in problem.active), y.tolist(), strict=True)) | (counted or {})
     # Along a continuum nothing pulls back or pushes away, which is no instability.
-    stable = bool((spectrum.real <= 0).all() if continuum else (spectrum.real < 0).all())
+    stable = bool(((spectrum.real < 0) | (continuum & (spectrum == 0))).all())
     state = {name: amounts[name] for name in model.states if name in amounts}
     return Equilibrium(
         state, spectrum, stable, disease_free, continuum, kind="" if problem.infection else "equilibrium"

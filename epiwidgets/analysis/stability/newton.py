@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.stability.infection import counters
+from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.program import initial_program, rates_program
 from epiwidgets.models.structure import Structure, per_structure
@@ -58,7 +58,7 @@ def _root_finder(structure: Structure) -> Any:
             return jnp.maximum(y + step, 0.02 * y), jnp.where(close | lost, _MAX_ITERATIONS, count + 1), close
 
         y, _, close = jax.lax.while_loop(lambda c: c[1] < _MAX_ITERATIONS, iterate, (row[:n], 0, False))
-        return jnp.where(close & (y < 1e9 * size).all(), jnp.where(y < 1e-13 * size, 0.0, y), np.nan)
+        return jnp.where(close & (y < 1e13 * size).all(), jnp.where(y < 1e-13 * size, 0.0, y), np.nan)
 
     return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
 

@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.contours import level_curve
-from epiwidgets.analysis.stability.conservation import conservation_laws, keeps_its_total, sampled_rates
-from epiwidgets.analysis.stability.infection import NoDisease, counters, infection_of
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.infected import NoDisease
+from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.flows.origins import origins_of
+from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
 from epiwidgets.models.axes import round_up
 from epiwidgets.models.chart import GREY, Layer, Line
 from epiwidgets.models.evaluation import Point, evaluate
@@ -60,7 +63,7 @@ def usual_axes(model: Model) -> tuple[str, str]:
         infection = infection_of(model)
     except NoDisease:
         return model.states[0], model.states[1]
-    return model.states[max(infection.origins[-1], 0)], model.states[infection.infected[-1]]
+    return model.states[max(origins_of(model, infection).states[-1], 0)], model.states[infection.infected[-1]]
 
 
 def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.stability import results
 from epiwidgets.analysis.stability.disease_free import Fate
-from epiwidgets.analysis.stability.infection import infection_of
 from epiwidgets.analysis.stability.results import Region
 from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, SteadyProblem
 from epiwidgets.models.arguments import finite_values
@@ -95,7 +95,7 @@ def _region_of_compartments(model: Model, x: MapAxis, y: MapAxis, **options: Any
     regime = _classified(grid, found.r0, burns_out)
     if (doubtful := (regime == results.UNDETERMINED) & (found.r0 > 1)).any():
         drifts = problem.free_to_drift(found.state[np.ix_(doubtful, problem.active)], values[doubtful])
-        burns_out[doubtful] = drifts | (found.fate[doubtful] == Fate.DIES_OUT)
+        burns_out[doubtful] = drifts | np.isin(found.fate[doubtful], (Fate.DIES_OUT, Fate.DRAINS))
     if (doubtful := (regime == results.UNDETERMINED) & ~np.isnan(found.r0)).any():
         grid.fill(int(np.clip(20_000 // doubtful.sum(), 4, 200)) * (doubtful & ~burns_out), seed=1)
         regime = _classified(grid, found.r0, burns_out)

@@ -6,22 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.probes import TRACE
-from epiwidgets.analysis.stability.autonomy import depends_on_time, has_imports
-from epiwidgets.analysis.stability.disease_free import Fate, generation_radius, linearised, threshold
-from epiwidgets.analysis.stability.infection import infection_of
-from epiwidgets.models.errors import EpiError, ModelError, collect_warnings, warn
+from epiwidgets.analysis.stability.autonomy import has_imports
+from epiwidgets.analysis.stability.disease_free import generation_radius, linearised
+from epiwidgets.analysis.stability.threshold_checks import checked_threshold
+from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.evaluation import Point, evaluate, evaluator
 from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.solve import solve
-
-_REMARKS = {
-    Fate.DIES_OUT: "Without the disease this population dies out, so R₀ is taken at its initial size.",
-    Fate.GROWS: "Without the disease this population grows without bound; R₀ is that of its lasting proportions.",
-}
 
 
 @singledispatch
@@ -32,22 +28,12 @@ def r0(model: Any, symbolic: bool = False) -> Any:
 
 @r0.register
 def _r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
-    infection = infection_of(model)
-    found = threshold(infection, model.span[0], model.values[None])
-    fate, value = Fate(found.fate[0]), float(found.r0[0])
-    if np.isnan(value):
-        raise ModelError(_why_undefined(model, fate))
-    if depends_on_time(model):
-        warn(f"The rates change with time, so R₀ is taken at the start, t = {model.span[0]:g}.")
-    if fate in _REMARKS:
-        warn(_REMARKS[fate])
-    if has_imports(infection, model):
-        warn("Infection also comes in from outside, so it never dies out. R₀ leaves those cases out.")
+    found = checked_threshold(model)
     if not symbolic:
-        return value
+        return float(found.r0[0])
     from epiwidgets.analysis.stability.symbolic_r0 import symbolic_r0
 
-    return symbolic_r0(model, infection, found)
+    return symbolic_r0(model, found)
 
 
 def r0_or_nan(model: Any, values: Mapping[str, float] | None = None) -> float:
@@ -65,19 +51,6 @@ def parameters_behind_r0(model: Any) -> Iterator[str]:
     for name in list(model.parameters)[:12]:
         if abs(r0_or_nan(model, {name: 0.9 * model.parameters[name] or 0.01}) - value) > 1e-9 * value:
             yield name
-
-
-def _why_undefined(model: Model, fate: Fate) -> str:
-    if fate in (Fate.GROWS, Fate.UNKNOWN):
-        return (
-            "Without the disease this population does not settle, so it has no disease-free state and no R₀. "
-            "Balance its births with deaths."
-        )
-    names = ", ".join(model.states[k] for k in infection_of(model).infected)
-    return (
-        f"R₀ is undefined with {names} as the infected states: a rate is negative or not a number at the disease-free "
-        f"state. Check the values, or name other states with a line such as: infected {names}"
-    )
 
 
 def effective_r(model: Any, times: Any = None) -> Solution:

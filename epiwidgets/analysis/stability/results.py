@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 DISEASE_FREE, ENDEMIC, BISTABLE, OSCILLATING = "disease-free", "endemic", "bistable", "oscillating"
 OUTBREAK, UNDETERMINED = "outbreak", "undetermined"
+STABLE, UNSTABLE, NEUTRAL = "stable", "unstable", "neutral"
 REGIME_COLORS = {
     DISEASE_FREE: "#56b4e9",
     ENDEMIC: "#e0793a",
@@ -67,6 +68,12 @@ class Equilibrium:
     kind: str = ""
 
     @property
+    def verdict(self) -> str:
+        """In a word. It is "neutral" if runs neither approach nor leave it, as at a centre; that is not `stable`."""
+        neutral = not self.discrete and len(self.eigenvalues) > 0 and self.eigenvalues.real.max() == 0
+        return STABLE if self.stable else NEUTRAL if neutral else UNSTABLE
+
+    @property
     def description(self) -> str:
         kind = self.kind or (DISEASE_FREE if self.disease_free else ENDEMIC)
         return f"{kind} (a continuum)" if self.continuum else kind
@@ -76,10 +83,7 @@ class Equilibria(list[Equilibrium], Pictured):
     """A list of steady states: disease-free ones first, then by rising prevalence."""
 
     def _rows(self) -> list[dict[str, Any]]:
-        return [
-            {"kind of state": e.description, **e.state, **e.details, "stability": "stable" if e.stable else "unstable"}
-            for e in self
-        ]
+        return [{"kind of state": e.description, **e.state, **e.details, "stability": e.verdict} for e in self]
 
     def to_frame(self) -> "pd.DataFrame":
         return _frame(self._rows())
@@ -106,6 +110,8 @@ class Branch:
     # NaN where the model has none.
     r0: NDArray
     disease_free: bool = False
+    # Marks the states that are neither stable nor unstable, such as centres.
+    neutral: NDArray | bool = False
 
     def __getitem__(self, name: str) -> NDArray:
         return self.states[name]
@@ -119,10 +125,12 @@ class SpecialPoint:
     r0: float = float("nan")
     # "forward" or "backward", at a branch point on the disease-free state.
     direction: str = ""
+    # It lies where a rate has a corner, as min(I, beds) has, and the eigenvalues jump.
+    corner: bool = False
 
     @property
     def description(self) -> str:
-        return f"{self.direction} {_POINT_STYLES[self.kind][0]}".strip()
+        return f"{self.direction} {_POINT_STYLES[self.kind][0]}{' at a corner' * self.corner}".strip()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,12 +164,15 @@ class Bifurcation(Pictured):
         for branch in self.branches:
             x, y = branch.r0 if against_r0 else branch.values, branch.states[state]
             # An unstable stretch takes in its neighbours, so that the two meet.
-            near_unstable = np.convolve(~branch.stable, [1, 1, 1])[1:-1] > 0
+            unstable = ~(branch.stable | branch.neutral)
+            near_unstable = np.convolve(unstable, [1, 1, 1])[1:-1] > 0
             ink = color or (BLUE if branch.disease_free else RED)
             name = prefix or (f"{DISEASE_FREE}, " if branch.disease_free else "")
             if branch.stable.any():
                 layers.append(Line(x, np.where(branch.stable, y, np.nan), f"{name}stable", ink, width=2.5))
-            if not branch.stable.all():
+            if np.any(branch.neutral):
+                layers.append(Line(x, np.where(branch.neutral, y, np.nan), f"{name}neutral", ink, "dotted"))
+            if unstable.any():
                 layers.append(Line(x, np.where(near_unstable, y, np.nan), f"{name}unstable", ink, "dashed"))
         for kind, (label, marker, ink) in _POINT_STYLES.items():
             if points := [point for point in self.points if point.kind == kind]:

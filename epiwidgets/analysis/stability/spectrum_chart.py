@@ -18,7 +18,7 @@ def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:
         edge = np.array([-1j, 1j]) * height
     layers: list[Layer] = [Line(edge.real, edge.imag, "edge of stability", GREY, "dashed", 1.5)]
     for k, e in enumerate(equilibria):
-        label = f"{k + 1}: {e.description}, {'stable' if e.stable else 'unstable'}"
+        label = f"{k + 1}: {e.description}, {e.verdict}"
         style = PALETTE[k % len(PALETTE)], MARKERS[k % len(MARKERS)]
         layers.append(Points(e.eigenvalues.real, e.eigenvalues.imag, label, *style, filled=e.stable, size=10))
     return Chart(tuple(layers), "real part", "imaginary part", y_range=None if discrete else (-height, height))

@@ -9,23 +9,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
-from epiwidgets.analysis.stability import newton
-from epiwidgets.analysis.stability.autonomy import has_imports, require_steady
-from epiwidgets.analysis.stability.conservation import (
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.infected import NoDisease
+from epiwidgets.analysis.flows.infection import Infection, infection_of
+from epiwidgets.analysis.flows.totals import (
     conservation_laws,
     is_in_proportions,
     sampled_rates,
     within_totals,
 )
+from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
+from epiwidgets.analysis.stability import newton
+from epiwidgets.analysis.stability.autonomy import has_imports, require_steady
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold, threshold
-from epiwidgets.analysis.stability.infection import Infection, NoDisease, counters, infection_of
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import initial_program, rates_program
 
 MAX_PER_CELL = 24
+# At a steady state the rates are below this share of their usual size, and the totals right to this share.
+_RESIDUAL = 1e-6
+# The real part of an eigenvalue is zero if it is below this share of the eigenvalue, as at a centre.
+_NEUTRAL = 1e-11
 
 
 class Found(NamedTuple):
@@ -52,7 +58,7 @@ class SteadyProblem:
             self.laws[np.argmin(self.cases)] = 1.0
 
     def threshold(self, values: NDArray) -> Threshold | None:
-        return None if self.infection is None else threshold(self.infection, self.time, values)
+        return None if self.infection is None else threshold(self.model, values)
 
     def sizes(self, values: NDArray, found: Threshold | None) -> NDArray:
         """The scale of the population in each cell."""
@@ -62,15 +68,14 @@ class SteadyProblem:
         return np.where(size > 0, size, 1.0)
 
     def slopes(self, states: NDArray, values: NDArray) -> NDArray:
-        full = np.zeros((len(states), len(self.structure.states)))
-        full[:, self.active] = np.where(self.cases & (states == 0), TRACE, states)
+        full = self.in_full(np.where(self.cases & (states == 0), TRACE, states))
         return jacobians(rates_program(self.structure), self.time, full, values, self.active)[:, self.active]
 
     def eigenvalues(self, states: NDArray, values: NDArray) -> NDArray:
         """Within the conserved totals. Those that are zero but for rounding are made exactly so."""
         found = eigenvalues(within_totals(self.slopes(states, values), self.laws))
         noise = 1e-13 * np.minimum(abs(found).max(axis=-1, keepdims=True, initial=0), 1e10) + 1e-60
-        return np.where(abs(found.real) < noise, 0.0, found.real) + 1j * np.where(
+        return np.where(abs(found.real) < noise + _NEUTRAL * abs(found), 0.0, found.real) + 1j * np.where(
             abs(found.imag) < noise, 0.0, found.imag
         )
 
@@ -107,7 +112,34 @@ class SteadyProblem:
         good = np.isfinite(states).all(axis=1)
         if self.cases.any():
             good &= (states[:, self.cases].sum(axis=1) > 1e-12 * sizes[cells]) == diseased
+        return self.verified(Found(cells[good], states[good]), values, sizes)
+
+    def verified(self, found: Found, values: NDArray, sizes: NDArray) -> Found:
+        """Those that are steady and have the model's own totals. Where rates are huge, a small step shows neither."""
+        cells, states = found
+        values, sizes = values[cells], sizes[cells]
+        residual = self._speeds(np.where(self.cases & (states == 0), TRACE, states), values)
+        allowed = _RESIDUAL * self._pace(values, sizes) * np.maximum(sizes, abs(states).sum(axis=1))
+        start = evaluate(initial_program(self.structure), Point(0.0, None, values.T))[self.active].T
+        drift, total = abs((states - start) @ self.laws.T), (abs(states) + abs(start)) @ abs(self.laws.T)
+        good = (residual <= allowed) & (drift <= _RESIDUAL * total).all(axis=1)
         return Found(cells[good], states[good])
+
+    def _pace(self, values: NDArray, sizes: NDArray) -> NDArray:
+        """How fast things usually go, for each head: the least at several sizes, since exp(y) is huge at some."""
+        shares = np.random.default_rng(8).uniform(0.5, 1, len(self.active)) / len(self.active)
+        paces = [self._speeds(np.outer(size, shares), values) / size for size in np.outer([1, 0.1, 0.01], sizes)]
+        return np.min(paces, axis=0, where=np.greater(paces, 0), initial=np.inf)
+
+    def _speeds(self, states: NDArray, values: NDArray) -> NDArray:
+        rates = evaluate(rates_program(self.structure), Point(self.time, self.in_full(states).T, values.T))
+        return abs(rates[self.active]).max(axis=0)
+
+    def in_full(self, states: NDArray) -> NDArray:
+        """With the counters, at zero."""
+        full = np.zeros((len(states), len(self.structure.states)))
+        full[:, self.active] = states
+        return full
 
 
 class Grid:

@@ -2,27 +2,63 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from epiwidgets.analysis.stability.disease_free import Fate, Threshold
-from epiwidgets.analysis.stability.infection import Infection, counters
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.flows.origins import origins_of
+from epiwidgets.analysis.stability.disease_free import Fate, Threshold, limiting_matrices
 from epiwidgets.models.algebra import initial_formulas, without_minus
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.functions import TIME, standard_form
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import initial_name
+from epiwidgets.models.structure import Structure, initial_name, per_structure
 from epiwidgets.models.time_limit import within
 
 SECONDS = 10.0
+# As long as a reader will wait for symbols before being shown numbers alone.
+QUICK_SECONDS = 2.0
 _NUMBER_INSTEAD = "ew.r0(model) gives its value."
 
 
-def symbolic_r0(model: Model, infection: Infection, numeric: Threshold) -> sp.Expr:
+class Formulas(NamedTuple):
+    """The disease-free state, F, V, K and R0 in the parameters. What was not found is None."""
+
+    state: Mapping[str, sp.Expr]
+    new: sp.Matrix | None
+    other: sp.Matrix | None
+    generation: sp.Matrix | None
+    r0: sp.Expr | None
+
+
+def symbolic_r0(model: Model, numeric: Threshold) -> sp.Expr:
     """Initial values enter as numbers. The formula is checked against the numeric R0 before it is returned."""
+    if math.isinf(numeric.r0[0]):
+        return sp.oo
     message = f"No formula for R₀ was found in {SECONDS:g} seconds. {_NUMBER_INSTEAD}"
-    return within(SECONDS, _Algebra(model, infection, numeric).formula, message)
+    return within(SECONDS, _Algebra(model, numeric).r0, message)
+
+
+def quick_formulas(model: Model, numeric: Threshold) -> Formulas | None:
+    """As many as are found quickly. The last ones are kept, since moving a slider seldom changes them."""
+    algebra, last = _Algebra(model, numeric), _last_formulas(model.structure)
+    starts = model.values[len(model.parameters) :]
+    key = algebra.infection, numeric.fate[0], starts.tobytes(), (model.values == 0).tobytes()
+    if key not in last or not algebra.holds(last[key]):
+        with suppress(ModelError):
+            within(QUICK_SECONDS, algebra.all_formulas, "")
+        last.clear()
+        last[key] = algebra.found if algebra.holds(algebra.found) else None
+    return last.get(key)
+
+
+@per_structure
+def _last_formulas(structure: Structure) -> dict[object, Formulas | None]:
+    return {}
 
 
 def exact(value: float) -> sp.Rational:
@@ -31,24 +67,51 @@ def exact(value: float) -> sp.Rational:
 
 
 class _Algebra:
-    def __init__(self, model: Model, infection: Infection, numeric: Threshold) -> None:
-        self.model, self.infection, self.numeric = model, infection, numeric
+    def __init__(self, model: Model, numeric: Threshold) -> None:
+        self.model, self.infection, self.numeric = model, infection_of(model), numeric
         self.states = [sp.Symbol(name) for name in model.states]
-        self.infected = [self.states[k] for k in infection.infected]
+        self.infected = [self.states[k] for k in self.infection.infected]
         self.values = {sp.Symbol(name): exact(value) for name, value in model.parameters.items()}
+        self.found: Formulas | None = None
 
-    def formula(self) -> sp.Expr:
-        if math.isinf(self.numeric.r0[0]):
-            return sp.oo
-        self.starts = initial_formulas(self.model, exact)
-        new = sp.Matrix([self._written_out(cases) for cases in self.infection.new_cases])
-        whole = sp.Matrix([self._written_out(self.infection.unforced_rates[k]) for k in self.infection.infected])
-        state = self._disease_free_state()
-        f, v = (self._at(rates.jacobian(self.infected), state) for rates in (new, new - whole))
-        formula = standard_form(without_minus(self._spectral_radius(f, v)))
-        if not np.isclose(self._number(formula), self.numeric.r0[0], rtol=1e-6):
+    def r0(self) -> sp.Expr:
+        formula = standard_form(without_minus(self._spectral_radius(*self._matrices())))
+        if not self._equals(formula, self.numeric.r0[0]):
             raise ModelError(f"R₀ has no formula that holds at these values. {_NUMBER_INSTEAD}")
         return formula
+
+    def all_formulas(self) -> None:
+        """Adds to `found` step by step, so that it holds what there was time for."""
+        new, other = self._matrices()
+        if self.found and math.isfinite(self.numeric.r0[0]):
+            generation = other.T.LUsolve(new.T).T.applyfunc(lambda entry: without_minus(sp.factor(entry)))
+            self.found = self.found._replace(generation=generation)
+            self.found = self.found._replace(r0=without_minus(self._spectral_radius(new, other)))
+
+    def holds(self, formulas: Formulas | None) -> bool:
+        """Whether they give the numbers that were found without algebra."""
+        if formulas is None or formulas.new is None or formulas.other is None:
+            return formulas is None
+        numbers = limiting_matrices(self.infection, self.model.span[0], self.numeric.state, self.model.values[None])
+        pairs = [*zip([*formulas.new, *formulas.other], np.ravel(numbers), strict=True)]
+        pairs += [
+            (formula, self.numeric.state[0, self.model.states.index(name)]) for name, formula in formulas.state.items()
+        ]
+        pairs += [] if formulas.r0 is None else [(formulas.r0, self.numeric.r0[0])]
+        return all(self._equals(*pair) for pair in pairs)
+
+    def _equals(self, formula: sp.Expr, value: float) -> bool:
+        return bool(np.isclose(self._number(formula), value, rtol=1e-6))
+
+    def _matrices(self) -> tuple[sp.Matrix, sp.Matrix]:
+        self.starts = initial_formulas(self.model, exact)
+        new = sp.Matrix([self._written_out(cases) for cases in self.infection.spreading])
+        whole = sp.Matrix([self._written_out(self.infection.unforced_rates[k]) for k in self.infection.infected])
+        state = self._disease_free_state()
+        f, v = (self._at(rates.jacobian(self.infected), state).applyfunc(without_minus) for rates in (new, new - whole))
+        amounts = {symbol.name: without_minus(sp.factor(amount)) for symbol, amount in state.items()}
+        self.found = Formulas(amounts, f, v, None, None)
+        return f, v
 
     def _number(self, expr: sp.Expr) -> complex:
         value = standard_form(expr).xreplace(self.values).evalf()
@@ -68,8 +131,9 @@ class _Algebra:
     def _disease_free_state(self) -> dict[sp.Expr, sp.Expr]:
         infection, idle = self.infection, counters(self.model.structure)
         start = [self.starts[sp.Symbol(initial_name(name))] for name in self.model.states]
-        for k, origin in zip(infection.infected, infection.origins, strict=True):
-            start[origin] += start[k] if origin >= 0 else 0
+        for k, origin, weight in zip(infection.infected, *origins_of(self.model, infection), strict=True):
+            if origin >= 0:
+                start[origin] += exact(float(f"{weight:.12g}")) * start[k]
         kept = [k for k in infection.healthy if not idle[k]]
         unknowns, start = [self.states[k] for k in kept], [start[k] for k in kept]
         rates = [self._written_out(infection.unforced_rates[k]).xreplace(dict.fromkeys(self.infected, 0)) for k in kept]

@@ -12,9 +12,11 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.infection import Infection, infection_of
+from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.probes import TRACE
-from epiwidgets.analysis.stability.disease_free import Fate, returned_start, threshold
-from epiwidgets.analysis.stability.infection import Infection, counters, infection_of
+from epiwidgets.analysis.stability.disease_free import Fate, threshold
 from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.kind import Control
@@ -31,8 +33,8 @@ def r0_slopes(model: Any, controls: Sequence[Control]) -> list[float]:
 
 def _exact(model: Model, control: Control) -> float:
     infection, time, values = infection_of(model), model.span[0], model.set({control.name: control.value}).values
-    found = threshold(infection, time, values[None])
-    if found.fate[0] not in (Fate.SETTLES, Fate.DIES_OUT):
+    found = threshold(model, values[None])
+    if found.fate[0] in (Fate.GROWS, Fate.UNKNOWN) or not np.isfinite(found.r0[0]):
         return np.nan
     state, direction = found.state[0], np.eye(len(values))[model.position(control.name)]
 
@@ -40,16 +42,13 @@ def _exact(model: Model, control: Control) -> float:
         return jax.device_get(_linearisation(infection)(time, state, values, shift, direction))
 
     (_, jacobian, _, _, _), (rates_slope, jacobian_slope, start_slope, _, _) = linearised(0 * state)
-    shift = start_slope.copy()
-    for infected, origin in zip(infection.infected, infection.origins, strict=True):
-        shift[origin] += shift[infected] * (origin >= 0)
-        shift[infected] = 0.0
+    shift = origins_of(model, infection).returned(infection.infected, start_slope)
     if not all(np.isfinite(part).all() for part in (jacobian, rates_slope, jacobian_slope)):
         return np.nan
     rows = ~counters(model.structure)[infection.healthy]
     active = infection.healthy[rows]
     if found.fate[0] == Fate.SETTLES and len(active):
-        travelled = (state - returned_start(infection, values[None])[0])[active]
+        travelled = (state - found.start[0])[active]
         slopes = jacobian[rows][:, active], jacobian_slope[rows][:, active], rates_slope[rows]
         shift[active] = _steady_shift(*slopes, shift[active], travelled)
     (*_, new, other), (*_, new_slope, other_slope) = linearised(shift)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.stability.disease_free import threshold
-from epiwidgets.analysis.stability.infection import infection_of
 from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.model import Model, value_rows
@@ -115,5 +114,5 @@ def _run_task(task: Task, rows: NDArray) -> Any:
 def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
     """NaN where it is undefined."""
     if isinstance(model, Model):
-        return threshold(infection_of(model), model.span[0], value_rows(model, names, rows.T)).r0
+        return threshold(model, value_rows(model, names, rows.T)).r0
     return np.array([r0_or_nan(model, dict(zip(names, row, strict=True))) for row in rows.tolist()])

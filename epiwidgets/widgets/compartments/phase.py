@@ -7,7 +7,7 @@ import ipywidgets as w
 import numpy as np
 
 import epiwidgets
-from epiwidgets.models.chart import INK, Chart, Layer, Line, Points
+from epiwidgets.models.chart import INK, Chart, Layer, Line, Marker, Points
 from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
@@ -63,11 +63,11 @@ class PhaseTab(Tab):
             plane, ranges[0], ranges[1], [self.explorer.colors[x], self.explorer.colors[y]]
         )
         layers.append(Line(solution[x], solution[y], "this run", INK))
-        for stable, label in ((True, "stable equilibrium"), (False, "unstable equilibrium")):
-            if these := [e.state for e in found if e.stable == stable]:
-                layers.append(
-                    Points([s[x] for s in these], [s[y] for s in these], label, marker="square", filled=stable)
-                )
+        for verdict in sorted({e.verdict for e in found}):
+            these, label = [e.state for e in found if e.verdict == verdict], f"{verdict} equilibrium"
+            xs, ys = [state[x] for state in these], [state[y] for state in these]
+            marker: Marker = "circle" if verdict == "neutral" else "square"
+            layers.append(Points(xs, ys, label, marker=marker, filled=verdict == "stable"))
         self.plot.show(Chart(tuple(layers), x, y, x_range=ranges[0], y_range=ranges[1]))
         self.plot.place_handles([plane.model.initial[x]], [plane.model.initial[y]])
         slice_note = (

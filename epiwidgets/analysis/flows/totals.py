@@ -4,10 +4,13 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.stability.infection import counters
+from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import initial_program, rates_program
+
+# Finding totals takes cubic time, so R0 does without them in larger models, and takes all states to share one unit.
+MAX_STATES_FOR_TOTALS = 150
 
 
 def sampled_rates(model: Model, values: NDArray) -> NDArray:

@@ -1,0 +1,176 @@
+"""Each state's gains and losses as terms, with what their signs are and which states they need."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.flows.cancelling import cancelled
+from epiwidgets.analysis.flows.monomials import Monomial, Number, Polynomial, add_term, same, times
+from epiwidgets.analysis.flows.normal_form import NormalForm, Terms
+from epiwidgets.analysis.probes import Trial
+from epiwidgets.models.program import compile_program
+from epiwidgets.models.structure import Flow, Structure
+
+# A longer bracket is not opened in search of the wording of a flow.
+_MAX_ADDENDS = 8
+
+
+class Term(NamedTuple):
+    """`number` has the term's sign. `shape` holds the atoms with states in them, and `factor` the others."""
+
+    shape: Monomial
+    factor: Monomial
+    number: Number
+    # It was typed as a flow in this direction, so it is no subtracted part of another.
+    stated: bool = False
+
+    @property
+    def key(self) -> tuple[Monomial, Monomial]:
+        return self.shape, self.factor
+
+    def sized(self, number: Number) -> "Term":
+        return self._replace(number=number)
+
+
+class Expansion:
+    """A model's equations and open-ended flows in normal form. No value enters it."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.transfers = [flow for flow in structure.flows if flow.source and flow.target]
+        open_ended = [flow for flow in structure.flows if not (flow.source and flow.target)]
+        two_way = [flow for flow in self.transfers if _may_run_backwards(structure, flow)]
+        typed = [rate for _, rate in structure.equations] + [flow.rate for flow in open_ended + two_way]
+        self.form = NormalForm(structure, typed)
+        self.equations = [(state, self._terms(rate, state)) for state, rate in structure.equations]
+        self.open_ended = [(flow, self._terms(flow.rate)) for flow in open_ended]
+        self.two_way = {flow: self._terms(flow.rate) for flow in two_way}
+        self._wordings: dict[Monomial, list[tuple[sp.Expr, Polynomial]]] = {}
+        for part in dict.fromkeys(part for rate in typed for part in _typed_parts(rate)):
+            if terms := self._terms(part).net:
+                self._wordings.setdefault(min(terms), []).append((part, terms))
+        self.program = compile_program(structure, [atom.expr for atom in self.form.atoms])
+        self._waves = np.array([atom.expr.func in (sp.sin, sp.cos) for atom in self.form.atoms], bool)
+
+    def _terms(self, rate: sp.Expr, state: str | None = None) -> Terms:
+        return cancelled(self.form, self.form.terms(rate), state)
+
+    def negative_atoms(self, trial: Trial) -> NDArray:
+        return (trial.run(self.program) < 0) & ~self._waves
+
+    def worded(self, terms: Polynomial) -> sp.Expr:
+        """Their sum, in the user's own words where those make up a part of it."""
+        left, parts = dict(terms), []
+        wordings = (wording for monomial in terms for wording in self._wordings.get(monomial, ()))
+        for part, its in sorted(wordings, key=lambda wording: -len(wording[1])):
+            for sign in (1, -1):
+                if all(same(sign * number, left.get(monomial, 0)) for monomial, number in its.items()):
+                    parts.append(sign * part)
+                    left = {monomial: number for monomial, number in left.items() if monomial not in its}
+        return sp.Add(*parts, *(self.form.product(*term) for term in left.items()))
+
+
+class Ledger:
+    """`terms[state]` add up to what equations and open-ended flows give that state."""
+
+    def __init__(self, expansion: Expansion, trial: Trial, negative: NDArray) -> None:
+        self.expansion, self.atoms = expansion, expansion.form.atoms
+        self._negative = set(np.flatnonzero(negative).tolist())
+        states = expansion.structure.states
+        self._state_atoms = {k: atom.expr.name for k, atom in enumerate(self.atoms) if _is_state(atom.expr, states)}
+        self._zero_without, self._trends = self._responses(trial)
+        self.needs = cache(self._needs)
+        self.terms: dict[str, list[Term]] = {state: [] for state in states}
+        for state, terms in expansion.equations:
+            self.terms[state] = self.signed(terms)
+        for (source, target, _), terms in expansion.open_ended:
+            stated = (term._replace(stated=term.number > 0) for term in self.signed(terms))
+            self.terms[str(source or target)] += [term.sized(-term.number) if source else term for term in stated]
+        # As they stand now, whatever is later taken out of `terms`.
+        self.at_shape: dict[Monomial, list[tuple[str, Term]]] = defaultdict(list)
+        for state, listed in self.terms.items():
+            for term in listed:
+                self.at_shape[term.shape].append((state, term))
+
+    def _responses(self, trial: Trial) -> tuple[dict[int, frozenset[str]], dict[int, set[int]]]:
+        """For each atom, the states without which it is zero; and the signs of its slopes in the states."""
+        zero_without = {k: frozenset([state]) for k, state in self._state_atoms.items()}
+        others = [k for k, atom in enumerate(self.atoms) if atom.states and not atom.terms and k not in zero_without]
+        trends: dict[int, set[int]] = {}
+        if others:
+            names = np.array(self.expansion.structure.states)
+            program = self.expansion.program.part(others)
+            whole, without = abs(trial.run(program)), abs(trial.run(program, ~np.eye(len(names), dtype=bool)))
+            for k, value, row in zip(others, whole, without, strict=True):
+                zero_without[k] = frozenset(names[row == 0].tolist()) & self.atoms[k].states
+                trends[k] = set(np.sign(value - row).astype(int).tolist())
+        return zero_without, trends
+
+    def signed(self, terms: Terms) -> list[Term]:
+        """With the signs of the atoms moved into the numbers."""
+        found = []
+        for monomial, number in terms.listed:
+            shape = tuple(pair for pair in monomial if self.atoms[pair[0]].states)
+            factor = tuple(pair for pair in monomial if not self.atoms[pair[0]].states)
+            found.append(Term(shape, factor, number * self._sign(monomial)))
+        return found
+
+    def _sign(self, monomial: Monomial) -> int:
+        return (-1) ** sum(k in self._negative and power % 2 == 1 for k, power in monomial) if self._negative else 1
+
+    def rate(self, terms: Iterable[Term]) -> sp.Expr:
+        total = Polynomial()
+        for term in terms:
+            monomial = times(term.shape, term.factor)
+            add_term(total, monomial, term.number * self._sign(monomial))
+        return self.expansion.worded(total)
+
+    def _needs(self, shape: Monomial) -> frozenset[str]:
+        """The states without any one of which a term of this shape is zero."""
+        return frozenset[str]().union(*(self._zero_without.get(k, ()) for k, power in shape if power > 0))
+
+    def lone_state(self, shape: Monomial) -> str | None:
+        """The state that a term of this shape is simply proportional to, if there is one."""
+        return self._state_atoms.get(shape[0][0]) if len(shape) == 1 and shape[0][1] == 1 else None
+
+    def states_of(self, shape: Monomial) -> list[tuple[str, Monomial]]:
+        """The states that stand in a shape as plain factors, each with its monomial."""
+        return [(self._state_atoms[k], ((k, 1),)) for k, power in shape if k in self._state_atoms and power >= 1]
+
+    def undivided(self, shape: Monomial) -> Monomial:
+        return tuple((k, n) for k, n in shape if not self.atoms[k].terms and (n > 0 or k not in self._state_atoms))
+
+    def falls(self, shape: Monomial) -> bool:
+        """Whether it has a function that falls as a state grows, as max(0, N - I) and exp(-R) do."""
+        slopes = ((k, power) for k, power in shape if power > 0 or self.atoms[k].exponent is not None)
+        return any((-1 if power > 0 else 1) in self._trends.get(k, ()) for k, power in slopes)
+
+    def waves(self, factor: Monomial) -> bool:
+        return any(self.atoms[k].expr.func in (sp.sin, sp.cos) for k, _ in factor)
+
+
+def _is_state(expr: sp.Expr, states: tuple[str, ...]) -> bool:
+    return bool(expr.is_Symbol and expr.name in states)
+
+
+def _may_run_backwards(structure: Structure, flow: Flow) -> bool:
+    """Whether it subtracts, and uses its target: so it may be the net of two flows, as m*(A - B) is."""
+    names = structure.reach(flow.rate)
+    formulas = [flow.rate, *(structure.formulas[name] for name in names if name in structure.formulas)]
+    addends = (term for formula in formulas for part in formula.atoms(sp.Add) for term in part.args)
+    return flow.target in names and any(term.as_coeff_Mul()[0] < 0 for term in addends)
+
+
+def _typed_parts(rate: sp.Expr) -> Iterable[sp.Expr]:
+    """The terms of a rate as it was typed, and those that opening one bracket gives."""
+    for term in sp.Add.make_args(rate):
+        yield term
+        factors = sp.Mul.make_args(term)
+        for bracket in (factor for factor in factors if factor.is_Add and len(factor.args) <= _MAX_ADDENDS):
+            rest = sp.Mul(*(factor for factor in factors if factor is not bracket))
+            yield from (rest * addend for addend in bracket.args)
