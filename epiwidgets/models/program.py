@@ -50,7 +50,8 @@ class Program:
 
     def part(self, outputs: Iterable[int]) -> "Program":
         """The program of some of the outputs."""
-        return pruned(self.operations, [self.outputs[k] for k in outputs], self.under_roots)
+        chosen = tuple(self.outputs[k] for k in outputs)
+        return self if chosen == self.outputs else pruned(self.operations, chosen, self.under_roots)
 
     @cached_property
     def states_used(self) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from epiwidgets.analysis.flows.network import Network
 from epiwidgets.analysis.flows.routes import Offspring, Routes, Tie, routes_of
 from epiwidgets.analysis.flows.totals import MAX_STATES_FOR_TOTALS, conservation_laws, sampled_rates
 from epiwidgets.analysis.probes import Trial
-from epiwidgets.models.graphs import leading_to, linked_labels
+from epiwidgets.models.graphs import leading_to
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program, compile_program
 from epiwidgets.models.structure import Structure, per_structure
@@ -134,8 +134,7 @@ class _Sorting:
     def _is_born(self, offspring: Offspring, entries: NDArray) -> bool:
         """Whether its rate is a share of one at which all the healthy die. Births may cancel the susceptibles'."""
         net, maker = self.net, self.net.index[offspring.maker]
-        populations = linked_labels(net.size, net.steps(net.transfer))
-        healthy = (populations == populations[maker]) & ~self.infected & ~counters(net.structure)
+        healthy = (net.populations == net.populations[maker]) & ~self.infected & ~counters(net.structure)
         sharers = net.marked([net.index[state] for state in offspring.sharers])
         replenished = net.marked(net.source[entries]) & net.marked(net.target[net.source == maker])
         return bool((sharers & ~self.infected).any() and (sharers | replenished)[healthy].all())

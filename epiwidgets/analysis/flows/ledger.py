@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.cancelling import cancelled
 from epiwidgets.analysis.flows.monomials import Monomial, Number, Polynomial, add_term, same, times
-from epiwidgets.analysis.flows.normal_form import NormalForm, Terms
+from epiwidgets.analysis.flows.normal_form import Atom, NormalForm, Terms
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.models.program import compile_program
 from epiwidgets.models.structure import Flow, Structure
@@ -44,7 +44,7 @@ class Expansion:
         self.structure = structure
         self.transfers = [flow for flow in structure.flows if flow.source and flow.target]
         open_ended = [flow for flow in structure.flows if not (flow.source and flow.target)]
-        two_way = [flow for flow in self.transfers if _may_run_backwards(structure, flow)]
+        two_way = _nets_of_two(structure, self.transfers)
         typed = [rate for _, rate in structure.equations] + [flow.rate for flow in open_ended + two_way]
         self.form = NormalForm(structure, typed)
         self.equations = [(state, self._terms(rate, state)) for state, rate in structure.equations]
@@ -82,8 +82,12 @@ class Ledger:
         self.expansion, self.atoms = expansion, expansion.form.atoms
         self._negative = set(np.flatnonzero(negative).tolist())
         states = expansion.structure.states
-        self._state_atoms = {k: atom.expr.name for k, atom in enumerate(self.atoms) if _is_state(atom.expr, states)}
-        self._zero_without, self._trends = self._responses(trial)
+        self._state_atoms = {k: atom.expr.name for k, atom in enumerate(self.atoms) if _is_state(atom)}
+        # The states without which each atom is zero; the signs of its slopes; the atoms that are zero with nobody.
+        self._zero_without = {k: frozenset([state]) for k, state in self._state_atoms.items()}
+        self._trends: dict[int, set[int]] = {}
+        self._amounts = set(self._state_atoms)
+        self._try_functions(trial)
         self.needs = cache(self._needs)
         self.terms: dict[str, list[Term]] = {state: [] for state in states}
         for state, terms in expansion.equations:
@@ -97,19 +101,20 @@ class Ledger:
             for term in listed:
                 self.at_shape[term.shape].append((state, term))
 
-    def _responses(self, trial: Trial) -> tuple[dict[int, frozenset[str]], dict[int, set[int]]]:
-        """For each atom, the states without which it is zero; and the signs of its slopes in the states."""
-        zero_without = {k: frozenset([state]) for k, state in self._state_atoms.items()}
-        others = [k for k, atom in enumerate(self.atoms) if atom.states and not atom.terms and k not in zero_without]
-        trends: dict[int, set[int]] = {}
-        if others:
-            names = np.array(self.expansion.structure.states)
-            program = self.expansion.program.part(others)
-            whole, without = abs(trial.run(program)), abs(trial.run(program, ~np.eye(len(names), dtype=bool)))
-            for k, value, row in zip(others, whole, without, strict=True):
-                zero_without[k] = frozenset(names[row == 0].tolist()) & self.atoms[k].states
-                trends[k] = set(np.sign(value - row).astype(int).tolist())
-        return zero_without, trends
+    def _try_functions(self, trial: Trial) -> None:
+        """Learns how each atom that is neither a state nor a divisor answers to the states."""
+        others = [
+            k for k, atom in enumerate(self.atoms) if atom.states and not atom.terms and k not in self._state_atoms
+        ]
+        if not others:
+            return
+        names, program = np.array(self.expansion.structure.states), self.expansion.program.part(others)
+        whole, empty = abs(trial.run(program)), trial.run(program, np.zeros(len(names), bool))
+        without = abs(trial.run(program, ~np.eye(len(names), dtype=bool)))
+        for k, value, row in zip(others, whole, without, strict=True):
+            self._zero_without[k] = frozenset(names[row == 0].tolist()) & self.atoms[k].states
+            self._trends[k] = set(np.sign(value - row).astype(int).tolist())
+        self._amounts |= {k for k, value in zip(others, empty, strict=True) if value == 0}
 
     def signed(self, terms: Terms) -> list[Term]:
         """With the signs of the atoms moved into the numbers."""
@@ -134,6 +139,11 @@ class Ledger:
         """The states without any one of which a term of this shape is zero."""
         return frozenset[str]().union(*(self._zero_without.get(k, ()) for k, power in shape if power > 0))
 
+    def is_meeting(self, shape: Monomial) -> bool:
+        """Whether it is a product of amounts of different states, as S*I is."""
+        amounts = [self.atoms[k].states for k, power in shape if power > 0 and k in self._amounts]
+        return len(self.needs(shape)) > 1 or len(set(amounts)) > 1
+
     def lone_state(self, shape: Monomial) -> str | None:
         """The state that a term of this shape is simply proportional to, if there is one."""
         return self._state_atoms.get(shape[0][0]) if len(shape) == 1 and shape[0][1] == 1 else None
@@ -154,16 +164,22 @@ class Ledger:
         return any(self.atoms[k].expr.func in (sp.sin, sp.cos) for k, _ in factor)
 
 
-def _is_state(expr: sp.Expr, states: tuple[str, ...]) -> bool:
-    return bool(expr.is_Symbol and expr.name in states)
+def _is_state(atom: Atom) -> bool:
+    return bool(atom.expr.is_Symbol and atom.expr.name in atom.states)
 
 
-def _may_run_backwards(structure: Structure, flow: Flow) -> bool:
-    """Whether it subtracts, and uses its target: so it may be the net of two flows, as m*(A - B) is."""
-    names = structure.reach(flow.rate)
-    formulas = [flow.rate, *(structure.formulas[name] for name in names if name in structure.formulas)]
-    addends = (term for formula in formulas for part in formula.atoms(sp.Add) for term in part.args)
-    return flow.target in names and any(term.as_coeff_Mul()[0] < 0 for term in addends)
+def _nets_of_two(structure: Structure, flows: list[Flow]) -> list[Flow]:
+    """Those that subtract, and use their target: each may stand for a flow and its return, as m*(A - B) does."""
+    subtracting: set[sp.Expr] = set()
+
+    def subtracts(expr: sp.Expr) -> bool:
+        if expr.is_Add and any(term.as_coeff_Mul()[0].is_negative for term in expr.args):
+            return True
+        return expr in subtracting if expr.is_Atom else any(map(subtracts, expr.args))
+
+    for name, formula in structure.named:
+        subtracting |= {sp.Symbol(name)} if not name.endswith("(0)") and subtracts(formula) else set()
+    return [flow for flow in flows if subtracts(flow.rate) and flow.target in structure.reach(flow.rate)]
 
 
 def _typed_parts(rate: sp.Expr) -> Iterable[sp.Expr]:

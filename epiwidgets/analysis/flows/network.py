@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.routes import Routes, Tie
 from epiwidgets.analysis.probes import Trial
-from epiwidgets.models.graphs import reached_from
+from epiwidgets.models.graphs import linked_labels, reached_from
 
 Edge = tuple[int, int]
 
@@ -74,6 +74,13 @@ class Network:
         """The states that are there whether or not anybody catches anything."""
         caught = self.marked(self.target[~self.spontaneous & (self.transfer | self.tied(Tie.REMAINDER))])
         return self.born_into | ~reached_from(self.size, self.causes(self.uses), caught)
+
+    @cached_property
+    def populations(self) -> NDArray:
+        """A label that states share when people pass between them, or enter them from the same remainder."""
+        drawing = self.target[self.tied(Tie.REMAINDER)].tolist()
+        members = self.causes(self.uses & self.tied(Tie.REMAINDER)[:, None] & self.marked(drawing))
+        return linked_labels(self.size, self.steps(self.tied(Tie.WHOLE, Tie.PART)) + members)
 
     def used_by(self, routes: NDArray) -> NDArray:
         return self.uses[routes].any(axis=0)

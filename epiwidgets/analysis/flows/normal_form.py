@@ -144,9 +144,7 @@ class NormalForm:
         total = Terms({(): 1}, {})
         for factor in factors:
             so_far, terms = total.listed, self.terms(factor).listed
-            # A rate that was put over one denominator is one long bracket, which must be opened.
-            plain = len(terms) > _MAX_BRACKET_TERMS and len({number > 0 for _, number in terms}) == 1
-            if plain or (len(so_far) > 1 and len(so_far) * len(terms) > _MAX_PRODUCT_TERMS):
+            if min(len(so_far), len(terms)) > 1 and len(so_far) * len(terms) > _MAX_PRODUCT_TERMS:
                 terms = self._whole(factor).listed
             total = Terms.of((times(a, b), m * n) for (a, m), (b, n) in product(so_far, terms))
         return total

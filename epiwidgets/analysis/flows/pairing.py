@@ -123,7 +123,7 @@ class _Joining:
             losses = (loss for loss in ledger.terms[str(state)] if loss.shape == lead.shape and loss.number < 0)
             has_another = any(not divides(lead.factor, loss.factor) for loss in losses)
             return not part.target and term.shape == lead.shape and _is_multiple(term, lead) and has_another
-        if len(ledger.needs(lead.shape)) < 2:
+        if not ledger.is_meeting(lead.shape):
             return False
         if part.target and part.target == gain.source:
             return True
@@ -144,7 +144,7 @@ class _Joining:
             return False
         if part.target not in ledger.needs(lead.shape):
             return bool(lead.shape) and divides(lead.factor, term.factor)
-        if len(ledger.needs(lead.shape)) < 2 and ledger.needs(term.shape) != ledger.needs(lead.shape):
+        if not ledger.is_meeting(lead.shape) and ledger.is_meeting(term.shape):
             return False  # R0*S*I - I: a gain by contact is no part of a loss that needs none
         return _is_multiple(term, lead) or (term.shape == lead.shape and ledger.waves(term.factor))
 

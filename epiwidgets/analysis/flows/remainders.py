@@ -68,7 +68,7 @@ class Remainders:
         """Whether it is a gain, and no contact with another state that loses by it."""
         needs = self.ledger.needs(term.shape)
         losers = (other for other, each in self._others(term.shape) if each.number < 0)
-        return term.number > 0 and (len(needs) < 2 or needs.isdisjoint(losers))
+        return term.number > 0 and (not self.ledger.is_meeting(term.shape) or needs.isdisjoint(losers))
 
     def _gained_elsewhere(self, loss: Term) -> Number:
         """How much of it goes to states that gain on balance by terms of its shape."""
@@ -81,7 +81,7 @@ class Remainders:
     def _set_aside_contacts(self) -> list[Term]:
         """Removes what the state loses by being infected, so that 0.1*I - 0.5*S*I is not read as 0.5*(0.2 - S)*I."""
         aside, gains = [], {self.ledger.undivided(term.shape) for term in self.terms if term.number > 0}
-        for loss in [term for term in self.terms if term.number < 0 and len(self.ledger.needs(term.shape)) > 1]:
+        for loss in [term for term in self.terms if term.number < 0 and self.ledger.is_meeting(term.shape)]:
             units = [over(self.ledger.undivided(loss.shape), own) for own in self._own(loss.shape)]
             if gains.intersection(units) and (gained := min(self._gained_elsewhere(loss), -loss.number)):
                 # Logistic births to S and I have a term in S*I too, beside one in I*I.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.ledger import Expansion, Ledger, Term
@@ -75,7 +76,15 @@ class Routes:
 
 
 def routes_of(model: Model) -> Routes:
-    """Cached by the structure and by signs, since nothing else in it depends on the values."""
+    """One object for all values that give the terms the same signs, since nothing else in it depends on them."""
+    latest, key = _latest(model.structure), (model.values.tobytes(), model.span)
+    if (found := latest.get(key)) is None:  # one question asks many times
+        latest.clear()
+        found = latest[key] = _routes(model)
+    return found
+
+
+def _routes(model: Model) -> Routes:
     trial, expansion, known = Trial.of(model), _expansion(model.structure), _known(model.structure)
     negative = expansion.negative_atoms(trial)
     if negative.tobytes() not in known:
@@ -112,7 +121,12 @@ def _known(structure: Structure) -> dict[bytes, Routes]:
     return {}
 
 
-def _can_turn(routes: Routes) -> np.ndarray:
+@per_structure
+def _latest(structure: Structure) -> dict[object, Routes]:
+    return {}
+
+
+def _can_turn(routes: Routes) -> NDArray:
     return np.array([route.tie in (Tie.WHOLE, Tie.PART) for route in routes.listed], bool)
 
 
@@ -178,7 +192,7 @@ class _Assembly:
         """The loss that feeds a gain. sigma*E feeds p*sigma*E, but recovery gamma*I does not feed shedding xi*I."""
         needs = self.ledger.needs(gain.lead.shape)
         losses = [loss for loss in self.losses.get(gain.lead.shape, ()) if loss.source in needs - {gain.target}]
-        if len(needs) == 1:
+        if not self.ledger.is_meeting(gain.lead.shape):
             losses = [loss for loss in losses if loss.lead.factor and divides(loss.lead.factor, gain.lead.factor)]
         return min(losses, key=lambda loss: loss.source in self.shed, default=None)
 

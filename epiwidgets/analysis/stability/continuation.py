@@ -166,10 +166,12 @@ def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
     found = _correct(
         curve, last.u + shares[k] * (new.u - last.u), np.eye(len(new.u))[k] * np.sign(last.tangent[k] or 1)
     )
-    if found is None:
-        return []
+    if found is not None and k == len(new.u) - 1:
+        return [_station(curve, *found)]
+    if found is None or found[1] @ last.tangent < _SMOOTH:  # another branch runs along that edge, and was found instead
+        found = _bisect(curve, last, new, lambda station: station.u[k] > 0)[0][:2]
     # Where a state reaches zero an eigenvalue does too, so its sign there is noise.
-    return [_station(curve, *found) if k == len(new.u) - 1 else Station(*found, last.rising, last.stable)]
+    return [Station(*found, last.rising, last.stable)]
 
 
 def _with_special_points(curve: Curve, stations: list[Station]) -> list[Station]:

@@ -12,7 +12,6 @@ from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origi
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, solve_each
 from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.graphs import linked_labels
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import initial_program
 
@@ -87,12 +86,10 @@ def _drained(
         for state in (start[moved] + cases, settled[moved] + cases, settled[moved])
     )
     from_remainder = net.tied(Tie.REMAINDER)
-    shared_total = [(a, b) for a in net.target[from_remainder][:1] for b in net.target[from_remainder]]
-    populations = linked_labels(net.size, net.steps(net.tied(Tie.WHOLE, Tie.PART)) + shared_total)
     inflows = (net.target >= 0) & net.tied(Tie.NONE, Tie.SCALED)
     for origin in set(origins.states.tolist()) - {NOWHERE}:
         entries = infection.entries & ((net.source == origin) if origin >= 0 else from_remainder)
-        members = populations == populations[origin if origin >= 0 else net.target[entries][0]]
+        members = net.populations == net.populations[origin if origin >= 0 else net.target[entries][0]]
         closed = ~(without[inflows & net.ends_in(members & ~counters(net.structure))] > 0).any(axis=0)
         # With no state to look at, the rate at which they are vaccinated tells how many are left.
         vaccination = from_remainder & net.spontaneous & ~net.ends_in(ill)

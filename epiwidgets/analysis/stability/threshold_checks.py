@@ -11,7 +11,6 @@ from epiwidgets.analysis.stability.autonomy import depends_on_time, has_imports
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold, linearised, multiply_unaided, threshold
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.graphs import linked_labels
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import rates_program
 
@@ -86,8 +85,7 @@ def _rates_and_traffic(model: Model, infection: Infection, state: NDArray) -> tu
 def _keeps_totals(model: Model, infection: Infection, state: NDArray) -> bool:
     """Whether each population that nobody enters or leaves is as large as at the start."""
     net = infection.network
-    whole = net.tied(Tie.WHOLE)
-    populations = linked_labels(net.size, net.steps(whole))
+    whole, populations = net.tied(Tie.WHOLE), net.populations
     ends = np.concatenate([net.source[~whole], net.target[~whole]])
     closed = ~np.isin(populations, populations[ends[ends >= 0]])
     gained, size = (np.bincount(populations, each * closed) for each in (state - model.start, abs(model.start)))
