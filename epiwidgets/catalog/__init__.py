@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from epiwidgets.language.model_text import model
+from epiwidgets.language.model_text import read_model
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.model import Model
 
@@ -15,4 +15,4 @@ def get(name: str) -> Model:
     """The model of that name; its text is `get(name).text`."""
     name = name.lower() if isinstance(name, str) else name
     require_known(name, names(), "catalog model")
-    return model((files(__name__) / f"{name}.epi").read_text("utf-8"))
+    return read_model((files(__name__) / f"{name}.epi").read_text("utf-8"))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiwidgets.language.model_text import model as read_model
+from epiwidgets.language.model_text import read_model
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program, names_program, rates_program

@@ -164,7 +164,7 @@ def _field(content: Mapping[str, Any], key: str, kind: type, default: Any = None
 
 def _model(kind: str, data: dict[str, Any]) -> Any:
     if kind == Model.kind:
-        return model_text.model("\n".join(_field(data, "text", list))).set(_field(data, "set", dict, {}))
+        return model_text.read_model("\n".join(_field(data, "text", list))).set(_field(data, "set", dict, {}))
     # Imported here, since each brings JAX with it.
     if kind == "adaptive":
         from epiwidgets.adaptive import Adaptive

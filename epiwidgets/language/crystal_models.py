@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from epiwidgets.language.model_text import model
+from epiwidgets.language.model_text import read_model
 from epiwidgets.language.printing import TextPrinter
 from epiwidgets.models.model import Model, canonical_name
 
@@ -43,7 +43,7 @@ class Equations:
         lines += [f"{names[name]} = {show(formula)}" for name, formula in definitions.items()]
         lines += ["", *(f"{names[name]} = {value!r}" for name, value in self.parameters.items())]
         lines += [f"{names[state]}(0) = {value!r}" for state, value in zip(self.states, start, strict=True)]
-        return model("\n".join([*lines, f"t in [{span[0]!r}, {span[1]!r}]", ""]))
+        return read_model("\n".join([*lines, f"t in [{span[0]!r}, {span[1]!r}]", ""]))
 
     def _tidied(self) -> tuple[list[sp.Expr], dict[str, sp.Expr]]:
         """Leaves out locals that are never used, and writes out those that are only returned, such as ds."""

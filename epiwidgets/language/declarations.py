@@ -1,13 +1,17 @@
 """Sorts the statements of a model text, and refuses names that are declared twice or in two roles."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from lark import Token, Tree
 
+from epiwidgets.language.advice.spelling import DERIVATIVE_WORDS, START_WORDS, nearest_name, state_changed_by
+from epiwidgets.language.lowering import FUNCTIONS
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
-from epiwidgets.models.errors import ModelError, suggest
+from epiwidgets.models.errors import ModelError
+from epiwidgets.models.model import canonical_name
 from epiwidgets.models.structure import initial_name
 
 MAX_STATES = 1000
@@ -31,6 +35,14 @@ class Value(NamedTuple):
         return opening.start_pos, (log or closing).end_pos
 
 
+class Function(NamedTuple):
+    """A user's own function. One of `t` alone, as in `N(t) = S + I`, is a Value as well."""
+
+    token: Token
+    arguments: tuple[str, ...]
+    body: Node
+
+
 class Declarations:
     def __init__(self, text: Text, statements: Iterable[Tree]) -> None:
         self.text = text
@@ -39,12 +51,54 @@ class Declarations:
         self.pulses: list[tuple[Node, TypedFlow]] = []
         self.equations: dict[str, Node] = {}
         self.values: dict[str, Value] = {}
+        self.functions: dict[str, Function] = {}
         self.infected: list[Token] = []
         self.span: list[Any] | None = None
         self._in_flows: set[str] = set()
         for statement in statements:
             getattr(self, f"_{statement.data}")(*statement.children)
         self._check_roles()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.states or name in self.values or name in self.functions
+
+    def dynamics(self) -> Iterator[Node]:
+        """The rates, and the times and amounts of pulses."""
+        yield from (rate for _, _, rate in self.flows)
+        yield from self.equations.values()
+        for time, (_, _, amount) in self.pulses:
+            yield from (time, amount)
+
+    @cached_property
+    def used(self) -> set[str]:
+        """Every name that some formula reads or calls."""
+        formulas = [value.expression for name, value in self.values.items() if name not in self.functions]
+        used = {name for formula in (*self.dynamics(), *formulas) for name in formula.names()}
+        return used.union(*(body.names() - set(arguments) for _, arguments, body in self.functions.values()))
+
+    def is_time(self, name: str) -> bool:
+        return name == "t" or (canonical_name(name) == "t" and name not in self)
+
+    def is_now(self, call: Node) -> bool:
+        """Whether this is of the form `S(t)`."""
+        return [argument.kind for argument in call.args] == ["name"] and self.is_time(call.args[0].token)
+
+    @cached_property
+    def varying(self) -> set[str]:
+        """The states, and the definitions and functions that follow them or the time."""
+        uses = {name: _present_names(value.expression) for name, value in self.values.items()}
+        for name, function in self.functions.items():
+            uses.setdefault(name, _present_names(function.body) - set(function.arguments))
+        users: dict[str, list[str]] = {}
+        for name, used in uses.items():
+            for other in used:
+                users.setdefault(other, []).append(name)
+        found, pending = set(self.states), [*self.states, *filter(self.is_time, users)]
+        while pending:
+            fresh = [name for name in users.get(pending.pop(), ()) if name not in found]
+            found.update(fresh)
+            pending += fresh
+        return found
 
     def _state(self, token: Token, name: str) -> str:
         if name == "t":
@@ -72,8 +126,8 @@ class Declarations:
     def _pulse(self, time: Node, flow: Any) -> None:
         self.pulses.append((time, self._ends(*flow.children)))
 
-    def _equation(self, token: Token, rate: Node, name: str = "") -> None:
-        name = self._state(token, name or str(token))
+    def _equation(self, token: Token, rate: Node) -> None:
+        name = self._state(token, str(token))
         if name in self._in_flows:
             raise self._both(token, name)
         if name in self.equations:
@@ -81,49 +135,134 @@ class Declarations:
             raise self.text.error(token, f"{name} already has an equation, on line {line}. Keep one of the two.")
         self.equations[name] = rate
 
-    def _leibniz(self, above: Token, slash: Token, below: Token, rate: Node) -> None:
-        if below != "dt" or not above.startswith("d") or not above[1:2].isidentifier():
-            raise self.text.error(above, "Only a name or a derivative can stand left of '='. Write dS/dt = ...")
-        self._equation(above, rate, above[1:])
-
     def _both(self, token: Token, name: str) -> ModelError:
         return self.text.error(token, f"{name} has both flows and an equation. Write all its changes in one way.")
 
     def _assignment(self, token: Token, expression: Node, interval: Any, label: Token | None, name: str = "") -> None:
         name = name or str(token)
-        if name == "t":
-            raise self.text.error(token, "t is the time, and takes no value. Set the span as in: t in [0, 200]")
-        if name in self.values:
-            line = self.text.line_of(self.values[name].token)
-            raise self.text.error(token, f"{name} is already defined, on line {line}. Keep one of the two.")
+        self._check_new(token, name)
         self.values[name] = Value(token, expression, interval and interval.children, label)
 
-    def _initial(self, token: Token, opening: Token, time: Node, closing: Token, *value: Any) -> None:
-        if time.kind != "number" or float(time.token) != 0:
-            remedy = f"Write {token}(0) = ... for a state's start, or {token} = ... for a formula, which may use t."
-            raise self.text.error(time.token, f"Only 0 can stand in these brackets. {remedy}")
-        expression, interval, label = value
-        self._assignment(token, expression, interval, label, initial_name(token))
+    def _check_new(self, token: Token, name: str) -> None:
+        if name == "t":
+            raise self.text.error(token, "t is the time, and takes no value. A span has the form t in [start, end].")
+        if earlier := self.values.get(name) or self.functions.get(name):
+            line = self.text.line_of(earlier.token)
+            raise self.text.error(token, f"{name} is already defined, on line {line}. Keep one of the two.")
+
+    def _applied(self, token: Token, opening: Token, inside: list[Node], closing: Token, *right: Any) -> None:
+        """A statement with brackets on its left: an initial value, a formula of time, or a function."""
+        body, interval, label = right
+        if len(inside) == 1 and inside[0].is_zero:
+            return self._assignment(token, body, interval, label, initial_name(token))
+        arguments = self._arguments(token, inside)
+        if token in FUNCTIONS:
+            raise self.text.error(token, f"{token} is a built-in function. Give yours another name, here and in use.")
+        if list(map(canonical_name, arguments)) == ["t"]:
+            self._assignment(token, body, interval, label)
+        elif interval or label:
+            raise self.text.error(token, f"{token} is a function, so it has no slider. Remove its range and label.")
+        else:
+            self._check_new(token, str(token))
+        self.functions[str(token)] = Function(token, arguments, body)
+        return None
+
+    def _arguments(self, token: Token, inside: list[Node]) -> tuple[str, ...]:
+        for argument in inside:
+            if argument.kind != "name":
+                raise self.text.error(argument.token, _not_an_argument(token, argument))
+        names = tuple(str(argument.token) for argument in inside)
+        if len(set(names)) < len(names):
+            raise self.text.error(token, f"Two arguments of {token} have the same name. Give each its own.")
+        return names
 
     def _infected(self, *names: Token) -> None:
         self.infected += names
 
     def _span(self, token: Token, interval: Any) -> None:
-        if token != "t":
-            raise self.text.error(token, f"A range follows a value. Write it as in: {token} = 0.5 in [0, 2]")
+        if canonical_name(token) != "t":
+            raise self.text.error(token, _range_without_value(token))
         if self.span is not None or interval.children[-1] is not None:
-            raise self.text.error(token, "The span is given once, without 'log'. Keep one line: t in [0, 200]")
+            raise self.text.error(token, "The span is given once, and without 'log'. Keep one such line.")
         self.span = interval.children
 
     def _check_roles(self) -> None:
+        for name in (*DERIVATIVE_WORDS, *START_WORDS):
+            if name in self.functions and name not in self.values and name not in self.used:
+                message = f"This makes {name} a function, which nothing calls. A derivative is S', and a start S(0)."
+                raise self.text.error(self.functions[name].token, message)
         if not self.states:
-            raise ModelError("This model has no states. Add a flow, as in S -> I : beta*S*I, or an equation I' = ...")
+            raise self._no_states()
         for name, value in self.values.items():
             if name in self.states:
-                message = f"{name} is a state, so it cannot also be defined. For its start, write {name}(0) = ..."
-                raise self.text.error(value.token, message)
+                raise self.text.error(value.token, self._defined_state(name, value.expression))
+        for name, function in self.functions.items():
+            if name in self.states:
+                message = f"{name} is a state, so it cannot also be a function. Its start is called {name}(0)."
+                raise self.text.error(function.token, message)
         starts = [value.token for name, value in self.values.items() if name.endswith("(0)")]
         for token in starts + self.infected:
             if token not in self.states:
-                message = f"{token} is not a state: it has no flow and no equation. {suggest(token, self.states)}"
-                raise self.text.error(token, message)
+                raise self.misnamed_derivative(token) or self.text.error(token, self._not_a_state(token))
+
+    def misnamed_derivative(self, state: str | None = None) -> ModelError | None:
+        """The error for a line such as `dS = ...`, where that would have made `state`, or anything, a state."""
+        meant = {name: state_changed_by(name) for name in self.values}
+        found = [name for name in meant if meant[name] and meant[name] not in self.states]
+        found = [name for name in found if self.values[name].expression.names() or name not in self.used]
+        first = next((name for name in found if state in (None, meant[name])), None)
+        if first is None:
+            return None
+        lines = [self.as_equation(name) for name in found[:12] if name == first or name not in self.used]
+        message = f"{first} is only a name here, so {meant[first]} is not a state. For a derivative, write a prime."
+        return self.text.error(self.values[first].token, "\n".join([message, *lines]))
+
+    def as_equation(self, name: str) -> str:
+        """The instruction that turns a definition such as `dS = ...` into an equation."""
+        state, value = state_changed_by(name), self.values[name]
+        if name in self.used:
+            return f"Add the line: {state}' = {name}"
+        return self.instead_of(name, f"{state}' = {self.text.typed(value.expression.place)}")
+
+    def instead_of(self, name: str, statement: str) -> str:
+        return f"In place of {name} = ... on line {self.text.line_of(self.values[name].token)}, write: {statement}"
+
+    def _no_states(self) -> ModelError:
+        message = "This model has no states. Add a flow, as in S -> I : beta*S*I, or an equation I' = ..."
+        return self.misnamed_derivative() or ModelError(message)
+
+    def _defined_state(self, name: str, expression: Node) -> str:
+        cause = f"{name} is a state, so it cannot also be defined."
+        if any(used in self.varying or self.is_time(used) for used in _present_names(expression)):
+            return f"{cause} It follows either its rates or this formula, and its start is called {name}(0)."
+        if initial_name(name) in self.values:
+            return f"{cause} If this is something else, give it another name, here and in use."
+        return f"{cause} If this is its start, write: {name}(0) = {self.text.typed(expression.place)}"
+
+    def _not_a_state(self, name: str) -> str:
+        nearest = nearest_name(name, self.states)
+        remedy = f"Did you mean '{nearest}'?" if nearest else f"The states are {', '.join(list(self.states)[:20])}."
+        return f"{name} is not a state: it has no flow and no equation. {remedy}"
+
+
+def _present_names(expression: Node) -> set[str]:
+    """Its names, but for those that stand only for an initial value."""
+    parts = (part for part in expression.walk() if part.kind in ("name", "call"))
+    return {str(part.token) for part in parts if not (len(part.args) == 1 and part.args[0].is_zero)}
+
+
+def _not_an_argument(name: str, argument: Node) -> str:
+    if "t" not in argument.names():
+        return (
+            f"A state can be given a value only at the start, as {name}(0), and states have names, not numbers. "
+            "The arguments of a function are names, as in f(x, y)."
+        )
+    if argument.kind == "comparison":
+        return "A value cannot be given for a stretch of time, such as the past. A formula can use if(condition, a, b)."
+    return f"Steps from one time to the next are not supported. A model gives rates of change, as {name}' = ..."
+
+
+def _range_without_value(name: str) -> str:
+    if name.lower() == "time":
+        return f"The time is called t. Write t in place of {name}."
+    return f"A range follows a value, in one statement of the form {name} = value in [low, high]."

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -13,12 +14,12 @@ import sympy as sp
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
 from epiwidgets.models import functions as fn
-from epiwidgets.models.errors import suggest
 from epiwidgets.models.structure import PART
 
 # SymPy's work grows steeply with depth, so anything deeper gets a name of its own.
 _MAX_DEPTH = 12
 _MAX_EXACT_BITS = 2400
+_MAX_REPEATED_PARTS = 24
 _SMOOTH: dict[str, tuple[Any, Callable[[float], float]]] = {
     "exp": (sp.exp, math.exp),
     "log": (sp.log, math.log),
@@ -54,7 +55,10 @@ class Lowering:
             return self._number(node)
         if node.kind not in _BUILDERS or (node.kind == "call" and node.token not in FUNCTIONS):
             return self.resolve(node)
-        args = [self.lower(arg) for arg in node.args]
+        return self.combine(node, [self.lower(arg) for arg in node.args])
+
+    def combine(self, node: Node, args: list[sp.Expr]) -> sp.Expr:
+        """The node's operation on arguments that are already lowered."""
         try:
             expr = self._tamed(_BUILDERS[node.kind](self, node, args))
         except OverflowError:
@@ -62,6 +66,12 @@ class Lowering:
         except ZeroDivisionError:
             raise self.text.error(node.token, "This divides by zero. Change the divisor.") from None
         return self._named(expr) if self._depth(expr) > _MAX_DEPTH else expr
+
+    def repeatable(self, expr: sp.Expr) -> sp.Expr:
+        """`expr`, or a name for it where it is too large to be written out many times over."""
+        if next(islice(sp.preorder_traversal(expr), _MAX_REPEATED_PARTS, None), None) is None:
+            return expr
+        return as_number(float(expr)) if expr.is_number else self._named(expr)
 
     def _depth(self, expr: sp.Expr) -> int:
         if expr not in self._depths:
@@ -89,7 +99,7 @@ class Lowering:
         if not _fits(constant) or (expr.is_number and not math.isfinite(float(expr))):
             raise OverflowError
         if constant.is_Rational and constant.q.bit_length() > _MAX_EXACT_BITS:
-            return _float(float(constant)) * rest
+            return as_number(float(constant)) * rest
         return expr
 
     def _fold(self, combine: Any, args: list[sp.Expr]) -> sp.Expr:
@@ -115,7 +125,7 @@ class Lowering:
             value = float(base) ** float(exponent)
             if isinstance(value, complex):
                 raise self.text.error(node.token, "A negative number has no real root. Check the sign.")
-            return base**exponent if small else _float(value)
+            return base**exponent if small else as_number(value)
         if base.is_Mul and base.args[0].is_Number and exponent.is_Number and not small:
             return self._named(base) ** exponent  # SymPy would factorise the coefficient, however long that took
         if base.is_number and float(base) <= 0:
@@ -142,7 +152,7 @@ class Lowering:
             return symbolic(args[0], evaluate=False)
         if name == "log" and float(args[0]) <= 0:
             raise self.text.error(node.token, "log needs a number above zero. Check its argument.")
-        return _float(numeric(float(args[0])))
+        return as_number(numeric(float(args[0])))
 
     def _check_count(self, node: Node, count: int) -> None:
         name = str(node.token)
@@ -151,8 +161,7 @@ class Lowering:
         else:
             form, right = ("if(condition, a, b)", count == 3) if name == "if" else (f"{name}(x)", count == 1)
         if not right:
-            message = f"{name} got {count} argument{'s' * (count != 1)}. Write {form}, and decimals with a point."
-            raise self.text.error(node.token, message)
+            raise self.text.error(node.token, wrong_count(name, form, count))
 
 
 _BUILDERS: dict[str, Callable[[Lowering, Node, list[sp.Expr]], sp.Expr]] = {
@@ -178,9 +187,10 @@ def compare(sign: str, a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return sp.Integer(int(bool(_TESTS[kind](float(a), float(b))))) if a.is_number and b.is_number else kind(a, b)
 
 
-def unknown_function(name: str) -> str:
-    nearest = "Write log for the natural logarithm." if name == "ln" else suggest(name, FUNCTIONS)
-    return f"There is no function called '{name}'. {nearest}"
+def wrong_count(name: str, form: str, count: int) -> str:
+    base = " The logarithm of x to the base b is log(x)/log(b)." if name == "log" and count == 2 else ""
+    comma = " A comma separates arguments, so decimals take a point." if count > form.count(",") + 1 else ""
+    return f"{name} got {count} argument{'s' * (count != 1)}, but its form is {form}.{base}{comma}"
 
 
 def _truth(expr: sp.Expr) -> sp.Expr:
@@ -209,7 +219,7 @@ def _extreme(name: str, args: list[sp.Expr]) -> sp.Expr:
     return (fn.Least if name == "min" else fn.Most)(_extreme(name, args[:half]), _extreme(name, args[half:]))
 
 
-def _float(value: float) -> sp.Expr:
+def as_number(value: float) -> sp.Expr:
     return sp.Integer(int(value)) if value.is_integer() and abs(value) < 1e15 else sp.Float(value)
 
 

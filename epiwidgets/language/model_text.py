@@ -8,13 +8,14 @@ import numpy as np
 import sympy as sp
 from lark import Token
 
+from epiwidgets.language.advice.foreign import with_advice_on_notation
+from epiwidgets.language.checks.slips import slips
 from epiwidgets.language.declarations import Declarations, Value
-from epiwidgets.language.lowering import Lowering, unknown_function
+from epiwidgets.language.names import Names
 from epiwidgets.language.statements import statements
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
-from epiwidgets.models.errors import suggest
-from epiwidgets.models.functions import TIME
+from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.model import Model
 from epiwidgets.models.source import Range, Source, Typed
 from epiwidgets.models.structure import Flow, Pulse, Structure, initial_name, shared_structure
@@ -23,9 +24,30 @@ DEFAULT_SPAN = (0.0, 100.0)
 
 
 def model(text: str | bytes) -> Model:
-    """A Model from model text: flows such as `S -> I : beta*S*I`, equations, definitions and values."""
-    source = Text(text)
-    return _Assembly(source, Declarations(source, statements(source))).model()
+    """A Model from model text: flows such as `S -> I : beta*S*I`, equations, definitions and values.
+
+    Text that cannot be read raises a ModelError, with the line and a caret. A name that nothing uses, or a start
+    with nobody infected, brings an EpiWarning that names the line to write.
+
+        sir = ew.model("S -> I : 0.3*S*I; I -> R : 0.1*I; S(0) = 0.99; I(0) = 0.01")
+    """
+    declared, result = _read(Text(text))
+    for message in slips(declared, result):
+        warn(message)
+    return result
+
+
+def read_model(text: str | bytes) -> Model:
+    """The same without the warnings, for text that the user is not typing now."""
+    return _read(Text(text))[1]
+
+
+def _read(text: Text) -> tuple[Declarations, Model]:
+    try:
+        declared = Declarations(text, statements(text))
+        return declared, _Assembly(text, declared).model()
+    except ModelError as error:
+        raise with_advice_on_notation(text, error) from None
 
 
 class _Assembly:
@@ -33,8 +55,8 @@ class _Assembly:
 
     def __init__(self, text: Text, declared: Declarations) -> None:
         self.text, self.declared = text, declared
-        self.lower = Lowering(text, self._resolve)
-        self.names_seen = 0
+        self.names = Names(declared)
+        self.lower = self.names.lower
         self.numbers: dict[str, float] = {}
         self.formulas: dict[str, sp.Expr] = {}
         self.ranges: dict[str, Range] = {}
@@ -57,53 +79,10 @@ class _Assembly:
         source = Source(self.text.text, *_headings(self.text.text), labels, self.ranges, self.typed)
         return self._checked_start(Model(structure, np.array(values), span, source, span))
 
-    def _resolve(self, node: Node) -> sp.Expr:
-        name, declared = str(node.token), self.declared
-        known = name in declared.states or name in declared.values or name == "t"
-        if node.kind == "call":
-            name = self._initial_value_called(node, known or name == "pi")
-        elif not known and name in ("pi", "π"):
-            return sp.pi
-        elif not known:
-            raise self.text.error(node.token, self._unknown(name))
-        self.names_seen += 1
-        return TIME if name == "t" else sp.Symbol(name)
-
-    def _initial_value_called(self, node: Node, known: bool) -> str:
-        name, inside = str(node.token), self.text.text[slice(*node.args[0].place)] if len(node.args) == 1 else ""
-        if name in self.declared.states and inside in ("0", "0.0"):
-            return initial_name(name)
-        if known and inside == "t":
-            raise self.text.error(node.token, f"Write {name} for its value at time t, or {name}*t to multiply by t.")
-        if known or re.fullmatch(r"[^\W\d_]\w*", name) and self._as_product(name):
-            raise self.text.error(node.token, f"A * is missing after '{name}'. To multiply, write {name}*(...)")
-        raise self.text.error(node.token, unknown_function(name))
-
-    def _unknown(self, name: str) -> str:
-        names = [*self.declared.states, *(n for n in self.declared.values if not n.endswith("(0)"))]
-        if factors := self._as_product(name):
-            hint = f"If it is a product, a * is missing: write {'*'.join(factors)}"
-        elif name == "e":
-            hint = "Write exp(x) for a power of e."
-        else:
-            nearest = suggest(name, names)
-            hint = f"{nearest} If not, give" if nearest.startswith("Did") else "Give"
-            hint += f" it a value, as in: {name} = {'1' if name != 'N' else ' + '.join(list(self.declared.states)[:8])}"
-        return f"'{name}' is not defined. {hint}"
-
-    def _as_product(self, name: str) -> list[str]:
-        """Known names that spell `name` when run together, as beta, S and I spell betaSI."""
-        splits: dict[int, list[str]] = {0: []}
-        for end in range(1, min(len(name), 40) + 1):
-            for start in list(splits):
-                if name[start:end] in self.declared.states or name[start:end] in self.declared.values:
-                    splits.setdefault(end, [*splits[start], name[start:end]])
-        return splits.get(len(name), [])
-
     def _add_value(self, name: str, value: Value) -> None:
-        seen = self.names_seen
+        seen = self.names.seen
         expr = self.lower(value.expression)
-        if self.names_seen == seen:
+        if self.names.seen == seen:
             self.numbers[name] = float(expr)
         else:
             self.formulas[name] = expr
@@ -122,12 +101,12 @@ class _Assembly:
             raise self.text.error(value.expression.token, message)
 
     def _interval(self, opening: Token, *ends: Node) -> tuple[float, float]:
-        seen = self.names_seen
+        seen = self.names.seen
         low, high = map(self.lower, ends)
-        if self.names_seen > seen:
-            raise self.text.error(opening, "The ends of a range cannot have names in them. Write numbers: [0, 200]")
+        if self.names.seen > seen:
+            raise self.text.error(opening, "The ends of a range cannot have names in them. Write them as numbers.")
         if not 0 < float(high) - float(low) < math.inf:
-            raise self.text.error(opening, "A range goes from a lower number to a higher one. Write it as in: [0, 200]")
+            raise self.text.error(opening, "A range goes from a lower number to a higher one. Check its ends.")
         return float(low), float(high)
 
     def _span(self) -> tuple[float, float]:
@@ -155,12 +134,14 @@ class _Assembly:
         for name, formula in structure.named:
             if cause := _first_cause(formula, causes):
                 causes[name] = cause
-        fixed = [(self.declared.values[n].token, sp.Symbol(n), n) for n in self.formulas if n.endswith("(0)")]
-        pulses = zip(self.declared.pulses, structure.pulses, strict=True)
-        for token, expr, what in fixed + [(at.token, pulse.time, "The time of a pulse") for (at, _), pulse in pulses]:
-            if cause := _first_cause(expr, causes):
-                instead = "numbers and parameters" if cause == "t" else f"parameters, or {cause}(0) for its start"
-                raise self.text.error(token, f"{what} depends on {cause}, which changes during the run. Use {instead}.")
+        for name in self.formulas:
+            if name.endswith("(0)") and (cause := causes.get(name)):
+                instead = "numbers and parameters" if cause == "t" else f"parameters, and starts such as {cause}(0)"
+                message = f"{name} depends on {cause}, which changes during the run. It can use only {instead}."
+                raise self.text.error(self.declared.values[name].token, message)
+        for (at, _), pulse in zip(self.declared.pulses, structure.pulses, strict=True):
+            if cause := _first_cause(pulse.time, causes):
+                raise self.text.error(at.token, _moving_pulse(at, cause))
 
     def _checked_start(self, model: Model) -> Model:
         for state, value in model.initial.items():
@@ -168,6 +149,14 @@ class _Assembly:
                 message = f"{state}(0) comes out as {value}. Look for a division by zero or the root of a negative."
                 raise self.text.error(self.declared.values[initial_name(state)].token, message)
         return model
+
+
+def _moving_pulse(time: Node, cause: str) -> str:
+    if any(part.kind == "comparison" for part in time.walk()):
+        return (
+            "A pulse happens at a time that is fixed before the run. One that waits for a condition is not supported."
+        )
+    return f"The time of a pulse depends on {cause}, which changes during the run. It must be fixed before the run."
 
 
 def _first_cause(expr: sp.Expr, causes: dict[str, str]) -> str:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import sympy as sp
 from lark import Lark, Token
 
-from epiwidgets.language.lowering import Lowering, unknown_function
+from epiwidgets.language.advice.spelling import unknown_function
+from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.syntax import Expressions, Node, parse, parser
 from epiwidgets.language.tokens import Text
 from epiwidgets.models.errors import ModelError
@@ -84,7 +85,7 @@ class _Names:
             return sp.Symbol(name)
         if own or len(name) == 1:
             raise self.text.error(node.token, f"A * is missing after '{name}'. To multiply, write {name}*(...)")
-        raise self.text.error(node.token, unknown_function(name))
+        raise self.text.error(node.token, unknown_function(name, FUNCTIONS))
 
 
 def _short_text(typed: str) -> Text:

@@ -1,15 +1,18 @@
 """Model text to a list of statements, each a Lark tree named as in model_text.lark."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
 from lark import Lark, Token, Tree
 
-from epiwidgets.language.syntax import ENDS_VALUE, Expressions, parse, parser
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.advice.statements import statement_remedy
+from epiwidgets.language.notations import plain_statements, with_plain_equals
+from epiwidgets.language.syntax import Expressions, parse, parser
+from epiwidgets.language.tokens import Text, with_depths
 
-_CONTINUES = ("ADD", "_STAR", "SLASH", "_POWER", "COMPARE", "_AND", "_OR", "NOT", "_COMMA", "_COLON", "_EQUALS")
-_FORMS = "Write a flow (S -> I : beta*S*I), an equation (I' = ...) or a value (beta = 0.5). A comment starts with #."
+_OPERATORS = ("ADD", "_STAR", "SLASH", "_POWER", "_AND", "_OR")
+_CONTINUES = (*_OPERATORS, "COMPARE", "NOT", "_COMMA", "_COLON", "_EQUALS", "DEFINES")
+_MAKES_STATEMENT = ("_EQUALS", "_ARROW", "DEFINES")
 
 
 @cache
@@ -18,19 +21,69 @@ def _parser() -> Lark:
 
 
 def statements(text: Text) -> Iterator[Tree]:
-    for tokens in _split(text):
+    groups = [part for line in _joined_lines(text) for part in _split_at_commas(with_plain_equals(line))]
+    for tokens in plain_statements(text, groups):
         _mark_keywords(tokens)
-        yield parse(_parser(), text, tokens, lambda *slip: _remedy(text, *slip))
+        yield parse(_parser(), text, tokens, partial(statement_remedy, text))
 
 
-def _split(text: Text) -> list[list[Token]]:
-    groups: list[list[Token]] = [[]]
-    for token in text.tokens():
+def _joined_lines(text: Text) -> list[list[Token]]:
+    """The stretches between line ends and semicolons. An operator at either side of a line end joins them."""
+    groups: list[list[Token]] = []
+    line: list[Token] = []
+    may_continue = False
+    for token in [*text.tokens(), Token("NEWLINE", "\n")]:
         if token.type not in ("NEWLINE", "_SEMICOLON"):
-            groups[-1].append(token)
-        elif groups[-1] and (token.type == "_SEMICOLON" or groups[-1][-1].type not in _CONTINUES):
-            groups.append([])
-    return [group for group in groups if group]
+            line.append(token)
+            continue
+        if line and may_continue and (groups[-1][-1].type in _CONTINUES or _is_continuation(line)):
+            groups[-1] += line
+        elif line:
+            groups.append(line)
+        may_continue = token.type == "NEWLINE" and (may_continue or bool(line))
+        line = []
+    return groups
+
+
+def _is_continuation(line: Sequence[Token]) -> bool:
+    """Not so `- beta = 0.3`, an item of a list."""
+    if line[0].type == "_EQUALS":
+        return True
+    return line[0].type in _OPERATORS and not _is_statement(_between_commas(line)[0])
+
+
+def _between_commas(tokens: Sequence[Token]) -> list[list[Token]]:
+    """Each part but the first starts with its comma."""
+    parts: list[list[Token]] = [[]]
+    for token, depth in with_depths(tokens):
+        if token.type == "_COMMA" and not depth:
+            parts.append([])
+        parts[-1].append(token)
+    return parts
+
+
+def _split_at_commas(tokens: list[Token]) -> list[list[Token]]:
+    """A comma ends a statement where another follows it, or nothing does. Those of an event stay with the event."""
+    first, *others = _between_commas(tokens)
+    if not others or not _is_statement(first) or _is_event(first):
+        return [tokens]
+    groups = [first]
+    for part in others:
+        if _is_statement(part) and part[1].type != "NUMBER":
+            groups.append(part[1:])
+        elif len(part) > 1 or part is not others[-1]:
+            groups[-1] += part
+    return groups
+
+
+def _is_statement(tokens: Sequence[Token]) -> bool:
+    outside_brackets = (token for token, depth in with_depths(tokens) if not depth)
+    return any(token.type in _MAKES_STATEMENT or token == "in" for token in outside_brackets)
+
+
+def _is_event(tokens: Sequence[Token]) -> bool:
+    marks = [token.type for token in tokens if token.type in ("_COLON", *_MAKES_STATEMENT)]
+    return marks[:1] == ["_COLON"]
 
 
 def _mark_keywords(tokens: list[Token]) -> None:
@@ -45,28 +98,3 @@ def _mark_keywords(tokens: list[Token]) -> None:
             token.type = "_IN"
         elif token.type == "NAME" and token == "log" and kinds[k - 1] == "RSQB":
             token.type = "LOG"
-
-
-def _remedy(text: Text, tokens: Sequence[Token], index: int, expected: set[str]) -> tuple[Token, str] | None:
-    token, before = tokens[min(index, len(tokens) - 1)], tokens[max(index - 1, 0)]
-    kinds = [t.type for t in tokens[:index]]
-    if index == 0 and token.type in ("ADD", "_STAR", "SLASH"):
-        return token, f"To continue a line, put the '{token}' at the end of the line before."
-    if token.type in ("_EQUALS", "_ARROW", "_PRIME") and text.line_of(token) > text.line_of(tokens[0]):
-        last = next(t for t in reversed(tokens[:index]) if text.line_of(t) < text.line_of(token))
-        return last, f"The line ends in '{last}', so it runs on into the next. Finish it, or remove the '{last}'."
-    if token == "model" or tokens[0] == "model" and index == 1:
-        return tokens[0], "This looks like a Crystal program. Run it with %%crystal or ew.run_crystal."
-    if kinds[:1] == ["_AT"] and "_ARROW" not in kinds and (index == len(tokens) or token.type in ("_ARROW", "NAME")):
-        return token, "A pulse has a time, a colon and a flow. Write it as in: at 90: S -> R : 0.3*S"
-    if "_ARROW" in kinds and "_COLON" not in kinds[kinds.index("_ARROW") :]:
-        return token, "A flow has one arrow, then a colon and its rate. Write it as in: S -> I : beta*S*I"
-    if kinds == ["NAME", "_PRIME"] and token.type == "_PRIME":
-        return token, "Only first derivatives can be typed. Add a state for the slope: y' = v; v' = ..."
-    if token.type == "NAME" and token == "in" and before.type in ENDS_VALUE:
-        return token, "A range stands in square brackets. Write it as in: beta = 0.5 in [0, 2]"
-    if kinds[-1:] == ["RSQB"] or (token.type == "STRING" and index < len(tokens) and "_EQUALS" not in kinds):
-        return token, 'A label goes last on a value, in quotes. Write it as in: beta = 0.5 in [0, 2] log "Label"'
-    if not {"_EQUALS", "_COLON", "_IN", "_AT", "_INFECTED"} & set(kinds) and token.type != "NUMBER":
-        return token, f"This is not a statement. {_FORMS}"
-    return None

@@ -1,6 +1,6 @@
-"""Tokens to syntax trees with Lark, and the remedies for slips that both languages share."""
+"""Tokens to syntax trees with Lark."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -8,10 +8,8 @@ from lark import Lark, Token, Transformer, v_args
 from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
+from epiwidgets.language.advice.expressions import expression_remedy
 from epiwidgets.language.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text
-
-ENDS_VALUE = ("NAME", "NUMBER", "RPAR", "RAISED")
-STARTS_VALUE = ("NAME", "NUMBER", "LPAR")
 
 
 class Node(NamedTuple):
@@ -23,6 +21,22 @@ class Node(NamedTuple):
     place: tuple[int, int]
     nesting: int = 0
     operators: tuple[str, ...] = ()
+
+    def walk(self) -> Iterator["Node"]:
+        """This node and all below it."""
+        pending = [self]
+        while pending:
+            found = pending.pop()
+            yield found
+            pending += found.args
+
+    def names(self) -> set[str]:
+        """The names that are read or called in it."""
+        return {str(part.token) for part in self.walk() if part.kind in ("name", "call")}
+
+    @property
+    def is_zero(self) -> bool:
+        return self.kind == "number" and float(self.token) == 0
 
 
 class _TooDeep(Exception):
@@ -124,33 +138,5 @@ def parse(lark: Lark, text: Text, tokens: Sequence[Token], remedy: Remedy) -> An
         raise text.too_deep(deep.args[0]) from None
     except UnexpectedToken as problem:
         index = next((k for k, token in enumerate(tokens) if token is problem.token), len(tokens))
-        found = remedy(tokens, index, set(problem.expected)) or _common_remedy(tokens, index)
+        found = remedy(tokens, index, set(problem.expected)) or expression_remedy(tokens, index)
         raise text.error(*found) from None
-
-
-def _common_remedy(tokens: Sequence[Token], index: int) -> tuple[Token, str]:
-    if index == len(tokens):
-        return tokens[-1], f"Something is missing after '{tokens[-1]}'. Finish the statement."
-    token, before = tokens[index], tokens[index - 1] if index else None
-    if before is None:
-        return token, f"A statement cannot start with '{token}'. Remove it, or start with a name."
-    if token.type == "_COMMA" and before.type == "NUMBER" and _touches(tokens, index, "NUMBER"):
-        after = tokens[index + 1]
-        whole = f", or {before}{after} if it separates thousands" if len(after) == 3 and before != "0" else ""
-        return token, f"A number cannot hold a comma. Write {before}.{after} with a decimal point{whole}."
-    if before.type == "NUMBER" and token.type == "NUMBER":
-        return token, "Two numbers in a row. Write one number without separators, or put an operator such as * between."
-    if before.type in ENDS_VALUE and token.type in STARTS_VALUE:
-        return token, f"A * is missing between '{before}' and '{token}'. To multiply, write {before}*{token}"
-    if token.type == "LSQB":
-        return token, "Square brackets only hold a range, as in: beta = 0.5 in [0, 2]. Group with round brackets."
-    if before.type not in ENDS_VALUE and token.type != "STRING":
-        return token, f"A number or a name is missing between '{before}' and '{token}'. Add it, or remove one of them."
-    if token.type == "_EQUALS":
-        return token, "This '=' is out of place. To compare, write ==. To start a new statement, put ; before it."
-    return token, f"'{token}' cannot stand here. Remove it, or put an operator before it."
-
-
-def _touches(tokens: Sequence[Token], index: int, kind: str) -> bool:
-    after = tokens[index + 1] if index + 1 < len(tokens) else None
-    return after is not None and after.type == kind and after.start_pos == tokens[index].end_pos

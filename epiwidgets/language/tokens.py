@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from lark import Token
 
@@ -11,6 +11,9 @@ from epiwidgets.models.errors import ModelError
 
 MAX_TEXT_BYTES = 1_000_000
 MAX_NESTING = 100
+MAX_MESSAGE = 900
+ENDS_VALUE = ("NAME", "NUMBER", "RPAR", "RAISED")
+STARTS_VALUE = ("NAME", "NUMBER", "LPAR")
 
 # One character for one, so that places in the cleaned text are places in the user's.
 _LOOK_ALIKES = {
@@ -27,14 +30,19 @@ _PLAIN = str.maketrans({odd: plain for plain, odds in _LOOK_ALIKES.items() for o
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 RAISED_TO_PLAIN = str.maketrans(_RAISED, "0123456789-")
 _MARKS = "\u0300-\u036f\u0900-\u0963\u20d0-\u20ff"
+_DIGITS = "[0-9]+(?:_[0-9]+)*"
 _PATTERNS = {
-    "SPACE": r" +|\#[^\n]*",
+    # A line that ends in a backslash or three dots runs on, as in Python and MATLAB.
+    "SPACE": r" +|\#[^\n]*|(?:\\|\.\.\.) *\n(?= *\S)",
     "NEWLINE": r"\n",
-    "NUMBER": r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
+    "NUMBER": rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?",
     "RAISED": f"⁻?[{_RAISED[:-1]}]+",
     "NAME": rf"[^\W\d](?:[^\W{_RAISED}]|[{_MARKS}])*",
     "STRING": r""""[^"\n]*"|'[^'\n]*'""",
-    "_ARROW": r"--?>|[→⟶➔]",
+    "_ARROW": r"-{1,4}>|[→⟶➔➝➞⇾]",
+    "EMPTY": "[∅⌀]",
+    "DEFINES": ":=|[≔←⟵]",
+    "PARTIAL": "[∂𝜕]",
     "COMPARE": r"< ?=|> ?=|==|!=|[<>≤≥≠]",
     "_POWER": r"\^|\*\*",
     "ADD": r"[-+]",
@@ -62,15 +70,35 @@ _TOKEN = {
 }
 _WORDS = {"and": "_AND", "or": "_OR", "not": "NOT"}
 _CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB"}
+_DEPTH_CHANGES = {"LPAR": 1, "LSQB": 1, "RPAR": -1, "RSQB": -1}
 _INSTEAD = {
     "'": "This quote is never closed. Close it on the same line.",
     '"': "This quote is never closed. Close it on the same line.",
-    "%": "Write a share as a plain number, such as 0.05 for 5%. A comment starts with #.",
-    "&": "Write 'and' between conditions.",
-    "|": "Write 'or' between conditions, and abs(x) for a size.",
-    "!": "Write 'not' before a condition.",
-    "√": "Write sqrt(x) for a square root.",
+    "%": "% is not understood: there are no percentages and no remainders, and a comment starts with #.",
+    "&": "& is not understood. Conditions are joined by 'and'.",
+    "|": "| is not understood. Conditions are joined by 'or', and the size of x is abs(x).",
+    "!": "! is not understood. A condition is negated by 'not', there is no factorial, and a comment starts with #.",
+    "√": "√ is not understood. The square root of x is sqrt(x).",
 }
+
+
+def respelled(token: Token, kind: str, value: str) -> Token:
+    """Another token in the same place, so that errors still point at what was typed."""
+    return Token(kind, value, token.start_pos, end_pos=token.end_pos)
+
+
+def with_depths(tokens: Iterable[Token]) -> Iterator[tuple[Token, int]]:
+    """Each token, with the number of brackets that are open after it."""
+    depth = 0
+    for token in tokens:
+        depth += _DEPTH_CHANGES.get(token.type, 0)
+        yield token, depth
+
+
+def _not_understood(character: str) -> str:
+    if character.isprintable():
+        return f"The character '{character}' is not understood. Formulas have names, numbers, + - * / ^ and ( )."
+    return f"The invisible character U+{ord(character):04X} has no meaning here. Remove it."
 
 
 class Text:
@@ -84,31 +112,38 @@ class Text:
         if isinstance(text, bytes) or len(text[: MAX_TEXT_BYTES + 1].encode(errors="replace")) > MAX_TEXT_BYTES:
             raise ModelError("The text is past the limit of 1 MB. Shorten it, with definitions for repeated parts.")
         self.text = re.sub("\r\n?|[\u2028\u2029\x85]", "\n", text.removeprefix("\ufeff"))
+        self.cleaned = self.text.translate(_PLAIN)
         self._spellings: dict[str, str] = {}
 
     def tokens(self, primes: bool = True) -> Iterator[Token]:
         """All but spaces, comments, and line ends inside brackets. Brackets are checked on the way."""
         opened: list[Token] = []
-        for match in _TOKEN[primes].finditer(self.text.translate(_PLAIN)):
+        for match in _TOKEN[primes].finditer(self.cleaned):
             kind, value = str(match.lastgroup), match.group()
             if kind == "SPACE" or (kind == "NEWLINE" and opened):
                 continue
             if kind == "NAME":
-                kind, value = _WORDS.get(value, kind), self._spelling(value)
+                kind, value = _WORDS.get(value, kind), self.spelling(value)
+            elif kind == "NUMBER":
+                value = value.replace("_", "")
             elif kind == "STRING":
                 value = self.text[match.start() + 1 : match.end() - 1]
             token = Token(kind, value, match.start(), end_pos=match.end())
             if kind == "UNKNOWN" or (kind == "_PRIME" and not primes):
-                shown = f"'{value}'" if value.isprintable() else f"U+{ord(value):04X}"
-                raise self.error(token, _INSTEAD.get(value, f"The character {shown} has no meaning here. Remove it."))
+                raise self.error(token, _INSTEAD.get(value) or _not_understood(value))
             self._match_brackets(token, opened)
             yield token
         if opened:
             raise self._never_closed(opened[-1])
 
-    def _spelling(self, name: str) -> str:
+    def spelling(self, name: str) -> str:
         """Names that Python would take as the same are the same, spelled as they first were."""
         return self._spellings.setdefault(unicodedata.normalize("NFKC", name), unicodedata.normalize("NFC", name))
+
+    def respell(self, name: str) -> str:
+        """Makes this the spelling of its name from here on."""
+        self._spellings[unicodedata.normalize("NFKC", name)] = name
+        return name
 
     def _match_brackets(self, token: Token, opened: list[Token]) -> None:
         if token.type in _CLOSERS:
@@ -128,6 +163,10 @@ class Text:
     def too_deep(self, token: Token) -> ModelError:
         return self.error(token, f"This is past the limit of {MAX_NESTING} levels of nesting. Name some of its parts.")
 
+    def typed(self, place: tuple[int, int]) -> str:
+        """A stretch of the text on one line, without its comments, for quoting in a message."""
+        return " ".join(re.sub(r"#.*|(\\|\.\.\.) *\n", "", self.cleaned[slice(*place)]).split())
+
     def line_of(self, token: Token) -> int:
         return self.text.count("\n", 0, token.start_pos) + 1
 
@@ -142,6 +181,6 @@ class Text:
         indent = sum(not unicodedata.combining(c) for c in line[first:column])
         caret = " " * indent + "^" * max(1, min((token.end_pos or 0) - start, len(shown) - (column - first)))
         number = self.line_of(token)
-        error = ModelError(f"Line {number}: {message[:600]}\n\n    {shown.rstrip()}\n    {caret}")
+        error = ModelError(f"Line {number}: {message[:MAX_MESSAGE]}\n\n    {shown.rstrip()}\n    {caret}")
         error.line, error.column = number, column + 1
         return error

@@ -11,6 +11,7 @@ from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import SolveError
+from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,12 +40,19 @@ class Solution(Pictured):
             return self.y[:, self.columns.index(name)]
         if name == "t":
             return self.t
+        if name not in self.derived and (spelled := self._spelled(name)):
+            return self[spelled]
         require_known(name, self.columns + self.derived, "series")
         assert self.derive is not None
         return self.derive(self, name)
 
     def __contains__(self, name: object) -> bool:
-        return name in self.columns or name in self.derived
+        return name in self.columns or name in self.derived or bool(self._spelled(name))
+
+    def _spelled(self, name: object) -> str:
+        """The series that `name` is another spelling of, as S is of a mathematical italic S, or ""."""
+        wanted = canonical_name(name) if isinstance(name, str) else None
+        return next((series for series in self.columns + self.derived if canonical_name(series) == wanted), "")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -1,4 +1,4 @@
-"""The model's text, to change, run and save. An error shows in place, and the last good plot stays."""
+"""The model's text, to change, run and save. Warnings and errors show in place; after an error the plot stays."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import ipywidgets as w
 from epiwidgets.files.loading import model_from_text
 from epiwidgets.files.writing import safe_file_name, write_atomically
 from epiwidgets.language.crystal_syntax import looks_like_crystal
-from epiwidgets.models.errors import EpiError
+from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.overwriting import OverwriteGuard
@@ -41,7 +41,8 @@ class EditorTab(Tab):
         explorer, text = self.explorer, self.text.value
         with explorer.lock, explorer.busy("Running…"):
             try:
-                model = model_from_text(text)
+                with collect_warnings() as slips:
+                    model = model_from_text(text)
                 run = quick_run(model, explorer.solver_options)
                 run = full_run(model, explorer.solver_options) if run.solution is None else run
                 if run.error:
@@ -49,8 +50,9 @@ class EditorTab(Tab):
             except Exception as error:
                 self.status.value = error_note(error)
                 return
+            self.status.value = "".join(note(slip, "warning") for slip in slips)
             # A Crystal program stays as it was typed; model text follows the sliders from here on.
-            self.status.value, self._agreed = "", "" if looks_like_crystal(text) else text
+            self._agreed = "" if looks_like_crystal(text) else text
             explorer.replace(model, run)
 
     def _save(self) -> None:
