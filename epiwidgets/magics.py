@@ -2,6 +2,7 @@
 
 import gc
 import keyword
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +13,7 @@ from IPython.core.magic_arguments import argument, magic_arguments, parse_argstr
 from IPython.display import display
 
 import epiwidgets as ew
+from epiwidgets.models.errors import collect_warnings
 
 
 def _listed(text: str) -> list[str]:
@@ -44,6 +46,15 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _read(cell: str) -> Any:
+    """Python shows a warning once for each line of code, and all cells share one; a slip must show on every run."""
+    with collect_warnings() as slips:
+        model = ew.model(cell)
+    for slip in slips:
+        warnings.warn_explicit(slip, ew.EpiWarning, "%%epimodel", 1)
+    return model
+
+
 def _variable_name(name: str | None, magic: str) -> str | None:
     if name is not None and (not name.isidentifier() or keyword.iskeyword(name)):
         raise ew.ModelError(f"{name!r} cannot name a Python variable. Use letters and _, as in: %%{magic} sir")
@@ -69,7 +80,7 @@ class EpiMagics(Magics):
         options = parse_argstring(self.epimodel, line)
         name = _variable_name(options.name, "epimodel")
         with _collector_paused():
-            model = ew.model(cell)
+            model = _read(cell)
             explorer = None if options.quiet else self._explorer(model, line, options)
         self._bind(name, model)
         return explorer

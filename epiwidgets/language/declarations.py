@@ -220,6 +220,8 @@ class Declarations:
     def as_equation(self, name: str) -> str:
         """The instruction that turns a definition such as `dS = ...` into an equation."""
         state, value = state_changed_by(name), self.values[name]
+        if "dt" in value.expression.names():
+            return f"The statement {state}' = ... gives the change in a unit of time, with no step dt."
         if name in self.used:
             return f"Add the line: {state}' = {name}"
         return self.instead_of(name, f"{state}' = {self.text.typed(value.expression.place)}")
@@ -254,7 +256,7 @@ def _present_names(expression: Node) -> set[str]:
 def _not_an_argument(name: str, argument: Node) -> str:
     if "t" not in argument.names():
         return (
-            f"A state can be given a value only at the start, as {name}(0), and states have names, not numbers. "
+            "In brackets on the left, the only number is the 0 of a start such as S(0): states are not numbered. "
             "The arguments of a function are names, as in f(x, y)."
         )
     if argument.kind == "comparison":

@@ -1,61 +1,72 @@
 """Bounds the work of writing out a user's own functions, before any of it is done."""
 
+from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
-from epiwidgets.language.declarations import Declarations, Function
+from epiwidgets.language.declarations import Declarations
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import MAX_NESTING
+from epiwidgets.models.model import canonical_name
 
-# Names, numbers and operations, once written out: of one function, and of all the calls in a model.
-MAX_FUNCTION_PARTS = 5_000
-MAX_CALLED_PARTS = 100_000
+# Names, numbers and operations, once written out: of one call, and of all the calls in a model.
+MAX_CALL_PARTS = 5_000
+MAX_MODEL_PARTS = 100_000
+
+
+class _Cost(NamedTuple):
+    parts: int
+    nesting: int
+
+
+# By a function's name, and by whether it is written out for another time than t.
+_Costs = dict[tuple[str, bool], _Cost]
 
 
 def check_expansion(declared: Declarations) -> None:
     """Refuses functions that call themselves, nest too deep, or grow too large."""
     if not declared.functions:
         return
-    sizes = _sizes(declared)
-    total = 0
+    costs, total = _costs(declared), 0
     for expression in [*declared.dynamics(), *(value.expression for value in declared.values.values())]:
-        for call in _written_out(declared, expression):
-            total += sizes[call.token]
-            if total > MAX_CALLED_PARTS:
-                raise declared.text.error(call.token, _too_large("the calls of functions are", MAX_CALLED_PARTS))
+        for call in _calls(declared, expression):
+            parts, nesting = costs[call.token, _shifts_time(declared, call)]
+            total += parts
+            if nesting > MAX_NESTING:
+                raise declared.text.too_deep(call.token)
+            if parts > MAX_CALL_PARTS:
+                raise declared.text.error(call.token, _too_large(f"this call of {call.token} is", MAX_CALL_PARTS))
+            if total > MAX_MODEL_PARTS:
+                raise declared.text.error(call.token, _too_large("the calls of functions are", MAX_MODEL_PARTS))
 
 
-def _written_out(declared: Declarations, expression: Node) -> list[Node]:
-    """The calls that are replaced by a function's body. `N(t)` is not one: it is the definition N."""
-    calls = (part for part in expression.walk() if part.kind == "call" and part.token in declared.functions)
-    return [call for call in calls if call.token not in declared.values or not declared.is_now(call)]
+def _calls(declared: Declarations, expression: Node) -> Iterator[Node]:
+    return (part for part in expression.walk() if part.kind == "call" and part.token in declared.functions)
 
 
-def _sizes(declared: Declarations) -> dict[str, int]:
-    """Of each function's body, written out at another time than t, where no definition can stand in for a call."""
-    sizes: dict[str, int] = {}
-    depths: dict[str, int] = {}
-    callees = {name: _callees(declared, function) for name, function in declared.functions.items()}
-    for name in _callees_first(declared, callees):
-        token, _, body = declared.functions[name]
-        size = sum(1 for _ in body.walk()) + sum(sizes[callee] for callee in callees[name])
-        depths[name] = max(body.nesting, 1) + max((depths[callee] for callee in callees[name]), default=0)
-        if name in declared.values:  # a definition costs nothing until it is called at another time
-            sizes[name] = size if size <= MAX_FUNCTION_PARTS and depths[name] <= MAX_NESTING else MAX_CALLED_PARTS + 1
-        elif depths[name] > MAX_NESTING:
-            raise declared.text.too_deep(token)
-        elif size > MAX_FUNCTION_PARTS:
-            raise declared.text.error(token, _too_large(f"the function {name} is", MAX_FUNCTION_PARTS))
-        else:
-            sizes[name] = size
-    return sizes
+def _shifts_time(declared: Declarations, call: Node) -> bool:
+    pairs = zip(declared.functions[call.token].arguments, call.args, strict=False)
+    times = (given for formal, given in pairs if canonical_name(formal) == "t")
+    return any(time.kind != "name" or not declared.is_time(time.token) for time in times)
 
 
-def _callees(declared: Declarations, function: Function) -> list[str]:
-    calls = (part for part in function.body.walk() if part.kind == "call")
-    return [str(call.token) for call in calls if call.token in declared.functions]
+def _costs(declared: Declarations) -> _Costs:
+    costs: _Costs = {}
+    for name in _callees_first(declared):
+        body = declared.functions[name].body
+        for shifted in (False, True):
+            inner = [costs[call.token, shifted or _shifts_time(declared, call)] for call in _calls(declared, body)]
+            parts = sum(1 for _ in body.walk()) + sum(cost.parts for cost in inner)
+            nesting = max(body.nesting, 1) + max((cost.nesting for cost in inner), default=0)
+            costs[name, shifted] = _Cost(min(parts, MAX_MODEL_PARTS), nesting)
+        if name in declared.values:  # N(t) is only the name of the definition N
+            costs[name, False] = _Cost(0, 0)
+    return costs
 
 
-def _callees_first(declared: Declarations, callees: dict[str, list[str]]) -> list[str]:
+def _callees_first(declared: Declarations) -> list[str]:
+    bodies = {name: function.body for name, function in declared.functions.items()}
+    callees = {name: [str(call.token) for call in _calls(declared, body)] for name, body in bodies.items()}
     try:
         return list(TopologicalSorter(callees).static_order())
     except CycleError as error:

@@ -135,7 +135,7 @@ class _Assembly:
             if cause := _first_cause(formula, causes):
                 causes[name] = cause
         for name in self.formulas:
-            if name.endswith("(0)") and (cause := causes.get(name)):
+            if name.endswith("(0)") and (cause := causes.get(name, "")):
                 instead = "numbers and parameters" if cause == "t" else f"parameters, and starts such as {cause}(0)"
                 message = f"{name} depends on {cause}, which changes during the run. It can use only {instead}."
                 raise self.text.error(self.declared.values[name].token, message)

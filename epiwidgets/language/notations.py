@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from lark import Token
 
-from epiwidgets.language.tokens import Text, respelled, with_depths
+from epiwidgets.language.tokens import respelled, with_depths
 from epiwidgets.models.model import canonical_name
 
 # The longest left side of an equation, d(S(t))/d(t), and some room for brackets.
@@ -29,10 +29,10 @@ _DERIVATIVES = [
 _MATHEMATICAL = re.compile("[\U0001d400-\U0001d7ffℎⅆ]")
 
 
-def plain_statements(text: Text, groups: list[list[Token]]) -> list[list[Token]]:
+def plain_statements(groups: list[list[Token]]) -> list[list[Token]]:
     if any(map(_has_italic_derivative, groups)):
-        groups = [[_in_plain_letters(text, token) for token in tokens] for tokens in groups]
-    return [_with_prime(text, _without_fillers(tokens)) for tokens in groups]
+        groups = [[_in_plain_letters(token) for token in tokens] for tokens in groups]
+    return [_with_prime(_without_fillers(tokens)) for tokens in groups]
 
 
 def with_plain_equals(tokens: list[Token]) -> list[Token]:
@@ -73,7 +73,7 @@ def _left_side(tokens: Sequence[Token]) -> Sequence[Token]:
     return tokens[: next((k for k, token in enumerate(tokens[:_MAX_LEFT_TOKENS]) if token.type == "_EQUALS"), 0)]
 
 
-def _with_prime(text: Text, tokens: list[Token]) -> list[Token]:
+def _with_prime(tokens: list[Token]) -> list[Token]:
     """Any spelling of a derivative as `S' =`."""
     left = _left_side(tokens)
     if len(left) < 3 or any(token.type == "STRING" for token in left):
@@ -84,7 +84,7 @@ def _with_prime(text: Text, tokens: list[Token]) -> list[Token]:
     if match is None or not match["state"][0].isidentifier() or match["state"] in ("and", "or", "not"):
         return tokens
     index = shape.count(" ", 0, match.start("state"))
-    name = left[index] if words[index] == match["state"] else text.spelling(left[index][1:])
+    name = left[index] if words[index] == match["state"] else left[index][1:]
     return [respelled(left[index], "NAME", name), respelled(left[-1], "_PRIME", "'"), *tokens[len(left) :]]
 
 
@@ -94,7 +94,7 @@ def _has_italic_derivative(tokens: Sequence[Token]) -> bool:
     return "/" in left and any(_MATHEMATICAL.match(token) and canonical_name(token)[0] in "d∂" for token in left)
 
 
-def _in_plain_letters(text: Text, token: Token) -> Token:
+def _in_plain_letters(token: Token) -> Token:
     if token.type != "NAME":
         return token
-    return respelled(token, "NAME", text.respell(_MATHEMATICAL.sub(lambda found: canonical_name(found[0]), token)))
+    return respelled(token, "NAME", _MATHEMATICAL.sub(lambda found: canonical_name(found[0]), token))

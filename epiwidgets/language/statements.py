@@ -22,7 +22,7 @@ def _parser() -> Lark:
 
 def statements(text: Text) -> Iterator[Tree]:
     groups = [part for line in _joined_lines(text) for part in _split_at_commas(with_plain_equals(line))]
-    for tokens in plain_statements(text, groups):
+    for tokens in plain_statements(groups):
         _mark_keywords(tokens)
         yield parse(_parser(), text, tokens, partial(statement_remedy, text))
 

@@ -123,7 +123,7 @@ class Text:
             if kind == "SPACE" or (kind == "NEWLINE" and opened):
                 continue
             if kind == "NAME":
-                kind, value = _WORDS.get(value, kind), self.spelling(value)
+                kind, value = _WORDS.get(value, kind), self._spelling(value)
             elif kind == "NUMBER":
                 value = value.replace("_", "")
             elif kind == "STRING":
@@ -136,14 +136,9 @@ class Text:
         if opened:
             raise self._never_closed(opened[-1])
 
-    def spelling(self, name: str) -> str:
+    def _spelling(self, name: str) -> str:
         """Names that Python would take as the same are the same, spelled as they first were."""
         return self._spellings.setdefault(unicodedata.normalize("NFKC", name), unicodedata.normalize("NFC", name))
-
-    def respell(self, name: str) -> str:
-        """Makes this the spelling of its name from here on."""
-        self._spellings[unicodedata.normalize("NFKC", name)] = name
-        return name
 
     def _match_brackets(self, token: Token, opened: list[Token]) -> None:
         if token.type in _CLOSERS:

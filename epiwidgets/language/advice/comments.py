@@ -5,6 +5,7 @@ import re
 from epiwidgets.language.advice.outline import NAME, Outline
 
 _WHOLE_LINE = re.compile(r" *(?:/{2,}|%+|!|;+(?= )|-{2,}(?= ))(.*)")
+_HEADING = re.compile(r" *[A-Z][a-z]{3,}(?: [A-Za-z]+)*: *")
 _ENCLOSED = re.compile(r"([^#\"]*?)(?:/\*(.*)\*/|\(\*(.*)\*\)|(?<![^ ;])\{([^{}=]*)\}) *")
 _TRAILING = re.compile(r"([^#\"%!]*?[ ;])(?://|%|!)(?![%=])(.*)")
 
@@ -13,6 +14,8 @@ def with_hash(line: str, names: Outline) -> str:
     """The line with its comment marked by #, or as it is."""
     if (whole := _WHOLE_LINE.fullmatch(line)) and (line.lstrip()[0] in "/%!" or _is_prose(whole[1], names)):
         return f"# {whole[1].strip()}"
+    if _HEADING.fullmatch(line):
+        return f"# {line.strip()}"
     found = _ENCLOSED.fullmatch(line) or _TRAILING.fullmatch(line)
     if found is None:
         return line

@@ -9,8 +9,8 @@ _FORMS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"if\b(?P<condition>.+?)\bthen\b(?P<a>.+?)\belse\b(?P<b> .+?|\(\.*\))(?: +end| +endif| +fi)?",
-        r"if *(?P<condition>\(\.*\))(?P<a>.+?)\belse\b(?P<b>.+)",
-        r"(?P<a>.+?)\bif\b(?P<condition>.+?)\belse\b(?P<b>.+)",
+        r"if *(?P<condition>\(\.*\))(?! *then\b)(?P<a>.+?)\belse\b(?P<b>.+)",
+        r"(?P<a>.*?[\w)] *)\bif\b(?P<condition>.+?)\belse\b(?P<b>.+)",
         r"(?P<condition>[^?]+)\?(?P<a>[^?:]+):(?P<b>.+)",
     )
 ]

@@ -59,6 +59,8 @@ def _missing_star(tokens: Sequence[Token], index: int) -> str:
     cause = f"A * is missing between '{tokens[index - 1]}' and '{tokens[index]}'."
     if _ends_divisor_or_exponent(tokens[:index]):
         return f"{cause} {AMBIGUOUS_PRODUCT}"
+    if tokens[index - 1].type not in ("NAME", "NUMBER") or tokens[index].type == "LPAR":
+        return f"{cause} To multiply, put it there."
     factors = [tokens[index - 1], tokens[index]]
     for token in tokens[index + 1 : index + _MAX_QUOTED]:
         if token.type != "NAME" or factors[-1].type != "NAME" or token == "in":

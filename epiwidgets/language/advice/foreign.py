@@ -6,7 +6,8 @@ from typing import NamedTuple
 from lark import Token
 
 from epiwidgets.language.advice.comments import with_hash
-from epiwidgets.language.advice.outline import Outline, outline
+from epiwidgets.language.advice.outline import TIME_UNIT, Outline, outline
+from epiwidgets.language.advice.products import with_implied_stars
 from epiwidgets.language.advice.rules import RULES
 from epiwidgets.language.statements import statements
 from epiwidgets.language.tokens import MAX_MESSAGE, Text
@@ -28,6 +29,7 @@ _NO_REWRITE = {
     ),
     r"<-+>|[⇌⇄↔⟷]": "A flow goes one way. Each direction has a statement of its own, with its own rate.",
     r"[-+*/]=": "Updates such as += are not supported. A model gives each state's rate of change, as S' = ...",
+    rf"\d +(per +)?{TIME_UNIT}\b": "Numbers have no units. Convert all times and rates to one unit, and leave it out.",
     r"\\[A-Za-z]": "This LaTeX is not understood. Model text has plain formulas, such as S' = -beta*S*I/N.",
     r"[\w)] *(%%?|\bmod\b|\bMOD\b) *[\w(]": "Remainders (modulo) and percentages are not supported.",
 }
@@ -72,6 +74,8 @@ def _rewrite(line: str, names: Outline) -> _Rewrite:
         if (changed := rule(code, names)) != code:
             code = changed
             causes += [cause] if cause not in causes else []
+    if causes and not _parses(code):
+        code = with_implied_stars(code, names)
     return _Rewrite(causes, (code + rest).strip() if causes and _parses(code + rest) else None)
 
 

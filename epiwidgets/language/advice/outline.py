@@ -11,7 +11,7 @@ NAME = r"[^\W\d]\w{0,60}"
 TIME_UNIT = r"(hour|day|week|month|year)s?"
 _VALUES = re.compile(rf"(?<![\w.])({NAME}(?:\.{NAME}){{0,4}})(?:\([\w, ]{{1,60}}\))? {{0,40}}(?:=(?!=)|<-(?!>)|:=)")
 _STATES = re.compile(
-    rf"\b({NAME})(?:'|[(\[]0[)\]]| {{0,9}}(?:<?--?>|→))|(?:->|→) {{0,9}}({NAME})"
+    rf"\b({NAME})(?:'|\(0\)| {{0,9}}(?:<?--?>|→))|(?:->|→) {{0,9}}({NAME})"
     rf"|\bd({NAME})(?:\(t\))?(?:/|\}}\{{)dt|\b(?:deriv|D|dt|dot) ?[({{]({NAME})"
 )
 _FUNCTIONS = re.compile(rf"\b({NAME})\({NAME}(?:, *{NAME}){{0,20}}\) {{0,40}}(?:=|<-|:=)")

@@ -26,15 +26,19 @@ _WORD = re.compile(rf"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|{NAME}|\S")
 def without_latex(code: str, names: Outline) -> str:
     if not re.search(r"\\[A-Za-z]|^ *\$|[_^]\{", code):
         return code
-    has_slash = "/" in code
+    has_slash = "/" in code  # a/b c could be a/(b*c)
     code, earlier = re.sub(r"\\([A-Za-z]+)", _command, _LAYOUT.sub(" ", code)), ""
     while code != earlier:
         earlier = code
         for pattern, plain in _GROUPS.items():
             code = re.sub(pattern, plain, code)
     code = re.sub(r"(?<=\() | (?=\))|(?<== -) ", "", " ".join(code.split())).rstrip(",.")
-    left, equals, right = code.partition("=")
-    return left + equals + (right if has_slash else _with_stars(right, names))
+    return code if has_slash else _with_stars(code, names)
+
+
+def with_implied_stars(code: str, names: Outline) -> str:
+    """Only where no divisor or exponent could take in the next factor."""
+    return code if re.search(r"[/^;]|\*\*", code.partition("=")[2]) else _with_stars(code, names)
 
 
 def _command(found: re.Match[str]) -> str:
@@ -44,18 +48,19 @@ def _command(found: re.Match[str]) -> str:
     return _SIGNS.get(word, found[0])
 
 
-def _with_stars(formula: str, names: Outline) -> str:
+def _with_stars(code: str, names: Outline) -> str:
     """Only where every name is a function, a declared name, or declared names run together."""
-    pieces, end, before = [], 0, ""
+    left, equals, formula = code.partition("=")
+    pieces, end, before = [left.rstrip(), f" {equals}".rstrip()], 0, ""
     for found in _WORD.finditer(formula):
         word, gap = found[0], formula[end : found.start()]
         is_function = word in (*_FUNCTIONS, "sqrt")
         if word.isidentifier() and not is_function and not names.is_product(word) and word != "e":
-            return formula
+            return code
         is_call = word == "(" and (before in (*_FUNCTIONS, "sqrt") or _is_a_time(formula[found.end() :], before))
         if re.search(r"[\w).]$", before) and re.match(r"[\w(]", word) and not is_call:
             if before in _FUNCTIONS or (before[0].isdigit() and word[0].isdigit()):
-                return formula
+                return code
             gap = "*"
         is_whole = is_function or names.declares(word)
         pieces += [gap, word if is_whole else "*".join(factors(word, names.states | names.values)) or word]

@@ -23,7 +23,7 @@ _IS = r" *(?:==|=|<-|:=|~) *"
 _NUMBER = r"(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _ARGUMENT = r"(?:[^,;()]|\((?:[^()]|\([^()]*\))*\))+"
 _ENDS = rf"({_NUMBER}), *({_NUMBER})"
-_MODULES = ("np", "numpy", "math", "Math", "jnp", "sp", "sympy", "scipy", "Base")
+_MODULE = r"(?:np|numpy|math|Math|jnp|sympy|scipy|Base)"
 _PEOPLE = r"(?:people|persons?|individuals?|capita|cases?|contacts?)"
 _UNIT = rf"(?:{TIME_UNIT}|{_PEOPLE})(?:\^?\(?-1\)?|⁻¹)?"
 _SPAN_NAME = r"(?:t|time|times|tspan|t_span|t_eval)"
@@ -55,7 +55,7 @@ def _dotted(found: re.Match[str], names: Outline) -> str | None:
     if all(map(names.declares, parts)):
         after_divisor = found.string[: found.start()].rstrip().endswith(("/", "^"))
         return None if after_divisor else "*".join(parts)
-    is_qualified = parts[0] in _MODULES or (not names.declares(parts[0]) and names.declares(parts[-1]))
+    is_qualified = not names.declares(parts[0]) and names.declares(parts[-1])
     return parts[-1] if is_qualified and len(parts) == 2 else None
 
 
@@ -103,7 +103,7 @@ def _mathematica_call(found: re.Match[str], names: Outline) -> str | None:
     name, inside = found[1], found[2]
     if name.lower() in MODEL_FUNCTIONS and name[0].isupper() and not names.declares(name):
         return f"{name.lower()}({inside})"
-    is_time = inside == "t" or (inside == "0" and found.string[found.end() :].lstrip().startswith("=="))
+    is_time = inside == "t" or (inside == "0" and name in names.states)
     return f"{name}({inside})" if is_time else None
 
 
@@ -148,17 +148,24 @@ RULES: list[tuple[str, Rule]] = [
     *[("Square brackets hold only a range.", _rule(rf"({NAME}'?)\[([^\[\]]*)\]", _mathematica_call))] * 3,
     ("A derivative is written with a prime.", _rule(_START + _DERIVATIVE + _IS, partial(_unless_called, "{}' = "))),
     ("A start is written with (0).", _rule(_START + _INITIAL + _IS, partial(_unless_called, "{}(0) = "))),
-    ("A statement has a single =.", _rule(rf"(^ *|[;,] *)({NAME}(?:'|/dt)?(?:\([t0]\))?) *(?:==|~|=>) *", r"\1\2 = ")),
+    (
+        "A statement has a single =.",
+        _rule(rf"(^ *|[;,] *)({NAME}(?:'|/dt)?(?:\([t0]\))?) *(?:==|~|≈|=>(?!.*:)) *", r"\1\2 = "),
+    ),
+    ("A function's name has no prefix.", _rule(rf"(?<![\w.]){_MODULE}\.(?={NAME})", "")),
     ("A name has no dots, and a product takes *.", _rule(rf"(?<![\w.]){NAME}(?:\.{NAME})+", _dotted)),
     ("Operators take no dot.", _rule(r"(?<!\d)\.([*/^])", r"\1")),
-    ("Every number can be changed as it is.", _rule(rf"(<-|=) *(?:user|parameter)\(({_NUMBER})\)$", r"= \2")),
+    ("A parameter is a plain number.", _rule(rf"(<-|=) *(?:user|parameter)\(({_NUMBER})\)$", r"= \2")),
     (_LISTS, _rule(_VALUE_LIST, _named_values)),
     (_LISTS, _rule(rf"^ *\w+{_IS}(?P<word>c|list|dict)\((?P<listed>\w+ *=.*)\)$", _named_values)),
     (_LISTS, _rule(rf"{_START}({NAME}(?: *, *{NAME})+) *= *([^;=]+)", _unpacked)),
+    (_LISTS, _rule(rf"(?<=\d),? and (?={NAME}(?:\(0\))? *=[^=])", "; ")),
+    ("A value is given with =.", _rule(rf"(^ *|[;,] *)({NAME}) *(?::|->) *({_NUMBER})(?= *(?:[;,]|$))", r"\1\2 = \3")),
     ("Of XPPAUT's options, only the span belongs to a model.", _rule(r"^ *@ *(\w+ *=.*)", _xpp_options)),
     ("Model text needs no closing word.", _rule(r"^ *done$", "")),
     *((_SPAN, _rule(_START + span + _END, r"t in [\1, \2]")) for span in _SPANS),
     (_RANGE, _rule(rf" *∈ *[(\[]{_ENDS}[)\]]", r" in [\1, \2]")),
+    (_RANGE, _rule(rf"(?<=\d) +\[{_ENDS}\]", r" in [\1, \2]")),
     (_RANGE, _rule(rf" in *\({_ENDS}\)", r" in [\1, \2]")),
     (_SIGNS, _rule(r" *&&? *(?=[\w(!])", " and ")),
     (_SIGNS, _rule(r" *\|\| *|(?<=\)) *\| *(?=\()", " or ")),

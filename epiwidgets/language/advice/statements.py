@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from lark import Token
 
 from epiwidgets.language.advice.outline import outline
+from epiwidgets.language.synonyms import MODEL_FUNCTIONS
 from epiwidgets.language.tokens import ENDS_VALUE, STARTS_VALUE, Text
 
 DERIVATIVE_ON_THE_RIGHT = "A derivative cannot be used in a formula. Put the right side of its equation there, in ( )."
@@ -113,9 +114,11 @@ def _stray_word(text: Text, tokens: Sequence[Token], index: int) -> Found:
     names = outline(text)
     for word in (before, token):
         is_call = word is token and after[:1] == ["LPAR"]
+        if word in MODEL_FUNCTIONS and not is_call and not names.declares(word):
+            return word, f"The function {word} takes its arguments in round brackets."
         if word.type == "NAME" and not is_call and not names.is_product(word):
             return word, (
                 f"'{word}' is not understood: it is not defined, and no operator joins '{before}' and '{token}'. "
-                "A function takes ( ), numbers have no units, and a comment starts with #."
+                "Numbers have no units, and a comment starts with #."
             )
     return None

@@ -54,9 +54,8 @@ def _matched_terms(structure: Structure) -> list[Flow]:
     losers, gains = defaultdict[sp.Expr, list[str]](list), []
     for state, rate in structure.equations:
         for term in sp.Add.make_args(rate):
-            coefficient, rest = term.as_coeff_Mul()
-            if coefficient < 0:
-                losers[rest].append(state)
+            if term.as_coeff_Mul()[0] < 0:
+                losers[-term].append(state)
             else:
-                gains.append((state, rest))
+                gains.append((state, term))
     return [Flow(losers[rate][0], target, rate) for target, rate in gains if rate in losers]

@@ -19,6 +19,8 @@ class EmptyStart:
         self.contacts = contacts(model.structure) if stuck else []
         self.infected = self._unseeded(stuck)
         sources = [contact.source for contact in self.contacts]
+        if not sources and "S" in model.states and named_infected(model.structure):
+            sources = ["S"]
         unstarted = all(source in stuck and initial_name(source) not in declared.values for source in sources)
         self.susceptible = sources[0] if sources and unstarted else ""
 
@@ -26,8 +28,10 @@ class EmptyStart:
         named = named_infected(self.model.structure)
         if not stuck.issuperset(named):
             return ""
-        # A second strain may be left empty, so long as some contact does pass people on.
-        if any(contact.target not in stuck and contact.others - stuck for contact in self.contacts) and not named:
+        # A second strain may be left empty, so long as some contact can pass people on, or has done so.
+        reached = (contact for contact in self.contacts if contact.target not in stuck)
+        start = self.model.initial
+        if any(contact.others - stuck or start[contact.target] for contact in reached):
             return ""
         return next(iter(named), "") or self._spreader(stuck)
 
@@ -45,9 +49,9 @@ class EmptyStart:
 
     def remedy(self, mended: Collection[str]) -> str:
         """The lines to write, but for the states in `mended`, which other advice gives a start."""
-        seeded = any(state in mended for state in (self.infected, *named_infected(self.model.structure)))
-        lines = [line for state, line in self._lines().items() if state not in mended]
-        lines = [line for line in lines if not (seeded and line.startswith(initial_name(self.infected)))]
+        carriers = {*named_infected(self.model.structure), *(contact.target for contact in self.contacts)}
+        done = {*mended, self.infected} if carriers.intersection(mended) else mended
+        lines = [line for state, line in self._lines().items() if state not in done]
         if not lines:
             return ""
         zero = self.declared.values.get(initial_name(self.infected))

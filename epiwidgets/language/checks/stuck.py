@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import sympy as sp
 
@@ -9,7 +10,7 @@ from epiwidgets.language.lowering import deep_stack
 from epiwidgets.models import functions as fn
 from epiwidgets.models.model import Model
 
-_OF_NUMBERS = {
+_OF_NUMBERS: dict[type, Callable[..., float]] = {
     sp.Pow: math.pow,
     sp.exp: math.exp,
     sp.log: math.log,
