@@ -46,7 +46,7 @@ def with_plain_equals(tokens: list[Token]) -> list[Token]:
             token = respelled(token, "_EQUALS", token)
         if not depth and token.type in ("_EQUALS", "_COLON", "_COMMA"):
             on_the_left = token.type == "_COMMA"
-        elif not plain[1:] and plain == ["at"] and token != "<":
+        elif plain == ["at"] and token != "<":
             on_the_left = False  # the time of a pulse
         plain.append(token)
     return plain

@@ -122,6 +122,7 @@ def test_texts_from_other_systems(text):
         (PLAIN + "every 365 from 100: S -> : 0.3*S", "not supported", "Write"),
         (PLAIN + "group age: child, adult", "not supported", "Write"),
         (PLAIN + "import numpy as np", "program code", "Write"),
+        ("x' = np.exp(x)*if(\n x == 1,\n 2, 3)", "prefix", "x = 1"),
         ("S(t + 1) = S(t)", "Steps", "Write"),
         ("dS = -S*dt", "no step dt", "write:"),
     ],

@@ -83,6 +83,7 @@ def test_other_slips(text, says):
         FLOWS + "S(0) = 99; at 10: S -> E : 1",
         FLOWS + "S(0) = 99; -> I : if(50 < t < 50.1, 1, 0)",
         FLOWS + "S(0) = 99; S -> E : 1e-9*S",
+        FLOWS + "S(0) = 99; -> I : -min(0, 10 - t)",
         FLOWS + "I(0) = 1; -> S : 5",
         FLOWS + "S(0) = 99; I(0) = 1; S -> V : v*S; V -> E : V*I/N; v = 0; S -> J : S*J/N",
         "S -> I1 : S*I1; S -> I2 : S*I2; S(0) = 9; I1(0) = 1",

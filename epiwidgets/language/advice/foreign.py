@@ -1,6 +1,7 @@
 """Advice for text in another system's notation: the lines to write instead, each checked to parse."""
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
 from lark import Token
@@ -48,10 +49,11 @@ def with_advice_on_notation(text: Text, error: ModelError) -> ModelError:
     if error.line is None or error.column is None or len(lines[error.line - 1]) > _MAX_LINE:
         return error
     line, names = lines[error.line - 1], outline(text)
-    causes, rewritten = _rewrite(line, names)
+    whole = _whole_lines(lines)
+    causes, rewritten = _rewrite(line, names) if error.line in whole else ([], None)
     if causes and rewritten is not None:
         message = f"{' '.join(causes[:3])} {_instruction('this line', rewritten)}"
-        message = _with_other_lines(message, lines, error.line, names)
+        message = _with_other_lines(message, {n: other for n, other in whole.items() if n != error.line}, names)
     else:
         message = _without_rewrite(line) or "".join(causes[:1])
     if not message:
@@ -64,6 +66,17 @@ def _code_and_rest(line: str) -> tuple[str, str]:
     found = _LABEL_OR_COMMENT.search(line)
     code = line[: found.start() if found else None].rstrip()
     return code, line[len(code) :]
+
+
+def _whole_lines(lines: list[str]) -> dict[int, str]:
+    """By number, those that start outside brackets. Inside them, `x == 1` is a condition and no slip."""
+    whole, depth = {}, 0
+    for number, line in enumerate(lines, 1):
+        if depth <= 0 and len(line) <= _MAX_LINE:
+            whole[number] = line
+        code = _code_and_rest(line)[0]
+        depth += code.count("(") - code.count(")")
+    return whole
 
 
 def _rewrite(line: str, names: Outline) -> _Rewrite:
@@ -91,10 +104,10 @@ def _instruction(which: str, line: str) -> str:
     return f"Write {which} as: {line}" if line else f"Remove {which}."
 
 
-def _with_other_lines(message: str, lines: list[str], done: int, names: Outline) -> str:
+def _with_other_lines(message: str, lines: dict[int, str], names: Outline) -> str:
     """Pasted text has the same slip on many lines, which are better mended at once."""
-    for number, line in enumerate(lines[:_MAX_LINES], 1):
-        rewritten = _rewrite(line, names).line if number != done and len(line) <= _MAX_LINE else None
+    for number, line in islice(lines.items(), _MAX_LINES):
+        rewritten = _rewrite(line, names).line
         if rewritten is not None:
             longer = f"{message}\n{_instruction(f'line {number}', rewritten)}"
             if len(longer) > MAX_MESSAGE:

@@ -92,7 +92,8 @@ def _combined(expr: sp.Expr, values: list[float | None]) -> float | None:
     if expr.func is fn.Choice:
         condition, a, b = values
         return (a if a == b else None) if condition is None else a if condition else b
-    if expr.func in (fn.Least, fn.Both) and 0 in values:  # amounts are not negative
+    # The other amount is not negative, unless it is compared with a typed 0.
+    if expr.func in (fn.Least, fn.Both) and 0 in values and sp.S.Zero not in expr.args:
         return 0.0
     numbers = [value for value in values if value is not None]
     if len(numbers) < len(values):
