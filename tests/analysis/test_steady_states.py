@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import epiwidgets as ew
+from epiwidgets.analysis.stability import diagram as diagrams
+from epiwidgets.models.errors import collect_warnings
 from tests.reference import each, reference
 
-CASES = reference("constant_contacts")
+CASES, TEXTS = reference("constant_contacts"), reference("thresholds")
 # Rosenzweig and MacArthur's predator: it invades at K = 0.5, and cycles are born at K = (e + d)/(e - d) = 2.
 PREDATOR = "x' = x*(1 - x/K) - x*y/(1 + x); y' = e*x*y/(1 + x) - d*y; K = 1; e = 0.6; d = 0.2; x(0) = 1; y(0) = 1"
 
@@ -149,3 +152,91 @@ def test_oscillating_outbreak_and_undetermined_cells():
 def test_bad_axes(x, message):
     with pytest.raises(ew.ModelError, match=message):
         ew.stability_region(ew.catalog.get("sir"), x=x, y=("gamma", [0.1, 0.2]))
+
+
+def reactor_damkohler(x):
+    """The value of Da at which x is steady, since then y = B*x/(1 + b)."""
+    return x / (1 - x) * np.exp(-7.06 * x / 1.74)
+
+
+def test_a_small_newton_step_is_no_steady_state():
+    reactor = ew.model(TEXTS["reactor-equilibria"])
+    x = brentq(lambda x: reactor_damkohler(x) - 0.15, 0.01, 0.99)
+    assert [list(e.state.values()) for e in ew.equilibria(reactor)] == [pytest.approx([x, 7.06 * x / 1.74])]
+    turns = np.roots([1, -1, 1.74 / 7.06])
+    folds = [p.value for p in ew.bifurcation(reactor, "Da", (0.13, 0.16)).points if p.kind == "fold"]
+    assert folds == pytest.approx(sorted(reactor_damkohler(turns)), rel=1e-9)
+
+
+def test_a_steady_state_has_the_totals_of_the_start():
+    (only,) = ew.equilibria(ew.model(TEXTS["binding"]))
+    x, c, i = only.state.values()
+    assert (i + c, x + c, 0.05 * x * i) == pytest.approx((200, 30, 0.0003 * c))
+
+
+def test_a_population_far_larger_than_its_first_cases():
+    _, endemic = ew.equilibria(ew.model("I' = 0.5*(N - I)*I/N - 0.25*I; N = 8e9; I(0) = 1"))
+    assert endemic.state["I"] == pytest.approx(4e9)
+
+
+def test_the_branch_point_does_not_depend_on_the_start():
+    diagram = ew.bifurcation(ew.model(TEXTS["siri-remainder-big-start"]), "b", (0.1, 1))
+    assert [(p.kind, p.value) for p in diagram.points] == [("branch", pytest.approx(0.25))]
+
+
+def test_a_second_strain_has_its_own_branch_point():
+    diagram = ew.bifurcation(ew.model(TEXTS["two-strain-dfe-branch"]), "b", (0.2, 4))
+    assert sorted({round(p.value, 6) for p in diagram.points}) == [1, 2]
+    first = diagram.points[0]
+    assert (first.description, first.state["S"]) == ("forward branch point", pytest.approx(1))
+    assert not diagram.branches[0].stable.any()
+
+
+def test_a_branch_ends_where_it_meets_one_along_the_edge():
+    text = """S' = g*I + h*J - S*(b*(I + D) + c*(J + D)); I' = b*S*(I + D) - c*I*(J + D) - g*I + h*D
+    J' = c*S*(J + D) - b*J*(I + D) - h*J + g*D; D' = c*I*(J + D) + b*J*(I + D) - (g + h)*D
+    b = 0.9; c = 0.55; g = 0.2; h = 0.35; S(0) = 0.9; I(0) = 0.1"""
+    points = ew.bifurcation(ew.model(text), "b", (0.018, 1.35)).points
+    assert [(p.kind, p.value) for p in points] == [("branch", pytest.approx(0.2))] * 2
+
+
+@pytest.mark.parametrize("treated", ["min(I, I0)", "if(I < I0, I, I0)", "(I + I0 - abs(I - I0))/2"])
+def test_a_branch_is_followed_round_a_corner(treated):
+    diagram = ew.bifurcation(ew.model(TEXTS["wang-corner"].replace("min(I, I0)", treated)), "l", (0.001, 0.015))
+    # Below I0, l = 2*d/(A - 2*I). Above it, l = d*(I/2 + 12)/(I*(48 - I/2)), which is least at this I.
+    turn = 2 * (720**0.5 - 12)
+    expected = [
+        ("fold", 0.2 * (turn / 2 + 12) / (turn * (48 - turn / 2))),
+        ("forward branch point", 0.4 / 60),
+        ("fold at a corner", 0.4 / 44),
+    ]
+    found = [(p.description, pytest.approx(p.value, rel=1e-7)) for p in diagram.points if p.kind != "hopf"]
+    assert (expected, diagram.direction, len(diagram.branches), diagram.notes) == (found, "forward-backward", 2, ())
+    assert diagram.points[-1].state["I"] == pytest.approx(8)
+
+
+def test_a_corner_with_no_turn_is_no_special_point():
+    model = ew.model("I' = b*(1 - I)*I - 0.2*I - max(0, I - 0.3); b = 0.5; I(0) = 0.1")
+    diagram = ew.bifurcation(model, "b", (0.1, 2))
+    assert ([p.kind for p in diagram.points], len(diagram.branches), diagram.notes) == (["branch"], 2, ())
+    assert diagram.branches[1]["I"].max() == pytest.approx(max(np.roots([-2, 0.8, 0.3])))
+
+
+@pytest.mark.parametrize(
+    "text", [TEXTS["lv-agree"], "x' = 0.7*x - 0.013*x*y; y' = 0.0031*x*y - d*y; d = 1; x(0) = 200; y(0) = 9"]
+)
+def test_a_centre_is_neutral_everywhere(text):
+    with collect_warnings():
+        centre, diagram = ew.equilibria(ew.model(text))[-1], ew.bifurcation(ew.model(text), "d", (0.5, 2))
+    branch = diagram.branches[-1]
+    assert (centre.stable, centre.verdict, diagram.points) == (False, "neutral", ())
+    assert not branch.stable.any() and branch.neutral.all()
+    assert [layer.label for layer in diagram.chart().layers] == ["neutral"]
+
+
+def test_a_diagram_that_runs_out_of_work_says_so(monkeypatch):
+    monkeypatch.setattr(diagrams, "MAX_EVALUATIONS", 60)
+    with pytest.warns(ew.EpiWarning) as caught:
+        diagram = ew.bifurcation(ew.catalog.get("relapse_mixing"), "beta", (0.0006, 0.0012))
+    assert "may be missing" in diagram.notes[-1] and len(caught) == len(diagram.notes)
+    assert sum(len(branch.values) for branch in diagram.branches[1:]) < 30

@@ -1,6 +1,7 @@
 """Textbook models, each with its R0 worked out by hand, and the ways in which the same model can be typed."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +37,8 @@ class Textbook(NamedTuple):
 
     @property
     def model(self):
-        used = ew.model(
-            "; ".join(f"{name} = 1" for name in VALUES) + "\n" + self.text + "\nunused' = " + "*".join(VALUES)
-        )
-        names = used.structure.reach(*(rate for state, rate in used.equations.items() if state != "unused"))
-        return ew.model("; ".join(f"{n} = {value}" for n, value in VALUES.items() if n in names) + "\n" + self.text)
+        used = set(re.findall(r"\w+", self.text))
+        return ew.model("; ".join(f"{n} = {value}" for n, value in VALUES.items() if n in used) + "\n" + self.text)
 
 
 def radius(matrix):
@@ -303,7 +301,8 @@ MODELS = {
         "I",
     ),
     "logistic births": Textbook(
-        "S' = b*N*(1 - N/50) - d*S - mu*S*I; I' = mu*S*I - (g + d)*I; R' = g*I - d*R; N = S + I + R; S(0) = 5; I(0) = 1",
+        "S' = b*N*(1 - N/50) - d*S - mu*S*I; I' = mu*S*I - (g + d)*I; R' = g*I - d*R\n"
+        "N = S + I + R; S(0) = 5; I(0) = 1",
         mu * 50 * (1 - d / b) / (g + d),
         "I",
     ),

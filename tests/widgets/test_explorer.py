@@ -170,3 +170,12 @@ def test_a_closed_epidemic_opens_on_a_telling_map_and_explains_its_bare_diagram(
     assert (app.tab.x.value, app.tab.y.value) == ("beta", "gamma")
     app.show("bifurcation")
     assert app.wait().tab.plot.chart.title == "No endemic state was found in this range"
+
+
+def test_the_working_of_r0_follows_the_sliders(explore):
+    app = explore(ew.catalog.get("sir"), tabs=["r0"])
+    assert r"\frac{{\beta}}{{\gamma}} = 5$" in app.tab.working.value and "80.0" in app.tab.working.value
+    app.set(beta=0.2)
+    assert "= 2$" in app.wait().tab.working.value and "50.0" in app.tab.working.value
+    app.replace(ew.model("x' = -x; x(0) = 1"))
+    assert "No disease" in app.wait().tab.working.value and app.tab.message.value == ""

@@ -18,6 +18,8 @@ from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program, compile_program
 from epiwidgets.models.structure import Structure, per_structure
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Infection:
@@ -91,7 +93,7 @@ class _Sorting:
 
     def infection(self) -> Infection:
         net, infected = self.net, self.infected
-        caught = self.into & ~self.made & ~net.starts_in(infected)
+        caught = self.into & ~self.made & ~net.starts_in(infected) & ~self._refunds()
         entries = caught & self.raised.any(axis=1)
         born, offspring = self._births(entries) if entries.any() else self._linear_gains()
         if not (entries | born).any() and not offspring:
@@ -112,6 +114,13 @@ class _Sorting:
             tuple(self.notes),
             net.routes.program.part(np.flatnonzero(imported)),
         )
+
+    def _refunds(self) -> NDArray:
+        """Gains that only cancel a loss while nobody is infected, as the halves of r*(1 - 1/(1 + I)) do."""
+        net = self.net
+        rates = net.trial.run(net.routes.program, ~self.infected)
+        gained, lost = (np.bincount(ends + 1, rates, net.size + 1)[1:] for ends in (net.target, net.source))
+        return (rates != 0) & net.ends_in(np.isclose(gained, lost, rtol=_ROUNDING, atol=0))
 
     def _births(self, entries: NDArray) -> tuple[NDArray, list[Offspring]]:
         """What the infected make by themselves is new where it starts the course of infection again; else it is a

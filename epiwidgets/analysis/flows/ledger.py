@@ -13,6 +13,7 @@ from epiwidgets.analysis.flows.cancelling import cancelled
 from epiwidgets.analysis.flows.monomials import Monomial, Number, Polynomial, add_term, same, times
 from epiwidgets.analysis.flows.normal_form import Atom, NormalForm, Terms
 from epiwidgets.analysis.probes import Trial
+from epiwidgets.models.algebra import without_minus
 from epiwidgets.models.program import compile_program
 from epiwidgets.models.structure import Flow, Structure
 
@@ -70,7 +71,7 @@ class Expansion:
         for part, its in sorted(wordings, key=lambda wording: -len(wording[1])):
             for sign in (1, -1):
                 if all(same(sign * number, left.get(monomial, 0)) for monomial, number in its.items()):
-                    parts.append(sign * part)
+                    parts.append(without_minus(sign * part))
                     left = {monomial: number for monomial, number in left.items() if monomial not in its}
         return sp.Add(*parts, *(self.form.product(*term) for term in left.items()))
 

@@ -54,7 +54,7 @@ def follow(curve: Curve, start: NDArray) -> list[Station]:
         return []
     first = _station(curve, start, tangent if tangent[-1] >= 0 else -tangent)
     onward, closed = _march(curve, first)
-    back = [] if closed else _march(curve, first._replace(tangent=-tangent))[0][:0:-1]
+    back = [] if closed else _march(curve, first._replace(tangent=-first.tangent))[0][:0:-1]
     return _with_special_points(curve, [*(s._replace(tangent=-s.tangent) for s in back), *onward])
 
 

@@ -54,7 +54,9 @@ def working(
         rf"\mathcal{{{letter}}} = {_matrix([show(each)] for each in column)}"
         for letter, column in zip("FV", (infection.spreading, others), strict=True)
     ]
-    amounts = [equal(name_latex(name), symbols.state.get(name), _number(amount)) for name, amount in state.items()]
+    amounts = [
+        equal(f"{{{name_latex(name)}}}^*", symbols.state.get(name), _number(amount)) for name, amount in state.items()
+    ]
     new, other, generation = (
         equal(name, formula, _matrix(map(_number, row) for row in numbers))
         for name, formula, numbers in zip(
@@ -72,9 +74,9 @@ def working(
             tuple(rate for rate in rates if len(rate) <= _MAX_FORMULA_CHARACTERS),
         ),
         Step("R₀ is taken at this disease-free state.", tuple(amounts[:_MAX_LISTED_STATES])),
-        Step("F and V are the derivatives of the two in the infected states, there.", (new, other)),
+        Step("F and V are their derivatives with respect to the infected states, at that state.", (new, other)),
         Step(
-            "The next-generation matrix holds the new cases in each row's state from one in each column's.",
+            "In the next-generation matrix, a column counts the new cases of each kind that one case causes.",
             (generation,),
         ),
         result,
@@ -85,7 +87,7 @@ def working(
 def _herd_immunity(names: tuple[str, ...], generation: NDArray, r0: float) -> Step:
     if r0 <= 1:
         return Step("R₀ is not above 1, so the disease cannot spread, and no more immunity is needed.")
-    words = "The herd-immunity threshold is the share of the susceptibles who must be immune to stop the spread."
+    words = "The herd-immunity threshold is the share of those susceptibles who must be immune to stop the spread."
     maths = [rf"1 - 1/R_0 = {_percent(1 - 1 / r0)}"]
     kinds = np.flatnonzero(generation.any(axis=1))
     among = generation[np.ix_(kinds, kinds)]
@@ -99,7 +101,7 @@ def _herd_immunity(names: tuple[str, ...], generation: NDArray, r0: float) -> St
 
 def steps_html(steps: Iterable[Step]) -> str:
     def item(step: Step) -> str:
-        style = "display: inline-block; margin: 5px 28px 5px 0; max-width: 100%; overflow: auto hidden"
+        style = "display: inline-block; vertical-align: middle; margin: 5px 28px 5px 0; max-width: 100%; overflow: auto hidden"
         maths = "".join(f'<span style="{style}">$\\displaystyle {escape(each)}$</span>' for each in step.maths)
         return f'<li style="margin-bottom: 6px">{as_text(step.words)}<div>{maths}</div></li>'
 
@@ -119,7 +121,9 @@ def _matrix(rows: Iterable[Iterable[str]]) -> str:
     cells = [list(row) for row in rows]
     if len(cells) == len(cells[0]) == 1:
         return cells[0][0]
-    return r"\begin{pmatrix}" + r" \\[2pt] ".join(" & ".join(row) for row in cells) + r"\end{pmatrix}"
+    gap = "8pt" if any(r"\frac" in cell for row in cells for cell in row) else "2pt"
+    body = rf" \\[{gap}] ".join(" & ".join(row) for row in cells).replace(r"\frac", r"\dfrac")
+    return rf"\begin{{pmatrix}}{body}\end{{pmatrix}}"
 
 
 def _number(value: float) -> str:

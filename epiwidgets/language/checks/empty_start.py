@@ -22,7 +22,10 @@ class EmptyStart:
         if not sources and "S" in model.states and named_infected(model.structure):
             sources = ["S"]
         unstarted = all(source in stuck and initial_name(source) not in declared.values for source in sources)
-        self.susceptible = sources[0] if sources and unstarted else ""
+        # Whoever else is there at the start may be the susceptibles of a contact that was not seen.
+        ill = {*named_infected(model.structure), *(s for each in self.contacts for s in (each.target, *each.others))}
+        others_start = any(amount for state, amount in model.initial.items() if state not in ill)
+        self.susceptible = sources[0] if sources and unstarted and not others_start else ""
 
     def _unseeded(self, stuck: set[str]) -> str:
         named = named_infected(self.model.structure)
