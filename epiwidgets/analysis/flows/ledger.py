@@ -97,6 +97,7 @@ class Ledger:
             stated = (term._replace(stated=term.number > 0) for term in self.signed(terms))
             self.terms[str(source or target)] += [term.sized(-term.number) if source else term for term in stated]
         # As they stand now, whatever is later taken out of `terms`.
+        self.as_typed = {state: tuple(listed) for state, listed in self.terms.items()}
         self.at_shape: dict[Monomial, list[tuple[str, Term]]] = defaultdict(list)
         for state, listed in self.terms.items():
             for term in listed:

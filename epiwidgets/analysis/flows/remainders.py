@@ -9,6 +9,7 @@ from collections import defaultdict
 from fractions import Fraction
 from typing import NamedTuple
 
+from epiwidgets.analysis.flows.collecting import Collected, collected, negated, netted
 from epiwidgets.analysis.flows.ledger import Ledger, Term
 from epiwidgets.analysis.flows.monomials import Monomial, Number, divides, numerator, over, same, times
 
@@ -48,7 +49,7 @@ class Remainders:
         caught = self._set_aside_contacts()
         if anchors := self._anchors():
             anchors += self._unmerge(anchors)
-            self._restore_contacts(anchors)
+            caught += self._set_aside_catches(anchors)
             self.found.append(Remainder(self._take(anchors), tuple({anchor.drivers for anchor in anchors})))
         # Cases from outside stay a flow of their own, so that R0 can leave them out.
         if unprompted := self._take_unprompted(bool(anchors)):
@@ -70,13 +71,18 @@ class Remainders:
         losers = (other for other, each in self._others(term.shape) if each.number < 0)
         return term.number > 0 and (not self.ledger.is_meeting(term.shape) or needs.isdisjoint(losers))
 
+    def _collected_elsewhere(self, shape: Monomial) -> list[tuple[str, Collected]]:
+        others = self._others(shape)
+        states = dict.fromkeys(other for other, _ in others)
+        return [(state, each) for state in states for each in collected(t for other, t in others if other == state)]
+
     def _gained_elsewhere(self, loss: Term) -> Number:
-        """How much of it goes to states that gain on balance by terms of its shape."""
-        others = self._others(loss.shape)
-        balance: dict[str, Number] = defaultdict(int)
-        for other, term in others:
-            balance[other] += term.number if divides(term.factor, loss.factor) else 0
-        return sum(t.number for other, t in others if t.key == loss.key and t.number > 0 and balance[other] > 0)
+        """How much of it goes to states that gain on balance by such terms."""
+        if not any(term.factor == loss.factor and term.number > 0 for _, term in self._others(loss.shape)):
+            return 0
+        leads = [(other, each[0]) for other, each in self._collected_elsewhere(loss.shape) if each[0].key == loss.key]
+        balance = {other: sum(term.number for state, term in leads if state == other) for other, _ in leads}
+        return sum(term.number for other, term in leads if term.number > 0 and balance[other] > 0)
 
     def _set_aside_contacts(self) -> list[Term]:
         """Removes what the state loses by being infected, so that 0.1*I - 0.5*S*I is not read as 0.5*(0.2 - S)*I."""
@@ -95,14 +101,32 @@ class Remainders:
         self.terms += [] if same(term.number, number) else [term.sized(term.number - number)]
         return term.sized(number)
 
-    def _restore_contacts(self, anchors: list[_Anchor]) -> None:
-        """Splits -0.4*V*I into the -0.5*V*I of the remainder and the 0.1*V*I that V loses."""
-        for anchor in (anchor for anchor in anchors if not anchor.drivers):
-            for term in [term for term in self.terms if term.factor == anchor.term.factor and term != anchor.term]:
-                members = {m for m, one in self.ledger.states_of(term.shape) if over(term.shape, one) == anchor.unit}
-                lost = term.sized(anchor.term.number - term.number)
-                if any(other in members and each == lost for other, each in self._others(term.shape)):
-                    self.terms.append(self._split_off(term, anchor.term.number))
+    def _set_aside_catches(self, anchors: list[_Anchor]) -> list[Term]:
+        """Removes what the state gains as other states are infected: -e*beta*V*I is the remainder's -beta*V*I, and
+        the (1 - e)*beta*V*I that V loses."""
+        ledger, aside = self.ledger, []
+        units = {anchor.unit: anchor for anchor in anchors}
+        for shape in filter(ledger.is_meeting, dict.fromkeys(term.shape for term in self.terms)):
+            for member, one in ledger.states_of(shape):
+                anchor = units.get(over(ledger.undivided(shape), one))
+                for other, loss in self._collected_elsewhere(shape) if anchor and member != self.state else ():
+                    if anchor and other == member and loss[0].number < 0 and self._is_caught(member, loss, anchor):
+                        here = [term for term in self.terms if term.shape == shape]
+                        self.terms[:] = [term for term in self.terms if term.shape != shape] + netted(here + loss)
+                        aside += negated(loss)
+        return aside
+
+    def _is_caught(self, member: str, loss: Collected, anchor: _Anchor) -> bool:
+        """Whether a member's loss by meeting the infectious is a gain of this state."""
+        lead, here = loss[0], [term[:3] for term in self.terms if term.shape == loss[0].shape]
+        written = all(term[:3] in here for term in negated(loss))
+        if not numerator(lead.factor):
+            return written or lead.sized(anchor.term.number - lead.number)[:3] in here
+        # It may draw on the remainder too, and then this is its own anchor.
+        gains = (term for term in self.ledger.as_typed[member] if term.number > 0 and term.shape != lead.shape)
+        draws = any(divides(numerator(lead.factor), gain.factor) for gain in gains)
+        alone = all(other == member for other, _ in self._others(lead.shape))
+        return not draws and divides(anchor.drivers, lead.factor) and (written or alone)
 
     def _own(self, shape: Monomial) -> list[Monomial]:
         return [monomial for member, monomial in self.ledger.states_of(shape) if member == self.state]
@@ -112,14 +136,17 @@ class Remainders:
         for term in filter(self._is_free_gain, self.terms):
             for unit in self._units(term):
                 gains[unit].append(term)
-        anchors = []
+        anchors, others = list[_Anchor](), list[_Anchor]()
         for term in (term for term in self.terms if term.number < 0 and not term.stated):
             for member, monomial in ledger.states_of(term.shape):
                 anchor = _Anchor(term, over(ledger.undivided(term.shape), monomial), member)
                 beside = [gain for gain in gains.get(anchor.unit, ()) if divides(anchor.drivers, gain.factor)]
-                if anchor.unit and beside and self._is_anchor(anchor, beside[0]):
-                    anchors.append(anchor)
-        return anchors
+                if anchor.unit and beside:
+                    (anchors if self._is_anchor(anchor, beside[0]) else others).append(anchor)
+        # Where the state's own term has cancelled, as in (1 - e)*I + e*A, that of another member stands in.
+        units, drivers = {anchor.unit for anchor in anchors}, {anchor.drivers for anchor in anchors if anchor.drivers}
+        others = [each for each in others if each.unit not in units and self.state not in ledger.needs(each.term.shape)]
+        return anchors + [each for each in others if any(divides(known, each.drivers) for known in drivers)]
 
     def _units(self, gain: Term) -> list[Monomial]:
         """What a gain may be the total times: its shape; or, as in beta*N*I, that without a state that is the total."""
@@ -171,10 +198,8 @@ class Remainders:
             return False
         if member == self.state or (anchor.drivers and term[1:3] == anchor.term[1:3]):
             return term.number < 0 or term.factor != anchor.term.factor
-        if term.number > 0:  # unless that state loses it, by being infected
-            return not any(
-                other == member and t.key == term.key and t.number < 0 for other, t in self._others(term.shape)
-            )
+        if term.number > 0:
+            return term.factor != anchor.term.factor
         return not self._gained_elsewhere(term) and (bool(anchor.drivers) or term.factor == anchor.term.factor)
 
     def _is_subtracted(self, term: Term, anchors: list[_Anchor], taken: list[Term], has_loss: bool) -> bool:

@@ -12,9 +12,10 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.joining import joined
 from epiwidgets.analysis.flows.ledger import Expansion, Ledger, Term
 from epiwidgets.analysis.flows.monomials import Monomial, divides, over
-from epiwidgets.analysis.flows.pairing import Bundle, bundles_of, shed_states
+from epiwidgets.analysis.flows.pairing import Bundle, paired, shed_states
 from epiwidgets.analysis.flows.remainders import Remainders
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.models.model import Model
@@ -135,7 +136,7 @@ class _Assembly:
         self.ledger, self.structure = ledger, ledger.expansion.structure
         self.remainders = [Remainders(ledger, state) for state in self.structure.states]
         idle = {state for state, counts in zip(self.structure.states, counters(self.structure), strict=True) if counts}
-        self.bundles = bundles_of(ledger, idle)
+        self.bundles = joined(ledger, paired(ledger, idle), idle)
         self.shed = shed_states(ledger)
         self.losses: dict[Monomial, list[Bundle]] = defaultdict(list)
         for bundle in self.bundles:
@@ -202,7 +203,8 @@ class _Assembly:
             for term in terms:
                 if term.number < 0 and ledger.lone_state(term.shape) == state:
                     losers[term.factor].add(state)
-        free = {(b.target, b.lead.key) for b in self.bundles if b.source is None and not self._supply(b)}
+        unsupplied = (bundle for bundle in self.bundles if bundle.source is None and not self._supply(bundle))
+        free = {(bundle.target, term.key) for bundle in unsupplied for term in bundle.terms}
         for state, _ in self.structure.equations:
             for gain in ledger.terms[state]:
                 maker = ledger.lone_state(gain.shape)

@@ -20,6 +20,10 @@ from epiwidgets.models.typeset import latex, name_latex
 MAX_TYPESET_STATES = 8
 _MAX_LISTED_STATES = 24
 _MAX_FORMULA_CHARACTERS = 1200
+# In line, since a result in a notebook has no style sheet.
+_FORMULA_STYLE = (
+    "display: inline-block; vertical-align: middle; margin: 5px 28px 5px 0; max-width: 100%; overflow: auto hidden"
+)
 
 
 class Step(NamedTuple):
@@ -101,8 +105,7 @@ def _herd_immunity(names: tuple[str, ...], generation: NDArray, r0: float) -> St
 
 def steps_html(steps: Iterable[Step]) -> str:
     def item(step: Step) -> str:
-        style = "display: inline-block; vertical-align: middle; margin: 5px 28px 5px 0; max-width: 100%; overflow: auto hidden"
-        maths = "".join(f'<span style="{style}">$\\displaystyle {escape(each)}$</span>' for each in step.maths)
+        maths = "".join(f'<span style="{_FORMULA_STYLE}">$\\displaystyle {escape(each)}$</span>' for each in step.maths)
         return f'<li style="margin-bottom: 6px">{as_text(step.words)}<div>{maths}</div></li>'
 
     return f'<ol class="epi-working" style="margin: 4px 0; padding-left: 22px">{"".join(map(item, steps))}</ol>'
