@@ -15,8 +15,8 @@ from tests.analysis.textbook import ALGEBRA, MODELS, RELABELLINGS, Typing
 from tests.reference import reference
 
 TEXTS = reference("thresholds")
-# With every value written into the equations, these lose what tells a birth or a failure from its neighbours.
-NEED_NAMES = {"vertical", "vertical into the exposed", "treatment that may fail"}
+# With every value written into the equations, these lose what tells births or crowding from the terms beside them.
+NEED_NAMES = {"vertical", "vertical into the exposed", "crowding"}
 
 
 def r0_and_notes(text):
@@ -47,7 +47,7 @@ def test_rearranging_a_model_leaves_r0_as_it_was(name):
             assert r0_and_notes(changed.text)[0] == pytest.approx(book.r0, rel=1e-7), changed.text
 
 
-@pytest.mark.parametrize("name", sorted(MODELS.keys() - NEED_NAMES - {"crowding"}))
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - NEED_NAMES))
 def test_values_may_be_written_into_the_equations(name):
     book = MODELS[name]
     typing = Typing.of(book.model)

@@ -86,6 +86,27 @@ MODELS = {
         "I J K",
         "S I J K R",
     ),
+    "stages in a population of any size": Textbook(
+        "S' = -b*S*(I + J)/N; E' = b*S*(I + J)/N - g*E; I' = g*(E - I); J' = g*(I - J); R' = g*J\n"
+        "N = S + E + I + J + R" + COUNTS,
+        2 * b / g,
+        "E I J",
+        "S E I J R",
+    ),
+    "two kinds of case, masks and a vaccine": Textbook(
+        "S' = w*V - v*S - L*S; V' = v*S - w*V - (1 - xi)*L*V; A' = (1 - p)*L*S + (1 - xi)*L*V - g2*A\n"
+        "I' = p*L*S - g*I; R' = g2*A + g*I; L = (1 - e)*b*(I + (1 - s)*A)" + START,
+        (1 - e) * b * (p * w / g + (1 - s) * ((1 - p) * w + (1 - xi) * v) / g2) / (v + w),
+        "A I",
+        "S V A I R",
+    ),
+    "nearly everyone is infectious": Textbook(
+        "S' = g*K - L*S; I' = p*L*S - g*I; J' = (1 - p)*L*S + g*(I - J); K' = g*(J - K)\n"
+        "L = b*(I + J + K)/(S + I + J + K)" + COUNTS,
+        b * (2 + p) / g,
+        "I J K",
+        "S I J K",
+    ),
     "masks": Textbook(
         "S' = -(1 - e*p)*b*S*I; I' = (1 - e*p)*b*S*I - g*I; R' = g*I" + START, (1 - e * p) * b / g, "I", "S I R"
     ),

@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import islice
 
 from epiwidgets.analysis.flows.monomials import Monomial, Number, add_term, magnitude, over, same, times
 from epiwidgets.analysis.flows.normal_form import NormalForm, Terms
 
 # A term can be over several divisors, and each round takes off one.
 _MAX_ROUNDS = 8
+# Of so many terms of a divisor, two are likely to show in any multiple of it.
+_FIRST_TERMS = 4
 
 
 def cancelled(form: NormalForm, terms: Terms, state: str | None = None) -> Terms:
@@ -29,11 +32,11 @@ class _Division:
         self.form, self.state, self.divisors = form, state, divisors
         self.plain = [term for term in terms.listed if not self._below(term[0])]
         self.fractions = {monomial: number for monomial, number in terms.net.items() if self._below(monomial)}
-        # Multiples may have merged with other terms only under a divisor of the whole rate.
+        # Under a divisor of the whole rate, its multiples are likely to have merged with other terms.
         self.common = {k for k in divisors if all(k in self._below(monomial) for monomial, _ in terms.listed)}
         before = dict(self.fractions)
         for _ in range(_MAX_ROUNDS):
-            if not any(self._cancel(choose) for choose in (self._exact, self._least, self._likeliest)):
+            if not any(self._cancel(choose) for choose in (self._exact, self._least, self._usual, self._likeliest)):
                 break
         untouched = [
             term for term in terms.listed if term[0] in before and self.fractions.get(term[0]) == before[term[0]]
@@ -47,36 +50,63 @@ class _Division:
     def _cancel(self, choose: Callable[[list[Fraction], Monomial, int], Number]) -> bool:
         """`choose` says how often a divisor goes in, given how often each of its terms does."""
         found, fractions = False, self.fractions
-        for monomial, k in [(each, k) for each in fractions for k in self._below(each)]:
+        for k, share in self._shares():
             parts = self.form.atoms[k].terms or {}
-            share = over(monomial, next(iter(parts)))
-            if all(times(share, part) in fractions for part in parts):
-                ratios = [Fraction(fractions[times(share, part)], size) for part, size in parts.items()]
-                quotient = times(share, ((k, 1),))
-                if number := choose(ratios, quotient, k):
-                    for part, size in parts.items():
-                        add_term(fractions, times(share, part), -number * size)
-                    if self._below(quotient):
-                        add_term(fractions, quotient, number)
-                    else:
-                        self.plain.append((quotient, number))
-                    found = True
+            keys = [times(share, part) for part in parts]
+            ratios = [Fraction(fractions.get(key, 0), size) for key, size in zip(keys, parts.values(), strict=True)]
+            quotient = times(share, ((k, 1),))
+            if any(ratios) and (number := choose(ratios, quotient, k)):
+                for key, size in zip(keys, parts.values(), strict=True):
+                    add_term(fractions, key, -number * size)
+                if self._below(quotient):
+                    add_term(fractions, quotient, number)
+                else:
+                    self.plain.append((quotient, number))
+                found = True
         return found
+
+    def _shares(self) -> list[tuple[int, Monomial]]:
+        """Divisors, each with a monomial that gives two terms of the rate when multiplied by its own first ones."""
+        found: Counter[tuple[int, Monomial]] = Counter()
+        for monomial in self.fractions:
+            for k in self._below(monomial):
+                found.update((k, over(monomial, part)) for part in islice(self.form.atoms[k].terms or (), _FIRST_TERMS))
+        return [pair for pair, count in found.items() if count > 1]
 
     def _exact(self, ratios: list[Fraction], quotient: Monomial, divisor: int) -> Number:
         return ratios[0] if all(same(ratios[0], ratio) for ratio in ratios) else 0
 
+    def _usual(self, ratios: list[Fraction], quotient: Monomial, divisor: int) -> Number:
+        """Some terms may have merged. The state's own may have cancelled, as E*I does in (E - I)*(S + E + I)."""
+        ratio, count = Counter(ratios).most_common(1)[0]
+        parts = zip(self.form.atoms[divisor].terms or (), ratios, strict=True)
+        present = [each for part, each in parts if each or self._states_above(part) != {self.state}]
+        if len(present) < len(ratios) and self.state in self._states_above(quotient):
+            return 0
+        return ratio if count > max(1, len(ratios) // 2) and _have_one_sign(present) else 0
+
+    def _states_above(self, monomial: Monomial) -> frozenset[str]:
+        return frozenset[str]().union(*(self.form.atoms[k].states for k, power in monomial if power > 0))
+
     def _least(self, ratios: list[Fraction], quotient: Monomial, divisor: int) -> Number:
-        return min(ratios, key=abs) if divisor in self.common and len({ratio > 0 for ratio in ratios}) == 1 else 0
+        return min(ratios, key=abs) if divisor in self.common and _have_one_sign(ratios) else 0
 
     def _likeliest(self, ratios: list[Fraction], quotient: Monomial, divisor: int) -> Number:
         """Where bare numbers merged, as in (0.4*S - 0.1*I)*I/N: what is in proportion to the state is its loss."""
-        atoms = self.form.atoms
-        above = frozenset[str]().union(*(atoms[k].states for k, power in quotient if power > 0))
-        if divisor not in self.common or self.state is None or len(above | atoms[divisor].states) < 2:
+        atoms, above = self.form.atoms, self._states_above(quotient)
+        if (
+            divisor not in self.common
+            or self.state is None
+            or not all(ratios)
+            or len(above | atoms[divisor].states) < 2
+        ):
             return 0
         counts = Counter(ratio for ratio in ratios if (ratio < 0) == (self.state in above))
         return max(counts, key=lambda ratio: (counts[ratio], -abs(ratio)), default=0)
+
+
+def _have_one_sign(ratios: list[Fraction]) -> bool:
+    return min(ratios) > 0 or max(ratios) < 0
 
 
 def _with_complements(form: NormalForm, terms: Terms, k: int) -> Terms:

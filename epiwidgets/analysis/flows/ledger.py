@@ -127,6 +127,12 @@ class Ledger:
             found.append(Term(shape, factor, number * self._sign(monomial)))
         return found
 
+    def typed_alone(self, state: str) -> list[Term]:
+        """The terms that stand by themselves in the state's equation as it was typed."""
+        rate = dict(self.expansion.structure.equations).get(state, sp.S.Zero)
+        parts = (self.expansion.form.terms(part) for part in sp.Add.make_args(rate))
+        return [self.signed(terms)[0] for terms in parts if len(terms.listed) == 1]
+
     def _sign(self, monomial: Monomial) -> int:
         return (-1) ** sum(k in self._negative and power % 2 == 1 for k, power in monomial) if self._negative else 1
 

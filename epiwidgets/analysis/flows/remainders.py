@@ -49,7 +49,7 @@ class Remainders:
         caught = self._set_aside_contacts()
         if anchors := self._anchors():
             anchors += self._unmerge(anchors)
-            caught += self._set_aside_catches(anchors)
+            caught += self._set_aside_catches(anchors) + self._set_aside_typed_apart(anchors)
             self.found.append(Remainder(self._take(anchors), tuple({anchor.drivers for anchor in anchors})))
         # Cases from outside stay a flow of their own, so that R0 can leave them out.
         if unprompted := self._take_unprompted(bool(anchors)):
@@ -116,6 +116,15 @@ class Remainders:
                         aside += negated(loss)
         return aside
 
+    def _set_aside_typed_apart(self, anchors: list[_Anchor]) -> list[Term]:
+        """Removes a gain such as 0.2*E that was typed outside the bracket, and has merged with one from inside it."""
+        units, aside = {anchor.unit for anchor in anchors}, []
+        for alone in self.ledger.typed_alone(self.state):
+            merged = self._find(*alone.key, 1)
+            if alone.shape in units and merged and 0 < alone.number < merged.number:
+                aside.append(self._split_off(merged, alone.number))
+        return aside
+
     def _is_caught(self, member: str, loss: Collected, anchor: _Anchor) -> bool:
         """Whether a member's loss by meeting the infectious is a gain of this state."""
         lead, here = loss[0], [term[:3] for term in self.terms if term.shape == loss[0].shape]
@@ -144,9 +153,13 @@ class Remainders:
                 if anchor.unit and beside:
                     (anchors if self._is_anchor(anchor, beside[0]) else others).append(anchor)
         # Where the state's own term has cancelled, as in (1 - e)*I + e*A, that of another member stands in.
-        units, drivers = {anchor.unit for anchor in anchors}, {anchor.drivers for anchor in anchors if anchor.drivers}
-        others = [each for each in others if each.unit not in units and self.state not in ledger.needs(each.term.shape)]
-        return anchors + [each for each in others if any(divides(known, each.drivers) for known in drivers)]
+        found, drivers = {(a.unit, a.drivers) for a in anchors}, {a.drivers for a in anchors if a.drivers}
+        for each in others:
+            fresh = (each.unit, each.drivers) not in found and self.state not in ledger.needs(each.term.shape)
+            if fresh and any(divides(known, each.drivers) for known in drivers):
+                found.add((each.unit, each.drivers))
+                anchors.append(each)
+        return anchors
 
     def _units(self, gain: Term) -> list[Monomial]:
         """What a gain may be the total times: its shape; or, as in beta*N*I, that without a state that is the total."""
@@ -196,7 +209,7 @@ class Remainders:
         """Whether the term takes one more state from the anchor's total."""
         if term.stated or not divides(anchor.drivers, term.factor):
             return False
-        if member == self.state or (anchor.drivers and term[1:3] == anchor.term[1:3]):
+        if member == self.state or (anchor.drivers and term.factor == anchor.term.factor):
             return term.number < 0 or term.factor != anchor.term.factor
         if term.number > 0:
             return term.factor != anchor.term.factor

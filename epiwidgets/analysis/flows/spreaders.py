@@ -100,4 +100,4 @@ class Search:
         if by_contact := [each for each in found if (each.entries & net.transfer).any()]:
             members = net.used_by(np.any([each.entries for each in by_contact], axis=0) & self.from_remainder)
             return [each for each in found if (each.entries & net.transfer).any() or (each.states & members).any()]
-        return [each for each in found if (net.leaving(each.states) & net.spontaneous).any()]
+        return [each for each in found if (net.starts_in(each.states) & net.spontaneous).any()]
