@@ -39,7 +39,7 @@ _HOMES = {
     "symmetries": "symmetry",
     "symmetry_conditions": "symmetry",
     "exact_solution": "symmetry",
-    "read_table": "files.tables",
+    "read_table": "tables.reading.table",
     "load": "files.loading",
     "save": "files.saving",
     "figure": "export.figures",

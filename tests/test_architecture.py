@@ -8,7 +8,9 @@ import pytest
 import epiwidgets as ew
 
 PACKAGE = Path(ew.__file__).parent
-LAYERS = "models language catalog solvers analysis adaptive renewal symmetry files export widgets magics cli __main__"
+LAYERS = (
+    "models language tables catalog solvers analysis adaptive renewal symmetry files export widgets magics cli __main__"
+)
 FILES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
 
@@ -38,7 +40,7 @@ def test_imports_point_up_the_list_of_layers():
 
 def test_only_the_top_layers_reach_round_through_the_public_names():
     users = {path.name for path in FILES if ["epiwidgets"] in imported(path) and layer(path) not in LAYERS.split()[-4:]}
-    assert users == {"display.py", "observations.py"}
+    assert users == {"display.py"}
 
 
 def test_only_widgets_import_widget_libraries():

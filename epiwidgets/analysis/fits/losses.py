@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from epiwidgets.analysis.fits.column_names import find_column
 from epiwidgets.analysis.fits.observations import Observations
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import DataError, ModelError, suggest, warn
+from epiwidgets.tables.column_names import find_column
 
 LOSSES = {"least_squares": "least squares", "poisson": "Poisson", "negative_binomial": "negative binomial"}
 MAX_SIZE = 1e7

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-import epiwidgets
-from epiwidgets.analysis.fits.column_names import find_column, tidy_name
 from epiwidgets.analysis.observables import NEW_CASES, Observable, observables
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import DataError, warn
+from epiwidgets.tables.column_names import find_column, tidy_name
+from epiwidgets.tables.reading.table import read_table
 
 _TIME_NAMES = ("t", "time", "day", "days", "date", "week", "month", "year")
 _DAY = np.timedelta64(1, "D")
@@ -86,7 +86,7 @@ def observations(
 
 def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | PathLike):
-        return epiwidgets.read_table(data)  # bound late: files/ builds on this package
+        return read_table(data)
     if isinstance(data, Mapping | pd.Series):
         try:
             data = pd.DataFrame(data)

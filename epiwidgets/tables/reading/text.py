@@ -5,9 +5,9 @@ import csv
 import io
 import re
 
-from epiwidgets.files.table_cells import Row, check_size, is_number, is_value, is_words, trimmed
 from epiwidgets.language.decoding import decode
 from epiwidgets.models.errors import DataError, warn
+from epiwidgets.tables.reading.cells import Row, check_size, is_number, is_value, is_words, trimmed
 
 SPACES, ONE_COLUMN = " ", "\0"
 _SEPARATORS = "\t;|,"

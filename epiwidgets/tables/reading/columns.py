@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiwidgets.files.table_cells import Cell, is_date, is_number, read_number
-from epiwidgets.files.table_dates import read_dates
-from epiwidgets.files.table_text import ONE_COLUMN, SPACES
 from epiwidgets.models.errors import DataError, warn
+from epiwidgets.tables.reading.cells import Cell, is_date, is_number, read_number
+from epiwidgets.tables.reading.dates import read_dates
+from epiwidgets.tables.reading.text import ONE_COLUMN, SPACES
 
 _DATE_NAME = re.compile(r"(^|_)(date|fecha|datum)($|_)")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)

@@ -9,14 +9,14 @@ from typing import IO, Any
 
 import pandas as pd
 
-from epiwidgets.analysis.fits.column_names import find_column, tidy_name
-from epiwidgets.files.table_cells import Row, is_missing
-from epiwidgets.files.table_columns import Column, Conventions, text_values, typed_values
-from epiwidgets.files.table_layout import Layout, find_layout
-from epiwidgets.files.table_text import text_rows
-from epiwidgets.files.table_workbook import workbook_rows
 from epiwidgets.language.decoding import read_bytes
 from epiwidgets.models.errors import DataError, warn
+from epiwidgets.tables.column_names import find_column, tidy_name
+from epiwidgets.tables.reading.cells import Row, is_missing
+from epiwidgets.tables.reading.columns import Column, Conventions, text_values, typed_values
+from epiwidgets.tables.reading.layout import Layout, find_layout
+from epiwidgets.tables.reading.text import text_rows
+from epiwidgets.tables.reading.workbook import workbook_rows
 
 MAX_TABLE_BYTES = 20_000_000
 MAX_COLUMNS = 2_000

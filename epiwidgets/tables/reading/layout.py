@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from epiwidgets.files.table_cells import Row, is_missing, is_value, is_words
 from epiwidgets.models.errors import DataError, warn
+from epiwidgets.tables.reading.cells import Row, is_missing, is_value, is_words
 
 _SAMPLE = 300
 _SUMMARY = re.compile(r"((grand |sub-?)?totals?|totaux|sum|summe|suma|gesamt|mean|average)\b", re.IGNORECASE)

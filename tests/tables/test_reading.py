@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.files.tables import MAX_TABLE_BYTES
+from epiwidgets.tables.reading.table import MAX_TABLE_BYTES
 from tests.reference import DATA
 
 CLEAN = (DATA / "tables" / "clean.csv").read_text("utf-8")

@@ -4,8 +4,8 @@ import re
 from datetime import datetime
 from typing import NamedTuple
 
-from epiwidgets.files.table_dates import date_parts
 from epiwidgets.models.errors import DataError
+from epiwidgets.tables.reading.dates import date_parts
 
 MAX_CELLS = 2_000_000
 Cell = str | int | float | datetime

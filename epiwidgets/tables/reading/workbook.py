@@ -6,8 +6,8 @@ import zipfile
 from datetime import date, datetime
 from typing import Any
 
-from epiwidgets.files.table_cells import Cell, Row, check_size, is_value, trimmed
 from epiwidgets.models.errors import DataError, EpiError, suggest, warn
+from epiwidgets.tables.reading.cells import Cell, Row, check_size, is_value, trimmed
 
 MAX_UNPACKED_BYTES = 100_000_000
 

@@ -1,0 +1,1 @@
+"""Tables: reading them, and shaping them into time series and matrices."""

@@ -1,0 +1,1 @@
+"""A file as a DataFrame of numbers, dates and text."""

@@ -1,0 +1,1 @@
+"""A table, in whatever shape it was published, as one time series."""
