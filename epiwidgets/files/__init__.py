@@ -1,1 +1,1 @@
-"""Tables in; scenarios in and out."""
+"""Scenarios, model files and lessons, in and out."""

@@ -37,6 +37,9 @@ class SolveError(EpiError, RuntimeError):
 class DataError(EpiError, ValueError):
     """A file or table cannot be read, written or used."""
 
+    # The heading of the one column that could not be read, where that is the trouble.
+    heading: str | None = None
+
 
 class UnknownName(ModelError, KeyError):
     """A look-up by a name that is not there."""

@@ -129,7 +129,7 @@ def test_an_ambiguous_file_names_the_keyword_that_settles_it(text, keyword, answ
         (b"\xd0\xcf\x11\xe0abc", "old .xls"),
         (SAME["xlsx"][:900], "damaged"),
         (workbook([["day", "n"], [1, "=A2*2"], [2, "=A3*2"]]), "never saved"),
-        (b"1;2\n" * 1_100_000, "limit of 2,000,000 cells"),
+        (b"1;2\n" * 2_600_000, "limit of 5,000,000 cells"),
     ],
     # A workbook's bytes hold the time, and every worker must collect the same names.
     ids=lambda value: "file" if isinstance(value, bytes) else value,
@@ -142,7 +142,7 @@ def test_a_faulty_file_is_refused_with_its_cause(content, cause):
 def test_a_large_file_is_refused_unread(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(MAX_TABLE_BYTES + 1)
-    with pytest.raises(ew.DataError, match="limit of 20 MB"):
+    with pytest.raises(ew.DataError, match="limit of 50 MB"):
         ew.read_table(tmp_path / "big.csv")
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from itertools import accumulate, pairwise, repeat
@@ -39,10 +39,12 @@ _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ]) ?(\d\d?)\2 ?(\d\d?)\.?|(\d{4})([-/])(\d\d)()")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)|(\d\d?)(/)(\d\d?)()")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?")
+# Years of two digits end here at the latest, as in spreadsheets.
+_LAST_SHORT_YEAR = 2049
 
 
 class Parts(NamedTuple):
-    """With `either_way`, `day` and `month` are just the first and the second number."""
+    """With `either_way`, `day` and `month` are just the first and the second number. `year` is as written."""
 
     year: int | None
     month: int
@@ -58,8 +60,7 @@ def date_parts(text: str) -> Parts | None:
         return None
     if match := _ISO.fullmatch(text):  # by far the commonest
         return Parts(int(match[1]), int(match[2]), int(match[3]))
-    text = unicodedata.normalize("NFKD", text.lower().replace("–", "-")).encode("ascii", "ignore").decode()
-    text = _WEEKDAY.sub("", " ".join(text.split()))
+    text = _WEEKDAY.sub("", " ".join(_plain(text).split()))
     clock = _CLOCK.search(text)
     parts = _calendar_parts(text[: clock.start()] if clock else text)
     if parts is None or clock is None:
@@ -71,6 +72,17 @@ def date_parts(text: str) -> Parts | None:
     return parts._replace(clock=time, offset=offset) if time <= timedelta(days=1) and int(minute) < 60 else None
 
 
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKD", text.lower().replace("–", "-")).encode("ascii", "ignore").decode()
+
+
+def month_number(text: str) -> int | None:
+    """From 1 to 12, for a month's name or number."""
+    if text.isdecimal():
+        return int(text) if len(text) <= 2 and 1 <= int(text) <= 12 else None
+    return _MONTH_OF.get(_plain(text).rstrip("."))
+
+
 def _calendar_parts(text: str) -> Parts | None:
     if match := _YEAR_FIRST.fullmatch(text):
         year, _, month, day = (part for part in match.groups() if part is not None)
@@ -78,8 +90,8 @@ def _calendar_parts(text: str) -> Parts | None:
     if match := _YEAR_LAST.fullmatch(text):
         first, _, second, year = (part for part in match.groups() if part is not None)
         if int(first) > 31 and len(year) == 2:
-            return Parts(_full_year(first), int(second), int(year))
-        return Parts(_full_year(year) if year else None, int(second), int(first), either_way=True)
+            return Parts(int(first), int(second), int(year))
+        return Parts(int(year) if year else None, int(second), int(first), either_way=True)
     if match := re.fullmatch(r"(\d\d?)/(\d{4})", text):
         return Parts(int(match[2]), int(match[1]), 1) if 1 <= int(match[1]) <= 12 else None
     if match := _WEEK.fullmatch(text):
@@ -99,24 +111,32 @@ def _with_month_name(text: str) -> Parts | None:
     if lengths in ([4, 1], [4, 2]):
         return Parts(int(numbers[0]), month, int(numbers[1]))
     if lengths in ([1, 2], [2, 2], [1, 4], [2, 4]):
-        return Parts(_full_year(numbers[1]), month, int(numbers[0]))
+        return Parts(int(numbers[1]), month, int(numbers[0]))
     if lengths in ([1], [2], [4]):
-        return Parts(_full_year(numbers[0]), month, 1) if int(numbers[0]) > 31 else Parts(None, month, int(numbers[0]))
+        return Parts(int(numbers[0]), month, 1) if int(numbers[0]) > 31 else Parts(None, month, int(numbers[0]))
     return None
 
 
-def _full_year(digits: str) -> int:
-    """Two digits stand for 1969 to 2068, as in POSIX."""
-    return int(digits) + (0 if len(digits) > 2 else 1900 if int(digits) >= 69 else 2000)
+def full_years(short: Iterable[int]) -> dict[int, int]:
+    """The years that a column's two digits stand for: those that lie closest together, so that 68 comes before 69."""
+    years = sorted(set(short))
+    if not years:
+        return {}
+    gaps = {before: (after - before) % 100 for before, after in pairwise([*years, years[0]])}
+    newest = max(gaps, key=gaps.__getitem__)
+    last = _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - newest) % 100
+    return {year: last - (newest - year) % 100 for year in years}
 
 
 def read_dates(name: str, texts: Mapping[int, str], dayfirst: bool | None, year: int | None) -> dict[int, datetime]:
     """The date on each line. Every text must have the look of one."""
     parts = {line: found for line, text in texts.items() if (found := date_parts(text))}
+    years = full_years(found.year for found in parts.values() if found.year is not None and found.year < 100)
+    parts |= {line: found._replace(year=years[found.year]) for line, found in parts.items() if found.year in years}
     if year is None and (bare := [line for line, found in parts.items() if found.year is None]):
         raise DataError(
             f"Line {bare[0]}: the date {texts[bare[0]]!r} in column {name!r} has no year. "
-            "Give the year of the first row, as in year=1978."
+            "Give the year of the first row, as in year=1978. If it is a month and a year, call the column month."
         )
     undecided = dayfirst is None and any(found.either_way for found in parts.values())
     readings = [_dates(parts, order, year) for order in ((True, False) if undecided else (bool(dayfirst),))]

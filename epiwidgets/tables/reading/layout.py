@@ -4,8 +4,12 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from epiwidgets.models.errors import DataError, warn
-from epiwidgets.tables.reading.cells import Row, is_missing, is_value, is_words
+from epiwidgets.tables.reading.cells import Cell, Row, as_lines, is_missing, is_value, is_words
+from epiwidgets.tables.reading.grid import Grid
+from epiwidgets.tables.reading.header_values import holds_headings
 
 _SAMPLE = 300
 _SUMMARY = re.compile(r"((grand |sub-?)?totals?|totaux|sum|summe|suma|gesamt|mean|average)\b", re.IGNORECASE)
@@ -17,27 +21,30 @@ _SPOILT = re.compile(r"^#\S+[!?]$|^[-+]?inf(inity)?$|(^|[ <>~])\d+[.,]\d+\W*$", 
 class Layout(NamedTuple):
     title: list[Row]
     header: Row | None
-    body: list[Row]
+    body: Grid
     left_out: list[Row]
 
 
-def find_layout(rows: list[Row], header: int | None) -> Layout:
+def find_layout(grid: Grid, header: int | None) -> Layout:
     """`header` is the line of the header, 0 if there is none, or None to find it."""
-    columns = _value_columns([row for row in rows if row.line > (header or 0)][:_SAMPLE])
+    below = grid.lines > (header or 0)
+    sample = grid.take(below).rows(_SAMPLE)
+    columns = _value_columns(sample)
     if header is None:
-        names, first = _find_header(rows[:_SAMPLE], columns)
+        names, first = _find_header(sample, columns)
     elif header == 0:
-        names, first = None, _first_of_data(rows[:_SAMPLE], columns)
-    elif (names := next((row for row in rows if row.line == header), None)) is not None:
-        first = rows.index(names) + 1
+        names, first = None, _first_of_data(sample, columns)
+    elif header in grid.lines:
+        first = int((~below).sum())
+        names = grid.row(first - 1)
     else:
         raise DataError(f"header={header!r:.20} names a line that is empty or not there. Lines count from 1.")
-    body, left_out = _without_remarks(rows[first:], names, columns)
+    body, left_out = _without_remarks(grid.take(slice(first, None)), names, columns)
     if left_out:
         lines = "; ".join(f"line {row.line}, {row.text[:40]!r}" for row in left_out[:4])
         more = f" and {len(left_out) - 4:,} more" * (len(left_out) > 4)
         warn(f"Left out of the table, as notes or totals: {lines}{more}. They are in .attrs['left out'].")
-    return Layout([row for row in rows[:first] if row is not names], names, body, left_out)
+    return Layout([row for row in grid.rows(first) if row != names], names, body, left_out)
 
 
 def _value_columns(rows: list[Row]) -> list[int]:
@@ -72,6 +79,8 @@ def _find_header(rows: list[Row], columns: list[int]) -> tuple[Row | None, int]:
         return not (_is_units(row) or is_value(first) or _SPOILT.search(str(first))), named, not _is_comment(row)
 
     first = _first_of_data(rows, columns)
+    if (valued := _header_of_values(rows, columns, first)) is not None:
+        return rows[valued], valued + 1
     above = [k for k in range(first) if any(map(is_words, rows[k].cells))]
     best = max(above, key=lambda k: (rank(rows[k]), sum(is_words(rows[k].cell(c)) for c in columns), k), default=None)
     if best is None:
@@ -86,8 +95,23 @@ def _find_header(rows: list[Row], columns: list[int]) -> tuple[Row | None, int]:
     return names, best + 1
 
 
+def _header_of_values(rows: list[Row], columns: list[int], first: int) -> int | None:
+    """The index of a header with numbers or dates in it. It is the first row of data by its looks, or just above."""
+    for k in range(max(first - 1, 0), first + 1):
+        cells = [rows[k].cell(column) for column in columns]
+        if not any(map(is_value, cells)) and all(cell != "" for cell in cells[1:]):
+            return None  # words head every column
+        if k < first and all(cell != "" for cell in cells[1:]):
+            return k if 2 * sum(map(is_value, cells)) > len(cells) and is_words(rows[k].cell(0)) else None
+    is_headed = any(all(is_words(row.cell(column)) for column in columns) for row in rows[:first])
+    return first if not is_headed and holds_headings(rows[first], rows[first + 1 :], columns) else None
+
+
 def _is_comment(row: Row) -> bool:
-    first = row.cells[0]
+    return _opens_comment(row.cells[0])
+
+
+def _opens_comment(first: Cell) -> bool:
     return isinstance(first, str) and bool(re.match(r"#(?![A-Z/0]+[!?]$)|//", first)) and not is_missing(first)
 
 
@@ -96,7 +120,7 @@ def _is_units(row: Row) -> bool:
     return all(re.fullmatch(r"\(.*\)|\[.*\]|[-=:]+|%|", str(cell)) for cell in row.cells)
 
 
-def _without_remarks(rows: list[Row], header: Row | None, columns: list[int]) -> tuple[list[Row], list[Row]]:
+def _without_remarks(grid: Grid, header: Row | None, columns: list[int]) -> tuple[Grid, list[Row]]:
     def is_footnote(row: Row) -> bool:
         filled = [cell for cell in row.cells if cell != ""]
         if not columns or not is_words(filled[0]):
@@ -111,13 +135,19 @@ def _without_remarks(rows: list[Row], header: Row | None, columns: list[int]) ->
     def has_values(row: Row) -> bool:
         return any(is_value(row.cell(k)) for k in columns) or not is_words(row.cell(columns[0]))
 
-    end = len(rows)
-    while end > 1 and (is_footnote(rows[end - 1]) or _is_comment(rows[end - 1])):
+    end = len(grid)
+    while end > 1 and (is_footnote(last := grid.row(end - 1)) or _is_comment(last)):
         end -= 1
-    body: list[Row] = []
-    remarks: list[Row] = []
-    for row in rows[:end]:
-        is_remark = (header and row.cells == header.cells) or (not body and len(row.cells) > 1 and _is_units(row))
-        is_remark = is_remark or (0 in columns and _is_comment(row))
-        (remarks if is_remark else body).append(row)
-    return body, remarks + rows[end:]
+    remarks = np.arange(len(grid)) >= end
+    if header:
+        remarks |= grid.equal_to(header)
+    if 0 in columns:
+        firsts = grid.cells[grid.column(0)].tolist()
+        lines = as_lines(firsts)
+        if lines is None or "#" in lines or "//" in lines:  # most files have none, and need no look at each row
+            remarks |= np.array([_opens_comment(first) for first in firsts], bool)
+    for k in range(end):
+        if not remarks[k] and not (grid.widths[k] > 1 and _is_units(grid.row(k))):
+            break
+        remarks[k] = True
+    return grid.take(~remarks), grid.take(remarks).rows()

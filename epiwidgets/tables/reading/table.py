@@ -3,22 +3,28 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from itertools import pairwise
+from datetime import datetime, time
 from os import PathLike
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from epiwidgets.language.decoding import read_bytes
 from epiwidgets.models.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column, tidy_name
-from epiwidgets.tables.reading.cells import Row, is_missing
-from epiwidgets.tables.reading.columns import Column, Conventions, text_values, typed_values
+from epiwidgets.tables.reading.cells import Cell, Row, check_size
+from epiwidgets.tables.reading.columns import DATES, Column, Conventions, typed_values
+from epiwidgets.tables.reading.grid import EMPTY, Grid
 from epiwidgets.tables.reading.layout import Layout, find_layout
-from epiwidgets.tables.reading.text import text_rows
+from epiwidgets.tables.reading.text import text_grid
 from epiwidgets.tables.reading.workbook import workbook_rows
+from epiwidgets.tables.weeks import WEEK_COLUMNS
 
-MAX_TABLE_BYTES = 20_000_000
+# In a table's attrs: `dayfirst` and `year` as they were given, since headings that are dates are read later.
+DATE_KEYWORDS = "date keywords"
+MAX_TABLE_BYTES = 50_000_000
 MAX_COLUMNS = 2_000
 
 
@@ -39,19 +45,19 @@ def read_table(
 
     The keywords are needed only where the file is ambiguous, and the DataError then says which. `header` is the line
     of the header, counted from 1, or 0 if there is none. `missing` lists further marks for no value, and `text` the
-    columns to leave as text. Files past 20 MB or 2 million cells are refused.
+    columns to leave as text. Files past 50 MB or 5 million cells are refused.
     """
     _check_keywords(header, separator, decimal, dayfirst, year)
     data = _content(source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("This is an old .xls workbook, or one with a password. Save it as xlsx or CSV, without one.")
     if data.startswith(b"PK\x03\x04"):
-        rows, separator = workbook_rows(data, sheet), ""
+        grid, separator = Grid.of_rows(workbook_rows(data, sheet)), ""
     else:
-        rows, separator = text_rows(data, encoding, separator, decimal)
-    if not rows:
+        grid, separator = text_grid(data, encoding, separator, decimal)
+    if not grid:
         raise DataError("This file is empty. Choose one with a header and rows of data.")
-    layout = find_layout(rows, header)
+    layout = find_layout(grid, header)
     if not layout.body:
         raise DataError("This file has no rows of data under its header. Check that it is the right file.")
     if separator:
@@ -61,15 +67,24 @@ def read_table(
         _check_gaps(layout.body)
     columns = _columns(layout.body, labels, {str(mark).strip().lower() for mark in _listed(missing)})
     as_text = {find_column(name, [column.name for column in columns]) for name in _listed(text)}
-    shown = {column.marks[0] for column in columns if column.name not in as_text and len(column.marks) == 1}
-    conventions, lines = Conventions(separator, decimal, shown, dayfirst, year), [row.line for row in layout.body]
-    frame = pd.DataFrame(
-        {c.name: text_values(c, lines) if c.name in as_text else typed_values(c, lines, conventions) for c in columns}
-    )
+    shown = {mark for c in columns if c.name not in as_text and len(c.numbers) == 1 for mark in c.numbers}
+    conventions = Conventions(separator, decimal, shown, dayfirst, year)
+    values = {c.name: c.as_text() if c.name in as_text else _typed(c, conventions) for c in columns}
+    frame = pd.DataFrame(values)
     frame.attrs["title"] = "\n".join(row.text for row in layout.title)
     frame.attrs["labels"] = dict(zip(frame.columns, labels.values(), strict=True))
     frame.attrs["left out"] = "\n".join(row.text for row in layout.left_out)
+    frame.attrs[WEEK_COLUMNS] = {c.name: "iso" for c in columns if values[c.name].dtype == DATES and c.period == "week"}
+    frame.attrs[DATE_KEYWORDS] = {"dayfirst": dayfirst, "year": year}
     return frame
+
+
+def _typed(column: Column, conventions: Conventions) -> NDArray:
+    try:
+        return typed_values(column, conventions)
+    except DataError as error:
+        error.heading = column.name
+        raise
 
 
 def _check_keywords(header: Any, separator: Any, decimal: Any, dayfirst: Any, year: Any) -> None:
@@ -103,39 +118,46 @@ def _listed(given: Any) -> list[Any]:
 
 def _check_widths(layout: Layout) -> None:
     """A cell too many or too few shifts the others into the wrong column."""
-    first = layout.header or layout.body[0]
+    body = layout.body
+    first = layout.header or body.row(0)
     width, named = len(first.cells), max(k for k, cell in enumerate(first.cells) if cell != "") + 1
-    for row in layout.body:
-        if any(row.cells[width:]):
-            raise DataError(
-                f"Line {row.line} has {len(row.cells)} cells, but line {first.line} has {width}. Put quotes round any "
-                "number or text with the separator in it; or name the right one with separator=, or the header=."
-            )
-    if short := [row.line for row in layout.body if len(row.cells) < named]:
+    if len(long := body.take(body.reaches > width)):
+        raise DataError(
+            f"Line {long.lines[0]} has {long.widths[0]} cells, but line {first.line} has {width}. Put quotes round any "
+            "number or text with the separator in it; or name the right one with separator=, or the header=."
+        )
+    if len(short := body.lines[body.widths < named]):
         others = f", as do {len(short) - 1:,} more" * (len(short) > 1)
         warn(f"Line {short[0]} has fewer cells than the header{others}. The last columns are taken as missing there.")
 
 
-def _check_gaps(body: list[Row]) -> None:
+def _check_gaps(body: Grid) -> None:
     """In a single column, such as a histogram's, an empty row may be a missing value, and the rest would move up."""
-    steps = [after.line - before.line for before, after in pairwise(body)]
-    if len(set(steps)) > 1:
-        line = body[steps.index(max(steps))].line + 1
+    steps = np.diff(body.lines)
+    if len(steps) and steps.min() < steps.max():
+        line = body.lines[steps.argmax()] + 1
         warn(f"Line {line} is empty, and was skipped. If a value is missing there, write NA on it.")
 
 
 def _labels(layout: Layout) -> dict[int, str]:
     """The heading of each column that has a heading or any content, by its position."""
-    header = layout.header or Row(0, [])
-    used = sorted({k for row in (header, *layout.body) for k, cell in enumerate(row.cells) if cell != ""})
+    header, body = layout.header or Row(0, []), layout.body
+    headed = {k for k, cell in enumerate(header.cells) if cell != ""}
+    unheaded = set(range(body.reaches.max())) - headed
+    check_size(len(body) * (len(headed) + len(unheaded)))
+    used = sorted(headed | {k for k in unheaded if (body.column(k) != EMPTY).any()})
     if len(used) > MAX_COLUMNS:
         raise DataError(f"This table is past the limit of {MAX_COLUMNS:,} columns. Give each series one column.")
-    labels = {k: str(header.cell(k)) for k in used}
+    labels = {k: _heading(header.cell(k)) for k in used}
     labels[used[0]] = re.sub(r"^# *(?=\w)", "", labels[used[0]])  # as NumPy writes a header
     return {k: label or f"column {place}" for place, (k, label) in enumerate(labels.items(), 1)}
 
 
-def _columns(body: list[Row], labels: dict[int, str], missing: set[str]) -> list[Column]:
+def _heading(cell: Cell) -> str:
+    return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
+
+
+def _columns(body: Grid, labels: dict[int, str], missing: set[str]) -> list[Column]:
     # Headings such as R and r, which differ in case alone, keep it.
     alike = Counter(map(tidy_name, labels.values()))
     names = [tidy_name(label, keep_case=alike[tidy_name(label)] > 1) for label in labels.values()]
@@ -145,7 +167,6 @@ def _columns(body: list[Row], labels: dict[int, str], missing: set[str]) -> list
         )
     columns = []
     for k, name in zip(labels, names, strict=True):
-        cells = {row.line: row.cell(k) for row in body}
-        written = {line: cell for line, cell in cells.items() if cell != "" and str(cell).lower() not in missing}
-        columns.append(Column(name, {line: cell for line, cell in written.items() if not is_missing(cell)}, written))
+        codes, distinct = pd.factorize(body.column(k))
+        columns.append(Column(name, body.cells[distinct], codes, body.lines, missing))
     return columns

@@ -1,76 +1,54 @@
 """The bytes of a text file, as rows of cells."""
 
-import codecs
-import csv
-import io
 import re
 
 from epiwidgets.language.decoding import decode
-from epiwidgets.models.errors import DataError, warn
-from epiwidgets.tables.reading.cells import Row, check_size, is_number, is_value, is_words, trimmed
+from epiwidgets.models.errors import DataError, collect_warnings, warn
+from epiwidgets.tables.reading.cells import Row, check_size, is_number, is_words, visible
+from epiwidgets.tables.reading.grid import Grid
+from epiwidgets.tables.reading.splitting import ONE_COLUMN, SPACES, split_by_line, split_file
 
-SPACES, ONE_COLUMN = " ", "\0"
 _SEPARATORS = "\t;|,"
-_SAMPLE = 100_000
+_SAMPLE, _SAMPLE_LINES = 100_000, 600
+_BINARY = [chr(code) for code in (*range(0x01, 0x09), *range(0x0E, 0x1A))]
 
 
-def text_rows(data: bytes, encoding: str | None, separator: str | None, decimal: str | None) -> tuple[list[Row], str]:
+def text_grid(data: bytes, encoding: str | None, separator: str | None, decimal: str | None) -> tuple[Grid, str]:
     """The rows that are not empty, and the separator."""
-    text = re.sub(r"\r+\n|\r", "\n", _decoded(data, encoding)).lstrip("\ufeff")
+    text = visible(_decoded(data, encoding))
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
     if hint := re.match(r'"?sep=(.)"?[,;\t]*$', text, re.IGNORECASE | re.MULTILINE):  # Excel's own way of naming it
         text, separator = text[hint.end() :], separator or hint[1]
     separator = separator or _find_separator(text[:_SAMPLE], decimal)
     check_size(text.count("\n") + (0 if separator == SPACES else text.count(separator)))
-    return _split(text, separator, strict=True), separator
+    return split_file(text, separator), separator
 
 
 def _decoded(data: bytes, encoding: str | None) -> str:
-    try:
-        return _guessed_text(data) if encoding is None else data.decode(encoding)
-    except (UnicodeError, LookupError, TypeError):
-        raise DataError(
-            f"This file cannot be read with encoding={encoding!r:.40}. Leave it out, or correct it."
-        ) from None
-
-
-def _guessed_text(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or 4 * data[:4096].count(0) > len(data[:4096]):
-        return decode(data)
-    data = data.replace(b"\0", b"")  # padding, as fixed-width exports leave it
-    text = data.decode("utf-8", "surrogateescape")
-    if re.search("[\x01-\x08\x0e-\x19]", text):
+    if encoding is not None:
+        try:
+            return data.decode(encoding).replace("\0", "")
+        except (UnicodeError, LookupError, TypeError):
+            raise DataError(
+                f"This file cannot be read with encoding={encoding!r:.40}. Leave it out, or correct it."
+            ) from None
+    with collect_warnings() as doubts:
+        text = decode(data, remedy="pass encoding=", padded=True)  # as fixed-width exports are
+    if any(character in text for character in _BINARY):
         raise DataError("This is not a table in plain text or xlsx. Save it as CSV or xlsx.")
-    if re.search("[\udc80-\udcff]{3}", text):
-        warn("This file is not in UTF-8, and was read as Windows-1252. If its text looks wrong, pass encoding=.")
-    # Byte by byte, since a file that was edited in two programs can hold both encodings.
-    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})
+    for doubt in doubts:
+        warn(doubt)
+    return text
 
 
-def _split(text: str, separator: str, strict: bool = False) -> list[Row]:
-    if separator == SPACES:
-        text = re.sub("^# +", "#", text.replace("\t", " "), flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(text + "\n"), delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
-    try:
-        for cells in reader:
-            if strict and reader.line_num > line and any(_swallows_rows(cell, separator) for cell in cells):
-                raise csv.Error
-            if any(found := [trimmed(cell) for cell in cells]):
-                rows.append(Row(line, list(found)))
-            line = reader.line_num + 1
-    except csv.Error:
-        if strict:
-            raise DataError(f'Line {line} opens a quotation mark (") that is not closed. Close or delete it.') from None
-    return rows
-
-
-def _swallows_rows(cell: str, separator: str) -> bool:
-    """Whether a quoted cell of several lines has taken in rows of data."""
-    return any(separator in line and is_value(line.split(separator)[0].strip()) for line in cell.split("\n")[1:])
+def _split(sample: str, separator: str) -> list[Row]:
+    return split_by_line(sample, separator).rows()
 
 
 def _find_separator(sample: str, decimal: str | None) -> str:
     """Of the separators that split most lines, the one that leaves the fewest others inside cells."""
+    sample = "\n".join(sample.split("\n")[:_SAMPLE_LINES])
     leftovers = {}
     for separator in _SEPARATORS:
         rows = _with_digits(_split(sample, separator))

@@ -7,9 +7,11 @@ from datetime import date, datetime
 from typing import Any
 
 from epiwidgets.models.errors import DataError, EpiError, suggest, warn
-from epiwidgets.tables.reading.cells import Cell, Row, check_size, is_value, trimmed
+from epiwidgets.tables.reading.cells import Cell, Row, check_size, is_value, visible
 
 MAX_UNPACKED_BYTES = 100_000_000
+# Fewer than in a text file, since a workbook takes some fifty times as long to read.
+MAX_WORKBOOK_CELLS = 2_000_000
 
 
 def workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
@@ -44,11 +46,11 @@ def _chosen_sheet(book: Any, sheet: str | int | None) -> tuple[str, list[Row]]:
         if name not in names:
             raise DataError(f"This workbook has no sheet called {sheet!r:.60}. {suggest(sheet, names)}")
         return str(name), _sheet_rows(book[name])
-    visible = [page for page in book.worksheets if page.sheet_state == "visible"] or book.worksheets
-    tables = [p.title for p in visible if sum(any(map(is_value, row.cells)) for row in _sheet_rows(p, 100)) > 1]
+    shown = [page for page in book.worksheets if page.sheet_state == "visible"] or book.worksheets
+    tables = [p.title for p in shown if sum(any(map(is_value, row.cells)) for row in _sheet_rows(p, 100)) > 1]
     if len(tables) > 1:
         warn(f"The sheet {tables[0]!r} was read, but others hold tables too. Choose with sheet={tables[1]!r}.")
-    first = tables[0] if tables else visible[0].title
+    first = tables[0] if tables else shown[0].title
     return first, _sheet_rows(book[first])
 
 
@@ -56,7 +58,7 @@ def _sheet_rows(page: Any, last: int | None = None) -> list[Row]:
     page.reset_dimensions()  # some programs write a wrong size, which would cut the table short
     rows, count = [], 0
     for line, values in enumerate(page.iter_rows(max_row=last, values_only=True), 1):
-        check_size(count := count + max(len(values), 1))
+        check_size(count := count + max(len(values), 1), MAX_WORKBOOK_CELLS)
         cells = [_cell(value) for value in values]
         if any(cell != "" for cell in cells):
             rows.append(Row(line, cells))
@@ -68,7 +70,7 @@ def _cell(value: Any) -> Cell:
         return value
     if isinstance(value, date):
         return datetime(value.year, value.month, value.day)
-    return "" if value is None else trimmed(str(value))
+    return "" if value is None else visible(str(value)).strip()
 
 
 def _check_formulas(typed: list[Row], computed: list[Row]) -> None:
