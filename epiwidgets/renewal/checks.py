@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import EpiError, ModelError, suggest
+from epiwidgets.tables.matrices import without_labels
 
 
 def numbers(name: str, given: Any, example: str, error: type[EpiError] = ModelError) -> NDArray:
@@ -22,6 +23,11 @@ def numbers(name: str, given: Any, example: str, error: type[EpiError] = ModelEr
     array = np.asarray(array)
     array.flags.writeable = False
     return array
+
+
+def matrices(name: str, given: object, example: str) -> NDArray:
+    """As `numbers`, where a matrix may also be a table with labelled rows and columns."""
+    return numbers(name, without_labels(given), example)
 
 
 def positive(name: str, given: Any) -> float:

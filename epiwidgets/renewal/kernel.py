@@ -14,7 +14,7 @@ from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, collect_warnings, warn
-from epiwidgets.renewal.checks import entries, increasing_ages, numbers, positive
+from epiwidgets.renewal.checks import entries, increasing_ages, matrices, numbers, positive
 from epiwidgets.renewal.histograms import bin_intervals, gamma_fit, read_histogram
 from epiwidgets.renewal.pieces import Pieces, sampler
 
@@ -41,19 +41,34 @@ class Kernel(Pictured):
     _saved: Mapping[str, Any]
 
     @classmethod
-    def histogram(cls, frequencies: Any, width: Any = None, edges: Any = None) -> "Kernel":
+    def histogram(cls, frequencies: Any, width: Any = None, edges: Any = None, centred: bool | None = None) -> "Kernel":
         """From counts or frequencies: a list, an array, a Series, or a table of bins and counts.
 
         Bins are 1 wide and start at 0, unless `width`, `edges` or the table's first column says otherwise.
+        `centred=True` is for intervals that were rounded to the nearest day: day 2 then runs from 1.5 to 2.5, and
+        day 0 from 0 to 0.5. A table that looks like that gets a warning, unless `centred` is given.
+        Counts that are negative or all zero, and bins that are unclear, are a DataError.
+
+        >>> Kernel.histogram([0, 0.25, 0.5, 0.25], centred=True).mean
+        2.0
         """
-        shares, edges = read_histogram(frequencies, width, edges)
+        shares, edges = read_histogram(frequencies, width, edges, centred)
         saved = {"type": "histogram", "frequencies": shares.tolist(), "edges": edges.tolist()}
         return cls(Pieces.steps(edges, shares / np.diff(edges)), saved)
 
     @classmethod
-    def from_intervals(cls, intervals: Any, width: float = 1, edges: Any = None) -> "Kernel":
-        """The histogram of single observed intervals, one for each pair of cases."""
-        frequencies, edges = bin_intervals(intervals, width, edges)
+    def from_intervals(
+        cls, intervals: Any, width: float = 1, edges: Any = None, centred: bool | None = None
+    ) -> "Kernel":
+        """The histogram of single observed intervals, one for each pair of cases, in bins of `width` or at `edges`.
+
+        A bin holds its left edge. `centred=True` is for intervals that were rounded to the nearest day, as those
+        between two dates are. Whole numbers get a warning, unless `centred` is given. A negative one is a DataError.
+
+        >>> Kernel.from_intervals([1, 2, 2, 3], centred=True).mean
+        2.0
+        """
+        frequencies, edges = bin_intervals(intervals, width, edges, centred)
         return cls.histogram(frequencies, edges=edges)
 
     @classmethod
@@ -81,7 +96,7 @@ class Kernel(Pictured):
     @classmethod
     def from_delays(cls, coefficients: Any, delays: Any) -> "Kernel":
         """The kernel of x(t) = Σ A_j ∫ x over [t - h_j, t], for numbers or square matrices A_j and delays h_j."""
-        factors = numbers("coefficients", coefficients, "[-0.1, 0.3]")
+        factors = matrices("coefficients", coefficients, "[-0.1, 0.3]")
         ends = increasing_ages("0 and then the delays", np.append(0, numbers("delays", delays, "[1, 2]")))
         if factors.shape[:1] != (len(ends) - 1,):
             raise ModelError(f"{len(ends) - 1} delays need as many coefficients: a number or a matrix for each.")

@@ -14,7 +14,7 @@ from epiwidgets.models.chart import PALETTE, Chart, Line
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.renewal import galerkin
-from epiwidgets.renewal.checks import numbers, whole_number
+from epiwidgets.renewal.checks import matrices, numbers, whole_number
 from epiwidgets.renewal.growth import growth_rate, resting_matrix
 from epiwidgets.renewal.model import Renewal, require_renewal
 
@@ -215,7 +215,7 @@ def checked_order(order: Any, groups: int) -> int:
 
 
 def checked_weight(given: Any, groups: int) -> NDArray:
-    W = numbers("W", 1 if given is None else given, "np.eye(2)")
+    W = matrices("W", 1 if given is None else given, "np.eye(2)")
     W = W * np.eye(groups) if W.ndim == 0 else W
     if W.shape != (groups, groups):
         raise ModelError(f"W must be a number or a {groups} × {groups} matrix, like R; its shape is {W.shape}.")

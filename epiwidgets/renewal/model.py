@@ -16,7 +16,7 @@ from epiwidgets.models.display import html_table
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.times import checked_span
-from epiwidgets.renewal.checks import entries, numbers
+from epiwidgets.renewal.checks import entries, matrices, numbers
 from epiwidgets.renewal.history import History, per_group, read_history
 from epiwidgets.renewal.kernel import Kernel
 
@@ -197,7 +197,7 @@ def require_renewal(function: str, model: Any) -> None:
 
 
 def _square(given: Any, kernel_shape: tuple[int, ...]) -> NDArray:
-    R = numbers("R", given, "1.5, or the square matrix [[0.5, 0.3], [0.8, 0.2]]")
+    R = matrices("R", given, "1.5, or the square matrix [[0.5, 0.3], [0.8, 0.2]]")
     if R.shape in ((), (1,)):
         R = np.broadcast_to(R, kernel_shape or (1, 1))
     if R.ndim != 2 or R.shape[0] != R.shape[1] or not R.size:

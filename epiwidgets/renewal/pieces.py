@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.models.errors import ModelError
-from epiwidgets.renewal.checks import increasing_ages, numbers
+from epiwidgets.renewal.checks import increasing_ages, matrices, numbers
 
 TERMS = 16
 MAX_PIECES = 2000
@@ -206,6 +206,6 @@ def sampler(function: Any, name: str, sign: float = 1.0) -> Callable[[NDArray], 
                 values = [function(sign * age) for age in ages.tolist()]
         except (ArithmeticError, TypeError, ValueError, LookupError) as error:
             raise ModelError(f"{name} failed ({error}). It must take one number, anywhere in its range.") from error
-        return numbers(f"What {name[0].lower()}{name[1:]} returns", values, "0.25")
+        return matrices(f"What {name[0].lower()}{name[1:]} returns", values, "0.25")
 
     return sample

@@ -41,7 +41,6 @@ def test_counts_are_scaled_with_a_note():
         np.array(FREQUENCIES),
         pd.Series(FREQUENCIES),
         pd.DataFrame({"share": FREQUENCIES}),
-        pd.DataFrame({"day": range(9), "share": FREQUENCIES}),
         pd.DataFrame({"middle": np.arange(9) + 0.5, "share": FREQUENCIES})[::-1],
         pd.DataFrame({"days": [f"{k}–{k + 1} days" for k in range(9)], "share": FREQUENCIES}),
         pd.Series(FREQUENCIES, pd.interval_range(0, 9)),
@@ -56,9 +55,33 @@ def test_bins_numbered_from_one_end_there_and_say_so():
         assert ew.Kernel.histogram(pd.DataFrame({"j": range(1, 10), "b": FREQUENCIES})) == HISTOGRAM
 
 
+@pytest.mark.filterwarnings("error")
+def test_whole_days_are_centred_on_request_and_else_warned_of():
+    table = ew.read_table(b"day,probability\n0,0\n1,0.25\n2,0.5\n3,0.25")
+    for given in (table, table[1:], table.set_index("day")["probability"]):
+        assert ew.Kernel.histogram(given, centred=True).mean == pytest.approx(2)
+        with pytest.warns(ew.EpiWarning, match="centred=True"):
+            assert ew.Kernel.histogram(given) == ew.Kernel.histogram(given, centred=False)
+    assert ew.Kernel.histogram(table, centred=False).mean == pytest.approx(2.5)
+    assert ew.Kernel.histogram([0, 0.25, 0.5, 0.25], centred=True).edges.tolist() == [0, 0.5, 1.5, 2.5, 3.5]
+    assert ew.Kernel.histogram(pd.Series([0.5, 0.5], ["1-2", "3-4"]), centred=True).edges.tolist() == [0.5, 2.5, 4.5]
+
+
+@pytest.mark.parametrize(("unit", "width"), [(1, 1), (1, 2), (0.5, 0.5), (2, 2)])
+def test_centred_bins_keep_the_mean_of_rounded_intervals(unit, width):
+    exact = np.random.default_rng(3).gamma(9, 1, 20_000)
+    kernel = ew.Kernel.from_intervals(unit * (exact / unit).round(), width, centred=True)
+    assert kernel.mean == pytest.approx(exact.mean(), abs=0.02)
+
+
+def test_whole_intervals_point_to_centred():
+    with pytest.warns(ew.EpiWarning, match="centred=True"):
+        assert ew.Kernel.from_intervals([1, 2, 2, 3]).mean == pytest.approx(2.5)
+
+
 def test_missing_rows_need_a_width():
     table = pd.Series([0.5, 0.25, 0.25], [0, 1, 3])
-    assert ew.Kernel.histogram(table, width=1).frequencies.tolist() == [0.5, 0.25, 0, 0.25]
+    assert ew.Kernel.histogram(table, width=1, centred=False).frequencies.tolist() == [0.5, 0.25, 0, 0.25]
     with pytest.raises(ew.DataError, match="unevenly"):
         ew.Kernel.histogram(table)
 
@@ -110,7 +133,11 @@ def test_a_function_with_a_jump_and_a_kink():
         (lambda: ew.Kernel.histogram([1, 1], edges=[0, 2, 1]), "increase"),
         (lambda: ew.Kernel.histogram(pd.Series([1, 1], ["0-2", "1-3"])), "overlap"),
         (lambda: ew.Kernel.from_intervals([2, -1]), "negative"),
-        (lambda: ew.Kernel.from_intervals([1e12]), "limit"),
+        (lambda: ew.Kernel.from_intervals([1e12], centred=True), "limit"),
+        (lambda: ew.Kernel.histogram([1], edges=[0, 1], centred=True), "one width"),
+        (lambda: ew.Kernel.from_intervals([1], edges=[0, 2], centred=True), "one width"),
+        (lambda: ew.Kernel.histogram([1], centred="yes"), "True or False"),
+        (lambda: ew.Kernel.histogram(pd.Series([1, 1], ["0-1", "1-2"]), centred=True), "leave out centred"),
         (lambda: ew.Kernel.gamma(0, 1, 9), "shape"),
         (lambda: ew.Kernel.gamma(3, 1, math.inf), "cutoff"),
         (lambda: ew.Kernel.from_function(lambda a: math.sqrt(a - 1), 3), "failed"),
