@@ -40,6 +40,7 @@ _HOMES = {
     "symmetry_conditions": "symmetry",
     "exact_solution": "symmetry",
     "read_table": "tables.reading.table",
+    "time_series": "tables.series.shaping",
     "load": "files.loading",
     "save": "files.saving",
     "figure": "export.figures",

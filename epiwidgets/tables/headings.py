@@ -27,10 +27,13 @@ _MEANINGS = {
         "|disease|series|pais|provincia|ciudad|pays|ville|land|bundesland|kreis|ort"
     ),
     "measure": _words("indicator|metric|variable|measure|outcome"),
-    "replicate": _words("rep|replicate|replica|repeat|repetition|run|trial|sample"),
+    "replicate": r"^(rep|replicate|replica|repeat|repetition|run|trial|sample)( (id|no|number))?$",
     "share": "%|percent|" + _words("per|rate|share|ratio|proportion|pct|mean|average|median"),
     "running total": "[ck]umul|" + _words(r"cum\w*|totals?|tot|totale|to date|so far|confirmed"),
     "new count": _words("new|daily|weekly|incidence|incident|nuevos|nouveaux|neue|novos"),
+    # Of a row's label, not a heading. "00+" is all ages, as the Robert Koch Institute writes it.
+    "whole": "^(all|world|national|00)$|^all |" + _words("totals?|overall|gesamt|insgesamt|todos|tous"),
+    "prevalence": _words("active|current|prevalent|open"),
     "cases": _words("cases|casos|cas|falle|incidence"),
 }
 

@@ -10,6 +10,8 @@ WeekSystem = Literal["iso", "mmwr"]
 # In a table's attrs: the columns whose dates stand for numbered weeks, each with its system.
 WEEK_COLUMNS = "weeks"
 MAX_WEEK = 53
+# The least and greatest number that is taken for a year.
+YEARS = (1500, 2199)
 
 _MARK = r"(?:w|wk|week|kw|s|se|ew)[-_. ]?"
 _YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
@@ -27,6 +29,12 @@ def year_and_week(text: str) -> tuple[int, int] | None:
         if (match := form.fullmatch(lowered)) and 1 <= int(match["week"]) <= MAX_WEEK:
             return int(match["year"]), int(match["week"])
     return None
+
+
+def week_number(text: str) -> int | None:
+    """Of 3, W03 or Week 3."""
+    match = re.fullmatch(rf"(?:{_MARK})?(\d{{1,4}})", text.lower())
+    return int(match[1]) if match else None
 
 
 def first_day(year: int, week: int, system: WeekSystem) -> datetime | None:

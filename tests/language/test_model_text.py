@@ -74,6 +74,17 @@ def test_windows_1252(tmp_path):
     assert ew.load(tmp_path / "m.epi") == ew.model("año' = -µ*año; µ = 2")
 
 
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_one_windows_byte_spoils_no_other_accent(mark, tmp_path):
+    text = '# Año de prueba\nI\' = -k*I\nk = 0.1 "Recuperación"\nI(0) = 1\n'
+    scenario = ew.save(ew.model(text), tmp_path / "m.json").read_text("utf-8")
+    for name, content in (("m.epi", text), ("m.json", scenario)):
+        assert "ó" in content
+        (tmp_path / name).write_bytes(mark + content.encode().replace("ó".encode(), b"\xf3"))
+        model = ew.load(tmp_path / name)
+        assert (model.title, model.controls["k"].label) == ("Año de prueba", "Recuperación")
+
+
 @pytest.mark.parametrize(
     ("line", "culprit", "remedy"),
     [

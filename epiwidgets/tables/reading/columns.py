@@ -210,7 +210,7 @@ def _decimal_mark(column: Column, conventions: Conventions) -> str:
         if conventions.decimal not in column.numbers:
             raise _wrong_mark(column, conventions.decimal)
         return conventions.decimal
-    if len(column.numbers) == 1 or np.array_equal(*column.numbers.values()):
+    if len(column.numbers) == 1 or np.array_equal(column.numbers["."], column.numbers[","]):
         return next(iter(column.numbers))
     if len(conventions.shown) == 1:
         return next(iter(conventions.shown))

@@ -6,10 +6,10 @@ from itertools import pairwise
 from epiwidgets.models.errors import warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.cells import Cell, Row, is_date, is_number, is_words, read_number
+from epiwidgets.tables.weeks import YEARS
 
 # Week 52, week 53 or month 12, and then 1; or the same with the year in front, as in 202052 and 202101.
 _NEW_YEAR_STEPS = frozenset({-51, -52, -11, 49, 48, 89})
-_YEARS = range(1500, 2200)
 
 
 def holds_headings(row: Row, below: Sequence[Row], columns: Sequence[int]) -> bool:
@@ -62,4 +62,4 @@ def _counts_on(numbers: Sequence[float]) -> bool:
     steps = {after - before for before, after in pairwise(numbers)}
     if 1 in steps:
         steps -= _NEW_YEAR_STEPS
-    return len(steps) == 1 and min(steps) > 0 and (len(numbers) > 2 or numbers[0] in _YEARS)
+    return len(steps) == 1 and min(steps) > 0 and (len(numbers) > 2 or YEARS[0] <= numbers[0] <= YEARS[1])
