@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from epiwidgets.models.arguments import listed_names
 from epiwidgets.models.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
+from epiwidgets.models.date_ticks import date_ticks
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError
 
@@ -70,6 +71,9 @@ def _draw(axes: Axes, chart: Chart) -> None:
     if chart.y_log:
         axes.set_yscale("log", nonpositive="mask")
     axes.set(**{key: limits for key, limits in (("xlim", chart.x_range), ("ylim", chart.y_range)) if limits})
+    if chart.day_zero is not None:
+        ticks = date_ticks(chart.day_zero, *axes.get_xlim())
+        axes.set_xticks(list(ticks), list(ticks.values()))
     if chart.y_names:
         axes.set_yticks(range(len(chart.y_names)), chart.y_names, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal, get_args
 
 import numpy as np
@@ -81,6 +82,8 @@ class Chart:
     y_log: bool = False
     # Names for y = 0, 1, 2, ..., in place of numbers.
     y_names: tuple[str, ...] = ()
+    # If given, x counts the days since this date, and its axis shows dates.
+    day_zero: datetime | None = None
 
 
 def assign_colors(names: Iterable[str], kept: Mapping[str, str] | None = None) -> dict[str, str]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from epiwidgets.models.axes import Axis, chart_axes
 from epiwidgets.models.chart import Cells, Chart
+from epiwidgets.models.date_ticks import date_ticks
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.marks import cells_png, legend_html, mark_traits
 from epiwidgets.widgets.parts import close_all, styled
@@ -60,7 +61,8 @@ class ChartView(w.VBox):
     def clear(self) -> None:
         """Leaves the axes and takes away all that could be mistaken for a result."""
         if self.figure is not None:
-            self.show(Chart((), self.chart.x_label, self.chart.y_label, y_names=self.chart.y_names))
+            chart = self.chart
+            self.show(Chart((), chart.x_label, chart.y_label, y_names=chart.y_names, day_zero=chart.day_zero))
 
     def place_handles(self, x: ArrayLike, y: ArrayLike) -> None:
         """Puts the draggable markers at these points. Call it after `show`."""
@@ -106,7 +108,12 @@ class ChartView(w.VBox):
         labels = self.chart.x_label, self.chart.y_label
         for drawn, axis, label in zip(self.figure.axes, self._axes, labels, strict=True):
             _assign(drawn.scale, {"min": axis.low, "max": axis.high})
-            if drawn is self.figure.axes[0] and sum(len(f"{tick:,g}") for tick in axis.ticks) > 26:
+            if drawn is self.figure.axes[0] and self.chart.day_zero is not None:
+                dates = date_ticks(self.chart.day_zero, axis.low, axis.high)
+                axis = axis._replace(ticks=tuple(dates))
+                # The browser looks a label up by its number as JavaScript writes it: 3, not 3.0.
+                drawn.tick_labels = {repr(tick).removesuffix(".0"): text for tick, text in dates.items()}
+            elif drawn is self.figure.axes[0] and sum(len(f"{tick:,g}") for tick in axis.ticks) > 26:
                 axis = axis._replace(ticks=axis.ticks[::2])  # or long labels run together in a narrow plot
             _assign(drawn, {"label": label, "tick_values": np.array(axis.ticks, float), "tick_format": _format(axis)})
         if self.chart.y_names:
@@ -154,7 +161,7 @@ class ChartView(w.VBox):
 
 
 def _form(axes: tuple[Axis, Axis], chart: Chart) -> Any:
-    return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0)
+    return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0), chart.day_zero is None
 
 
 def _role(mark: Any, traits: dict[str, Any]) -> bool:

@@ -10,7 +10,18 @@ import ipywidgets as w
 import epiwidgets
 from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import column, error_note, note, row, set_hidden, soft, styled
+from epiwidgets.widgets.parts import (
+    column,
+    error_note,
+    hidden_box,
+    hidden_menu,
+    keywords_in,
+    note,
+    row,
+    set_hidden,
+    soft,
+    styled,
+)
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _PROMPT = ("or pick a file…", "")
@@ -29,13 +40,14 @@ class DataPicker:
         self.caption, self.message = w.HTML(), w.HTML()
         # Each is shown once the reader of tables has asked for its keyword.
         self.questions = {
-            "dayfirst": _menu("dates have", ("the day first", True), ("the month first", False)),
-            "decimal": _menu("decimal mark", ("point: 1.5", "."), ("comma: 1,5", ",")),
-            "separator": _menu("separator", ("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("space", " ")),
-            "sheet": _menu("sheet", *((f"number {k + 1}", k) for k in range(8))),
-            "year": _box("first year"),
-            "header": _box("header line"),
-            "missing": _box("no value"),
+            "dayfirst": _question("dates have", ("the day first", True), ("the month first", False)),
+            "decimal": _question("decimal mark", ("point: 1.5", "."), ("comma: 1,5", ",")),
+            "separator": _question("separator", ("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("space", " ")),
+            "sheet": _question("sheet", *((f"number {k + 1}", k) for k in range(8))),
+            "year": hidden_box("first year"),
+            "header": hidden_box("header line"),
+            "missing": hidden_box("no value"),
+            "text": hidden_box("keep as text"),
         }
         self.upload.observe(self._uploaded, "value")
         self.files.observe(self._picked, "value")
@@ -49,6 +61,11 @@ class DataPicker:
         options, chosen = (_PROMPT, *zip(names, names, strict=True)), self.files.value
         if options != tuple(self.files.options):
             self._quietly(self.files, options=options, value=chosen if chosen in names else "")
+
+    def ask(self, message: str) -> None:
+        """Shows the questions whose keywords the message names."""
+        for keyword in keywords_in(message) & self.questions.keys():
+            set_hidden(self.questions[keyword], False)
 
     def _quietly(self, widget: w.Widget, **traits: Any) -> None:
         with self._busy:
@@ -84,8 +101,7 @@ class DataPicker:
             except EpiError as error:
                 self.frame, self.message.value = None, error_note(error)
                 said.append(str(error))
-        for keyword in set(re.findall(r"(\w+)=", " ".join(said))) & self.questions.keys():
-            set_hidden(self.questions[keyword], False)
+        self.ask(" ".join(said))
         self.caption.value = soft(self._name + ("" if self.frame is None else f": {len(self.frame):,} rows"))
         self._changed()
 
@@ -93,12 +109,10 @@ class DataPicker:
         answers = {keyword: question.value for keyword, question in self.questions.items()}
         for keyword in ("year", "header"):
             answers[keyword] = int(text) if (text := answers[keyword].strip()[:9]).isdecimal() else text
-        return {keyword: answer for keyword, answer in answers.items() if answer not in (None, "")}
+        for keyword in ("missing", "text"):
+            answers[keyword] = [part.strip() for part in re.split("[,;] ", answers[keyword]) if part.strip()]
+        return {keyword: answer for keyword, answer in answers.items() if answer not in (None, "", [])}
 
 
-def _menu(label: str, *options: tuple[str, Any]) -> w.Dropdown:
-    return styled(w.Dropdown, "epi-hidden", description=label, options=[("choose…", None), *options])
-
-
-def _box(label: str) -> w.Text:
-    return styled(w.Text, "epi-hidden", description=label, continuous_update=False)
+def _question(label: str, *options: tuple[str, Any]) -> w.Dropdown:
+    return hidden_menu(label, ("choose…", None), *options)

@@ -1,6 +1,7 @@
 """Small pieces that every view is put together from. Text passed to them stays text."""
 
 import base64
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from html import escape
@@ -48,6 +49,28 @@ def button(label: str, action: Callable[[], Any], tooltip: str = "", **traits: A
     made = w.Button(description=label, tooltip=tooltip, **traits)
     made.on_click(lambda _: action())
     return made
+
+
+def hidden_menu(label: str, *options: tuple[str, object]) -> w.Dropdown:
+    """For a question that is asked only once it arises."""
+    return styled(w.Dropdown, "epi-hidden", description=label, options=options)
+
+
+def hidden_box(label: str) -> w.Text:
+    return styled(w.Text, "epi-hidden", description=label, continuous_update=False)
+
+
+def keywords_in(message: str) -> set[str]:
+    """The keywords that a message offers as its remedy."""
+    return set(re.findall(r"(\w+)=", message))
+
+
+def typed_number(text: str) -> float | str | None:
+    """What a box holds: a number if it is one, else its text, or None if it is empty."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip() or None
 
 
 def set_options(menu: Any, options: Sequence[Any], preferred: Any = None) -> None:

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.outbreaks import TOWN, WIDE_TOTALS
+
 # British Medical Journal, 4 March 1978, p. 587; read from its figure.
 IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
 CELL = """import epiwidgets as ew
@@ -8,17 +10,21 @@ app = ew.explore(m)
 app"""
 
 
+def uploaded(notebook, file):
+    notebook.run_all()
+    notebook.open_tab("Fit")
+    with notebook.page.expect_file_chooser() as chooser:
+        notebook.explorer().locator("button.widget-upload").click()
+    chooser.value.set_files(file)
+    return notebook.explorer()
+
+
 def test_upload_and_fit(lab, tmp_path):
     rows = "".join(f"{day};{count}\r\n" for day, count in enumerate(IN_BED, 1))
     file = tmp_path / "flu.csv"
     file.write_bytes(f"Influenza;\r\nDay;<b>In bed</b>\r\n{rows}".encode("utf-16"))
     with lab.notebook([CELL]) as notebook:
-        notebook.run_all()
-        notebook.open_tab("Fit")
-        explorer = notebook.explorer()
-        with notebook.page.expect_file_chooser() as chooser:
-            explorer.locator("button.widget-upload").click()
-        chooser.value.set_files(file)
+        explorer = uploaded(notebook, file)
         explorer.locator(".epi-fit .dot_grp, .epi-fit .object_grp").nth(13).wait_for(state="attached")
         notebook.settle()
         assert "<b>in_bed</b>" in explorer.locator(".epi-fit .epi-legend").inner_text()
@@ -34,3 +40,23 @@ def test_upload_and_fit(lab, tmp_path):
         assert notebook.curves(".epi-fit") != curve
         assert notebook.cell_errors() == []
         assert notebook.errors == []
+
+
+def test_one_place_of_a_wide_cumulative_file_is_fitted(lab, tmp_path):
+    (file := tmp_path / "confirmed.csv").write_text(WIDE_TOTALS)
+    with lab.notebook([f"import epiwidgets as ew\napp = ew.explore(ew.model({TOWN!r}))\napp"]) as notebook:
+        explorer = uploaded(notebook, file)
+        explorer.get_by_label("country/region").select_option(label="Ashby")
+        explorer.get_by_label("cumulative").select_option(label="yes: take the new counts")
+        notebook.settle()
+        assert not explorer.get_by_label("province/state").is_visible()
+        assert "2031-03-01" in explorer.locator(".epi-preview").inner_text()
+        assert "14 Mar" in explorer.locator(".epi-fit .tick text").all_text_contents()
+
+        explorer.locator("button.mod-primary", has_text="Fit").click()
+        explorer.locator(".epi-fit-summary table").wait_for()
+        notebook.settle()
+        fitted = map(float, notebook.python("print(*app.model.parameters.values())").split())
+        assert list(fitted) == pytest.approx([0.6, 0.2], rel=0.01)
+        assert explorer.locator(".epi-warning, .epi-error").all_inner_texts() == []
+        assert notebook.cell_errors() == [] and notebook.errors == []

@@ -7,6 +7,8 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.models.chart import Line, Points
+from epiwidgets.widgets.series_menus import ALL
+from tests.outbreaks import ASHBY, BROOK, TOWN, WIDE_TOTALS, lines, new_cases
 
 # British Medical Journal, 4 March 1978, p. 587; read from its figure.
 IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
@@ -57,7 +59,7 @@ def test_upload_then_fit_moves_the_sliders(explore):
     assert "have moved" not in tab.summary.value
     explorer.set(beta=2)
     assert "have moved" in explorer.wait().tab.summary.value
-    tab.pairs[0][1].value = "R"
+    tab.observed.pairs[0][1].value = "R"
     assert "interval" not in explorer.wait().tab.summary.value
 
 
@@ -80,16 +82,98 @@ def test_an_ambiguous_file_gets_its_question_and_names_stay_text(explore):
     assert "epi-hidden" not in tab.picker.questions["dayfirst"]._dom_classes
     tab.picker.questions["dayfirst"].value = True
     tab.origin.value = "2021-01-30"
-    press(tab, tab.add)
-    assert [(a.value, b.value) for a, b in tab.pairs] == [("<img_src=x>", "I"), ("r", "R")]
+    press(tab, tab.observed.add)
+    assert [(a.value, b.value) for a, b in tab.observed.pairs] == [("<img_src=x>", "I"), ("r", "R")]
     assert layer(tab.plot, Points).x.tolist() == [2, 3, 4]
-    assert tab.plot.chart.x_label == "days since 30 January 2021"
+    assert (tab.plot.chart.x_label, tab.plot.chart.day_zero) == ("date, 2021", datetime(2021, 1, 30))
     assert "<img" not in tab.plot.children[0].value
     assert "<b>" not in tab.picker.caption.value
-    press(tab, tab.remove)
+    press(tab, tab.observed.remove)
     assert len(tab.plot.chart.layers) == 2
     upload(tab, "only\n1\n2")
     assert "a column of times" in tab.message.value
+
+
+def on_show(tab):
+    """The labels of the menus that shape the table."""
+    menus = (tab.menus.rows, *tab.menus.where.values(), *tab.menus.options.values(), tab.interval)
+    return [menu.description for menu in menus if "epi-hidden" not in menu._dom_classes]
+
+
+def choose(tab, menu, value):
+    menu.value = value
+    tab.explorer.wait()
+
+
+def test_a_tidy_file_gets_no_menus(explore):
+    tab = explore(SIR).show("fit")
+    upload(tab, WIDE_TOTALS)
+    upload(tab, SCHOOL)
+    assert on_show(tab) == []
+    assert "14 rows" in tab.menus.preview.value
+
+
+def test_a_wide_file_is_asked_about_step_by_step(explore):
+    tab = explore(ew.model(TOWN)).show("fit")
+    upload(tab, WIDE_TOTALS)
+    assert on_show(tab) == ["country/region"] and "Choose the country" in tab.menus.message.value
+    choose(tab, tab.menus.where["country/region"], "Isles, The")
+    assert tab.menus.series is None and "Choose the province" in tab.menus.message.value
+    choose(tab, tab.menus.where["province/state"], ALL)
+    assert "cumulative" in tab.message.value
+    choose(tab, tab.menus.options["cumulative"], True)
+    assert layer(tab.plot, Points).y.tolist() == list(ASHBY + 2 * BROOK)
+    choose(tab, tab.menus.where["country/region"], "Brook")
+    assert on_show(tab) == ["country/region", "cumulative", "sum by", "start", "end"]
+    choose(tab, tab.menus.options["every"], 7)
+    assert "only a part" in tab.menus.message.value
+    choose(tab, tab.menus.options["end"], "2031-03-14")
+    assert layer(tab.plot, Points).y.tolist() == [BROOK[:7].sum(), BROOK[7:14].sum()]
+    choose(tab, tab.menus.options["end"], "soon")
+    assert "not a date" in tab.menus.message.value and tab.menus.series is None
+
+
+def test_a_line_list_weeks_and_corrections_get_their_menus(explore):
+    tab = explore(ew.model(TOWN)).show("fit")
+    upload(tab, "id,onset,sex\n1,2031-03-01,f\n2,2031-03-03,f\n3,2031-03-03,<b>\n4,,f")
+    assert on_show(tab) == ["each row is", "sex"] and "1 of 4 rows" in tab.menus.message.value
+    assert (layer(tab.plot, Points).y.tolist(), tab.observed.chosen) == ([1, 0, 2], (("count", "new cases"),))
+    upload(tab, "onset,report,age\n2031-03-01,2031-03-02,7\n2031-03-01,2031-03-03,7\n2031-03-03,2031-03-03,40")
+    assert "which is the time" in tab.menus.message.value
+    choose(tab, tab.menus.time, ("onset",))
+    assert "what each row is" in tab.menus.message.value
+    choose(tab, tab.menus.rows, "case")
+    assert layer(tab.plot, Points).y.tolist() == [2, 0, 1]
+    upload(tab, "YEAR,WEEK,cases\n2014,52,8\n2014,53,-2\n2015,1,9")
+    assert on_show(tab) == ["weeks"] and "no ISO week 53" in tab.menus.message.value
+    choose(tab, tab.menus.options["weeks"], "mmwr")
+    choose(tab, tab.menus.options["corrections"], "spread")
+    assert on_show(tab) == ["weeks", "corrections"]
+    assert layer(tab.plot, Points).y.tolist() == [6, 0, 9]
+
+
+def test_headings_that_are_ambiguous_dates_get_the_readers_question(explore):
+    tab = explore(ew.model(TOWN)).show("fit")
+    upload(tab, "town,01/02/2031,02/02/2031,03/02/2031\nAshby,4,9,12")
+    assert "epi-hidden" not in tab.picker.questions["dayfirst"]._dom_classes
+    choose(tab, tab.picker.questions["dayfirst"], True)
+    assert layer(tab.plot, Points).x.tolist() == [1, 2, 3]
+
+
+def test_the_share_reported_is_fixed_or_fitted(explore):
+    tab = explore(ew.model(TOWN)).show("fit")
+    upload(tab, lines("day,cases", enumerate(0.3 * new_cases(0.6, 0.2), 1)))
+    whole = layer(tab.plot, Line).y
+    choose(tab, tab.reported, 30)
+    assert layer(tab.plot, Line).y == pytest.approx(0.3 * whole)
+    press(tab, tab.fit)
+    assert tab.result.parameters == pytest.approx({"beta": 0.6, "gamma": 0.2}, rel=1e-3)
+    choose(tab, tab.reported, 100)
+    assert "have moved" in tab.summary.value
+    tab.free_share.value = True
+    press(tab, tab.fit)
+    assert tab.reported.value == pytest.approx(30, rel=1e-3)
+    assert "reported" in tab.result.intervals and "have moved" not in tab.summary.value
 
 
 def test_the_sensitivity_tab_ranks_and_fans(explore):

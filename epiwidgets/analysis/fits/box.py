@@ -42,13 +42,18 @@ class Box(NamedTuple):
         return np.clip(np.column_stack(columns), self.low, self.high)
 
 
-def make_box(model: Any, free: Sequence[str] | None, bounds: Mapping[str, Any] | None) -> Box:
-    controls = chosen_controls(model, free)
+def make_box(
+    model: Any, free: Sequence[str] | None, bounds: Mapping[str, Any] | None, shares: tuple[Control, ...] = ()
+) -> Box:
+    """The `shares` reported, which are no values of the model, come last."""
+    share_names = [share.name for share in shares]
+    own = None if free is None else [name for name in free if name not in share_names]
+    controls = (() if shares and own == [] else chosen_controls(model, own)) + shares
     if not isinstance(bounds or {}, Mapping):
         raise ModelError('bounds gives names and ranges, as in bounds={"beta": (0, 5)}.')
     limits = {control.name: _own_bounds(control) for control in controls}
     for name, given in (bounds or {}).items():
-        if (name := control_name(model, name)) not in limits:
+        if name not in share_names and (name := control_name(model, name)) not in limits:
             raise ModelError(f"bounds names {name}, which is not free. Add it to free, or leave it out.")
         limits[name] = checked_range(name, given, finite=False)
     low, high = np.array(list(limits.values())).T

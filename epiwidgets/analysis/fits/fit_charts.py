@@ -1,6 +1,7 @@
 """The pictures of a fit: the points over the curves, and the residuals."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,32 +9,48 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.models.chart import GREY, INK, MARKERS, Chart, Layer, Line, Points, assign_colors
+from epiwidgets.models.date_ticks import date_label
+from epiwidgets.models.display import number_text
 from epiwidgets.solvers.solve import solve
 
 
 def overlay_chart(
-    data: Observations, solver: Mapping[str, Any], values: Mapping[str, float], kept: Mapping[str, str] | None = None
+    data: Observations,
+    solver: Mapping[str, Any],
+    values: Mapping[str, float],
+    shares: Sequence[float],
+    kept: Mapping[str, str] | None = None,
 ) -> tuple[Chart, NDArray]:
-    """The points over the model's curves with these values; and what it predicts for each point."""
+    """The points over the model's curves with these values; and what it predicts for each point.
+
+    `shares` has the share that each column reports.
+    """
     model, compare = data.model.set(values), Comparison(data)
     start, end = compare.times[[0, -1]]
     between = np.arange(start, end) if model.whole_days else np.linspace(start, end, 301)
     run = solve(model, np.union1d(compare.times, between), **solver)
     curves = np.column_stack([run[name] for name in compare.outputs])
-    mean = compare(curves[None, run.t.searchsorted(compare.times)])[0]
+    mean = compare(curves[None, run.t.searchsorted(compare.times)])[0] * np.array(shares)[data.series]
     lines: list[Layer] = []
     for k, (item, color) in enumerate(zip(data.observed, _colors(data, kept), strict=True)):
         own = np.flatnonzero(data.series == k)[data.t[data.series == k].argsort()]
-        x, y = (data.t[own], mean[own]) if item.counted else (run.t, run[item.output])
-        lines.append(Line(x, y, f"{item.name} (model)", color, width=2.4))
+        x, y = (data.t[own], mean[own]) if item.counted else (run.t, shares[k] * run[item.output])
+        part = "" if shares[k] == 1 else f", {number_text(100 * shares[k], 3)}% reported"
+        lines.append(Line(x, y, f"{item.name} (model{part})", color, width=2.4))
     layers = (*lines, *_points(data, data.y, kept))
-    return Chart(layers, data.time_label, x_range=_padded(start, end)), mean
+    return _over_time(Chart(layers), data, _padded(start, end)), mean
 
 
 def residual_chart(data: Observations, mean: NDArray, kept: Mapping[str, str] | None = None) -> Chart:
     span = _padded(data.model.span[0], data.t.max())
     layers: tuple[Layer, ...] = (Line(span, (0, 0), color=GREY, width=1), *_points(data, data.y - mean, kept))
-    return Chart(layers, data.time_label, "observed − model", x_range=span)
+    return _over_time(Chart(layers, y_label="observed − model"), data, span)
+
+
+def _over_time(chart: Chart, data: Observations, span: tuple[float, float]) -> Chart:
+    zero = data.day_zero
+    label = "time" if zero is None else date_label(zero, data.t.min(), data.t.max())
+    return replace(chart, x_label=label, x_range=span, day_zero=zero)
 
 
 def _points(data: Observations, y: NDArray, kept: Mapping[str, str] | None) -> list[Points]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.fits.box import Box
 from epiwidgets.analysis.fits.losses import Loss
 from epiwidgets.analysis.fits.observations import Comparison, Observations
+from epiwidgets.analysis.fits.reporting import Reporting
 from epiwidgets.analysis.runner import Runner
 
 
@@ -27,10 +28,16 @@ class Trial(NamedTuple):
 
 
 class Problem:
-    def __init__(self, data: Observations, loss: Loss, box: Box, solver: Mapping[str, Any]) -> None:
+    def __init__(
+        self, data: Observations, loss: Loss, box: Box, reporting: Reporting, solver: Mapping[str, Any]
+    ) -> None:
         self.data, self.loss, self.box, self.runs = data, loss, box, 0
+        self._reporting = None if reporting.is_complete else reporting
+        # The model's own values come first, and then the shares reported.
+        self._own = len(box.names) - len(reporting.free)
+        names = box.names[: self._own]
         self._compare = Comparison(data)
-        self.runner = Runner(data.model, self._compare.times, self._compare.outputs, box.names, solver)
+        self.runner = Runner(data.model, self._compare.times, self._compare.outputs, names, solver)
         # The cost at which the misfit is no larger than a thousandth of the data.
         self.floor = 1e-6 * float(((data.y * loss.precision(data.y)) ** 2).sum()) + 1e-300
         self._last: Trial | None = None
@@ -39,13 +46,17 @@ class Problem:
         """The cost is infinite where the run fails."""
         if self._last is None or x.tobytes() != self._last.x.tobytes():
             self.runs += 1
-            both = self._compare(self.runner.slopes(x))
+            own = x[: self._own]
+            both = self._compare(self.runner.slopes(own) if self._own else self.runner.curves(own[None]))
+            if self._reporting is not None:
+                in_shares = both[0] * self._reporting.applies[:, self.data.series]
+                both = np.vstack([both * self._shares(x), in_shares])
             self._last = self.judged(x.copy(), both[0], both[1:])
         return self._last
 
     def centred_on(self, x: NDArray) -> Trial:
         """The same point, with the solver's step chosen for it."""
-        self.runner.centre_on(x)
+        self.runner.centre_on(x[: self._own])
         self._last = None
         return self.at(x)
 
@@ -57,8 +68,13 @@ class Problem:
     def costs(self, points: NDArray) -> NDArray:
         """Of points[point, name], in one compiled batch."""
         self.runs += len(points)
-        costs = (self.loss.residuals(self._compare(self.runner.curves(points)))[0] ** 2).sum(axis=1)
+        means = self._compare(self.runner.curves(points[:, : self._own])) * self._shares(points)
+        costs = (self.loss.residuals(means)[0] ** 2).sum(axis=1)
         return np.where(np.isfinite(costs), costs, np.inf)
+
+    def _shares(self, x: NDArray) -> NDArray | float:
+        """The share of each observation that is reported."""
+        return 1.0 if self._reporting is None else self._reporting.shares(x[..., self._own :])[..., self.data.series]
 
     def judged(self, x: NDArray, mean: NDArray, slopes: NDArray) -> Trial:
         residuals, rate = self.loss.residuals(mean)

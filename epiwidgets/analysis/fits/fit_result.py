@@ -30,6 +30,8 @@ class Fit(Pictured):
     log_likelihood: float
     # The negative binomial's k for each column.
     dispersion: Mapping[str, float]
+    # The share of the model's number that each column counts, whether fixed or fitted.
+    reported: Mapping[str, float]
     converged: bool
     runs: int
     notes: tuple[str, ...]
@@ -63,7 +65,10 @@ class Fit(Pictured):
 
     def charts(self) -> tuple[Chart, ...]:
         data = self._data
-        return overlay_chart(data, self.solver, self.parameters)[0], residual_chart(data, self._mean)
+        values = {name: value for name, value in self.parameters.items() if name in self.model.controls}
+        return overlay_chart(data, self.solver, values, list(self.reported.values()))[0], residual_chart(
+            data, self._mean
+        )
 
     @property
     def caption(self) -> str:

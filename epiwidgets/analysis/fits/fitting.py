@@ -8,17 +8,21 @@ import numpy as np
 from scipy import special
 
 from epiwidgets.analysis.fits import optimizers
+from epiwidgets.analysis.fits.autocorrelation import correlation_notes
 from epiwidgets.analysis.fits.box import make_box
 from epiwidgets.analysis.fits.fit_problem import Problem, Trial
 from epiwidgets.analysis.fits.fit_result import Fit
 from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson, make_loss
 from epiwidgets.analysis.fits.observations import observations
+from epiwidgets.analysis.fits.reporting import Reported, reporting
 from epiwidgets.analysis.fits.uncertainty import doubts, profile_interval, spread_at, wald_interval
-from epiwidgets.models.arguments import check_seed, finite_number
+from epiwidgets.models.arguments import check_seed, finite_number, listed_names
 from epiwidgets.models.display import number_text
-from epiwidgets.models.errors import DataError, ModelError, SolveError, warn
+from epiwidgets.models.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.models.kind import require_model
 from epiwidgets.solvers.traced import with_typed_rtol
+from epiwidgets.tables.series.source import Table
+from epiwidgets.tables.series.time_columns import TimeChoice
 
 MAX_STARTS = 1000
 _RTOL = 1e-7
@@ -29,14 +33,15 @@ _UNEXPLAINED = 0.05
 
 def fit(
     model: Any,
-    data: Any,
+    data: Table,
     observe: Mapping[str, str] | str | None = None,
     free: Sequence[str] | None = None,
     loss: str = "least_squares",
     *,
-    time: str | None = None,
+    time: TimeChoice = None,
     origin: Any = None,
     interval: float | None = None,
+    reported: Reported = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     weights: Mapping[str, float] | None = None,
     optimizer: str = "gauss_newton",
@@ -52,31 +57,42 @@ def fit(
     `loss` is "least_squares", "poisson" or "negative_binomial". Dates become days, and `origin` is the date at which
     the model starts. `starts` sets the number of starting points; by default more are tried if the first fits badly.
     `profile=True` gives profile-likelihood intervals. `solver` takes the options of `solve`, with rtol=1e-7.
+
+    `reported` is the share of cases that the data count: a number such as 0.4, "fit", or one of those by column.
+    The result is a Fit, with `.parameters`, `.intervals` and the fitted `.model`. A table that is not one series is a
+    DataError; `time_series` makes it one.
+
+    >>> fit(sir, "flu.csv", {"cases": "new cases"}, ["beta"], reported="fit").parameters  # doctest: +SKIP
     """
     require_model("fit", model)
     optimizer = optimizers.optimizer_name(optimizer)
     _check_options(starts, level, solver)
     check_seed(seed)
-    observed = observations(model, data, observe, time, origin, interval)
-    box = make_box(model, free, bounds)
+    with collect_warnings() as about_data:
+        observed = observations(model, data, observe, time, origin, interval)
+    free = None if free is None else listed_names(free, "parameter")
+    shares = reporting(observed, reported, free or ())
+    box = make_box(model, free, bounds, shares.free)
     if len(observed.y) <= len(box.start):
         raise DataError(f"{len(observed.y)} points cannot determine {len(box.start)} values. Free fewer, or add data.")
-    problem = Problem(observed, make_loss(loss, observed, weights), box, with_typed_rtol(model, _RTOL, solver))
+    problem = Problem(observed, make_loss(loss, observed, weights), box, shares, with_typed_rtol(model, _RTOL, solver))
     with np.errstate(all="ignore"):
         best = _search(problem, optimizer, starts, seed)
         spread = spread_at(problem, best, level)
         converged = optimizers.has_converged(problem, best)
         find_interval = profile_interval if profile else wald_interval
         intervals = {name: find_interval(problem, best, spread, k) for k, name in enumerate(box.names)}
-    cautions = [*problem.runner.warnings, *doubts(problem, best, spread)]
+    cautions = [*about_data, *problem.runner.warnings, *doubts(problem, best, spread)]
     if not converged:
         cautions.append("The search stopped short of a best fit. Start nearer the data, or try another optimizer.")
     for text in cautions:
         warn(text)
     parameters = dict(zip(box.names, best.x.tolist(), strict=True))
+    own = problem.runner.names
+    by_column = dict(zip(observed.columns, shares.shares(best.x[len(own) :]).tolist(), strict=True))
     sizes = problem.loss.sizes.tolist() if isinstance(problem.loss, NegativeBinomial) else []
     return Fit(
-        model=model.set(parameters),
+        model=model.set({name: parameters[name] for name in own}),
         parameters=parameters,
         intervals=intervals,
         standard_errors=dict(zip(box.names, spread.errors.tolist(), strict=True)),
@@ -86,9 +102,10 @@ def fit(
         cost=best.cost,
         log_likelihood=problem.loss.log_likelihood(best.mean),
         dispersion=dict(zip(observed.columns, sizes, strict=False)),
+        reported=by_column,
         converged=converged,
         runs=problem.runs,
-        notes=tuple(_notes(problem, best, profile)),
+        notes=tuple(_notes(problem, best, profile, by_column)),
         warnings=tuple(cautions),
         solver=solver,
         _data=observed,
@@ -143,13 +160,21 @@ def _is_convincing(problem: Problem, trial: Trial) -> bool:
     return bool(inside and (np.bincount(series, (y - trial.mean) ** 2) <= _UNEXPLAINED * variation).all())
 
 
-def _notes(problem: Problem, best: Trial, profile: bool) -> list[str]:
+def _notes(problem: Problem, best: Trial, profile: bool, reported: Mapping[str, float]) -> list[str]:
     data, loss = problem.data, problem.loss
     notes = ["The intervals are by profile likelihood."] * profile
-    if data.time_label != "time":
-        notes.append(f"Time is in days, and day 0 is {data.day_zero}.")
+    if (zero := data.day_zero) is not None:
+        day = f"{zero.day} {zero:%B %Y}" + f" {zero:%H:%M}" * (zero != zero.normalize())
+        notes.append(f"Time is in days, and day 0 is {day}. {data.time_note}".strip())
+    for column, share in reported.items():
+        if share != 1:
+            notes.append(f"Column {column!r} counts {number_text(100 * share, 3)}% of what the model gives.")
     if data.skipped:
         notes.append(f"Missing values skipped: {data.skipped:,}.")
+    if len(set(zip(data.series.tolist(), data.t.tolist(), strict=True))) < len(data.t):
+        notes.append("Rows with the same time were taken as replicates.")
+    if best.cost > problem.floor:  # else only the solver's error is left
+        notes += correlation_notes(data, best.residuals)
     if isinstance(loss, NegativeBinomial):
         sizes = ("∞" if k > MAX_SIZE / 10 else number_text(k, 3) for k in loss.sizes)
         notes.append(f"The variance is mean + mean²/k, with k = {', '.join(sizes)}.")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
+from epiwidgets.analysis.fits.data_checks import negative_count
 from epiwidgets.analysis.fits.observations import Observations
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import DataError, ModelError, suggest, warn
@@ -141,10 +142,9 @@ def make_loss(name: Any, data: Observations, weights: Mapping[str, float] | None
     if weights:
         warn(f"A {LOSSES[key]} likelihood weighs each count itself, so weights is ignored.")
     if data.y.min() < 0:
-        column = data.columns[data.series[data.y.argmin()]]
-        raise DataError(
-            f'Column {column!r} holds {data.y.min():g}, which is no count. Correct it, or use "least_squares".'
-        )
+        k = np.argmax(data.y < 0)
+        fault = negative_count(data.columns[data.series[k]], data.y[k], data.rows[k])
+        raise DataError(f'{fault} Or use loss="least_squares".')
     if (data.y != data.y.round()).any():
         warn(f'A {LOSSES[key]} likelihood is for counts, but these are not whole numbers. Consider "least_squares".')
     return Poisson(data) if key == Poisson.name else NegativeBinomial(data)

@@ -1,6 +1,6 @@
 """Data over the live curve, and a button that moves the sliders to the best fit."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import ipywidgets as w
@@ -11,36 +11,41 @@ from epiwidgets.models.chart import Chart
 from epiwidgets.models.errors import EpiError
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.data_picker import DataPicker
+from epiwidgets.widgets.observed_menus import ObservedMenus
 from epiwidgets.widgets.parts import (
     button,
     close_all,
     column,
     csv_link,
     error_note,
+    hidden_box,
     note,
     pair,
     row,
     set_hidden,
-    set_options,
     soft,
     styled,
+    typed_number,
 )
+from epiwidgets.widgets.series_menus import SeriesMenus
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.time_plot import time_chart
 from epiwidgets.widgets.traceable import traceable_options
 
 _LOSSES = (("least squares", "least_squares"), ("Poisson", "poisson"), ("negative binomial", "negative_binomial"))
-_MAX_SERIES, _FREE_AT_FIRST = 6, 3
+_FREE_AT_FIRST = 3
+# The least share that the box for it takes, in per cent. Nothing could be fitted to none.
+_LEAST_REPORTED = 0.001
 _INVITATION = "Upload or pick a table with a column of days or dates, and one of counts."
 
 
 class _Choice(NamedTuple):
-    """All that decides which points are shown. `table` counts the readings, since tables do not compare."""
+    """All that decides which points are shown. `series` is its version, since tables do not compare."""
 
-    table: int
-    time: str
+    series: int
     origin: str
-    observe: tuple[tuple[str, str], ...]
+    interval: str
+    observe: tuple[tuple[Hashable, str], ...]
 
 
 class FitTab(Tab):
@@ -51,111 +56,98 @@ class FitTab(Tab):
         self.result: Any = None
         self._fitted: _Choice | None = None
         self._request: Any = None
-        self._readings = 0
-        # The series on offer in the menus; None while a new table awaits its menus.
-        self._series: tuple[str, ...] | None = None
+        self._is_new = False
         self.picker = DataPicker(self._new_table)
-        self.time = w.Dropdown(description="time")
+        self.menus = SeriesMenus(self.watch)
+        self.observed = ObservedMenus(self.watch, self.refresh)
         self.origin = w.Text(description="model starts on", continuous_update=False, layout={"width": "220px"})
-        self.pairs: list[tuple[w.Dropdown, w.Dropdown]] = []
-        self.add = self.own(button("+ series", self._add_series, "Fit a further column too"))
-        self.remove = self.own(button("− series", self._remove_series))
+        self.interval = hidden_box("interval")
+        self.reported = styled(w.BoundedFloatText, "epi-share", 100, min=_LEAST_REPORTED, max=100, step=5)
+        self.reported.description = "% reported"
         self.free: dict[str, w.ToggleButton] = {}
+        self.free_share = self.own(styled(w.ToggleButton, "epi-series", description="% reported"))
         self.loss = w.Dropdown(description="by", options=_LOSSES)
         self.profile = w.Checkbox(description="profile intervals", indent=False)
         self.fit = button("Fit", self._start_fit, "Move the sliders to the best fit", button_style="primary")
-        self._pair_row, self._free_row, self._free_label = row(), row(), self.own(w.Label("free"))
-        self._form = column(row(self.time, self.origin), self._pair_row, self._free_row)
+        self._free_row, self._free_label = row(), self.own(w.Label("free"))
+        self._form = column(self.observed.widget, row(self.origin, self.interval, self.reported), self._free_row)
         self._form.children += (row(self.fit, self.loss, self.profile),)
         self.plot, self.residuals = self.view(height=270, css="epi-fit"), self.view(height=170, legend=False)
         self.summary = styled(w.HTML, "epi-fit-summary")
         self._below = pair(self.residuals, self.summary)
-        self.watch(self.time, self.origin)
-        return column(self.picker.widget, self._form, self.plot, self._below)
+        self.watch(self.origin, self.interval, self.reported)
+        return column(self.picker.widget, self.menus.widget, self._form, self.plot, self._below)
 
     def update(self, model: Any, solution: Solution | None) -> None:
-        frame = self.picker.frame
         self.picker.list_files()
+        series = self._series(model)
         for part in (self._form, self._below):
-            set_hidden(part, frame is None)
-        if frame is None:
+            set_hidden(part, series is None)
+        if series is None:
             self.pause()
+            self.message.value = ""
             self.picker.caption.value = self.picker.caption.value or soft(_INVITATION)
             self.plot.show(time_chart(self.explorer))
             return
-        self._offer(model, frame)
-        choice, solver = self._choice(), traceable_options(self.explorer)
+        self._offer(model, series)
+        choice, solver, share = self._choice(), traceable_options(self.explorer), self._share()
         if self._request is not None and self._request[:2] == (model, choice):
             options = self._request[2] | solver
-            self.in_background(lambda: _fit(model, frame, choice, options), self._fit_done, self._request, "Fitting…")
+            self.in_background(lambda: _fit(model, series, choice, options), self._fit_done, self._request, "Fitting…")
         else:
             self._request, colors = None, dict(self.explorer.colors)
             self._show_result(model, choice)
-            self.in_background(lambda: _overlay(model, frame, choice, solver, colors), self._draw, (model, choice))
+            key = model, choice, share
+            self.in_background(lambda: _overlay(model, series, choice, share, solver, colors), self._draw, key)
 
     def fail(self, error: Exception) -> None:
         self._request, self.summary.value = None, ""
         super().fail(error)
 
     def _choice(self) -> _Choice:
-        observe = tuple((menu.value, series.value) for menu, series in self.pairs)
-        return _Choice(self._readings, self.time.value, self.origin.value.strip(), observe)
+        return _Choice(self.menus.version, self.origin.value, self.interval.value, self.observed.chosen)
 
     def _new_table(self) -> None:
         with self.explorer.lock:
-            self._readings, self._series = self._readings + 1, None
+            self._is_new = True
             self.refresh()
 
-    def _offer(self, model: Any, frame: Any) -> None:
-        from epiwidgets.analysis.fits.observations import as_frame, time_column
+    def _series(self, model: Any) -> Any:
+        """The table as the menus shape it; None while there is none, or a choice is open."""
+        if self._is_new:
+            for part in (self.menus.widget, self._form, self._below, self.interval):
+                set_hidden(part, True)
+            self.origin.value = self.interval.value = ""
+            self.reported.value, self.free_share.value = 100, False
+            self.observed.reset()
+            if self.picker.frame is not None:
+                self.menus.open(self.picker.frame)
+            self._is_new = False
+        set_hidden(self.menus.widget, self.picker.frame is None)
+        if self.picker.frame is None:
+            return None
+        had_counts = self.menus.has_counts
+        self.observed.offer(model, self.menus.columns())
+        self.menus.shape([name for name, _ in self.observed.chosen])
+        self.picker.ask(self.menus.said)
+        if self.menus.has_counts and not had_counts:
+            self.observed.suggest_new_cases(model)
+        return self.menus.series
 
-        if self._series is None:
-            as_frame(frame)
-            self.origin.value = ""
-            self.time.options = frame.columns.tolist()
-            self.time.value = time_column(frame)
-            while self.pairs:
-                self._drop_pair()
-        if not self.pairs or self._series != model.series:
-            self._series = model.series
-            self._offer_series(model, frame, max(len(self.pairs), 1))
-        dated = frame[self.time.value].dtype.kind == "M"
+    def _offer(self, model: Any, series: Any) -> None:
+        dated = series.iloc[:, 0].dtype.kind == "M"
         self.origin.description = "model starts on" if dated else "model starts at"
         self.origin.placeholder = "year-month-day" if dated else f"{model.span[0]:g}"
+        set_hidden(self.interval, not (self.menus.has_gaps or self.interval.value))
+        for part in (self.reported, self.free_share):
+            set_hidden(part, self._share() is None)
         self._offer_free(model)
 
-    def _offer_series(self, model: Any, frame: Any, count: int) -> None:
-        from epiwidgets.analysis.fits.observations import likely_series, value_columns
-        from epiwidgets.analysis.observables import choices, main_series
+    def _share(self) -> float | None:
+        """The share reported, or None where no column could be meant by it."""
+        from epiwidgets.analysis.fits.reporting import reportable
 
-        while len(self.pairs) < count:
-            self.pairs.append((w.Dropdown(description="column"), w.Dropdown(description="shows")))
-            self.watch(*self.pairs[-1])
-        numeric, likely = value_columns(frame, None), value_columns(frame, self.time.value)
-        columns = list(dict.fromkeys([*likely, *numeric])) or frame.columns.tolist()
-        for menu, series in self.pairs:
-            taken = [other.value for other, _ in self.pairs]
-            set_options(menu, columns, next((name for name in columns if name not in taken), None))
-            set_options(series, choices(model), likely_series(model, menu.value) or main_series(model))
-        buttons = [self.add] * (count < min(len(likely), _MAX_SERIES)) + [self.remove] * (count > 1)
-        self._pair_row.children = [*(menu for both in self.pairs for menu in both), *buttons]
-
-    def _add_series(self) -> None:
-        with self.explorer.lock:
-            with self.updating:
-                self._offer_series(self.explorer.model, self.picker.frame, len(self.pairs) + 1)
-            self.refresh()
-
-    def _remove_series(self) -> None:
-        with self.explorer.lock:
-            self._drop_pair()
-            self._series = ()
-            self.refresh()
-
-    def _drop_pair(self) -> None:
-        dropped = self.pairs.pop()
-        self._pair_row.children = [child for child in self._pair_row.children if child not in dropped]
-        close_all(*dropped)
+        return self.reported.value / 100 if any(reportable([shows for _, shows in self.observed.chosen])) else None
 
     def _offer_free(self, model: Any) -> None:
         """A switch for each slider on show; or for the parameters, where the explorer has no sliders."""
@@ -171,13 +163,20 @@ class FitTab(Tab):
             or styled(w.ToggleButton, "epi-series", name in first, description=name, tooltip=controls[name].label)
             for name in names
         }
-        self._free_row.children = [self._free_label, *self.free.values()]
+        self._free_row.children = [self._free_label, *self.free.values(), self.free_share]
         close_all(*old.values())
 
     def _start_fit(self) -> None:
+        from epiwidgets.analysis.fits.reporting import share_name
+
         with self.explorer.lock:
             free = [name for name, switch in self.free.items() if switch.value]
-            options = {"free": free, "loss": self.loss.value, "profile": self.profile.value}
+            share = self._share()
+            if share is not None and self.free_share.value:
+                free.append(share_name(self.explorer.model.controls))
+            # A search that starts on a bound, as at 100%, is slow to leave it.
+            reported = "fit" if share == 1 and self.free_share.value else share
+            options = {"free": free, "reported": reported, "loss": self.loss.value, "profile": self.profile.value}
             self._request = self.explorer.model, self._choice(), options, object()
             self.refresh()
 
@@ -186,8 +185,11 @@ class FitTab(Tab):
         self.result = result
         if isinstance(result, EpiError):
             self.refresh()
-        else:
-            self.explorer.set(result.parameters)
+            return
+        with self.updating:
+            self.reported.value = _percent_reported(result) if self._share() is not None else self.reported.value
+        self.explorer.set({name: value for name, value in result.parameters.items() if name in result.model.controls})
+        self.refresh()  # the share alone may have changed
 
     def _show_result(self, model: Any, choice: _Choice) -> None:
         result = self.result = self.result if self._fitted == choice else None
@@ -197,9 +199,13 @@ class FitTab(Tab):
             self.summary.value = error_note(result)
         else:
             link = csv_link(f"{model.title} fit", frame_csv(result.to_frame()))
-            moved = "" if _same_values(model, result.model) else note("The sliders have moved since this fit.")
+            is_current = _same_values(model, result.model) and self._has_share_of(result)
+            moved = "" if is_current else note("The sliders have moved since this fit.")
             cautions = "".join(note(caution, "warning") for caution in result.warnings)
             self.summary.value = f"{moved}{result._repr_html_()}{cautions}<div style='margin-top: 6px'>{link}</div>"
+
+    def _has_share_of(self, result: Any) -> bool:
+        return self._share() is None or self.reported.value == _percent_reported(result)
 
     def _draw(self, charts: tuple[Chart, Chart]) -> None:
         self.plot.show(charts[0])
@@ -210,26 +216,31 @@ def _same_values(one: Any, other: Any) -> bool:
     return bool(one == other.with_span(*one.span))
 
 
-def _keywords(choice: _Choice) -> dict[str, Any]:
-    try:
-        origin: Any = float(choice.origin)
-    except ValueError:
-        origin = choice.origin or None
-    return {"observe": dict(choice.observe), "time": choice.time, "origin": origin}
+def _percent_reported(result: Any) -> float:
+    """Rounded, as a box shows it."""
+    return max(float(f"{100 * min(result.reported.values()):.4g}"), _LEAST_REPORTED)
 
 
-def _overlay(model: Any, frame: Any, choice: _Choice, solver: Any, colors: Any) -> Iterator[tuple[Chart, Chart]]:
+def _keywords(series: Any, choice: _Choice) -> dict[str, Any]:
+    typed = {"origin": typed_number(choice.origin), "interval": typed_number(choice.interval)}
+    return {"observe": dict(choice.observe), "time": series.columns[0], **typed}
+
+
+def _overlay(
+    model: Any, series: Any, choice: _Choice, share: float | None, solver: Any, colors: Any
+) -> Iterator[tuple[Chart, Chart]]:
     from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
     from epiwidgets.analysis.fits.observations import observations
+    from epiwidgets.analysis.fits.reporting import reporting
 
-    data = observations(model, frame, **_keywords(choice))
-    chart, mean = overlay_chart(data, solver, {}, colors)
+    data = observations(model, series, **_keywords(series, choice))
+    chart, mean = overlay_chart(data, solver, {}, reporting(data, share).fixed.tolist(), colors)
     yield chart, residual_chart(data, mean, colors)
 
 
-def _fit(model: Any, frame: Any, choice: _Choice, options: Any) -> Iterator[Any]:
+def _fit(model: Any, series: Any, choice: _Choice, options: Any) -> Iterator[Any]:
     """A refusal is a result too, so that the points stay on show beside it."""
     try:
-        yield epiwidgets.fit(model, frame, **_keywords(choice), **options)
+        yield epiwidgets.fit(model, series, **_keywords(series, choice), **options)
     except EpiError as error:
         yield error
