@@ -28,7 +28,9 @@ _MEANINGS = {
     ),
     "measure": _words("indicator|metric|variable|measure|outcome"),
     "replicate": r"^(rep|replicate|replica|repeat|repetition|run|trial|sample)( (id|no|number))?$",
-    "share": "%|percent|" + _words("per|rate|share|ratio|proportion|pct|mean|average|median"),
+    "share": "%|percent|" + _words("share|ratio|proportion|pct|mean|average|median"),
+    "rate": "inzidenz|" + _words("per|rate"),
+    "population": "population|" + _words("pop"),
     "running total": "[ck]umul|" + _words(r"cum\w*|totals?|tot|totale|to date|so far|confirmed"),
     "new count": _words("new|daily|weekly|incidence|incident|nuevos|nouveaux|neue|novos"),
     # Of a row's label, not a heading. "00+" is all ages, as the Robert Koch Institute writes it.

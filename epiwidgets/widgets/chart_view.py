@@ -17,6 +17,8 @@ from epiwidgets.widgets.marks import cells_png, legend_html, mark_traits
 from epiwidgets.widgets.parts import close_all, styled
 
 _UNIT = Axis(0.0, 1.0, False, (0.0, 1.0))
+# A date within this share of the axis from its left end would run into the lowest number of the other axis.
+_CORNER = 0.06
 
 
 class ChartView(w.VBox):
@@ -109,7 +111,7 @@ class ChartView(w.VBox):
         for drawn, axis, label in zip(self.figure.axes, self._axes, labels, strict=True):
             _assign(drawn.scale, {"min": axis.low, "max": axis.high})
             if drawn is self.figure.axes[0] and self.chart.day_zero is not None:
-                dates = date_ticks(self.chart.day_zero, axis.low, axis.high)
+                dates = date_ticks(self.chart.day_zero, axis.low + _CORNER * (axis.high - axis.low), axis.high)
                 axis = axis._replace(ticks=tuple(dates))
                 # The browser looks a label up by its number as JavaScript writes it: 3, not 3.0.
                 drawn.tick_labels = {repr(tick).removesuffix(".0"): text for tick, text in dates.items()}

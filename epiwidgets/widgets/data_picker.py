@@ -89,7 +89,7 @@ class DataPicker:
     def _open(self, name: str, source: Any) -> None:
         self._name, self._source = name, source
         for question in self.questions.values():
-            self._quietly(question, value="" if isinstance(question, w.Text) else None)
+            self._quietly(question, value="")
             set_hidden(question, True)
         self._read()
 
@@ -111,8 +111,8 @@ class DataPicker:
             answers[keyword] = int(text) if (text := answers[keyword].strip()[:9]).isdecimal() else text
         for keyword in ("missing", "text"):
             answers[keyword] = [part.strip() for part in re.split("[,;] ", answers[keyword]) if part.strip()]
-        return {keyword: answer for keyword, answer in answers.items() if answer not in (None, "", [])}
+        return {keyword: answer for keyword, answer in answers.items() if answer not in ("", [])}
 
 
 def _question(label: str, *options: tuple[str, Any]) -> w.Dropdown:
-    return hidden_menu(label, ("choose…", None), *options)
+    return hidden_menu(label, ("choose…", ""), *options)

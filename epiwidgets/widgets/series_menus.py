@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
     from epiwidgets.tables.series.outline import Outline
 
-# What a menu of labels holds when it holds no label, which is always text.
-_OPEN, ALL = None, True
+# What a menu holds in place of a label, which is always text. With None, it would show blank.
+_OPEN, ALL = False, True
 _CHOOSE = ("choose…", _OPEN)
 _WIDE_TIMES = (("the headings", ()), ("headings are weeks", "week"), ("headings are months", "month"))
 _FIRST_SHOWN, _LAST_SHOWN = 4, 1
@@ -44,6 +44,7 @@ class SeriesMenus:
         # Counts the series made, since tables do not compare.
         self.version = 0
         self.has_gaps = self.has_counts = False
+        # The last error and warnings, in which the reader of the file may find its own keywords.
         self.said = ""
         self._outline: Outline | None = None
         self._outlined: object = None
@@ -57,8 +58,8 @@ class SeriesMenus:
         self.options = {
             "weeks": hidden_menu("weeks", ("ISO", "iso"), ("CDC (MMWR)", "mmwr")),
             "cumulative": hidden_menu("cumulative", ("no", False), ("yes: take the new counts", True)),
-            "corrections": hidden_menu("corrections", ("keep", None), ("skip", "skip"), ("spread", "spread")),
-            "every": hidden_menu("sum by", ("day", None), ("week", 7)),
+            "corrections": hidden_menu("corrections", ("keep", _OPEN), ("skip", "skip"), ("spread", "spread")),
+            "every": hidden_menu("sum by", ("day", _OPEN), ("week", 7)),
             "start": hidden_box("start"),
             "end": hidden_box("end"),
         }
@@ -76,7 +77,7 @@ class SeriesMenus:
         choices, likely = times_on_offer(frame)
         named = [(" + ".join(map(str, choice)), choice) for choice in choices]
         self.time.options = ([_CHOOSE] * (likely is None) + named) if choices else _WIDE_TIMES
-        self.time.value = likely if choices else ()
+        self.time.value = (likely or _OPEN) if choices else ()
         set_hidden(self.time, not choices)
         for control in self.options.values():
             control.value = "" if isinstance(control, w.Text) else control.options[0][1]
@@ -87,7 +88,7 @@ class SeriesMenus:
         from epiwidgets.tables.series.gathering import COUNT
         from epiwidgets.tables.series.outline import outline
 
-        if self.time.value is None:
+        if self.time.value is _OPEN:
             self._offer_labels(None)
             return []
         time = self.time.value if isinstance(self.time.value, tuple) else ()
@@ -112,7 +113,7 @@ class SeriesMenus:
 
     def _offer_labels(self, outline: "Outline | None") -> None:
         self._outline, old = outline, self.where
-        self.rows.value = outline and outline.rows
+        self.rows.value = (outline and outline.rows) or _OPEN
         set_hidden(self.rows, not (outline and outline.may_list_cases))
         self.where = {name: hidden_menu(str(name), _CHOOSE) for name in (outline.labels if outline else ())}
         self._watch(*self.where.values())
@@ -123,7 +124,7 @@ class SeriesMenus:
         """The labels chosen, and the question that is still open. Each menu offers what those before it leave."""
         from epiwidgets.tables.series.labels import labels_in, picked_rows
 
-        if self.time.value is None:
+        if self.time.value is _OPEN:
             return {}, "This table has several columns of dates. Choose which is the time."
         where: dict[Hashable, str] = {}
         question = "" if self.rows.value else "Choose what each row is: a count of cases, or a single case."
@@ -150,6 +151,7 @@ class SeriesMenus:
     def _keywords(self, columns: Sequence[Hashable], where: dict[Hashable, str]) -> dict[str, Any]:
         keywords = {keyword: control.value for keyword, control in self.options.items()}
         keywords |= {end: typed_number(keywords[end]) for end in ("start", "end")}
+        keywords |= {name: keywords[name] or None for name in ("corrections", "every")}
         keywords |= {"where": where, "columns": None if self.rows.value == "case" else list(columns)}
         if self.rows.value != "count":
             return keywords | {"count": self.time.value, "cumulative": False}
@@ -183,7 +185,7 @@ class SeriesMenus:
         self.has_gaps = needs.interval
         self.has_counts = is_wide or bool(series.attrs[NEW_COUNTS])
         for end, time in (("start", series.iloc[0, 0]), ("end", series.iloc[-1, 0])):
-            self.options[end].placeholder = _cell_text(time)
+            self.options[end].placeholder = "year-month-day" if self.options["every"].value else _cell_text(time)
         wanted = {
             "weeks": series.attrs["period"] == "week",
             "cumulative": needs.cumulative or is_wide,

@@ -51,7 +51,7 @@ def test_one_place_of_a_wide_cumulative_file_is_fitted(lab, tmp_path):
         notebook.settle()
         assert not explorer.get_by_label("province/state").is_visible()
         assert "2031-03-01" in explorer.locator(".epi-preview").inner_text()
-        assert "14 Mar" in explorer.locator(".epi-fit .tick text").all_text_contents()
+        assert "20 Mar" in explorer.locator(".epi-fit .tick text").all_text_contents()
 
         explorer.locator("button.mod-primary", has_text="Fit").click()
         explorer.locator(".epi-fit-summary table").wait_for()

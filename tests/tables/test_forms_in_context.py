@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import epiwidgets as ew
+from epiwidgets.tables.reading.plain_numbers import HEAD_LINES
 from epiwidgets.tables.reading.splitting import split_by_line, split_file
 from tests.tables.test_reading import read, workbook
 
@@ -90,6 +91,11 @@ def test_numbers_and_dates_can_be_headings(title, header):
     assert frame.to_numpy().tolist() == [["Ashby", 4, 9, 12], ["Brook", 3, 7, 30]]
 
 
+def test_a_row_with_a_stray_word_is_no_header():
+    text = "Title\nregion,year,week,young,all\nUS,2014,40,X,7\n" + "".join(f"US,2014,{k},3,9\n" for k in range(41, 50))
+    assert read(text, missing="X")["week"].tolist() == list(range(40, 50))
+
+
 def test_a_workbooks_dates_can_be_headings():
     frame = read(workbook([["town", date(2031, 3, 1), date(2031, 3, 2)], ["Ashby", 4, 9]]))
     assert frame.to_dict("list") == {"town": ["Ashby"], "2031-03-01": [4], "2031-03-02": [9]}
@@ -117,3 +123,12 @@ def test_both_parsers_cut_text_alike():
         rows = [",".join(rng.choices(cells, k=rng.randrange(4))) for _ in range(rng.randrange(1, 5))]
         text = "\n".join(rows)
         assert split_file(text, ",").rows() == split_by_line(text, ",").rows(), text
+
+
+@pytest.mark.parametrize("last", ["7,8", "7,0.125", "7,", "7,01234", "7,1e-3", "9007199254740993,1", "7,-", "7.5,+2"])
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_the_shortcut_for_plain_numbers_changes_nothing(last, end):
+    text = end.join(["Invented", "t,x", *(f"{k},{k % 7}" for k in range(HEAD_LINES + 5)), last, ""])
+    quick, thorough = read(text), read(text, separator=",")
+    pd.testing.assert_frame_equal(quick, thorough, check_exact=True)
+    assert quick.attrs == thorough.attrs

@@ -261,6 +261,11 @@ def test_weeks_are_summed_and_a_part_week_is_told(series):
     assert values(found) == [BROOK[2:9].sum(), BROOK[9:16].sum()]
 
 
+def test_bulletins_at_varying_hours_are_daily():
+    times = DATES[:4] + pd.to_timedelta([18, 18, 17, 17], "h")
+    assert values(ew.time_series({"date": times, "n": [3, 1, 4, 1]}, every=2)) == [4, 5]
+
+
 def test_a_sum_with_a_hole_is_missing_unless_running_totals_bridge_it():
     holed = {"day": [1, 2, 3, 4, 6, 7, 8, 9], "n": [1, 2, 3, 4, 6, 7, 8, 9]}
     with pytest.warns(ew.EpiWarning, match="up to day 6 lacks.*came to 10"):

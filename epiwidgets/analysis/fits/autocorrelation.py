@@ -20,8 +20,7 @@ def correlation_notes(data: Observations, residuals: NDArray) -> list[str]:
     notes = []
     for k, column in enumerate(data.columns):
         own = data.series == k
-        moments = np.unique(data.t[own], return_inverse=True)[1]
-        means = np.bincount(moments, residuals[own]) / np.bincount(moments)  # replicates count as one
+        means = _by_time(data.t[own], residuals[own])
         if len(means) < _LEAST_TIMES or not means.any():
             continue
         r = float(means[1:] @ means[:-1] / (means @ means))
@@ -34,3 +33,11 @@ def correlation_notes(data: Observations, residuals: NDArray) -> list[str]:
                 "The model may lack something that the data show."
             )
     return notes
+
+
+def _by_time(t: NDArray, residuals: NDArray) -> NDArray:
+    """In order of time, with the mean of any replicates."""
+    if (t[1:] > t[:-1]).all():
+        return residuals
+    moments = np.unique(t, return_inverse=True)[1]
+    return np.bincount(moments, residuals) / np.bincount(moments)

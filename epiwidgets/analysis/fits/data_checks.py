@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epiwidgets.models.errors import DataError, warn
-from epiwidgets.tables.series.corrections import REMEDY
+from epiwidgets.tables.series.corrections import CORRECTIONS_TOLD, REMEDY
 from epiwidgets.tables.series.labels import several_series, telling_columns
 from epiwidgets.tables.series.running_totals import NEW_COUNTS, looks_cumulative
 from epiwidgets.tables.series.times import Times, refuse_several_years
@@ -50,7 +50,8 @@ def warn_of_counts(frame: pd.DataFrame, column: Hashable, shows: str, t: NDArray
             "If it holds running totals, take the new counts with ew.time_series(data, cumulative=True), "
             "or with the menu in the Fit tab."
         )
-    if (negative := values <= -1).any():  # less may be rounding in a computed series
+    negative = values <= -1  # a fraction may be rounding in a computed series
+    if negative.any() and CORRECTIONS_TOLD not in frame.attrs:
         warn(negative_count(column, values[negative.argmax()], negative.argmax()))
 
 

@@ -97,14 +97,12 @@ def _find_header(rows: list[Row], columns: list[int]) -> tuple[Row | None, int]:
 
 def _header_of_values(rows: list[Row], columns: list[int], first: int) -> int | None:
     """The index of a header with numbers or dates in it. It is the first row of data by its looks, or just above."""
-    for k in range(max(first - 1, 0), first + 1):
-        cells = [rows[k].cell(column) for column in columns]
-        if not any(map(is_value, cells)) and all(cell != "" for cell in cells[1:]):
-            return None  # words head every column
-        if k < first and all(cell != "" for cell in cells[1:]):
-            return k if 2 * sum(map(is_value, cells)) > len(cells) and is_words(rows[k].cell(0)) else None
-    is_headed = any(all(is_words(row.cell(column)) for column in columns) for row in rows[:first])
-    return first if not is_headed and holds_headings(rows[first], rows[first + 1 :], columns) else None
+    above = [[row.cell(column) for column in columns] for row in rows[:first]]
+    if any(all(map(is_words, cells[1:])) and any(map(is_words, cells)) for cells in above):
+        return None  # words head the columns
+    if above and "" not in above[-1] and is_words(rows[first - 1].cell(0)):
+        return first - 1 if 2 * sum(map(is_value, above[-1])) > len(columns) else None
+    return first if holds_headings(rows[first], rows[first + 1 :], columns) else None
 
 
 def _is_comment(row: Row) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, time
+from functools import partial
 from os import PathLike
 from typing import IO, Any
 
@@ -18,6 +19,7 @@ from epiwidgets.tables.reading.cells import Cell, Row, check_size
 from epiwidgets.tables.reading.columns import DATES, Column, Conventions, typed_values
 from epiwidgets.tables.reading.grid import EMPTY, Grid
 from epiwidgets.tables.reading.layout import Layout, find_layout
+from epiwidgets.tables.reading.plain_numbers import read_plain_numbers
 from epiwidgets.tables.reading.text import text_grid
 from epiwidgets.tables.reading.workbook import workbook_rows
 from epiwidgets.tables.weeks import WEEK_COLUMNS
@@ -51,6 +53,11 @@ def read_table(
     data = _content(source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("This is an old .xls workbook, or one with a password. Save it as xlsx or CSV, without one.")
+    missing, text = _listed(missing), _listed(text)
+    if separator is None and decimal is None and encoding is None and not missing:
+        read_head = partial(read_table, header=header, dayfirst=dayfirst, year=year, text=text)
+        if (quick := read_plain_numbers(data, read_head)) is not None:
+            return quick
     if data.startswith(b"PK\x03\x04"):
         grid, separator = Grid.of_rows(workbook_rows(data, sheet)), ""
     else:
@@ -65,8 +72,8 @@ def read_table(
     labels = _labels(layout)
     if len(labels) == 1:
         _check_gaps(layout.body)
-    columns = _columns(layout.body, labels, {str(mark).strip().lower() for mark in _listed(missing)})
-    as_text = {find_column(name, [column.name for column in columns]) for name in _listed(text)}
+    columns = _columns(layout.body, labels, {str(mark).strip().lower() for mark in missing})
+    as_text = {find_column(name, [column.name for column in columns]) for name in text}
     shown = {mark for c in columns if c.name not in as_text and len(c.numbers) == 1 for mark in c.numbers}
     conventions = Conventions(separator, decimal, shown, dayfirst, year)
     values = {c.name: c.as_text() if c.name in as_text else _typed(c, conventions) for c in columns}

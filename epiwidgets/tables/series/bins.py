@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from datetime import date
 from numbers import Real
 from typing import NamedTuple
@@ -91,6 +92,8 @@ def summed_every(records: Records, every: float, window: Window, cumulative: boo
     With `cumulative`, each record covers all the time since the one before; else it covers one step.
     """
     unit = DAY if records.t.dtype == DATES else 1.0
+    if unit is DAY and every >= 1 and np.diff(days := records.t.astype("M8[D]")).all():
+        records = replace(records, t=days.astype(DATES))  # the hour of a daily bulletin may vary
     elapsed = (records.t - records.t[0]) / unit
     step = _even_step(elapsed, every)
     stretch = "week" if every == 7 and unit is DAY else f"stretch of {every:g}" + " days" * (unit is DAY)

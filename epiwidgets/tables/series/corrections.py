@@ -11,6 +11,8 @@ from epiwidgets.tables.series.records import Records
 
 Corrections = Literal["skip", "spread"]
 REMEDY = 'corrections="skip" leaves it out as missing, and corrections="spread" takes it from the earlier counts'
+# In a table's attrs: that its negative counts were reported, by their rows in the file.
+CORRECTIONS_TOLD = "corrections told"
 _MOST_LISTED = 5
 # Where more than this share of the rises are negative, the column was hardly a running total.
 _TOO_MANY = 0.25

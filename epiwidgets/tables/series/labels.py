@@ -37,27 +37,29 @@ def telling_columns(frame: pd.DataFrame, moments: NDArray[np.intp], taken: Colle
     most = _VALUES_PER_ROW * np.bincount(moments).max()
     words = [name for name in codes if frame[name].dtype.kind in "Ob" and not says(name, "code")]
     few = [name for name in codes if is_numeric(frame[name]) and distinct(codes[name]) <= most]
-    coded = [name for name in codes if says(name, "code") or frame[name].dtype.kind == "M"]
+    coded = [name for name in codes if says(name, "code")]
     coded += [name for name in few if says(name, "label") or is_calendar_heading(name)]
+    dated = [name for name in codes if frame[name].dtype.kind == "M"]
     chosen: list[Hashable] = []
-    for names in (words, coded):
-        moments = _add_best(chosen, moments, {name: codes[name] for name in names})
-    # Counts differ between replicates too, so other numbers are labels only if they leave no two rows alike.
-    further: list[Hashable] = []
-    if distinct(_add_best(further, moments, {name: codes[name] for name in few})) == len(frame):
-        chosen += further
-    return sorted(chosen, key=lambda name: (frame[name].hasnans, distinct(codes[name])))
+    for names in (words, coded, few, dated):
+        splitting, groups = _splitting(moments, {name: codes[name] for name in names})
+        # Counts differ between replicates too, so other numbers are labels only if they leave no two rows alike.
+        if names is not few or distinct(groups) == len(frame):
+            chosen += sorted(splitting, key=lambda name: (frame[name].hasnans, distinct(codes[name])))
+            moments = groups
+    return chosen
 
 
-def _add_best(chosen: list[Hashable], groups: NDArray, codes: Mapping[Hashable, NDArray]) -> NDArray:
-    """Adds to `chosen` the column that splits the groups most, for as long as one does. Returns the groups."""
+def _splitting(groups: NDArray, codes: Mapping[Hashable, NDArray]) -> tuple[list[Hashable], NDArray]:
+    """The column that splits the groups most, then the next, for as long as one does; and the groups they leave."""
+    chosen: list[Hashable] = []
     while codes and distinct(groups) < len(groups):
         splits = {name: paired(groups, own) for name, own in codes.items()}
         codes = {name: own for name, own in codes.items() if distinct(splits[name]) > distinct(groups)}
         if codes:
             chosen.append(max(codes, key=lambda name: distinct(splits[name])))
             groups = splits[chosen[-1]]
-    return groups
+    return chosen, groups
 
 
 def several_series(frame: pd.DataFrame, labels: Sequence[Hashable], call: str = "{}") -> DataError:

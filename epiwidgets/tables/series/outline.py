@@ -65,11 +65,12 @@ def outline(frame: pd.DataFrame, time: TimeColumns) -> Outline:
     labels = telling_columns(frame, moments, time)
     likely = value_columns(frame, [*time, *labels])
     numeric = [name for name in frame.columns if name not in time and is_numeric(frame[name])]
-    values = list(dict.fromkeys([*likely, *numeric]))
+    values = sorted(numeric, key=lambda name: name not in likely or says(name, "population"))
+    groups = [name for name in labels if not holds_dates(frame[name])]  # a case's other dates make no series
     if not likely and (not numeric or any(says(name, "code") for name in numeric)):
-        return Outline(False, values, labels, "case", True)
+        return Outline(False, values, groups, "case", True)
     if distinct(codes_of(frame, [*time, *labels])) < len(frame):
-        return Outline(False, values, labels, None, True)
+        return Outline(False, values, groups, None, True)
     possible = distinct(moments) * distinct(codes_of(frame, labels))
     is_sparse = len(frame) < _SPARSE * possible
     has_counts = any(says(name, "quantity", "cases") and not says(name, "label") for name in likely)

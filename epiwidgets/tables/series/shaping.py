@@ -12,7 +12,7 @@ from epiwidgets.models.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.series.bins import Moment, Window, counted, summed_every, window_of
-from epiwidgets.tables.series.corrections import Corrections, corrected
+from epiwidgets.tables.series.corrections import CORRECTIONS_TOLD, Corrections, corrected
 from epiwidgets.tables.series.gathering import Gathered, gather_long, gather_wide
 from epiwidgets.tables.series.labels import picked_rows, several_series
 from epiwidgets.tables.series.records import Records
@@ -92,6 +92,7 @@ def time_series(
         records = _one_series(found, picked, total, cumulative, every is not None or corrections == "spread")
     series = _counts_within(records, window, cumulative, corrections, every).to_frame()
     series.attrs["notes"] = _notes(found, picked_by, total, cumulative, every)
+    series.attrs[CORRECTIONS_TOLD] = True
     series.attrs["period"] = found.times.period
     series.attrs[NEW_COUNTS] = list(records.names) if cumulative or count is not None else []
     return series
@@ -182,7 +183,7 @@ def _counts_within(
     records = corrected(records, corrections, inside, cumulative)
     if every is None:
         return records.take(inside)
-    warn_of_shares(records.names)
+    warn_of_shares(records.names, "share")  # cases per head do add up over time
     columns = zip(records.names, records.values.T, strict=True)
     if not cumulative and (running := [name for name, values in columns if looks_cumulative(name, values)]):
         warn(f"Column {running[0]!r} looks cumulative, and sums of running totals mean nothing. Pass cumulative=True.")

@@ -32,8 +32,10 @@ def choose_time(frame: pd.DataFrame, time: TimeChoice = None, observed: Collecti
         chosen = tuple(find_column(name, names) for name in given)
         joined = _year_and_parts(frame, [name for name in names if name not in observed])
         return joined if joined and joined[-1:] == chosen and frame[joined[0]].nunique() > 1 else chosen
-    if choices := time_choices(frame, observed):
+    choices = time_choices(frame, observed)
+    if len(choices) > 1:
         _refuse_rival_dates(frame, choices)
+    if choices:
         return choices[0]
     if names[0] in observed:
         raise DataError(f"The first column, {names[0]!r}, is observed, so it is not the time. Name that with time=.")
@@ -48,7 +50,7 @@ def time_choices(frame: pd.DataFrame, observed: Collection[Hashable] = ()) -> li
     for name in free:
         if name in joined and joined not in choices:
             choices.append(joined)
-        elif name not in joined and _looks_like_time(frame[name]):
+        elif name not in joined and (says(name, "time") or _looks_like_time(frame[name])):
             choices.append((name,))
     if len(choices) < 2:
         return choices
@@ -68,7 +70,7 @@ def _is_fine(frame: pd.DataFrame, choice: TimeColumns) -> bool:
 
 
 def _looks_like_time(column: pd.Series) -> bool:
-    if says(column.name, "time") or column.dtype.kind == "m" or holds_dates(column):
+    if column.dtype.kind == "m" or holds_dates(column):
         return True
     return holds_coded_periods(column) or (says(column.name, "week") and is_calendar_heading(column.name))
 

@@ -148,7 +148,7 @@ def _numbered(name: Hashable, numbers: NDArray, weeks: WeekSystem, rows: NDArray
 def _counted_on(name: Hashable, numbers: NDArray) -> NDArray:
     """Weeks 51, 52, 1, 2 with no year become 51, 52, 53, 54."""
     part = next((part for part in _LAST_NUMBERS if says(name, part)), None)
-    if part is None or np.nanmax(numbers, initial=0) < _LAST_NUMBERS[part]:
+    if part is None or not (numbers >= _LAST_NUMBERS[part]).any():
         return numbers
     order = pd.unique(numbers[~np.isnan(numbers)])
     if np.sign(np.diff(order)).sum() < 0:  # the newest is first

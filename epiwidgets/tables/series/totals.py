@@ -21,7 +21,7 @@ def added_up(records: Records, series: NDArray[np.intp], cumulative: bool) -> Re
     moments, t = pd.factorize(records.t)
     if len(t) == len(records.t):
         return records
-    warn_of_shares(records.names)
+    warn_of_shares(records.names, "share", "rate")
     is_panel = distinct(paired(moments, series)) == len(moments)
     values = pd.DataFrame(records.values)
     if cumulative and not is_panel:
@@ -34,8 +34,8 @@ def added_up(records: Records, series: NDArray[np.intp], cumulative: bool) -> Re
     return records.summed(t, rises.groupby(moments).sum(min_count=1).cumsum().to_numpy())
 
 
-def warn_of_shares(names: Sequence[Hashable]) -> None:
-    if shares := [name for name in names if says(name, "share")]:
+def warn_of_shares(names: Sequence[Hashable], *kinds: str) -> None:
+    if shares := [name for name in names if says(name, *kinds)]:
         warn(f"Rates and shares cannot be added up, yet {listed(shares)} was. Name the counts with columns=.")
 
 
