@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from epiwidgets.models.errors import DataError, warn
 from epiwidgets.tables.column_names import tidy_name
+from epiwidgets.tables.reading.cells import cell_key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +58,6 @@ def _matched(table: "pd.DataFrame", order: list[str] | None) -> tuple[list[str] 
 
 def _keys(labels: list[object]) -> list[str]:
     """Headings are text in lower case, while the labels of rows keep their case and may be numbers."""
-    texts = [str(int(label) if isinstance(label, float) and label.is_integer() else label) for label in labels]
-    keys = [tidy_name(text.lstrip("0") or "0" if text.isdecimal() else text) for text in texts]
+    texts = list(map(cell_key, labels))
+    keys = list(map(tidy_name, texts))
     return keys if len(set(keys)) == len(keys) else [tidy_name(text, keep_case=True) for text in texts]

@@ -49,6 +49,19 @@ def test_a_long_file_is_picked_from_or_added_up(series):
         series(TWO_TOWNS, where={"town": "Brok"})
 
 
+def test_another_spelling_of_a_place_is_not_lost_in_silence(series):
+    text = "day,town,n\n1,ASHBY.,4\n2,Ashby,5\n2,Brook,1"
+    with pytest.warns(ew.EpiWarning, match="'ASHBY.'.*not picked"):
+        assert values(series(text, where={"town": "Ashby"})) == [5]
+    assert values(series(text, where={"town": ["Ashby", "ASHBY."]})) == [4, 5]
+
+
+def test_a_spreadsheets_numbers_for_dates(series):
+    for text, options in (("town,28512,28513\nAshby,1,1", {}), ("id,onset\n1,28512\n2,28513", {"count": "onset"})):
+        with pytest.warns(ew.EpiWarning, match="spreadsheet's dates"):
+            assert days(series(text, **options)) == [date(1978, 1, 22), date(1978, 1, 23)]
+
+
 def test_a_wide_file_of_running_totals(series):
     ashby = series(WIDE_TOTALS, where={"Country/Region": "Ashby"}, cumulative=True)
     assert (days(ashby), values(ashby)) == (list(DATES.date), list(ASHBY))

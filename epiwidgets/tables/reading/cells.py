@@ -114,6 +114,12 @@ def read_number(text: str, decimal: str) -> int | float | None:
     return float(f"{digits}e{int(exponent or 0) - 2 * len(percent)}")
 
 
+def cell_key(cell: object) -> str:
+    """Text that is the same for 20, 20.0 and 020."""
+    number = read_number(str(cell), ".")
+    return str(cell) if number is None else f"{number:.15g}"
+
+
 def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return not isinstance(cell, datetime)

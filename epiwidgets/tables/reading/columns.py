@@ -24,7 +24,7 @@ DATES = np.dtype("datetime64[us]")
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # A spreadsheet's numbers for the years 1954 to 2119, and the least number that spells a date, as 15000101 does.
-_SERIAL_DATES, _LEAST_SPELT_DATE = (20_000, 80_000), 15_000_000
+SERIAL_DATES, _LEAST_SPELT_DATE = (20_000, 80_000), 15_000_000
 # So many cells, spread down a column, decide whether it is mostly numbers, dates or text.
 _SAMPLE = 1000
 _CODE = re.compile(r"\n(?:0\d{4,}+|\d{19,}+)\n")
@@ -190,11 +190,15 @@ def _numbers_or_dates(column: Column, conventions: Conventions) -> NDArray:
     return column.by_row(numbers.astype(np.int64 if is_whole and (column.places >= 0).all() else float))
 
 
-def numbers_as_dates(name: str, numbers: NDArray) -> list[datetime] | None:
-    """Under a heading such as "date", 19780122 and a spreadsheet's 28512 are dates."""
-    if not len(numbers) or not (says(name, "date") or name == "day") or "_to_date" in name:
+def numbers_as_dates(name: str, numbers: NDArray, is_time: bool = False) -> list[datetime] | None:
+    """Under a heading such as "date", 19780122 and a spreadsheet's 28512 are dates.
+
+    So they are under "onset", if that column `is_time` and not a count of people.
+    """
+    is_dated = says(name, "date") or name == "day" or (is_time and says(name, "onset"))
+    if not len(numbers) or not is_dated or "_to_date" in name:
         return None
-    if name != "day" and _SERIAL_DATES[0] <= numbers.min() and numbers.max() < _SERIAL_DATES[1]:
+    if name != "day" and SERIAL_DATES[0] <= numbers.min() and numbers.max() < SERIAL_DATES[1]:
         warn(f"The numbers in column {name!r} were read as a spreadsheet's dates. If they are not, rename the column.")
         return [_SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86400)) for number in numbers.tolist()]
     if numbers.min() < _LEAST_SPELT_DATE or (numbers % 1).any():

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from epiwidgets.models.errors import warn
 from epiwidgets.tables.headings import says
-from epiwidgets.tables.reading.cells import Cell, Row, is_date, is_number, is_words, read_number
+from epiwidgets.tables.reading.cells import Cell, Row, cell_key, is_date, is_number, is_words, read_number
 from epiwidgets.tables.weeks import YEARS
 
 # Week 52, week 53 or month 12, and then 1; or the same with the year in front, as in 202052 and 202101.
@@ -42,8 +42,9 @@ def _dates_over_numbers(row: Row, below: Sequence[Row], columns: Sequence[int]) 
 
 def _names_the_rows(row: Row, below: Sequence[Row]) -> bool:
     """As in a matrix, whose corner is no number."""
-    headings = {str(cell) for cell in row.cells[1:] if cell != ""}
-    return not is_number(row.cell(0)) and len(headings) > 1 and headings == {str(other.cell(0)) for other in below}
+    headings = {cell_key(cell) for cell in row.cells[1:] if cell != ""}
+    labels = {cell_key(other.cell(0)) for other in below if len(other.cells) > 1}
+    return not is_number(row.cell(0)) and len(headings) > 1 and headings == labels
 
 
 def _is_bare(corner: Cell, below: Sequence[Row]) -> bool:

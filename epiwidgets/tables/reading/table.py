@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from epiwidgets.language.decoding import read_bytes
 from epiwidgets.models.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column, tidy_name
+from epiwidgets.tables.keywords import check_rules, one_or_several
 from epiwidgets.tables.reading.cells import Cell, Row, check_size
 from epiwidgets.tables.reading.columns import DATES, Column, Conventions, typed_values
 from epiwidgets.tables.reading.grid import EMPTY, Grid
@@ -53,7 +54,7 @@ def read_table(
     data = _content(source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("This is an old .xls workbook, or one with a password. Save it as xlsx or CSV, without one.")
-    missing, text = _listed(missing), _listed(text)
+    missing, text = one_or_several(missing), one_or_several(text)
     if separator is None and decimal is None and encoding is None and not missing:
         read_head = partial(read_table, header=header, dayfirst=dayfirst, year=year, text=text)
         if (quick := read_plain_numbers(data, read_head)) is not None:
@@ -103,9 +104,7 @@ def _check_keywords(header: Any, separator: Any, decimal: Any, dayfirst: Any, ye
         "dayfirst is True or False": dayfirst in (None, True, False),
         "year is a whole number, such as 1978": year is None or (isinstance(year, int) and 0 < year < 9999),
     }
-    for rule, kept in rules.items():
-        if not kept:
-            raise DataError(f"{rule}. Correct it, or leave it out.")
+    check_rules(rules)
 
 
 def _content(source: Any) -> bytes:
@@ -117,10 +116,6 @@ def _content(source: Any) -> bytes:
     if len(source) > MAX_TABLE_BYTES:
         raise DataError(f"This file is past the limit of {MAX_TABLE_BYTES / 1e6:g} MB. Use a smaller file.")
     return bytes(source)
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _check_widths(layout: Layout) -> None:

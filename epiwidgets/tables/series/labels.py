@@ -1,6 +1,7 @@
 """Columns that say whose row it is: they tell apart the rows of one time, and `where` picks by them."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from datetime import date
 
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, suggest
+from epiwidgets.models.errors import DataError, suggest, warn
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.headings import says
+from epiwidgets.tables.keywords import one_or_several
 from epiwidgets.tables.series.calendar import is_calendar_heading
-from epiwidgets.tables.series.source import codes_of, distinct, is_numeric, listed, one_or_several, paired
+from epiwidgets.tables.series.source import codes_of, distinct, is_numeric, listed, paired
 
 # A column of numbers labels series only if it has about as many values as one time has rows. Places come and go.
 _VALUES_PER_ROW = 1.5
@@ -87,8 +89,8 @@ def _label(cell: object) -> str:
 
 
 def _loose(label: str) -> str:
-    """Case, spacing and a code's leading zeros do not matter."""
-    return re.sub(r"^0+(?=\d+$)", "", tidy_name(label))
+    """Case, spacing, a full stop and a code's leading zeros do not matter."""
+    return re.sub(r"^0+(?=\d+$)", "", tidy_name(unicodedata.normalize("NFKC", label)).rstrip("."))
 
 
 def picked_rows(frame: pd.DataFrame, where: Mapping[Hashable, object]) -> NDArray[np.intp]:
@@ -104,14 +106,22 @@ def picked_rows(frame: pd.DataFrame, where: Mapping[Hashable, object]) -> NDArra
             raise DataError(f'where needs a value or a list of values for {name!r}, as in where={{"county": "Oak"}}.')
         among = f" among those picked by {listed(earlier)}" if earlier else ""
         found = [code for value in values for code in _matches(_label(value), labels, f"in column {name!r}{among}")]
+        _warn_of_other_spellings(labels, found, name)
         rows = rows[np.isin(codes, found)]
         earlier.append(name)
     return rows
 
 
 def _matches(wanted: str, labels: list[str], place: str) -> list[int]:
-    found = [code for code, label in enumerate(labels) if label == wanted]
-    found = found or [code for code, label in enumerate(labels) if _loose(label) == _loose(wanted)]
-    if not found:
+    loose = _loose(wanted)
+    alike = [code for code, label in enumerate(labels) if _loose(label) == loose]
+    if not alike:
         raise DataError(f"No row has {wanted[:60]!r} {place}. {suggest(wanted, filter(None, labels))}")
-    return found
+    return [code for code in alike if labels[code] == wanted] or alike
+
+
+def _warn_of_other_spellings(labels: list[str], found: list[int], name: Hashable) -> None:
+    picked = {labels[code] for code in found}
+    loose = set(map(_loose, picked))
+    if others := [label for label in labels if label not in picked and _loose(label) in loose]:
+        warn(f"Rows with {listed(others)} in column {name!r} were not picked. If they belong, list them in where too.")

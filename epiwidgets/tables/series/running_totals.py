@@ -18,6 +18,8 @@ NEW_COUNTS = "new counts"
 _FALLS_PER_RISE = 0.1
 # Fewer points than this often rise throughout by chance, unless the heading says "total" too.
 _TELLING_POINTS = 8
+# Noisy new counts hardly rise for this many points on end. Before that, this share of Poisson's noise marks them.
+_YOUNG_POINTS, _ROUGH = 16, 0.3
 # Counts that are called new are doubted only if they end on a plateau: their last rises are under this share.
 _PLATEAU = 0.1
 # A first total is the count of its own day only if it is within this factor, and this many cases, of the next few.
@@ -35,10 +37,21 @@ def looks_cumulative(name: Hashable, values: NDArray) -> bool:
         return falls <= math.ceil(_FALLS_PER_RISE * rises)
     if len(values) < _TELLING_POINTS or falls > _FALLS_PER_RISE * rises:
         return False
+    if steps[-2:].max() <= 0 and steps[-2:].min() < 0:  # just past a peak
+        return False
     if says(name, "new count"):
         return bool(steps[-2:].max() < _PLATEAU * steps.max())
-    # Ever faster growth, but for rounding, is what the new cases of a young epidemic show as well.
-    return bool((np.diff(steps) < -1).any() or steps[-1] <= steps[0])
+    return not _could_be_young(values, steps)
+
+
+def _could_be_young(values: NDArray, steps: NDArray) -> bool:
+    """The new cases of a young epidemic rise too: ever faster if they are exact, or for a while with their noise."""
+    bends = np.diff(steps)
+    if bends.min() >= -1 and steps[-1] > steps[0]:  # -1 allows for rounding
+        return True
+    # The third differences of Poisson counts have 20 times their variance. Running totals are far smoother.
+    roughness = np.mean(np.diff(bends) ** 2 / (20 * np.maximum(values[2:-1], 1)))
+    return len(values) < _YOUNG_POINTS and bool(roughness > _ROUGH or steps.min() < 0)
 
 
 def new_counts(totals: Records) -> Records:

@@ -11,13 +11,14 @@ import pandas as pd
 from epiwidgets.models.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column
 from epiwidgets.tables.headings import says
+from epiwidgets.tables.keywords import check_rules, one_or_several
 from epiwidgets.tables.series.bins import Moment, Window, counted, summed_every, window_of
 from epiwidgets.tables.series.corrections import CORRECTIONS_TOLD, Corrections, corrected
 from epiwidgets.tables.series.gathering import Gathered, gather_long, gather_wide
 from epiwidgets.tables.series.labels import picked_rows, several_series
 from epiwidgets.tables.series.records import Records
 from epiwidgets.tables.series.running_totals import NEW_COUNTS, looks_cumulative, new_counts, warn_of_backlog
-from epiwidgets.tables.series.source import Table, as_frame, distinct, listed, one_or_several, paired
+from epiwidgets.tables.series.source import Table, as_frame, distinct, listed, paired
 from epiwidgets.tables.series.time_columns import TimeChoice
 from epiwidgets.tables.series.times import refuse_several_years
 from epiwidgets.tables.series.totals import added_up, warn_of_double_counts, warn_of_shares
@@ -110,9 +111,7 @@ def _check_options(
         'corrections is "skip" or "spread"': corrections is None or str(corrections) in ("skip", "spread"),
         'weeks is "iso" or "mmwr"': isinstance(weeks, str) and weeks.lower() in _SYSTEMS,
     }
-    for rule, kept in rules.items():
-        if not kept:
-            raise DataError(f"{rule}. Correct it, or leave it out.")
+    check_rules(rules)
 
 
 def _check_count(count: TimeChoice, time: TimeChoice, cumulative: bool) -> None:

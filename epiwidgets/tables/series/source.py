@@ -1,7 +1,7 @@
 """A user's table, whether it came as a path, a DataFrame or a dictionary of lists."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from os import PathLike
 from typing import TypeAlias
 
@@ -96,10 +96,6 @@ def paired(one: NDArray[np.intp], other: NDArray[np.intp]) -> NDArray[np.intp]:
 
 def distinct(codes: NDArray[np.intp]) -> int:
     return int(codes.max(initial=-1)) + 1
-
-
-def one_or_several(given: object) -> list[object]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def listed(names: Sequence[object], most: int = 4) -> str:

@@ -125,7 +125,7 @@ def _numbered(name: Hashable, numbers: NDArray, weeks: WeekSystem, rows: NDArray
     if not (numbers > YEARS[0]).any():
         return Times(name, _counted_on(name, numbers))
     codes, written = pd.factorize(numbers)
-    if dates := numbers_as_dates(str(name).lower(), written):
+    if dates := numbers_as_dates(str(name).lower(), written, is_time=True):
         return Times(name, np.array([*dates, None], DATES)[codes])
     is_weekly, is_monthly = (says(name, part) and is_calendar_heading(name) for part in ("week", "month"))
     if are_coded_periods(written):

@@ -9,6 +9,7 @@ import pandas as pd
 from epiwidgets.models.errors import warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.cells import is_date
+from epiwidgets.tables.reading.columns import SERIAL_DATES
 from epiwidgets.tables.reading.periods import could_be_weeks, period_of
 from epiwidgets.tables.reading.table import DATE_KEYWORDS
 from epiwidgets.tables.series.source import is_numeric
@@ -34,7 +35,7 @@ def time_headings(frame: pd.DataFrame) -> list[Hashable]:
     headings = dated if len(dated) > 1 else numbered
     others = frame.drop(columns=headings)
     if len(dated) > 1:  # these can also head forecasts, or the dates of publication, beside a column of times
-        return [] if any(says(choice[0], "time") for choice in time_choices(others)) else headings
+        return [] if any(says(choice[0], "time", "week", "month") for choice in time_choices(others)) else headings
     # Plain numbers can also be ages or years, beside a column of times.
     has_labels = any(not is_numeric(others[name]) or says(name, "label", "code") for name in others)
     return headings if has_labels and not time_choices(others) else []
@@ -50,8 +51,10 @@ def heading_times(frame: pd.DataFrame, headings: list[Hashable], time: Hashable,
             warn(f'Headings such as {texts[0]} were read as months. If they are weeks, pass time="week".')
         name = time or "date"
     else:
-        cells = [float(match[2]) for name in headings if (match := _NUMBERED.fullmatch(_text(name)))]
-        name = time or _unit_of(headings[0]) or ("date" if len(_text(headings[0])) == len("20310301") else "time")
+        numbers = [float(match[2]) for name in headings if (match := _NUMBERED.fullmatch(_text(name)))]
+        is_serial = SERIAL_DATES[0] <= numbers[0] < SERIAL_DATES[1]
+        could_be_dates = is_serial or len(_text(headings[0])) == len("20310301")
+        cells, name = list(numbers), time or _unit_of(headings[0]) or ("date" if could_be_dates else "time")
     column = pd.DataFrame({name: cells})
     column.attrs[DATE_KEYWORDS] = frame.attrs.get(DATE_KEYWORDS, {})
     times = read_times(column, (name,), weeks)

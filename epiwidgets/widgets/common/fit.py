@@ -1,7 +1,7 @@
 """Data over the live curve, and a button that moves the sliders to the best fit."""
 
 from collections.abc import Hashable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ipywidgets as w
 
@@ -9,6 +9,7 @@ import epiwidgets
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.chart import Chart
 from epiwidgets.models.errors import EpiError
+from epiwidgets.models.kind import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.data_picker import DataPicker
 from epiwidgets.widgets.observed_menus import ObservedMenus
@@ -31,6 +32,11 @@ from epiwidgets.widgets.series_menus import SeriesMenus
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.time_plot import time_chart
 from epiwidgets.widgets.traceable import traceable_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epiwidgets.analysis.fits.fit_result import Fit
 
 _LOSSES = (("least squares", "least_squares"), ("Poisson", "poisson"), ("negative binomial", "negative_binomial"))
 _FREE_AT_FIRST = 3
@@ -112,7 +118,7 @@ class FitTab(Tab):
             self._is_new = True
             self.refresh()
 
-    def _series(self, model: Any) -> Any:
+    def _series(self, model: AnyModel) -> "pd.DataFrame | None":
         """The table as the menus shape it; None while there is none, or a choice is open."""
         if self._is_new:
             for part in (self.menus.widget, self._form, self._below, self.interval):
@@ -134,7 +140,7 @@ class FitTab(Tab):
             self.observed.suggest_new_cases(model)
         return self.menus.series
 
-    def _offer(self, model: Any, series: Any) -> None:
+    def _offer(self, model: AnyModel, series: "pd.DataFrame") -> None:
         dated = series.iloc[:, 0].dtype.kind == "M"
         self.origin.description = "model starts on" if dated else "model starts at"
         self.origin.placeholder = "year-month-day" if dated else f"{model.span[0]:g}"
@@ -204,7 +210,7 @@ class FitTab(Tab):
             cautions = "".join(note(caution, "warning") for caution in result.warnings)
             self.summary.value = f"{moved}{result._repr_html_()}{cautions}<div style='margin-top: 6px'>{link}</div>"
 
-    def _has_share_of(self, result: Any) -> bool:
+    def _has_share_of(self, result: "Fit") -> bool:
         return self._share() is None or self.reported.value == _percent_reported(result)
 
     def _draw(self, charts: tuple[Chart, Chart]) -> None:
@@ -216,18 +222,18 @@ def _same_values(one: Any, other: Any) -> bool:
     return bool(one == other.with_span(*one.span))
 
 
-def _percent_reported(result: Any) -> float:
+def _percent_reported(result: "Fit") -> float:
     """Rounded, as a box shows it."""
     return max(float(f"{100 * min(result.reported.values()):.4g}"), _LEAST_REPORTED)
 
 
-def _keywords(series: Any, choice: _Choice) -> dict[str, Any]:
+def _keywords(series: "pd.DataFrame", choice: _Choice) -> dict[str, Any]:
     typed = {"origin": typed_number(choice.origin), "interval": typed_number(choice.interval)}
     return {"observe": dict(choice.observe), "time": series.columns[0], **typed}
 
 
 def _overlay(
-    model: Any, series: Any, choice: _Choice, share: float | None, solver: Any, colors: Any
+    model: Any, series: "pd.DataFrame", choice: _Choice, share: float | None, solver: Any, colors: Any
 ) -> Iterator[tuple[Chart, Chart]]:
     from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
     from epiwidgets.analysis.fits.observations import observations
@@ -238,7 +244,7 @@ def _overlay(
     yield chart, residual_chart(data, mean, colors)
 
 
-def _fit(model: Any, series: Any, choice: _Choice, options: Any) -> Iterator[Any]:
+def _fit(model: Any, series: "pd.DataFrame", choice: _Choice, options: Any) -> Iterator[Any]:
     """A refusal is a result too, so that the points stay on show beside it."""
     try:
         yield epiwidgets.fit(model, series, **_keywords(series, choice), **options)
