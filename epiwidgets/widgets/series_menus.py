@@ -180,6 +180,7 @@ class SeriesMenus:
     def _needed_by(self, series: "pd.DataFrame") -> set[str]:
         from epiwidgets.tables.series.outline import needs_of
         from epiwidgets.tables.series.running_totals import NEW_COUNTS
+        from epiwidgets.tables.series.times import PERIOD
 
         needs, is_wide = needs_of(series), bool(self._outline and self._outline.is_wide)
         self.has_gaps = needs.interval
@@ -187,7 +188,7 @@ class SeriesMenus:
         for end, time in (("start", series.iloc[0, 0]), ("end", series.iloc[-1, 0])):
             self.options[end].placeholder = "year-month-day" if self.options["every"].value else _cell_text(time)
         wanted = {
-            "weeks": series.attrs["period"] == "week",
+            "weeks": series.attrs[PERIOD] == "week",
             "cumulative": needs.cumulative or is_wide,
             "every": needs.every,
             "start": needs.window,

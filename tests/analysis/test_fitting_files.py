@@ -96,6 +96,12 @@ def test_numbered_weeks_are_seven_days_apart(header, times):
         assert fit.parameters == near(0.3, 0.15)
 
 
+def test_an_origin_with_numbered_weeks_is_warned_of():
+    data = ew.time_series({"year": [2031] * 16, "week": range(2, 18), "cases": WEEKLY})
+    with pytest.warns(ew.EpiWarning, match="six days before"):
+        assert fitted(data, origin="2030-12-30").parameters == near(0.3, 0.15)
+
+
 def test_summing_by_week_moves_neither_the_start_nor_the_answer():
     fit = fitted(ew.time_series({"date": DATES[:35], "cases": EXACT[:35]}, every=7))
     assert (fit.origin, fit.parameters) == (pd.Timestamp("2031-02-28"), near(0.6, 0.2, rel=1e-4))

@@ -10,7 +10,7 @@ from epiwidgets.models.errors import DataError, warn
 from epiwidgets.tables.series.corrections import CORRECTIONS_TOLD, REMEDY
 from epiwidgets.tables.series.labels import several_series, telling_columns
 from epiwidgets.tables.series.running_totals import NEW_COUNTS, looks_cumulative
-from epiwidgets.tables.series.times import Times, refuse_several_years
+from epiwidgets.tables.series.times import PERIOD, Times, refuse_several_years
 from epiwidgets.tables.series.wide import time_headings
 
 # Replicates come in one number at each time, or in two if some were lost. The cases of a line list come in any.
@@ -39,6 +39,16 @@ def refuse_several_series(frame: pd.DataFrame, times: Times, values: NDArray, ta
         warn(
             f"Each time has from {sizes.min():,} to {sizes.max():,} rows, which were taken as replicates. If they are "
             "single cases, or parts of one count, pass count= or total=True to ew.time_series."
+        )
+
+
+def warn_of_early_dates(frame: pd.DataFrame, times: Times) -> None:
+    """For counts whose origin was given as a real date."""
+    if period := times.period or frame.attrs.get(PERIOD):
+        lead = "six days" if period == "week" else "a month"
+        warn(
+            f"Each {period} is dated by its first day, but a fit takes a count to end at its date. "
+            f"So origin should be {lead} before the real start."
         )
 
 

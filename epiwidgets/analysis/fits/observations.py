@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.fits.data_checks import refuse_several_series, refuse_wide, warn_of_counts
+from epiwidgets.analysis.fits.data_checks import refuse_several_series, refuse_wide, warn_of_counts, warn_of_early_dates
 from epiwidgets.analysis.observables import NEW_CASES, Observable, observables
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import DataError, warn
@@ -63,6 +63,8 @@ def observations(
     counted = np.array([item.counted for item in observed])
     if interval is not None and (interval := finite_number("interval", interval)) <= 0:
         raise DataError(f"interval must be above zero; got {interval:g}. For weekly counts, pass interval=7.")
+    if origin is not None and counted.any():
+        warn_of_early_dates(frame, times)
     start = model.span[0]
     t, origin = _model_times(times, start, origin, (interval or 0.0) if counted.any() else None)
     values = np.array([numbers_in(frame[column]) for column in wanted])

@@ -22,6 +22,7 @@ MAX_TIMES = 1_000_000
 _LONELY_DAYS = 300
 # Times are even if they are this near, in steps, to a whole number of steps apart.
 _ROUNDING = 1e-6
+_MOST_LISTED = 3
 
 
 class Window(NamedTuple):
@@ -91,37 +92,72 @@ def summed_every(records: Records, every: float, window: Window, cumulative: boo
 
     With `cumulative`, each record covers all the time since the one before; else it covers one step.
     """
-    unit = DAY if records.t.dtype == DATES else 1.0
-    if unit is DAY and every >= 1 and np.diff(days := records.t.astype("M8[D]")).all():
-        records = replace(records, t=days.astype(DATES))  # the hour of a daily bulletin may vary
-    elapsed = (records.t - records.t[0]) / unit
-    step = _even_step(elapsed, every)
-    stretch = "week" if every == 7 and unit is DAY else f"stretch of {every:g}" + " days" * (unit is DAY)
-    too_few = DataError(f"These rows do not fill one {stretch}. Make every smaller, or widen start and end.")
-    if every > elapsed[-1] + step:
-        raise too_few
-    ends, size = (elapsed / step).round().astype(np.int64), round(every / step)
-    covered = np.diff(ends, prepend=-1) if cumulative else np.ones(len(ends), np.int64)
+    records = _by_day_if_daily(records)
+    ruler = _Ruler.of(records.t, every, window.start)
+    ticks, size = ruler.ticks(records.t), round(every / ruler.step)
+    firsts = np.append(ticks[0], ticks[:-1] + 1) if cumulative else ticks
     inside = window.holds(records.t)
-    begin = 0 if window.start is None else math.ceil((window.start - records.t[0]) / unit / step - _ROUNDING)
-    ends, covered, values = ends[inside] - begin, covered[inside], records.values[inside]
-    bins = ends // size
-    _check_count(count := bins[-1] + 1)
-    covered = covered * (ends - covered + 1 >= bins * size)  # what reaches back into another stretch completes neither
-    sums = np.column_stack([np.bincount(bins, np.nan_to_num(column), count) for column in values.T])
-    whole = np.column_stack([np.bincount(bins, covered * ~np.isnan(column), count) == size for column in values.T])
-    offsets = (begin + size * np.arange(1, count + 1) - 1) * step
-    t = records.t[0] + (pd.to_timedelta(offsets, "D").round("s").to_numpy("m8[us]") if unit is DAY else offsets)
-    kept = np.zeros(count, bool)
-    kept[-(-ends[0] // size) : (ends[-1] + 1) // size] = True
-    if not kept.any():
-        raise too_few
-    for end in sorted({0, len(bins) - 1}):
-        if not kept[bins[end]]:
-            _warn_of_part(records.take(inside).take(bins == bins[end]), stretch, "last" if end else "first")
-    summed = records.summed(t, np.where(whole, sums, np.nan)).take(kept)
-    _warn_of_holes(summed, sums[kept], stretch)
-    return summed
+    records, ticks, firsts = records.take(inside), ticks[inside], firsts[inside]
+
+    stretch = "week" if every == 7 and ruler.is_dated else f"stretch of {every:g}" + " days" * ruler.is_dated
+    first_whole, after_whole = math.ceil(int(ticks[0]) / size), (int(ticks[-1]) + 1) // size
+    if first_whole >= after_whole:
+        raise DataError(f"These rows do not fill one {stretch}. Make every smaller, or widen start and end.")
+    _check_count(after_whole)
+    bins = ticks // size
+    for which, part in (("first", bins < first_whole), ("last", bins >= after_whole)):
+        if part.any():
+            _warn_of_part(records.take(part), stretch, which)
+
+    def summed(values: NDArray) -> NDArray:
+        return np.column_stack([np.bincount(bins, column)[first_whole:after_whole] for column in values.T])
+
+    # A record that reaches back into the stretch before completes neither.
+    covered = np.where(firsts >= bins * size, ticks - firsts + 1, 0)
+    is_complete = summed(covered[:, None] * ~np.isnan(records.values)) == size
+    sums = summed(np.nan_to_num(records.values))
+    t = ruler.times(size * np.arange(first_whole + 1, after_whole + 1) - 1)
+    result = records.summed(t, np.where(is_complete, sums, np.nan))
+    _warn_of_holes(result, sums, stretch)
+    return result
+
+
+def _by_day_if_daily(records: Records) -> Records:
+    """The hour of a daily bulletin may vary."""
+    if records.t.dtype != DATES:
+        return records
+    days = records.t.astype("M8[D]").astype(DATES)
+    return replace(records, t=days) if np.diff(days).all() else records
+
+
+class _Ruler(NamedTuple):
+    """Numbers even times by their steps, in days if they are dates. The time `known` has the number `tick`."""
+
+    known: NDArray
+    tick: int
+    step: float
+
+    @classmethod
+    def of(cls, t: NDArray, every: float, start: np.datetime64 | float | None) -> "_Ruler":
+        """Tick 0 is the first at or after `start`."""
+        ruler = cls(t[:1], 0, 1.0)
+        ruler = ruler._replace(step=_even_step(ruler.steps_to(t), every))
+        lead = 0.0 if start is None else ruler.steps_to(np.array([start]))[0]
+        return ruler._replace(tick=-math.ceil(lead - _ROUNDING))
+
+    @property
+    def is_dated(self) -> bool:
+        return self.known.dtype == DATES
+
+    def steps_to(self, t: NDArray) -> NDArray:
+        return (t - self.known) / (DAY if self.is_dated else 1.0) / self.step
+
+    def ticks(self, t: NDArray) -> NDArray[np.int64]:
+        return self.tick + self.steps_to(t).round().astype(np.int64)
+
+    def times(self, ticks: NDArray) -> NDArray:
+        offsets = (ticks - self.tick) * self.step
+        return self.known + (pd.to_timedelta(offsets, "D").round("s").to_numpy("m8[us]") if self.is_dated else offsets)
 
 
 def _even_step(elapsed: NDArray, every: float) -> float:
@@ -138,10 +174,8 @@ def _even_step(elapsed: NDArray, every: float) -> float:
 
 
 def _warn_of_part(part: Records, stretch: str, which: str) -> None:
-    held = " and ".join(
-        f"{total:,.10g} of {name!r}"
-        for name, total in zip(part.names[:3], np.nansum(part.values, axis=0), strict=False)
-    )
+    totals = zip(part.names, np.nansum(part.values, axis=0), strict=True)
+    held = ", ".join(f"{total:,.10g} of {name!r}" for name, total in list(totals)[:_MOST_LISTED])
     warn(
         f"The {which} {stretch} is only a part of one, from {part.moment(0)} to {part.moment(-1)}, so it was left out. "
         f"It held {held}. Move start or end to change that."

@@ -20,7 +20,7 @@ from epiwidgets.tables.series.records import Records
 from epiwidgets.tables.series.running_totals import NEW_COUNTS, looks_cumulative, new_counts, warn_of_backlog
 from epiwidgets.tables.series.source import Table, as_frame, distinct, listed, paired
 from epiwidgets.tables.series.time_columns import TimeChoice
-from epiwidgets.tables.series.times import refuse_several_years
+from epiwidgets.tables.series.times import PERIOD, refuse_several_years
 from epiwidgets.tables.series.totals import added_up, warn_of_double_counts, warn_of_shares
 from epiwidgets.tables.series.wide import time_headings
 from epiwidgets.tables.weeks import WeekSystem
@@ -94,7 +94,7 @@ def time_series(
     series = _counts_within(records, window, cumulative, corrections, every).to_frame()
     series.attrs["notes"] = _notes(found, picked_by, total, cumulative, every)
     series.attrs[CORRECTIONS_TOLD] = True
-    series.attrs["period"] = found.times.period
+    series.attrs[PERIOD] = found.times.period
     series.attrs[NEW_COUNTS] = list(records.names) if cumulative or count is not None else []
     return series
 

@@ -28,6 +28,8 @@ from epiwidgets.tables.weeks import WEEK_COLUMNS, YEARS, WeekSystem, year_and_we
 DAY = np.timedelta64(1, "D")
 # Rows are unevenly spaced if their gaps differ by this factor, which is more than those of the months do.
 UNEVEN = 1.2
+# In the attrs of a series: the `period` of its times.
+PERIOD = "period"
 # The least number that ends a year of weeks, a year of months, or a month.
 _LAST_NUMBERS = {"week": 52, "month": 12, "day": 28}
 
@@ -133,9 +135,8 @@ def _numbered(name: Hashable, numbers: NDArray, weeks: WeekSystem, rows: NDArray
         if is_weekly:
             return _weeks((name,), years, parts, weeks, rows)
         if is_monthly:
-            return Times(
-                "date", calendar_dates(years, parts, 1, rows), "month", "Each month is dated by its first day."
-            )
+            note = "Each month is dated by its first day."
+            return Times("date", calendar_dates(years, parts, 1, rows), "month", note)
         warn(
             f"The times, such as {written[0]:.0f}, were taken as plain numbers. If each is a year and a week or a "
             'month, call their column week or month; or, if they are headings, pass time="week" or time="month".'
