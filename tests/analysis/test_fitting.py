@@ -142,7 +142,8 @@ def test_estimates_stay_within_a_typed_range():
 
 
 def test_values_that_the_data_cannot_separate_are_named():
-    model = ew.model(TEXT.replace("beta = 1", "beta = c*p; c = 4; p = 0.3; unused = 2"))
+    with pytest.warns(ew.EpiWarning, match="Nothing uses"):
+        model = ew.model(TEXT.replace("beta = 1", "beta = c*p; c = 4; p = 0.3; unused = 2"))
     with pytest.warns(ew.EpiWarning) as caught:
         fit = school_fit(model, free=["c", "p", "gamma", "unused"])
     assert [str(w.message)[:33] for w in caught] == [
