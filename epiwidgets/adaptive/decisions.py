@@ -15,7 +15,8 @@ from epiwidgets.adaptive.search import polished
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.models.stopping import interruptible
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
 
@@ -43,13 +44,14 @@ class Decision(Plan):
         return Chart(today, "contacts of a susceptible", "objective"), values
 
 
+@interruptible("Planning")
 def decide(model: Adaptive, state: Any = None, previous: Any = None) -> Decision:
     """The plan that people make at `state` (s, i, z), given yesterday's contacts. Both default to the first day's."""
     y = np.append(model.initial if state is None else shares("state", state), 0.0)
     if previous is not None and (np.shape(previous) != (3,) or min(finite_number("previous", c) for c in previous) < 0):
         raise ModelError(f"previous takes three numbers of contacts, none below 0; got {previous!r:.60}.")
     yesterday = np.full(3, np.nan) if previous is None else np.array(previous, float)
-    values, policy, objective, utility = jax.device_get(_decision(model.scheme)(model.values, y, yesterday))
+    values, policy, objective, utility = _decision(model.scheme)(model.values, y, yesterday)
     if np.isnan(values[0]).any():
         raise SolveError('At this state there is no equilibrium choice of contacts. Use others="previous".')
     stages = slice(model.tau + 1)
@@ -70,7 +72,7 @@ def _decision(scheme: Scheme) -> Any:
         curves = (jax.vmap(chooser.objective(taste, lam, d))(choices) for d in (cost, 0.0))
         return values, policy, *curves
 
-    return jax.jit(decision)
+    return compiled(decision)
 
 
 def best_contacts(lam: float, D: float, b: float = 10, nu: float = 0.25) -> float:
@@ -83,7 +85,7 @@ def best_contacts(lam: float, D: float, b: float = 10, nu: float = 0.25) -> floa
 def nash_contacts(model: Adaptive, state: Any, D: float) -> list[float]:
     """Every symmetric equilibrium when infection costs D, with the one that a run would take first."""
     y = np.array(shares("state", state))
-    chosen, found = jax.device_get(_equilibria(Scheme(utility=model.utility))(model.values, y, finite_number("D", D)))
+    chosen, found = _equilibria(Scheme(utility=model.utility))(model.values, y, finite_number("D", D))
     return [] if np.isnan(chosen) else sorted(found[~np.isnan(found)].tolist(), key=lambda c: abs(c - chosen))
 
 
@@ -95,7 +97,7 @@ def _best() -> Any:
         taste = chooser.taste(Values(*vector))
         return chooser.best_reply(taste, lam, cost, taste.ease)
 
-    return jax.jit(best)
+    return compiled(best)
 
 
 @lru_cache(maxsize=4)
@@ -110,4 +112,4 @@ def _equilibria(scheme: Scheme) -> Any:
         )
         return chooser.equilibrium(taste, hazard, cost, taste.ease), jnp.where(marked, roots, np.nan)
 
-    return jax.jit(equilibria)
+    return compiled(equilibria)

@@ -12,6 +12,7 @@ from epiwidgets.models.chart import BLUE, GREEN, RED, Chart, Line
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import SolveError, warn
 from epiwidgets.models.solution import Solution
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.solvers.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve
 
@@ -45,6 +46,7 @@ class HorizonEffect(Pictured):
         return Chart(shares, across, "share of the population"), Chart(contacts, across, "contacts a day")
 
 
+@interruptible("Computing")
 def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> HorizonEffect:
     """The peak, the attack rate and the least contacts of a run, for each planning horizon."""
 

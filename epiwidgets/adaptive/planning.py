@@ -15,7 +15,8 @@ from epiwidgets.models.arguments import checked_range, finite_number
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.models.stopping import interruptible
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +49,7 @@ class Plan(Pictured):
         return Chart(self.lines(self.values), "stage", "value"), Chart(self.lines(self.policy), "stage", "best action")
 
 
+@interruptible("Planning")
 def bellman(
     states: Sequence[Hashable],
     actions: tuple[float, float],
@@ -97,7 +99,7 @@ def bellman(
         return values, policy, jnp.stack(rows)
 
     try:
-        values, policy, rows = jax.device_get(jax.jit(plan)())
+        values, policy, rows = compiled(plan)()
     except jax.errors.JAXTypeError:
         raise ModelError(f"JAX cannot follow the utility or the transition function. {NOT_TRACEABLE}") from None
     if not np.isfinite([values, policy]).all():

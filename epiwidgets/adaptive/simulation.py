@@ -12,10 +12,11 @@ from epiwidgets.adaptive.planner import Planner
 from epiwidgets.analysis.observables import NEW_CASES, case_counters, infected_states
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.solution import Solution, failed_run, stored_series
+from epiwidgets.models.stopping import interruptibly, report
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
 from epiwidgets.solvers.methods import Settings
-from epiwidgets.solvers.runtime import jax, jnp, one_kernel
+from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.solve import solve_kind
 from epiwidgets.solvers.traced import Traced, trace_kind
 
@@ -27,6 +28,10 @@ _WIDTH = len(Adaptive.series) + 1
 _COLUMNS = len(STATES + CONTACTS)
 # The numbers in a Morning: the states and the cases, the contacts, and the step.
 _MORNING = _COLUMNS + 2
+# So many stages of planning take a few hundredths of a second, and need no means of interrupting them.
+_QUICK_STAGES = 100_000
+_SOLVING = "Solving"
+_compiled_schemes: set[Scheme] = set()
 
 
 class Morning(NamedTuple):
@@ -53,7 +58,7 @@ def simulate(planner: Planner, morning: Morning, days: Any, rows: int) -> tuple[
         return count + 1, Morning(later, contacts, h), set_row(table, count, row)
 
     def under_way(carry: Any) -> Any:
-        return (carry[0] < days) & ~jnp.isnan(carry[1].y[0])
+        return (carry[0] < days) & ~jnp.isnan(carry[1].y[0]) & not_stopped(carry[0])
 
     _, morning, table = jax.lax.while_loop(under_way, day, (0, morning, jnp.full((rows, _WIDTH), np.nan)))
     return table, morning
@@ -62,16 +67,9 @@ def simulate(planner: Planner, morning: Morning, days: Any, rows: int) -> tuple[
 @solve_kind.register
 def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution:
     t, days = _whole_days(times, model.span)
-    kernel, rtol = _kernel(model.scheme), _daily_rtol(settings)
-    morning, pieces = np.full(_MORNING, np.nan), []
-    for first in range(0, days[-1] + 1, _BUFFER):
-        count = min(days[-1] + 1 - first, _BUFFER)
-        result = np.asarray(kernel(np.concatenate([model.values, morning, (count, rtol)])))
-        morning = result[-1]
-        pieces.append(result[:count])
-        if np.isnan(morning[0]):
-            break
-    table = np.concatenate(pieces)
+    run = partial(_day_by_day, model, days[-1] + 1, _daily_rtol(settings))
+    is_quick = model.scheme in _compiled_schemes and not model.utility and not model.contact_step
+    table = run() if is_quick and days[-1] * (model.tau + 1) < _QUICK_STAGES else interruptibly(run, _SOLVING)
     good = int(np.append(np.isnan(table).any(axis=1), True).argmax())
     stats = {"status": "ok", "method": "rosenbrock", "rtol": settings.rtol}
     stats |= {"steps": int(table[:good, -1].sum()), "stages": good * (model.tau + 1)}
@@ -81,6 +79,21 @@ def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution
     if good <= days[-1]:
         raise _failure(solution, t[0] + good, planned=good == len(table) or bool(np.isnan(table[good, 0])))
     return solution
+
+
+def _day_by_day(model: Adaptive, days: int, rtol: float) -> NDArray:
+    kernel, morning, pieces = _kernel(model.scheme), np.full(_MORNING, np.nan), []
+    for first in range(0, days, _BUFFER):
+        report(_SOLVING, first / days)
+        count = min(days - first, _BUFFER)
+        result = kernel(np.concatenate([model.values, morning, (count, rtol)]))
+        morning = result[-1]
+        pieces.append(result[:count])
+        if np.isnan(morning[0]):
+            break
+    if not model.utility:
+        _compiled_schemes.add(model.scheme)
+    return np.concatenate(pieces)
 
 
 def _failure(so_far: Solution, day: float, planned: bool) -> SolveError:
@@ -124,7 +137,7 @@ def _kernel(scheme: Scheme) -> Any:
         return set_row(table, _BUFFER, jnp.hstack(last))
 
     # A user's function may hold what XLA cannot put inside one kernel.
-    return jax.jit(kernel) if scheme.utility else one_kernel(kernel)
+    return compiled(kernel, fused=not scheme.utility, stoppable=True)
 
 
 @trace_kind.register

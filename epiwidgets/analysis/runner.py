@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.loops import first_rows
-from epiwidgets.solvers.runtime import jax, jnp, one_kernel
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Traced, trace
 
@@ -71,9 +71,9 @@ class Runner:
         """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
         self._rows[0].put(self._places, row)
         fused = self._explicit and self._smooth
-        found = np.asarray(_with_slopes(self._first.run, fused)((self._rows, self._first.arguments)))
+        found = _with_slopes(self._first.run, fused)(self._rows, self._first.arguments)
         if self._explicit and math.isnan(found[0, -1, 0]):
-            found = np.asarray(_with_slopes(self._second.run, False)((self._rows, self._second.arguments)))
+            found = _with_slopes(self._second.run, False)(self._rows, self._second.arguments)
             if not math.isnan(found[0, -1, 0]):  # stiff, and so will its neighbours be
                 self._first, self._explicit = self._second, False
         return found
@@ -84,7 +84,7 @@ class Runner:
             part = rows[first : first + self.batch_size]
             values = np.tile(traced.values, (self.batch_size, 1))
             values[: len(part), self._places] = part
-            batches.append(np.asarray(_batched(traced.run)(values, len(part), traced.arguments))[: len(part)])
+            batches.append(_batched(traced.run)(values, len(part), traced.arguments)[: len(part)])
         return np.concatenate(batches)
 
 
@@ -103,13 +103,11 @@ def _with_slopes(run: Callable[[Any, Any], Any], fused: bool) -> Any:
     `fused` makes one kernel that carries all directions through one run. Outside one kernel, a loop is quicker.
     """
 
-    def both(given: tuple[Any, Any]) -> Any:
-        rows, arguments = given
-
+    def both(rows: Any, arguments: Any) -> Any:
         def along(direction: Any) -> Any:
             return jax.jvp(lambda values: run(values, arguments), (rows[0],), (direction,))
 
         curves, slopes = jax.vmap(along)(rows[1:]) if fused else jax.lax.map(along, rows[1:])
         return jnp.concatenate([curves[:1], slopes])
 
-    return one_kernel(both) if fused else jax.jit(both)
+    return compiled(both, fused, stoppable=True)

@@ -65,14 +65,18 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
+def collect_warnings(into: list[str] | None = None) -> Iterator[list[str]]:
     """Gather this thread's warnings as text. Unlike `warnings.catch_warnings`, it is safe beside other threads."""
-    collected: list[str] = []
+    collected = [] if into is None else into
     token = _collected.set(collected)
     try:
         yield collected
     finally:
         _collected.reset(token)
+
+
+def are_warnings_collected() -> bool:
+    return _collected.get() is not None
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

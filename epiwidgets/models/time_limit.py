@@ -1,12 +1,13 @@
 """A time limit for symbolic work, which can take without bound on typed input."""
 
-import contextvars
-import ctypes
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from epiwidgets.models.errors import ModelError
+from epiwidgets.models.stopping import GLANCE, Job, Stop
 
 _Result = TypeVar("_Result")
 
@@ -15,41 +16,24 @@ class OutOfTime(ModelError):
     """A symbolic step was stopped at its time limit."""
 
 
-class _Stop(BaseException):
-    """Not an Exception, so that SymPy's own handlers let it through."""
-
-
 def within(seconds: float, work: Callable[[], _Result], message: str) -> _Result:
     """`work()`, or OutOfTime with `message`. It stops the work, and unlike a signal it can be used in any thread."""
-    finished = threading.Event()
-    outcome: list[tuple[bool, object]] = []
+    job = Job(work)
 
     def run() -> None:
-        try:
-            try:
-                outcome.append((True, work()))
-            except Exception as error:
-                outcome.append((False, error))
-            finally:
-                finished.set()
-        except _Stop:
-            pass
+        with suppress(Stop):
+            job.run()
 
-    thread = threading.Thread(
-        target=contextvars.copy_context().run, args=(run,), name="epiwidgets algebra", daemon=True
-    )
+    thread = threading.Thread(target=run, name="epiwidgets algebra", daemon=True)
     thread.start()
+    deadline = time.monotonic() + seconds
     try:
-        finished.wait(seconds)
+        # In short waits, between which this thread can itself be stopped.
+        while not job.finished.wait(min(GLANCE, deadline - time.monotonic())) and time.monotonic() < deadline:
+            pass
     finally:  # also when the user interrupts the kernel
-        # More than once, since a callback of the garbage collector swallows what is raised in it.
-        for _ in range(5):
-            if not finished.is_set():
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stop))
-                finished.wait(0.2)
-    if not outcome:
+        if not (in_time := job.finished.is_set()):
+            job.stop(thread)
+    if not in_time:
         raise OutOfTime(message)
-    succeeded, value = outcome[0]
-    if not succeeded:
-        raise value  # type: ignore[misc]
-    return value  # type: ignore[return-value]
+    return job.result()

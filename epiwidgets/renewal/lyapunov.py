@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.models.chart import PALETTE, Chart, Line
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, SolveError, warn
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.renewal import galerkin
 from epiwidgets.renewal.checks import matrices, numbers, whole_number
 from epiwidgets.renewal.growth import growth_rate, resting_matrix
@@ -140,6 +141,7 @@ class LyapunovMatrix(Pictured):
         return f"<Lyapunov matrix of {self.model!r}>"
 
 
+@interruptible("Computing")
 def lyapunov_matrix(model: Renewal, W: Any = None) -> LyapunovMatrix:
     """The function U(τ) for a positive definite W, by default I. Any population is left out.
 
@@ -194,6 +196,7 @@ def usable_sizes(model: Renewal, sizes: tuple[int, ...]) -> list[int]:
     return [size for size in sizes if not model.kernel.pieces.shape or size * model.R.size <= MAX_UNKNOWNS]
 
 
+@interruptible("Computing")
 def lyapunov_test(model: Renewal, order: int = 1, W: Any = None) -> bool:
     """Whether K_r is positive definite at r = `order`.
 

@@ -11,7 +11,7 @@ from epiwidgets.renewal.batches import in_batches, solved
 from epiwidgets.renewal.galerkin import times
 from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_sizes
 from epiwidgets.renewal.model import Renewal
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 _SIZES = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 # The relative error of K_r that the basis is chosen for.
@@ -147,7 +147,7 @@ def _block_matrices(xp: Any, problem: _Problem, *cells: Any) -> tuple[Any, Any]:
     return galerkin.block_matrix(xp, V), 1e-12 * magnified * abs(V).max(axis=(1, 2, 3))
 
 
-_compiled = jax.jit(partial(_block_matrices, jnp))
+_compiled = compiled(partial(_block_matrices, jnp))
 
 
 def _solve_in_pairs(xp: Any, A: Any, B: Any, values: Any, forcing: Any) -> Any:

@@ -12,7 +12,7 @@ from epiwidgets.renewal.batches import determinants, in_batches
 from epiwidgets.renewal.characteristic import Characteristic, quiet_level
 from epiwidgets.renewal.growth import AT_THRESHOLD
 from epiwidgets.renewal.pieces import Pieces
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import compiled, jnp
 
 MAX_FREQUENCIES = 2**18
 
@@ -51,7 +51,7 @@ def _nyquist_margins(kernel: Pieces, R: NDArray) -> NDArray:
     return np.where(np.round(turns / (2 * np.pi)) == 0, distance, -distance)
 
 
-@jax.jit
+@compiled
 def _nyquist(transform: Any, R: Any) -> Any:
     """For each cell: the angle turned, the least distance from zero, and whether the frequencies were close enough."""
     matrices = jnp.eye(R.shape[-1]) - R[:, None] * transform

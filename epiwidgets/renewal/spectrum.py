@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from epiwidgets.models.chart import BLUE, GREY, RED, Chart, Layer, Line, Points
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import SolveError, warn
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.renewal.characteristic import Characteristic
 from epiwidgets.renewal.checks import whole_number
 from epiwidgets.renewal.growth import fastest_rate
@@ -83,6 +84,7 @@ class _Box(NamedTuple):
         return _Box(self.low, self.high - (1 - share) * along), _Box(self.low + share * along, self.high)
 
 
+@interruptible("Searching")
 def roots(model: Renewal, count: int = 9) -> Roots:
     """The `count` rightmost roots of det(I - R G(s)), and any that tie with the last, such as its conjugate."""
     require_renewal("roots", model)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.quadrature import Weights, interpolation, kink_spacing, quadrature_weights
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.loops import count_up
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 _MAX_ITERATIONS = 200
 _MOST_KEPT = 200_000
@@ -111,7 +112,7 @@ def march(values: Any, grid: Grid) -> Any:
 
     saved = jnp.zeros((len(grid.room), 2, n)).at[0, 0].set(force_0)
     start = jnp.zeros((n, len(grid.room) + window)), saved, force_0, jnp.zeros(n)
-    saved = jax.lax.fori_loop(1, grid.steps + 1, advance, start)[1]
+    saved = count_up(1, grid.steps + 1, advance, start)[1]
     force, exposure = jnp.einsum("tk,tksi->sti", grid.cubic, saved[grid.nodes])
     force += infect(grid.missed_past, levels) - infect(grid.missed_tail, x_0)
     if not limited:
@@ -144,4 +145,4 @@ def extrapolated(coarse: Any, fine: Any) -> Any:
     return fine + (fine - coarse) / 3
 
 
-compiled_march = jax.jit(march)
+compiled_march = compiled(march, stoppable=True)

@@ -1,26 +1,35 @@
-"""Calls the compiled loop from Python, with as little work around each call as can be."""
+"""Calls the compiled loop from Python, with as little work around each call as can be.
+
+One call fills a buffer of outputs or takes a ration of steps, and the next takes up where it stopped. So time is linear
+in both, and Python can see an interrupt in between.
+"""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.model import Model
+from epiwidgets.models.stopping import interruptibly, report
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.methods import COMPILED, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
-from epiwidgets.solvers.runtime import jax, jnp, one_kernel
-from epiwidgets.solvers.stepping import Request, Stepper
+from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.stepping import Pause, Request, Standing, Stepper
 from epiwidgets.solvers.system import system_of
 
 # Larger models start on an explicit method, since the cost of a Rosenbrock step grows with the cube of their size.
 ALWAYS_IMPLICIT_UP_TO = 12
-# Output times go in a buffer of one size, so that their number compiles nothing. More times take several calls.
-_BUFFER, _LARGE_BUFFER = 512, 1 << 15
+# Output times go in a buffer of one size, so that their number compiles nothing.
+_BUFFER = 512
 # XLA shares the copying of a larger result among threads, which it cannot do from inside one kernel.
 _SMALL_RESULT = 16_384
-_SCALARS = len(Request._fields) - 2
+_SCALARS, _STANDING = len(Request._fields) - 2, len(Standing._fields)
+# The operations in one call: a few tenths of a second. They are counted and not timed, so every run is cut alike.
+_RATION = 2e8
+_SOLVING = "Solving"
 
 
 def request_scalars(size: int, settings: Settings, t: NDArray) -> tuple[float, ...]:
@@ -40,62 +49,95 @@ def methods_to_try(size: int, method: str) -> tuple[str, ...]:
 
 def run_compiled(model: Model, t: NDArray, settings: Settings) -> Outcome:
     for method in methods_to_try(len(model.structure.states), settings.method):
-        outcome = _run(model, t, settings, method)
+        kernel = _kernel(model.structure, method, settings.step is not None)
+        outcome = _Run(kernel, model, t, settings, second_try=False).outcome()
+        stuck = outcome.status in (Status.STEP_LIMIT, Status.STEP_VANISHED)
+        if stuck and kernel.stepper.can_try_again(settings.atol is None):
+            outcome = _Run(kernel, model, t, settings, second_try=True).outcome()
         if outcome.status == Status.OK:
             break
     return outcome
 
 
+class _Kernel:
+    """One array in and one out: each further one adds microseconds to a call that takes some tens."""
+
+    def __init__(self, structure: Structure, method: str, fixed: bool) -> None:
+        self.method, self.size, self.count = method, len(structure.states), len(structure.value_names)
+        self.stepper = Stepper(system_of(structure), method, fixed)
+        self.ration = max(1, int(_RATION / self.stepper.cost_of_step(COMPILED[method])))
+        self.is_compiled = False
+        self.call = compiled(self._leg, fused=self.stepper.fits_one_kernel and _BUFFER * self.size <= _SMALL_RESULT)
+
+    def _leg(self, packed: jax.Array) -> jax.Array:
+        """From the values, the Request's scalars, the Pause, where the last call stood, and the times."""
+        sizes = [self.count, _SCALARS, len(Pause._fields), _STANDING, self.size, self.size]
+        values, (filled, *scalars), pause, standing, y, highest, times = jnp.split(packed, np.cumsum(sizes))
+        request = Request(values, times, filled.astype(int), *scalars)
+        end = self.stepper.resume(request, Pause(*pause), Standing(*standing), y, highest)
+        numbers = jnp.array([*(getattr(end, name) for name in Standing._fields), end.status, end.filled], float)
+        return jnp.concatenate([end.saved.ravel(), numbers, end.y, end.highest])
+
+
+_kernel = per_structure(_Kernel)
+
+
+class _Run:
+    def __init__(self, kernel: _Kernel, model: Model, t: NDArray, settings: Settings, second_try: bool) -> None:
+        self.kernel, self.t = kernel, t
+        self.request = *model.values.tolist(), *request_scalars(kernel.size, settings, t)
+        # A time of NaN asks for a fresh start.
+        self.standing = Standing(math.nan, 0.0, 0, 0, math.inf, 0, second_try)
+        self.states: NDArray | float = 0.0
+        self.y, self.filled, self.status = np.empty((len(t), kernel.size)), 0, 0
+
+    def outcome(self) -> Outcome:
+        if self.kernel.is_compiled:
+            self._advance()
+        if not self.status and self.filled < len(self.t):
+            interruptibly(self._finish, _SOLVING)
+        standing, cost = self.standing, COMPILED[self.kernel.method]
+        tried = int(standing.accepted + standing.rejected)
+        stats = {
+            "method": self.kernel.method,
+            "steps": int(standing.accepted),
+            "rejected": int(standing.rejected),
+            "evaluations": tried * cost.evaluations,
+            "jacobians": tried * cost.jacobians,
+            "second_try": bool(standing.second_try),
+        }
+        state = np.asarray(self.states)[: self.kernel.size]
+        return Outcome(self.y[: self.filled], self.status, standing.t, state, standing.negative_at, stats)
+
+    def _finish(self) -> None:
+        while not self.status and self.filled < len(self.t):
+            self._advance()
+            self.kernel.is_compiled = True
+            report(_SOLVING, (self.standing.t - self.t[0]) / (self.t[-1] - self.t[0]))
+
+    def _advance(self) -> None:
+        kernel, standing, times = self.kernel, self.standing, self.t[self.filled : self.filled + _BUFFER]
+        size, count = kernel.size, kernel.count
+        pause = standing.accepted + standing.rejected + kernel.ration, self.filled + _BUFFER < len(self.t)
+        numbers = *self.request[:count], len(times), *self.request[count:], *pause, *standing
+        packed, head = np.zeros(len(numbers) + 2 * size + _BUFFER), len(numbers) + 2 * size
+        packed[: len(numbers)], packed[len(numbers) : head] = numbers, self.states
+        packed[head : head + len(times)] = times
+        result = kernel.call(packed)
+        *stood, status, filled = result[_BUFFER * size : -2 * size].tolist()
+        self.standing, self.states, self.status = Standing(*stood), result[-2 * size :], int(status)
+        self.y[self.filled : self.filled + int(filled)] = result[: int(filled) * size].reshape(-1, size)
+        self.filled += int(filled)
+
+
 def step_ends(model: Model, t: NDArray, settings: Settings, steps: int) -> NDArray:
     """The times at which the `steps` accepted steps of a run end."""
-    buffer = 1 << max(12, steps.bit_length())
-    kernel = _kernel(model.structure, settings.method, settings.step is not None, buffer, True)
-    scalars = request_scalars(len(model.states), settings, t)
-    return np.asarray(kernel(np.concatenate([model.values, (steps, *scalars), np.zeros(buffer)])))[:steps]
-
-
-def _run(model: Model, t: NDArray, settings: Settings, method: str) -> Outcome:
-    size, count, head = len(model.structure.states), len(t), len(model.values) + _SCALARS
-    buffer = _BUFFER if count <= 64 * _BUFFER else _LARGE_BUFFER
-    kernel = _kernel(model.structure, method, settings.step is not None, buffer, False)
-    scalars = request_scalars(size, settings, t)
-    pieces = []
-    for first in range(0, count, buffer):
-        times = t[first : first + buffer]
-        packed = np.zeros(head + buffer)
-        packed[:head] = *model.values.tolist(), len(times), *scalars
-        packed[head : head + len(times)] = times
-        result = np.asarray(kernel(packed))
-        status, filled, time, negative_at, accepted, rejected, second_try = result[-7:].tolist()
-        pieces.append(result[: int(filled) * size].reshape(-1, size))
-        if status:
-            break
-    tried, cost = int(accepted + rejected), COMPILED[method]
-    stats = {
-        "method": method,
-        "steps": int(accepted),
-        "rejected": int(rejected),
-        "evaluations": tried * cost.evaluations,
-        "jacobians": tried * cost.jacobians,
-        "second_try": bool(second_try),
-    }
-    y = pieces[0].copy() if len(pieces) == 1 else np.concatenate(pieces)
-    return Outcome(y, int(status), time, result[-7 - size : -7], negative_at, stats)
+    recorder = _recorder(model.structure, settings.method, settings.step is not None)
+    scalars, room = request_scalars(len(model.states), settings, t), np.zeros(1 << max(12, steps.bit_length()))
+    return interruptibly(partial(recorder, model.values, room, steps, np.array(scalars)), _SOLVING)[:steps]
 
 
 @per_structure
-def _kernel(structure: Structure, method: str, fixed: bool, buffer: int, record: bool) -> Any:
-    """One array in and one out: each further one adds microseconds to a call that takes some tens."""
-    stepper, count = Stepper(system_of(structure), method, fixed, record), len(structure.value_names)
-
-    def kernel(packed: Any) -> Any:
-        filled, *scalars = packed[count : count + _SCALARS]
-        end = stepper(Request(packed[:count], packed[count + _SCALARS :], filled.astype(int), *scalars))
-        report = end.status, end.filled, end.t, end.negative_at, end.accepted, end.rejected, end.second_try
-        return jnp.concatenate([end.saved.ravel(), end.y, jnp.array(report, float)])
-
-    return (
-        one_kernel(kernel)
-        if stepper.fits_one_kernel and buffer * len(structure.states) <= _SMALL_RESULT
-        else jax.jit(kernel)
-    )
+def _recorder(structure: Structure, method: str, fixed: bool) -> Callable[..., NDArray]:
+    stepper = Stepper(system_of(structure), method, fixed, record=True)
+    return compiled(lambda *given: stepper(Request(*given[:3], *given[3])).saved.ravel(), stoppable=True)

@@ -21,18 +21,22 @@ def cache_folder() -> Path | None:
     return (Path(chosen) if chosen else user_cache_path("epiwidgets")) / f"jax-{_processor_key()}"
 
 
+def usable_cache_folder() -> Path | None:
+    """A folder that cannot be used only costs time."""
+    if (folder := cache_folder()) is not None:
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            return folder
+    return None
+
+
 def use_compilation_cache(jax: Any) -> None:
-    """Leaves a cache that the user has set up alone. A folder that cannot be used only costs time."""
+    """Looks after the cache if it is ours, and not one that the user has set up."""
     folder = cache_folder()
-    if folder is None or jax.config.jax_compilation_cache_dir:
+    if folder is None or jax.config.jax_compilation_cache_dir != str(folder):
         return
-    try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    with contextlib.suppress(OSError):
         _trim(folder)
-    except OSError:
-        return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # JAX compiles afresh when an entry is damaged or cannot be written; a student need not hear of it.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.solvers.runtime import jax, jnp, on_all_cores
+from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped, on_all_cores, watched_flag, watching
 
 frozen = jax.lax.stop_gradient
 
@@ -25,6 +25,15 @@ def repeat(count: Any, function: Callable[[Any], Any], carry: Any) -> Any:
     return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)
 
 
+def count_up(first: int, end: Any, function: Callable[[Any, Any], Any], carry: Any) -> Any:
+    """`jax.lax.fori_loop` for long loops, which ends early if the user interrupts."""
+
+    def under_way(state: tuple[Any, Any]) -> Any:
+        return (state[0] < end) & not_stopped(state[0])
+
+    return jax.lax.while_loop(under_way, lambda state: (state[0] + 1, function(*state)), (first, carry))[1]
+
+
 def in_turn(change: Callable[..., Any], array: Any, *columns: Any) -> Any:
     """`array = change(array, *row)` for each row of the columns. It does the work of a scatter, in one kernel."""
     if not len(columns[0]):
@@ -37,29 +46,30 @@ def first_rows(function: Callable[..., Any]) -> Any:
 
     Rows run one after another. Under `vmap` each would wait for the slowest, and take every branch.
     """
-    one = jax.jit(function)
+    one = jax.jit(watching(function))
 
     def kernel(rows: Any, count: Any, *shared: Any) -> Any:
-        blank = jnp.zeros((len(rows), *one.eval_shape(rows[0], *shared).shape))
-        return jax.lax.fori_loop(0, count, lambda k, done: set_row(done, k, one(entry(rows, k), *shared)), blank)
+        flag = watched_flag()
+        blank = jnp.zeros((len(rows), *one.eval_shape(flag, rows[0], *shared).shape))
+        return count_up(0, count, lambda k, done: set_row(done, k, one(flag, entry(rows, k), *shared)), blank)
 
-    return jax.jit(kernel)
+    return compiled(kernel, stoppable=True)
 
 
 def row_by_row(function: Callable[..., Any], chunk: int) -> Callable[..., NDArray]:
     """From `function(row, *shared)` to a function of a table, which uses all cores and compiles once for any length."""
-    kernel, compiled = first_rows(function), threading.Event()
+    kernel, ready = first_rows(function), threading.Event()
 
     def over(table: NDArray, *shared: Any) -> NDArray:
         def run(rows: NDArray) -> NDArray:
             padded = np.zeros((chunk, table.shape[1]))
             padded[: len(rows)] = rows
-            return np.asarray(kernel(padded, len(rows), *shared))[: len(rows)]
+            return kernel(padded, len(rows), *shared)[: len(rows)]
 
         first, *others = [table[k : k + chunk] for k in range(0, max(len(table), 1), chunk)]
         # The first chunk goes alone if it has to compile, or every thread would.
-        done = on_all_cores(run, [first, *others]) if compiled.is_set() else [run(first), *on_all_cores(run, others)]
-        compiled.set()
+        done = on_all_cores(run, [first, *others]) if ready.is_set() else [run(first), *on_all_cores(run, others)]
+        ready.set()
         return np.concatenate(done)
 
     return over

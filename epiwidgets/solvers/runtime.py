@@ -1,74 +1,156 @@
-"""JAX, set up for small float64 loops. Every module takes `jax` and `jnp` from here, so the set-up comes first."""
+"""JAX, set up for small float64 loops on the CPU.
+
+Every module takes `jax` and `jnp` from here, so the set-up comes first; and calls JAX through `compiled`, so that
+nothing that a user sets in it afterwards changes a result.
+"""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
 
+from epiwidgets.models.stopping import FLAG_SIZE, check_stop, stop_flag
 from epiwidgets.solvers.disk_cache import use_compilation_cache
+from epiwidgets.solvers.jax_settings import apply_settings, tidy_environment
 
-_EXTRA_OPTIONS = "--xla_backend_extra_options="
-# XLA makes one kernel of a loop only below this size, and such a kernel is several times faster.
-_ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
-
-
-def with_loop_flag(flags: str) -> str:
-    """A user's XLA_FLAGS with the loop threshold raised, unless they set it themselves."""
-    option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}=1000000000"
-    if _ONE_KERNEL in flags or (flags.strip() and not flags.lstrip().startswith("--")):  # the latter names a file
-        return flags
-    return flags.replace(_EXTRA_OPTIONS, option + ",", 1) if _EXTRA_OPTIONS in flags else f"{flags} {option}".strip()
-
-
-os.environ["XLA_FLAGS"] = with_loop_flag(os.environ.get("XLA_FLAGS", ""))
+apply_settings()
 
 import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
+import numpy as np  # noqa: E402
 from jax.experimental.xla_metadata import set_xla_metadata  # noqa: E402
 
-# In float32, one case among 6e7 people vanishes.
-jax.config.update("jax_enable_x64", True)
-if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
-    # Handing a call to another thread takes as long as a small solve.
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
+tidy_environment()
 use_compilation_cache(jax)
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+_Chunk, _Result = TypeVar("_Chunk"), TypeVar("_Result")
+_enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64  # type: ignore[attr-defined]
+# While a function is traced: the flag that its loops are to watch.
+_watched: ContextVar[jax.Array | None] = ContextVar("watched flag", default=None)
 
-def one_kernel(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """`jax.jit`, asking XLA to make a single kernel of the whole function and not only of its loops.
 
-    It works where JAX was started without the loop flag, too. The function must return one small array, and may hold
-    no LAPACK call, sort, scatter or FFT.
+@cache
+def _processor() -> tuple[jax.Device | None, bool]:
+    """The CPU, and whether JAX would choose it. A GPU takes longer to start one step than the CPU to take it."""
+    try:
+        cpu = jax.devices("cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS leaves it out
+        return None, True
+    return cpu, jax.default_backend() == "cpu"
+
+
+def has_our_settings() -> bool:
+    config = jax.config
+    return bool(
+        config.jax_enable_x64
+        and config.jax_default_device is None
+        and _processor()[1]
+        and not (config.jax_debug_nans or config.jax_debug_infs or config.jax_disable_jit)
+        and config.jax_numpy_rank_promotion == "allow"
+        and config.jax_numpy_dtype_promotion == "standard"
+        and config.jax_transfer_guard in (None, "allow")
+    )
+
+
+@contextmanager
+def our_settings() -> Iterator[None]:
+    """For this thread alone. NaN is how a compiled run says that it failed, so it must not be an error."""
+    with ExitStack() as stack:
+        for setting in (
+            _enable_x64(True),
+            jax.default_device(_processor()[0]),
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.disable_jit(False),
+            jax.numpy_rank_promotion("allow"),
+            jax.numpy_dtype_promotion("standard"),
+            jax.transfer_guard("allow"),
+        ):
+            stack.enter_context(setting)
+        yield
+
+
+def compiled(function: Callable[..., Any], fused: bool = False, stoppable: bool = False) -> Callable[..., Any]:
+    """`jax.jit`, from NumPy arrays to NumPy arrays, and under our settings.
+
+    `fused` asks XLA to make a single kernel of the whole function and not only of its loops. It works where JAX was
+    started without the loop flag, too. The function must return one small array, and may hold no LAPACK call, sort,
+    scatter or FFT. With `stoppable`, loops that ask `not_stopped` end when the user interrupts.
     """
-    plain = jax.jit(function)
-    chosen = jax.jit(lambda x: set_xla_metadata(plain(x), xla_cpu_small_call="true", inlineable="false"))
+    plain = jax.jit(watching(function) if stoppable else function)
+    chosen = jax.jit(lambda *args: set_xla_metadata(plain(*args), **_ONE_CALL)) if fused else plain
 
-    def call(x: Any) -> Any:
+    def run(args: tuple[object, ...]) -> Any:
         nonlocal chosen
         try:
-            return chosen(x)
-        except jax.errors.JaxRuntimeError:  # the request is no public interface, and some versions of XLA trip on it
-            chosen = plain
-            return plain(x)
+            result = chosen(*args)
+        except jax.errors.JaxRuntimeError:  # fusing is no public interface, and some versions of XLA trip on it
+            if chosen is plain:
+                raise
+            result = (chosen := plain)(*args)
+        return jax.device_get(result) if isinstance(result, tuple) else np.asarray(result)
+
+    def call(*args: object) -> Any:
+        args = (stop_flag(), *args) if stoppable else args
+        if has_our_settings():
+            result = run(args)
+        else:
+            with our_settings():
+                result = run(args)
+        if stoppable:
+            check_stop()
+        return result
 
     return call
 
 
-def on_all_cores(function: Callable[[Any], Any], chunks: list[Any]) -> list[Any]:
-    """`function` of each chunk, as NumPy arrays. Threads suffice: compiled code runs without Python's lock.
+_ONE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+
+
+def watching(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """The function with a stop flag as its first argument."""
+
+    def watched(flag: jax.Array | None, *args: object) -> _Result:
+        token = _watched.set(flag)
+        try:
+            return function(*args)
+        finally:
+            _watched.reset(token)
+
+    return watched
+
+
+def watched_flag() -> jax.Array | None:
+    """To hand to a function that is jitted by itself, whose trace is kept and so must not hold on to this one."""
+    return _watched.get()
+
+
+def not_stopped(count: jax.Array) -> jax.Array | bool:
+    """For the condition of a loop. It looks at another entry each time, or the compiler would look only once."""
+    flag = _watched.get()
+    return True if flag is None else jax.lax.dynamic_index_in_dim(flag, count & (FLAG_SIZE - 1), keepdims=False) == 0
+
+
+def on_all_cores(function: Callable[[_Chunk], _Result], chunks: list[_Chunk]) -> list[_Result]:
+    """`function` of each chunk. Threads suffice: compiled code runs without Python's lock.
 
     The function must make no batched `jnp.linalg` call: several at once can deadlock XLA's own pool of threads.
     """
-
-    def finished(chunk: Any) -> Any:
-        return jax.device_get(function(chunk))
-
     if len(chunks) < 2:
-        return [finished(chunk) for chunk in chunks]
+        return [function(chunk) for chunk in chunks]
+    context = copy_context()
+
+    def run(chunk: _Chunk) -> _Result:
+        check_stop()
+        return function(chunk)
+
     with ThreadPoolExecutor(CORES) as pool:
-        return list(pool.map(finished, chunks))
+        return list(pool.map(lambda chunk: context.copy().run(run, chunk), chunks))
 
 
-__all__ = ["CORES", "jax", "jnp", "on_all_cores", "one_kernel"]
+__all__ = ["CORES", "compiled", "jax", "jnp", "not_stopped", "on_all_cores"]

@@ -15,10 +15,11 @@ from epiwidgets.solvers.breaks import BreakFinder
 from epiwidgets.solvers.control import judge_step
 from epiwidgets.solvers.linear import LAPACK_FROM
 from epiwidgets.solvers.loops import entry, frozen, repeat, set_row
+from epiwidgets.solvers.methods import Method
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.rosenbrock import Rosenbrock
 from epiwidgets.solvers.runge_kutta import RK4
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import jax, jnp, not_stopped
 from epiwidgets.solvers.sparse import sparse_plan
 from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, smallest_amount
 from epiwidgets.solvers.tableaus import RODAS4, RODAS5P, ROS4
@@ -37,6 +38,10 @@ _EPS = float(np.finfo(float).eps)
 # The relative width of the ramp that replaces a switch on a state, when the solution would chatter across it.
 _SOFTNESS = 1e-5
 _FIRST_TRY_STEPS = 20_000
+# A sparse Jacobian and its elimination cost about as much as this many evaluations of the rates.
+_JACOBIAN_PASSES = 30
+# What judging a step changes.
+_JUDGED = ("h", "status", "stiff_count", "accepted")
 
 
 class Request(NamedTuple):
@@ -53,6 +58,26 @@ class Request(NamedTuple):
     max_steps: Any
     # An explicit method gives up on a stiff stretch that would take more steps than this.
     stiff_steps: Any
+
+
+class Pause(NamedTuple):
+    """When to hand back to Python: after so many steps in all; and before the step that fills the buffer, if more
+    outputs follow, since those may lie within that same step."""
+
+    after_steps: Any
+    more_outputs: Any
+
+
+class Standing(NamedTuple):
+    """The numbers of a Progress that one call hands to the next, beside `y` and `highest`."""
+
+    t: Any
+    h: Any
+    accepted: Any
+    rejected: Any
+    negative_at: Any
+    stiff_count: Any
+    second_try: Any
 
 
 class Progress(NamedTuple):
@@ -78,26 +103,47 @@ class Stepper:
     def __init__(self, system: System, method: str, fixed: bool, record: bool = False) -> None:
         self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
         self.watches_stiffness = method == "tsit5" and not fixed
-        calls_lapack = False
+        # The unknowns that each step eliminates as a full matrix.
+        self.dense = 0
         if isinstance(self.solver, Rosenbrock):
             # A fixed step is never rejected, so it needs the safety of pivoting.
             plan = None if fixed else sparse_plan(system.rates)
             self.solver = Rosenbrock(self.solver.tableau, plan)
-            calls_lapack = (plan.core if plan else system.size) >= LAPACK_FROM
-        self.fits_one_kernel = not calls_lapack and not system.switches.curves.outputs
+            self.dense = plan.core if plan else system.size
+        self.fits_one_kernel = self.dense < LAPACK_FROM and not system.switches.curves.outputs
         self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
         self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)
         self.breaks = BreakFinder(system.switches, jnp, lambda f, ts: jax.vmap(f)(ts), repeat, frozen)
         self.term = diffrax.ODETerm(lambda t, y, args: self.rates(Point(t, y, *args)))
 
-    def __call__(self, request: Request) -> Progress:
+    def cost_of_step(self, method: Method) -> float:
+        """Roughly, in operations."""
+        operands = sum(len(operation.args) for operation in self.system.rates.operations) + 10 * self.system.size
+        return (method.evaluations + _JACOBIAN_PASSES * method.jacobians + self.dense) * operands + self.dense**3 / 10
+
+    def can_try_again(self, automatic_atol: Any) -> Any:
+        """The second try softens switches on states, and no longer follows regrowing states down to nothing."""
+        return not self.fixed and self.system.switches_on_states | (automatic_atol & bool(self.system.regrowing.any()))
+
+    def resume(self, request: Request, pause: Pause, standing: Standing, y: Any, highest: Any) -> Progress:
+        """One try, from where an earlier call stood; or from the start, if the time there is NaN."""
+        breaks, y0, fresh = self._start(request)
+        stood = standing._asdict() | {"y": y, "highest": highest}
+        anew = jnp.isnan(standing.t)
+        kept = {
+            name: jnp.where(anew, getattr(fresh, name), x).astype(getattr(fresh, name).dtype)
+            for name, x in stood.items()
+        }
+        return self._run(request, pause, breaks, y0, fresh._replace(**kept | {"second_try": standing.second_try > 0}))
+
+    def _start(self, request: Request) -> tuple[Any, Any, Progress]:
         y0 = self.initial(Point(request.start, None, request.values))
         breaks, overflow = self.breaks(request.values, request.start, request.end)
         zero = jnp.zeros((), int)
         fresh = Progress(
-            t=request.start,
+            t=jnp.asarray(request.start),
             y=self._after_pulses(request, request.start, y0),
-            h=(request.end - request.start) * 1e-4,
+            h=jnp.asarray((request.end - request.start) * 1e-4),
             saved=jnp.zeros((len(request.times), 1 if self.record else self.system.size)),
             filled=zero,
             accepted=zero,
@@ -109,44 +155,45 @@ class Stepper:
             solver_state=None,
             second_try=jnp.asarray(False),
         )
+        return breaks, frozen(y0), fresh
+
+    def __call__(self, request: Request) -> Progress:
+        """The whole run."""
+        breaks, y0, fresh = self._start(request)
         if self.fixed:
-            return self._run(request, breaks, frozen(y0), fresh)
+            return self._run(request, None, breaks, y0, fresh)
 
         def wanted(carry: tuple[Any, Progress]) -> Any:
             tries, last = carry
             stuck = (last.status == Status.STEP_LIMIT) | (last.status == Status.STEP_VANISHED)
-            return (tries == 0) | ((tries == 1) & stuck & self._can_try_again(request))
+            return (tries == 0) | ((tries == 1) & stuck & self.can_try_again(request.atol < 0))
 
         def attempt(carry: tuple[Any, Progress]) -> tuple[Any, Progress]:
             tries, last = carry
             start = fresh._replace(saved=last.saved, second_try=tries == 1)
-            return tries + 1, self._run(request, breaks, frozen(y0), start)
+            return tries + 1, self._run(request, None, breaks, y0, start)
 
         return jax.lax.while_loop(wanted, attempt, (0, fresh))[1]
 
-    def _can_try_again(self, request: Request) -> Any:
-        """The second try softens switches on states, and no longer follows regrowing states down to nothing."""
-        return self.system.switches_on_states | ((request.atol < 0) & bool(self.system.regrowing.any()))
-
-    def _run(self, request: Request, breaks: Any, y0: Any, progress: Progress) -> Progress:
+    def _run(self, request: Request, pause: Pause | None, breaks: Any, y0: Any, progress: Progress) -> Progress:
         def stretch(progress: Progress) -> Progress:
             ahead = jnp.where(breaks > progress.t, breaks, np.inf).min(initial=np.inf)
             stop = jnp.where(ahead < request.end, ahead, request.end)
-            progress = self._stretch(request, y0, progress, stop)
+            progress = self._stretch(request, pause, y0, progress, stop)
             y = self._after_pulses(request, stop, progress.y) if self.system.pulse_moves.size else progress.y
             progress = progress._replace(y=jnp.where(progress.t == stop, y, progress.y))
             return progress._replace(negative_at=self._negative_at(request, y0, progress, progress.t, progress.y))
 
         if self.system.switches:
-            progress = jax.lax.while_loop(lambda p: _under_way(request, p, request.end), stretch, progress)
+            progress = jax.lax.while_loop(lambda p: _under_way(request, pause, p, request.end), stretch, progress)
         else:
-            progress = self._stretch(request, y0, progress, request.end)
+            progress = self._stretch(request, pause, y0, progress, request.end)
         spoiled = (progress.status == Status.OK) & ~jnp.isfinite(progress.y).all()
         progress = progress._replace(status=jnp.where(spoiled, Status.NOT_FINITE, progress.status))
         if self.record:
             return progress
         # Steps save the outputs before their end, so the very last one is left.
-        last = (progress.status == Status.OK) & (progress.filled < request.count)
+        last = (progress.status == Status.OK) & (progress.filled < request.count) & (progress.t >= request.end)
         row = jnp.where(last, progress.y, progress.saved[progress.filled])
         return progress._replace(saved=set_row(progress.saved, progress.filled, row), filled=progress.filled + last)
 
@@ -156,7 +203,7 @@ class Stepper:
         point = Point(t, y, request.values)
         return y + self.system.pulse_change(self.pulse_amounts(point), self.pulse_times(point) == t, jnp)
 
-    def _stretch(self, request: Request, y0: Any, progress: Progress, stop: Any) -> Progress:
+    def _stretch(self, request: Request, pause: Pause | None, y0: Any, progress: Progress, stop: Any) -> Progress:
         """From one break point to the next."""
         softness = jnp.where(progress.second_try, _SOFTNESS, 0.0)
         args = request.values, frozen((progress.t + stop) / 2), softness, 1e-2 * smallest_amount(y0, jnp)
@@ -173,14 +220,21 @@ class Stepper:
             if self.watches_stiffness:
                 judged = self._watch_stiffness(request, judged, keep, frozen(dense["k"]))
             judged = self._save(request, judged, keep, t1, self.solver.interpolation_cls(t0=t0, t1=t1, **dense))
+            judged = judged._replace(accepted=progress.accepted + keep, rejected=progress.rejected + ~keep)
+            if pause is not None:  # the next call takes this step again
+                again = (pause.more_outputs > 0) & (judged.filled >= request.count)
+                judged, keep = (
+                    _chosen(again, judged, {name: getattr(progress, name) for name in _JUDGED}),
+                    keep & ~again,
+                )
             highest = jnp.maximum(progress.highest, frozen(abs(y1)))
             negative_at = self._negative_at(request, y0, progress, t1, y1)
             moved = {"t": t1, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
-            old = {name: getattr(progress, name) for name in moved}
-            moved = jax.tree.map(lambda new, old: jnp.where(keep, new, old), moved, old)
-            return judged._replace(accepted=progress.accepted + keep, rejected=progress.rejected + ~keep, **moved)
+            return _chosen(keep, judged, moved)
 
-        done = jax.lax.while_loop(lambda p: _under_way(request, p, stop), step, progress._replace(solver_state=state))
+        done = jax.lax.while_loop(
+            lambda p: _under_way(request, pause, p, stop), step, progress._replace(solver_state=state)
+        )
         return done._replace(solver_state=None)
 
     def _negative_at(self, request: Request, y0: Any, progress: Progress, t: Any, y: Any) -> Any:
@@ -247,5 +301,13 @@ def _absolute_tolerance(request: Request, y0: Any) -> Any:
     return jnp.where(request.atol < 0, default_atol(request.rtol, y0, jnp), request.atol)
 
 
-def _under_way(request: Request, progress: Progress, stop: Any) -> Any:
-    return (progress.t < stop) & (progress.status == Status.OK) & (progress.filled < request.count)
+def _chosen(condition: Any, progress: Progress, fields: dict[str, Any]) -> Progress:
+    """With these fields, if the condition holds."""
+    old = {name: getattr(progress, name) for name in fields}
+    return progress._replace(**jax.tree.map(lambda new, old: jnp.where(condition, new, old), fields, old))
+
+
+def _under_way(request: Request, pause: Pause | None, progress: Progress, stop: Any) -> Any:
+    tried = progress.accepted + progress.rejected
+    allowed = not_stopped(tried) if pause is None else tried < pause.after_steps
+    return (progress.t < stop) & (progress.status == Status.OK) & (progress.filled < request.count) & allowed

@@ -16,6 +16,7 @@ from epiwidgets.models.display import as_text
 from epiwidgets.models.errors import EpiError, ModelError
 from epiwidgets.models.kind import require_model
 from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.jax_settings import apply_settings
 from epiwidgets.solvers.methods import DEFAULTS, checked_settings
 from epiwidgets.widgets.busy import BusySign
 from epiwidgets.widgets.flag import Flag
@@ -54,6 +55,7 @@ def explore(
     series = None if series is None else known_names(series, model.series, "series")
     known_names(solver, [*DEFAULTS, "tabs", "sliders", "series", "log", "title"], "option")
     checked_settings(**DEFAULTS | solver)
+    apply_settings()
     return Explorer(model, tabs, sliders, series, log, title, solver)
 
 

@@ -20,6 +20,7 @@ from epiwidgets.models.arguments import check_seed, finite_number, listed_names
 from epiwidgets.models.display import number_text
 from epiwidgets.models.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.models.kind import require_model
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.solvers.traced import with_typed_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
@@ -31,6 +32,7 @@ _AUTOMATIC_STARTS = 8
 _UNEXPLAINED = 0.05
 
 
+@interruptible("Fitting")
 def fit(
     model: Any,
     data: Table,

@@ -15,6 +15,7 @@ from epiwidgets.models.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model, value_rows
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.methods import COMPILED
@@ -63,6 +64,7 @@ class FeasibleSteps(Pictured):
         return (Chart(layers, self.parameter, "step h", self.method, None, None, *logs),)
 
 
+@interruptible("Mapping")
 def feasible_steps(model: Model, x: tuple[str, Any], steps: Any, method: str = "euler") -> FeasibleSteps:
     """Runs `method` over the model's span for each value in `x=("beta", values)` and each of `steps`."""
     require_known(method, COMPILED, "fixed-step method")

@@ -18,6 +18,7 @@ from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, SolveError, collect_warnings
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.methods import checked_settings, method_name
 from epiwidgets.solvers.solve import solve
@@ -171,6 +172,7 @@ class Comparison(Pictured):
         return COLORS.get(method) or PALETTE[6 + list(self.trials).index(method) % 3]
 
 
+@interruptible("Comparing")
 def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods: Sequence[str] = USUAL) -> Comparison:
     """Run several methods and compare them with an accurate solution.
 

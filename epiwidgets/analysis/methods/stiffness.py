@@ -18,6 +18,7 @@ from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.program import rates_program
 from epiwidgets.models.solution import Solution
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.runtime import jax, jnp
@@ -63,6 +64,7 @@ class Stiffness(Pictured):
         return f"<Stiffness at {len(self.t)} times: largest ratio {self.max_ratio:.6g}>"
 
 
+@interruptible("Computing")
 def stiffness(model: Model, times: Any = None) -> Stiffness:
     """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest."""
     return stiffness_along(accurate_run("stiffness", model, times))

@@ -18,8 +18,10 @@ from epiwidgets.models.errors import warn
 from epiwidgets.models.graphs import cycle_labels
 from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model
+from epiwidgets.models.stopping import interruptible
 
 
+@interruptible("Following branches")
 def bifurcation(model: Any, parameter: str, bounds: tuple[float, float] | None = None) -> Bifurcation:
     """The steady states as one parameter runs over `bounds`, which default to its slider's range.
 

@@ -16,6 +16,7 @@ from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import rates_program
+from epiwidgets.models.stopping import interruptible
 
 
 @singledispatch
@@ -27,7 +28,8 @@ def equilibria(model: Any) -> Equilibria:
     raise not_a_model("equilibria", model)
 
 
-@equilibria.register
+@equilibria.register(Model)
+@interruptible("Searching")
 def _equilibria_of_compartments(model: Model) -> Equilibria:
     values = model.values[None]
     problem = SteadyProblem(model, values)

@@ -11,7 +11,7 @@ from epiwidgets.models.program import initial_program, rates_program
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.linear import factorise
 from epiwidgets.solvers.loops import row_by_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped
 
 _MAX_ITERATIONS = 50
 
@@ -57,7 +57,9 @@ def _root_finder(structure: Structure) -> Any:
             lost = ((y < 1e-17 * size) & (step < -1e-9 * size)).any() | ~jnp.isfinite(step).all()
             return jnp.maximum(y + step, 0.02 * y), jnp.where(close | lost, _MAX_ITERATIONS, count + 1), close
 
-        y, _, close = jax.lax.while_loop(lambda c: c[1] < _MAX_ITERATIONS, iterate, (row[:n], 0, False))
+        y, _, close = jax.lax.while_loop(
+            lambda c: (c[1] < _MAX_ITERATIONS) & not_stopped(c[1]), iterate, (row[:n], 0, False)
+        )
         return jnp.where(close & (y < 1e13 * size).all(), jnp.where(y < 1e-13 * size, 0.0, y), np.nan)
 
     return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
@@ -75,4 +77,4 @@ def linearisation(structure: Structure) -> Any:
         slopes, g = jax.jacfwd(along, has_aux=True)(jnp.append(y, 0.0))
         return jnp.column_stack([g, slopes])
 
-    return jax.jit(linearise)
+    return compiled(linearise)

@@ -16,6 +16,7 @@ from epiwidgets.models.arguments import finite_values
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model, value_rows
+from epiwidgets.models.stopping import interruptible
 
 MAX_CELLS = 1_000_000
 
@@ -27,6 +28,7 @@ class MapAxis(NamedTuple):
     values: NDArray
 
 
+@interruptible("Mapping")
 def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **options: Any) -> Region:
     """What becomes of the disease over a grid of two parameters, as in `x=("beta", np.linspace(0, 1, 50))`.
 

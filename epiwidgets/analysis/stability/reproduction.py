@@ -17,6 +17,7 @@ from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program
 from epiwidgets.models.solution import Solution
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.solvers.solve import solve
 
 
@@ -53,6 +54,7 @@ def parameters_behind_r0(model: Any) -> Iterator[str]:
             yield name
 
 
+@interruptible("Computing")
 def effective_r(model: Any, times: Any = None) -> Solution:
     """The reproduction number along a run, as a Solution with the one series "Rt". It takes a model or its Solution.
 

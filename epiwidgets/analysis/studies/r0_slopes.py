@@ -22,7 +22,7 @@ from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import initial_program
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 
 def r0_slopes(model: Any, controls: Sequence[Control]) -> list[float]:
@@ -39,7 +39,7 @@ def _exact(model: Model, control: Control) -> float:
     state, direction = found.state[0], np.eye(len(values))[model.position(control.name)]
 
     def linearised(shift: NDArray) -> Any:
-        return jax.device_get(_linearisation(infection)(time, state, values, shift, direction))
+        return _linearisation(infection)(time, state, values, shift, direction)
 
     (_, jacobian, _, _, _), (rates_slope, jacobian_slope, start_slope, _, _) = linearised(0 * state)
     shift = origins_of(model, infection).returned(infection.infected, start_slope)
@@ -94,7 +94,7 @@ def _linearisation(infection: Infection) -> Any:
         new, whole = both[:count, infection.infected], both[count:, infection.infected]
         return rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole
 
-    return jax.jit(lambda time, y, p, dy, dp: jax.jvp(lambda y, p: parts(time, y, p), (y, p), (dy, dp)))
+    return compiled(lambda time, y, p, dy, dp: jax.jvp(lambda y, p: parts(time, y, p), (y, p), (dy, dp)))
 
 
 def _by_differences(model: Any, control: Control) -> float:

@@ -28,6 +28,7 @@ from epiwidgets.models.kind import Control, require_model
 from epiwidgets.models.model import Model, value_rows
 from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.models.structure import initial_name
 from epiwidgets.solvers.solve import solve
 from epiwidgets.solvers.traced import with_typed_rtol
@@ -145,6 +146,7 @@ class Sensitivity(Pictured):
 _QUANTITIES = {"peak_time": PEAK_TIME, "final_size": FINAL_SIZE, "final_value": FINAL_VALUE, "r0": R0}
 
 
+@interruptible("Differentiating")
 def sensitivity(
     model: Any, times: Any = None, parameters: Sequence[str] | None = None, series: str | None = None, **solver: Any
 ) -> Sensitivity:

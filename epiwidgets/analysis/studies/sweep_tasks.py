@@ -1,8 +1,9 @@
 """The work of a sweep, cut into tasks that can be sent to other threads, processes or machines."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from epiwidgets.analysis.stability.disease_free import threshold
 from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.model import Model, value_rows
+from epiwidgets.models.stopping import GLANCE
 from epiwidgets.solvers.runtime import CORES
 
 # Peak, time of the peak, and final value.
@@ -78,7 +80,8 @@ def finished_tasks(task: Task, rows: NDArray, executor: Any) -> Iterator[tuple[s
         return
     yield chunks[0], task(rows[chunks[0]])  # alone, so that one thread compiles
     with ThreadPoolExecutor(CORES) as threads:  # compiled code runs without Python's lock
-        yield from _in_order(threads, task, rows, chunks[1:])
+        context = copy_context()  # through which they learn of an interrupt
+        yield from _in_order(threads, lambda part: context.copy().run(task, part), rows, chunks[1:])
 
 
 def _forks(executor: Any) -> bool:
@@ -94,20 +97,32 @@ def _forks(executor: Any) -> bool:
     return True
 
 
-def _in_order(executor: Any, task: Task, rows: NDArray, chunks: list[slice]) -> Iterator[tuple[slice, Any]]:
+def _in_order(
+    executor: Any, task: Callable[[NDArray], Any], rows: NDArray, chunks: list[slice]
+) -> Iterator[tuple[slice, Any]]:
     waiting: deque[tuple[slice, Any]] = deque()
     try:
         for count, chunk in enumerate(chunks, 1):
             waiting.append((chunk, executor.submit(_run_task, task, rows[chunk])))
             while len(waiting) > (_TASKS_AHEAD if count < len(chunks) else 0):
-                yield waiting[0][0], waiting[0][1].result()
+                yield waiting[0][0], _result_of(waiting[0][1])
                 waiting.popleft()
     finally:  # on an interrupt or an error
         for _, future in waiting:
             future.cancel()
 
 
-def _run_task(task: Task, rows: NDArray) -> Any:
+def _result_of(future: Any) -> Any:
+    """In short waits, between which this thread can be stopped."""
+    while True:
+        try:
+            return future.result(GLANCE)
+        except TimeoutError:
+            if future.done():
+                return future.result()
+
+
+def _run_task(task: Callable[[NDArray], Any], rows: NDArray) -> Any:
     return task(rows)
 
 

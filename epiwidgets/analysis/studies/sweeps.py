@@ -16,6 +16,7 @@ from epiwidgets.models.chart import RED, Chart, Layer, Line, Points, is_geometri
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import require_model
+from epiwidgets.models.stopping import interruptible
 
 MAX_NUMBERS = 100_000_000
 _MAX_DRAWN, _MAX_SHOWN, _R0_CHUNK = 3000, 10, 4096
@@ -72,6 +73,7 @@ class Sweep(Pictured):
         return f"<Sweep of {', '.join(self._design.names)}: {len(self):,} runs, {self.failed.sum():,} failed>"
 
 
+@interruptible("")
 def sweep(
     model: Any,
     values: Any,
