@@ -11,7 +11,7 @@ from epiwidgets.renewal.batches import in_batches, solved
 from epiwidgets.renewal.galerkin import times
 from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_sizes
 from epiwidgets.renewal.model import Renewal
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.runtime import compiled, jnp
 
 _SIZES = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 # The relative error of K_r that the basis is chosen for.
@@ -121,7 +121,7 @@ def _batched(problem: _Problem, cells: _Cells, order: int) -> NDArray:
     if in_full or size > _COMPILED_UP_TO or len(cells.R) < _WORTH_COMPILING:
         block_matrices = partial(_block_matrices, np, problem)
     else:
-        block_matrices = partial(_compiled, jax.device_put(problem))
+        block_matrices = partial(_compiled, problem)
 
     def smallest_of(*batch: NDArray) -> NDArray:
         K, noise = map(np.asarray, block_matrices(*batch))

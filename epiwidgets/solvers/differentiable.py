@@ -1,7 +1,7 @@
 """`as_jax`: a run as a function that JAX can compile, differentiate and batch."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from epiwidgets.models.times import output_times
 from epiwidgets.solvers.compiled import methods_to_try, request_scalars
 from epiwidgets.solvers.methods import SCIPY, Settings, with_fixed_step
 from epiwidgets.solvers.outcome import Status
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import compiled, jax, jnp
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Traced, trace, trace_kind, with_typed_rtol
@@ -31,16 +31,42 @@ def as_jax(
     """
     traced = trace(model, times, outputs, **with_typed_rtol(model, 1e-8, options))
 
+    def with_values_at(positions: tuple[int, ...], chosen: jax.Array) -> jax.Array:
+        return _in_both_modes(traced.run, positions)(chosen, traced.values, traced.arguments)
+
+    @cache
+    def for_float32(positions: tuple[int, ...]) -> Callable[[jax.Array], jax.Array]:
+        return _in_float64(partial(with_values_at, positions), (len(traced.t), len(traced.outputs)))
+
     def run(values: Mapping[str, Any] | None = None) -> jax.Array:
         values = {} if values is None else values
         if not isinstance(values, Mapping) or any(np.ndim(value) for value in values.values()):
             raise ModelError('This function takes names and single numbers, as in {"beta": 0.5}. Batch with jax.vmap.')
-        chosen = jnp.array(list(values.values()), float)
-        return _in_both_modes(traced.run, tuple(traced.positions(list(values))))(
-            chosen, traced.values, traced.arguments
-        )
+        positions, chosen = tuple(traced.positions(list(values))), jnp.array(list(values.values()), float)
+        return with_values_at(positions, chosen) if jax.config.jax_enable_x64 else for_float32(positions)(chosen)
 
     return run
+
+
+def _in_float64(function: Callable[[jax.Array], jax.Array], shape: tuple[int, ...]) -> Callable[[jax.Array], jax.Array]:
+    """For a user who has turned 64 bits off: float32 in and out, and float64 between.
+
+    One compiled program cannot mix the two modes, so the run is called back as a program of its own.
+    """
+    run = compiled(function)
+
+    def called_back(chosen: jax.Array) -> jax.Array:
+        return jax.pure_callback(
+            lambda given: run(np.asarray(given, float)).astype(np.float32),
+            jax.ShapeDtypeStruct(shape, np.float32),
+            chosen,
+            vmap_method="sequential",
+        )
+
+    slopes = cache(lambda count: _in_float64(jax.jacfwd(function), (*shape, count)))
+    result: Any = jax.custom_jvp(called_back)
+    result.defjvp(lambda given, tangents: (result(*given), slopes(len(given[0]))(*given) @ tangents[0]))
+    return jax.jit(result)
 
 
 @lru_cache(maxsize=16)
