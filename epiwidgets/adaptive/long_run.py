@@ -18,6 +18,7 @@ from epiwidgets.analysis.stability.results import Bifurcation, Equilibria, Equil
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.solution import Solution
+from epiwidgets.models.stopping import interruptible
 
 
 @r0.register
@@ -38,7 +39,8 @@ def _effective(model: Adaptive, run: Solution) -> NDArray:
     return (by_contact + model.phi * z) / (model.gamma + model.mu)
 
 
-@equilibria.register
+@equilibria.register(Adaptive)
+@interruptible("Searching")
 def _equilibria(model: Adaptive) -> Equilibria:
     scheme, values = _default_scheme(model), model.values[None]
     (free,), (number,) = disease_free(scheme, values)

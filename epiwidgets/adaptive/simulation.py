@@ -12,7 +12,7 @@ from epiwidgets.adaptive.planner import Planner
 from epiwidgets.analysis.observables import NEW_CASES, case_counters, infected_states
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.solution import Solution, failed_run, stored_series
-from epiwidgets.models.stopping import interruptibly, report
+from epiwidgets.models.stopping import SOLVING, interruptibly, report
 from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
 from epiwidgets.solvers.methods import Settings
@@ -30,7 +30,6 @@ _COLUMNS = len(STATES + CONTACTS)
 _MORNING = _COLUMNS + 2
 # So many stages of planning take a few hundredths of a second, and need no means of interrupting them.
 _QUICK_STAGES = 100_000
-_SOLVING = "Solving"
 _compiled_schemes: set[Scheme] = set()
 
 
@@ -69,7 +68,7 @@ def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution
     t, days = _whole_days(times, model.span)
     run = partial(_day_by_day, model, days[-1] + 1, _daily_rtol(settings))
     is_quick = model.scheme in _compiled_schemes and not model.utility and not model.contact_step
-    table = run() if is_quick and days[-1] * (model.tau + 1) < _QUICK_STAGES else interruptibly(run, _SOLVING)
+    table = run() if is_quick and days[-1] * (model.tau + 1) < _QUICK_STAGES else interruptibly(run, SOLVING)
     good = int(np.append(np.isnan(table).any(axis=1), True).argmax())
     stats = {"status": "ok", "method": "rosenbrock", "rtol": settings.rtol}
     stats |= {"steps": int(table[:good, -1].sum()), "stages": good * (model.tau + 1)}
@@ -84,7 +83,7 @@ def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution
 def _day_by_day(model: Adaptive, days: int, rtol: float) -> NDArray:
     kernel, morning, pieces = _kernel(model.scheme), np.full(_MORNING, np.nan), []
     for first in range(0, days, _BUFFER):
-        report(_SOLVING, first / days)
+        report(SOLVING, first / days)
         count = min(days - first, _BUFFER)
         result = kernel(np.concatenate([model.values, morning, (count, rtol)]))
         morning = result[-1]

@@ -8,10 +8,12 @@ from epiwidgets.export.document import document, explorer_html
 from epiwidgets.export.page_data import Names, page_data
 from epiwidgets.files.writing import refuse_other_formats, write_atomically
 from epiwidgets.models.errors import warn
+from epiwidgets.models.stopping import interruptible
 
 USUAL_BYTES = 300_000
 
 
+@interruptible("Exporting")
 def export_html(
     model: Any,
     path: str | PathLike[str],

@@ -27,10 +27,11 @@ if TYPE_CHECKING:
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
-# Seconds: before a bar appears; between looks at the work; and for a stopped thread to end before it is left behind.
-PROGRESS_AFTER, GLANCE, _GRACE = 3.0, 0.1, 0.5
+# Seconds: before a bar appears; between its updates; between looks at the work; and for a stopped thread to end.
+PROGRESS_AFTER, _REDRAW, GLANCE, _GRACE = 3.0, 0.5, 0.1, 0.5
 # JAX reads an array in place, and so sees it change, only if it starts at a multiple of this many bytes.
 FLAG_SIZE = 64
+SOLVING = "Solving"
 
 
 class Stop(BaseException):
@@ -171,24 +172,32 @@ _helper = _Helper()
 
 
 def _wait_for(job: Job) -> None:
-    started, bar = time.monotonic(), None
+    due, bar = time.monotonic() + PROGRESS_AFTER, None
     try:
         while not job.finished.wait(GLANCE):
-            if job.doing and time.monotonic() - started > PROGRESS_AFTER:
-                bar = _new_bar(job) if bar is None else bar
-                bar.update((job.share or 0) - bar.n if bar.total else 0)
+            if job.doing and time.monotonic() > due:
+                bar, due = _bar_of(job) if bar is None else bar, time.monotonic() + _REDRAW
+                bar.n = job.share or 0 if bar.total else 0
+                bar.refresh()
     finally:
         if bar is not None:
             bar.close()
 
 
-def _new_bar(job: Job) -> "tqdm":
+def _bar_of(job: Job) -> "tqdm":
+    if job.share is None:
+        return progress_bar(desc=job.doing, total=0, bar_format="{desc}… {elapsed}", leave=False)
+    layout = "{l_bar}{bar}| {remaining} left"
+    return progress_bar(desc=job.doing, total=1, initial=job.share, bar_format=layout, leave=False)
+
+
+def progress_bar(**options: object) -> "tqdm":
     from tqdm.auto import tqdm
 
-    if job.share is None:
-        return tqdm(desc=job.doing, total=0, bar_format="{desc}… {elapsed}", leave=False, miniters=0)
-    layout = "{l_bar}{bar}| {remaining} left"
-    return tqdm(desc=job.doing, total=1, initial=job.share, bar_format=layout, leave=False, miniters=0)
+    bar = tqdm(**options)
+    # An interrupt while it draws would leave tqdm's lock held, and the next bar of another thread waiting for ever.
+    bar.refresh = lambda *_, **__: tqdm.refresh(bar, nolock=True)
+    return bar
 
 
 @atexit.register

@@ -11,7 +11,7 @@ from epiwidgets.analysis.observables import NEW_CASES, case_counters
 from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
 from epiwidgets.models.solution import Solution, failed_run, stored_series
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.models.stopping import SOLVING, interruptible
 from epiwidgets.models.times import output_times
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_radius
@@ -65,7 +65,7 @@ def _warn_of_method(settings: Settings) -> None:
         warn(f'A renewal equation has a method of its own, so method="{settings.method}" is ignored.')
 
 
-@interruptible("Solving")
+@interruptible(SOLVING)
 def _run(model: Renewal, elapsed: NDArray, settings: Settings) -> _Run:
     """Halves the step until two extrapolated runs agree. The error is NaN for a fixed step."""
 

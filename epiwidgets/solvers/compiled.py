@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.model import Model
-from epiwidgets.models.stopping import interruptibly, report
+from epiwidgets.models.stopping import SOLVING, interruptibly, report
 from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.methods import COMPILED, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
@@ -29,7 +29,6 @@ _SMALL_RESULT = 16_384
 _SCALARS, _STANDING = len(Request._fields) - 2, len(Standing._fields)
 # The operations in one call: a few tenths of a second. They are counted and not timed, so every run is cut alike.
 _RATION = 2e8
-_SOLVING = "Solving"
 
 
 def request_scalars(size: int, settings: Settings, t: NDArray) -> tuple[float, ...]:
@@ -95,7 +94,7 @@ class _Run:
         if self.kernel.is_compiled:
             self._advance()
         if not self.status and self.filled < len(self.t):
-            interruptibly(self._finish, _SOLVING)
+            interruptibly(self._finish, SOLVING)
         standing, cost = self.standing, COMPILED[self.kernel.method]
         tried = int(standing.accepted + standing.rejected)
         stats = {
@@ -113,7 +112,7 @@ class _Run:
         while not self.status and self.filled < len(self.t):
             self._advance()
             self.kernel.is_compiled = True
-            report(_SOLVING, (self.standing.t - self.t[0]) / (self.t[-1] - self.t[0]))
+            report(SOLVING, (self.standing.t - self.t[0]) / (self.t[-1] - self.t[0]))
 
     def _advance(self) -> None:
         kernel, standing, times = self.kernel, self.standing, self.t[self.filled : self.filled + _BUFFER]
@@ -134,7 +133,7 @@ def step_ends(model: Model, t: NDArray, settings: Settings, steps: int) -> NDArr
     """The times at which the `steps` accepted steps of a run end."""
     recorder = _recorder(model.structure, settings.method, settings.step is not None)
     scalars, room = request_scalars(len(model.states), settings, t), np.zeros(1 << max(12, steps.bit_length()))
-    return interruptibly(partial(recorder, model.values, room, steps, np.array(scalars)), _SOLVING)[:steps]
+    return interruptibly(partial(recorder, model.values, room, steps, np.array(scalars)), SOLVING)[:steps]
 
 
 @per_structure

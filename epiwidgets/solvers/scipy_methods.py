@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
+from epiwidgets.models.stopping import SOLVING, interruptibly, report
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.methods import PREVIEW, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
@@ -20,7 +21,8 @@ _MAX_STEPS = 50_000
 
 
 def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
-    return _Run(model, t, settings).outcome()
+    run = _Run(model, t, settings)
+    return run.outcome() if settings.method == PREVIEW else interruptibly(run.outcome, SOLVING)
 
 
 def _solver_class(method: str) -> Any:
@@ -97,6 +99,7 @@ class _Run:
                 self.saved[self.filled] = self.state
         self.time, self.state, self.filled = time, state, reached
         self.step_ends.append(time)
+        report(SOLVING, (time - self.times[0]) / (self.times[-1] - self.times[0]))
         self.highest = np.maximum(self.highest, abs(state))
         if (self.system.amounts & (state < -(100 * self.atol + self.settings.rtol * self.highest))).any():
             self.negative_at = min(self.negative_at, time)

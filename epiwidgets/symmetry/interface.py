@@ -8,6 +8,7 @@ from epiwidgets.language.second_order import expression
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.model import Model
+from epiwidgets.models.stopping import interruptible
 from epiwidgets.models.time_limit import OutOfTime
 from epiwidgets.symmetry.algebra import Symmetries
 from epiwidgets.symmetry.condition import Conditions
@@ -21,6 +22,7 @@ from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation
 from epiwidgets.symmetry.verifier import admits
 
 
+@interruptible("Seeking symmetries")
 def symmetries(
     model: Model | str, keep: str | None = None, *, independent: str | None = None, time_limit: float = SECONDS
 ) -> Symmetries:
@@ -42,6 +44,7 @@ def symmetries(
     )
 
 
+@interruptible("Seeking conditions")
 def symmetry_conditions(
     model: Model | str, keep: str | None = None, *, independent: str | None = None, time_limit: float = SECONDS
 ) -> Conditions:

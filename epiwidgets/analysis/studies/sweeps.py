@@ -1,6 +1,7 @@
 """`sweep`: many runs of a model, and a table of what each came to."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,10 +17,11 @@ from epiwidgets.models.chart import RED, Chart, Layer, Line, Points, is_geometri
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import require_model
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.models.stopping import interruptibly, progress_bar, report
 
 MAX_NUMBERS = 100_000_000
 _MAX_DRAWN, _MAX_SHOWN, _R0_CHUNK = 3000, 10, 4096
+_SWEEPING = "Sweeping"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +75,6 @@ class Sweep(Pictured):
         return f"<Sweep of {', '.join(self._design.names)}: {len(self):,} runs, {self.failed.sum():,} failed>"
 
 
-@interruptible("")
 def sweep(
     model: Any,
     values: Any,
@@ -124,8 +125,6 @@ def sweep(
 
 def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> tuple[NDArray, NDArray | None]:
     """With `progress=None`, a bar appears once the work has taken some seconds."""
-    from tqdm.auto import tqdm
-
     shape = len(rows), len(task.t), len(task.outputs)
     if len(rows) * shape[2] * (SUMMARIES + task.keep_curves * shape[1]) > MAX_NUMBERS:
         raise ModelError(
@@ -134,13 +133,19 @@ def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> 
         )
     summaries = np.empty((len(rows), len(task.outputs), SUMMARIES))
     kept = np.empty(shape) if task.keep_curves else None
-    showing = {"disable": None, "delay": 3, "leave": False} if progress is None else {"disable": not progress}
-    with tqdm(total=len(rows), unit=" runs", **showing) as bar:
-        for chunk, (summary, curves) in finished_tasks(task, rows, executor):
-            summaries[chunk] = summary
-            if kept is not None:
-                kept[chunk] = curves
-            bar.update(len(summary))
+
+    def fill() -> None:
+        with progress_bar(total=len(rows), unit=" runs") if progress else nullcontext() as bar:
+            report(_SWEEPING, 0)
+            for chunk, (summary, curves) in finished_tasks(task, rows, executor):
+                summaries[chunk] = summary
+                if kept is not None:
+                    kept[chunk] = curves
+                report(_SWEEPING, min(chunk.stop / len(rows), 1))
+                if bar is not None:
+                    bar.update(len(summary))
+
+    interruptibly(fill, _SWEEPING if progress is None else "")
     return summaries, kept
 
 
