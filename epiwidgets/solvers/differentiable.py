@@ -43,7 +43,7 @@ def as_jax(
         if not isinstance(values, Mapping) or any(np.ndim(value) for value in values.values()):
             raise ModelError('This function takes names and single numbers, as in {"beta": 0.5}. Batch with jax.vmap.')
         positions, chosen = tuple(traced.positions(list(values))), jnp.array(list(values.values()), float)
-        return with_values_at(positions, chosen) if jax.config.jax_enable_x64 else for_float32(positions)(chosen)
+        return with_values_at(positions, chosen) if chosen.dtype == np.float64 else for_float32(positions)(chosen)
 
     return run
 

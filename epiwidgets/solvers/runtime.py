@@ -28,7 +28,8 @@ use_compilation_cache(jax)
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
-_Chunk, _Result = TypeVar("_Chunk"), TypeVar("_Result")
+_Chunk = TypeVar("_Chunk")
+_Result = TypeVar("_Result")
 _enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64  # type: ignore[attr-defined]
 # While a function is traced: the flag that its loops are to watch.
 _watched: ContextVar[jax.Array | None] = ContextVar("watched flag", default=None)
@@ -45,7 +46,7 @@ def _processor() -> tuple[jax.Device | None, bool]:
 
 
 def has_our_settings() -> bool:
-    config = jax.config
+    config: Any = jax.config
     return bool(
         config.jax_enable_x64
         and config.jax_default_device is None
@@ -130,7 +131,7 @@ def watched_flag() -> jax.Array | None:
     return _watched.get()
 
 
-def not_stopped(count: jax.Array) -> jax.Array | bool:
+def not_stopped(count: jax.Array | int) -> jax.Array | bool:
     """For the condition of a loop. It looks at another entry each time, or the compiler would look only once."""
     flag = _watched.get()
     return True if flag is None else jax.lax.dynamic_index_in_dim(flag, count & (FLAG_SIZE - 1), keepdims=False) == 0
