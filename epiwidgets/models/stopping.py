@@ -53,7 +53,7 @@ class Job(Generic[_Result]):
     def __init__(self, work: Callable[[], _Result], doing: str = "") -> None:
         self.doing, self.flag, self.finished = doing, _new_flag(), threading.Event()
         # How much is done, if the work can tell.
-        self.share: float | None = None
+        self.share = 0.0
         self._work, self._context = work, copy_context()
         self._results: list[_Result] = []
         self._error: BaseException | None = None
@@ -176,19 +176,24 @@ def _wait_for(job: Job) -> None:
     try:
         while not job.finished.wait(GLANCE):
             if job.doing and time.monotonic() > due:
-                bar, due = _bar_of(job) if bar is None else bar, time.monotonic() + _REDRAW
-                bar.n = job.share or 0 if bar.total else 0
-                bar.refresh()
+                bar, due = _redrawn(bar, job.doing, job.share), time.monotonic() + _REDRAW
+        if bar is not None:
+            bar.n = bar.total  # a notebook keeps an unfinished bar, in red
     finally:
         if bar is not None:
             bar.close()
 
 
-def _bar_of(job: Job) -> "tqdm":
-    if job.share is None:
-        return progress_bar(desc=job.doing, total=0, bar_format="{desc}… {elapsed}", leave=False)
-    layout = "{l_bar}{bar}| {remaining} left"
-    return progress_bar(desc=job.doing, total=1, initial=job.share, bar_format=layout, leave=False)
+def _redrawn(bar: "tqdm | None", doing: str, share: float) -> "tqdm":
+    """Until some of the work is done it shows only the time, which is not worth writing to a log file."""
+    if bar is None:
+        bar = progress_bar(desc=doing, total=0, bar_format="{desc}… {elapsed}", leave=False, disable=None)
+    if share and not bar.total:
+        bar.close()
+        bar = progress_bar(desc=doing, total=1, initial=share, bar_format="{l_bar}{bar}| {remaining} left", leave=False)
+    bar.n = share
+    bar.refresh()
+    return bar
 
 
 def progress_bar(**options: object) -> "tqdm":

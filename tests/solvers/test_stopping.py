@@ -54,6 +54,7 @@ def test_a_compiled_loop_sees_the_flag(ctrl_c):
 )
 def test_long_work_shows_progress(case, shown, ctrl_c, monkeypatch, capsys):
     monkeypatch.setattr(stopping, "PROGRESS_AFTER", 0.3)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     seconds_to_stop(WORK[case], 2)
     assert shown in capsys.readouterr().err
 

@@ -136,7 +136,6 @@ def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> 
 
     def fill() -> None:
         with progress_bar(total=len(rows), unit=" runs") if progress else nullcontext() as bar:
-            report(_SWEEPING, 0)
             for chunk, (summary, curves) in finished_tasks(task, rows, executor):
                 summaries[chunk] = summary
                 if kept is not None:
