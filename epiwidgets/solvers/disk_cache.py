@@ -1,10 +1,12 @@
 """Keeps compiled models in the user's cache folder, so that a model seen before starts sooner."""
 
 import contextlib
+import glob
 import hashlib
 import os
 import platform
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,31 @@ def use_compilation_cache(jax: Any) -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # JAX compiles afresh when an entry is damaged or cannot be written; a student need not hear of it.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    replace_damaged_entries(folder)
+
+
+def replace_damaged_entries(folder: Path) -> None:
+    """JAX never writes over an entry, even one that it cannot read. So such an entry is deleted as it is met.
+
+    No public interface tells which entry failed, and checking all of them at the start would take seconds.
+    """
+    try:
+        store: Any = import_module("jax._src.compilation_cache")
+        read = store.get_executable_and_time
+    except (ImportError, AttributeError):  # in such a version of JAX, a damaged entry only costs time
+        return
+
+    def read_or_delete(cache_key: str, *args: object, **named: object) -> object:
+        try:
+            return read(cache_key, *args, **named)
+        except Exception:
+            if not (entries := list(folder.glob(f"{glob.escape(cache_key)}*"))):  # the user's own cache is theirs
+                raise
+            for entry in entries:
+                entry.unlink(missing_ok=True)
+            return None, None
+
+    store.get_executable_and_time = read_or_delete
 
 
 def _processor_key() -> str:
