@@ -36,7 +36,10 @@ def _fits(explorer: Any, model: Any, options: Any) -> bool:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """The first cell imports SymPy and bqplot, and searching their new objects for garbage only adds to the wait."""
+    """The first cell imports SymPy and bqplot, and searching their new objects for garbage only adds to the wait.
+
+    Only the one who found the collector on turns it on again, so it ends as it began however threads overlap.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -85,3 +85,14 @@ def test_shared_code_does_not_ask_which_kind_of_model_it_has():
 def test_the_lessons_use_public_names_alone():
     lessons = sorted((PACKAGE.parent / "notebooks").glob("*.ipynb"))
     assert lessons and [path.name for path in lessons if "from epiwidgets." in path.read_text("utf-8")] == []
+
+
+def test_nothing_that_threads_share_is_changed_and_put_back():
+    unsafe = {"catch_warnings", "resetwarnings", "setrecursionlimit", "rc_context", "seterr", "redirect_stdout"}
+    users = [
+        (path.name, name)
+        for path in FILES
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        for name in unsafe & {getattr(node, field, None) for field in ("id", "attr", "name")}
+    ]
+    assert users == []

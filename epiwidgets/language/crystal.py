@@ -15,6 +15,7 @@ from epiwidgets.language.crystal_values import MAX_VALUES, Declared, Result, kin
 from epiwidgets.language.declarations import MAX_STATES
 from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.model_text import DEFAULT_SPAN
+from epiwidgets.language.recursion import recursive
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
 from epiwidgets.models.errors import EpiError, ModelError, SolveError, collect_warnings, suggest, warn
@@ -109,6 +110,7 @@ class Interpreter:
             raise self.text.error(node.token, "plot gives no value. Write it as a statement of its own.")
         return value
 
+    @recursive
     def _value(self, node: Node) -> Any:
         if node.kind == "bracket":
             return self._value(node.args[0])

@@ -2,15 +2,14 @@
 
 import math
 import operator
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice
 from typing import Any
 
 import sympy as sp
 
+from epiwidgets.language.recursion import recursive
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
 from epiwidgets.models import functions as fn
@@ -44,12 +43,12 @@ class Lowering:
         self._depths: dict[sp.Expr, int] = {}
 
     def __call__(self, node: Node) -> sp.Expr:
-        with deep_stack():
-            expr = self.lower(node)
+        expr = self.lower(node)
         if any(not _fits(number) for number in expr.atoms(sp.Number)):
             raise self._overflow(node)
         return expr
 
+    @recursive
     def lower(self, node: Node) -> sp.Expr:
         if node.kind == "number":
             return self._number(node)
@@ -228,14 +227,3 @@ def _fits(number: sp.Expr) -> bool:
         return math.isfinite(number.p / number.q if number.is_Rational else float(number))
     except (OverflowError, TypeError):
         return False
-
-
-@contextmanager
-def deep_stack() -> Iterator[None]:
-    """Each of the 100 levels of nesting can take twenty Python frames."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 5000))
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(limit)

@@ -4,7 +4,6 @@ from numpy.typing import NDArray
 
 from epiwidgets.language.crystal import Interpreter
 from epiwidgets.language.crystal_results import CrystalRun
-from epiwidgets.language.lowering import deep_stack
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.methods import SCIPY, method_name
@@ -13,8 +12,7 @@ from epiwidgets.solvers.solve import solve
 
 def run_crystal(text: str | bytes) -> CrystalRun:
     """Run a Crystal program, and return its `.variables`, `.models`, `.output` and `.plots`. It writes no file."""
-    with deep_stack():
-        return Interpreter(text, _as_crystal_solves).run()
+    return Interpreter(text, _as_crystal_solves).run()
 
 
 def last_model(text: str) -> Model:

@@ -1,7 +1,6 @@
 """Runs a model with SciPy's solvers, restarting at each break point. It needs no JAX and no compiling."""
 
 import math
-import warnings
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
+from epiwidgets.models.quiet import silenced
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.methods import PREVIEW, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
@@ -40,7 +40,7 @@ class _Run:
     def outcome(self) -> Outcome:
         breaks, overflow = numpy_breaks(self.system.switches, self.values, self.times[0], self.times[-1])
         status = Status.TOO_MANY_BREAKS if overflow else self._pulse()
-        with warnings.catch_warnings(action="ignore"):  # LSODA warns of what the status says as well
+        with silenced(UserWarning, RuntimeWarning):  # SciPy and NumPy warn of what the status says as well
             for stop in [*breaks.tolist(), float(self.times[-1])]:
                 status = status or self._stretch(stop) or self._pulse()
         if status == Status.OK:

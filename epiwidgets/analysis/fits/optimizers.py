@@ -1,7 +1,6 @@
 """SciPy's optimisers, put to work on a fit. Each local one goes from a Trial to a better one."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from scipy import optimize
 
 from epiwidgets.analysis.fits.fit_problem import Problem, Trial
 from epiwidgets.models.errors import ModelError, suggest
+from epiwidgets.models.quiet import silenced
 
 Local = Callable[[Problem, Trial], Trial]
 
@@ -157,8 +157,7 @@ def _minimized(problem: Problem, start: Trial, method: str) -> Trial:
         return (math.log(level / scale), slope) if method in _WITH_GRADIENT else math.log(level / scale)
 
     bounds = optimize.Bounds(tracker.low / unit, tracker.high / unit)
-    with warnings.catch_warnings():  # SLSQP tells of each step that it clips to the bounds
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with silenced(RuntimeWarning):  # SLSQP tells of each step that it clips to the bounds
         optimize.minimize(cost, start.x / unit, method=method, jac=method in _WITH_GRADIENT, bounds=bounds, tol=1e-10)
     return _onto_bounds(tracker, unit)
 

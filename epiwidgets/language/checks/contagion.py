@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiwidgets.language.lowering import deep_stack
 from epiwidgets.models.model import canonical_name
 from epiwidgets.models.structure import Flow, Structure
 
@@ -30,13 +29,12 @@ def named_infected(structure: Structure) -> list[str]:
 def contacts(structure: Structure) -> list[Contact]:
     drivers = {state: frozenset([state]) for state in structure.states}
     found = []
-    with deep_stack():
-        for name, formula in structure.named:
-            drivers[name] = _above_the_line(formula, drivers)
-        for source, target, rate in (*structure.flows, *_matched_terms(structure)):
-            states = _above_the_line(rate, drivers)
-            if source and target and source in states and len(states) > 1:
-                found.append(Contact(source, target, states - {source}, rate))
+    for name, formula in structure.named:
+        drivers[name] = _above_the_line(formula, drivers)
+    for source, target, rate in (*structure.flows, *_matched_terms(structure)):
+        states = _above_the_line(rate, drivers)
+        if source and target and source in states and len(states) > 1:
+            found.append(Contact(source, target, states - {source}, rate))
     return found
 
 

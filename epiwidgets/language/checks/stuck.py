@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from epiwidgets.language.lowering import deep_stack
 from epiwidgets.models import functions as fn
 from epiwidgets.models.model import Model
 
@@ -42,16 +41,13 @@ def stuck_states(model: Model) -> set[str]:
     starts = dict(zip(structure.value_names[len(structure.parameters) :], model.start.tolist(), strict=True))
     constants = _Constants({**model.parameters, **starts, **dict.fromkeys(empty, 0.0)})
     formulas = {name: formula for name, formula in structure.named if name not in starts}
-    with deep_stack():
-        for name, formula in formulas.items():
-            constants.learn(name, formula)
-        pending = dict.fromkeys(reversed(empty))
-        while pending:
-            name = pending.popitem()[0]
-            if name in constants.known and not constants.holds(
-                name, changes.get(name) or [formulas.get(name, sp.S.Zero)]
-            ):
-                pending |= dict.fromkeys(constants.forget(name))
+    for name, formula in formulas.items():
+        constants.learn(name, formula)
+    pending = dict.fromkeys(reversed(empty))
+    while pending:
+        name = pending.popitem()[0]
+        if name in constants.known and not constants.holds(name, changes.get(name) or [formulas.get(name, sp.S.Zero)]):
+            pending |= dict.fromkeys(constants.forget(name))
     return {state for state in empty if state in constants.known}
 
 

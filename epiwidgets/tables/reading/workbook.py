@@ -1,12 +1,12 @@
 """The bytes of an xlsx workbook, as rows of cells."""
 
 import io
-import warnings
 import zipfile
 from datetime import date, datetime
 from typing import Any
 
 from epiwidgets.models.errors import DataError, EpiError, suggest, warn
+from epiwidgets.models.quiet import silenced
 from epiwidgets.tables.reading.cells import Cell, Row, check_size, is_value, visible
 
 MAX_UNPACKED_BYTES = 100_000_000
@@ -34,8 +34,7 @@ def workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
 def _open_workbook(data: bytes, values: bool) -> Any:
     import openpyxl
 
-    with warnings.catch_warnings():  # about styles and other parts that are not read
-        warnings.simplefilter("ignore", UserWarning)
+    with silenced(UserWarning):  # about styles and other parts that are not read
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
 
 
