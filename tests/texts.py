@@ -73,3 +73,14 @@ def compilations():
     events = []
     jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: "mlir" in name and events.append(name))
     return events
+
+
+def without_jax(error="RuntimeError"):
+    """Code after which JAX fails halfway through its import, as on a processor without AVX."""
+    return f"""import sys
+class Broken:
+    def find_spec(name, *_):
+        if name == "jaxlib":
+            raise {error}("This version of jaxlib was built using AVX instructions, which your CPU does not support.")
+sys.meta_path.insert(0, Broken)
+"""

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from epiwidgets.solvers.runtime import jax, jnp  # before diffrax, so that a JAX that cannot load is explained
+
+# isort: split
 import diffrax
 import numpy as np
 
@@ -9,7 +12,6 @@ from epiwidgets.adaptive.model import Values
 from epiwidgets.solvers.control import judge_step
 from epiwidgets.solvers.loops import frozen
 from epiwidgets.solvers.rosenbrock import Rosenbrock
-from epiwidgets.solvers.runtime import jax, jnp
 
 _MAX_STEPS = 100_000
 # The infected share is followed however low it falls, since it can come back from there.

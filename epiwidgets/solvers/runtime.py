@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from epiwidgets.solvers.disk_cache import use_compilation_cache
+from epiwidgets.solvers.jax_loading import require_jax
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # XLA makes one kernel of a loop only below this size, and such a kernel is several times faster.
@@ -22,6 +23,7 @@ def with_loop_flag(flags: str) -> str:
 
 os.environ["XLA_FLAGS"] = with_loop_flag(os.environ.get("XLA_FLAGS", ""))
 
+require_jax()
 import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 from jax.experimental.xla_metadata import set_xla_metadata  # noqa: E402

@@ -205,7 +205,7 @@ class Explorer(w.VBox):
             if not self.colors.keys() >= set(names):
                 self.colors |= assign_colors(names, self.colors)
         warnings = "".join(note(text, "warning") for text in run.warnings)
-        self.message.value = error_note(run.error) if run.error else warnings
+        self.message.value = error_note(run.error) if run.error else note(run.remark) + warnings
         self._open_tab()
         self.headline.follow(self.model, _HEAD_START if not self.headline.value else 0.04)
         if run.preview and not self._compiler.busy:

@@ -13,6 +13,7 @@ import ipywidgets as w
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.display import as_text
 from epiwidgets.models.errors import EpiError
+from epiwidgets.solvers.jax_loading import is_for_want_of_jax, jax_failure
 
 _Widget = TypeVar("_Widget", bound=w.DOMWidget)
 
@@ -95,6 +96,11 @@ def note(text: str, level: Literal["note", "warning", "error"] = "note") -> str:
 
 
 def error_note(error: BaseException) -> str:
+    if is_for_want_of_jax(error):
+        return note(
+            "This view needs JAX. To see it, install a JAX that works on this computer, and restart the kernel. "
+            f"Loading JAX gave {jax_failure()}."
+        )
     if isinstance(error, EpiError):
         return note(str(error), "error")
     return note(f"This could not be computed. {type(error).__name__}: {str(error)[:300]}", "error")

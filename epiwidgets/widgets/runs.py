@@ -8,6 +8,8 @@ from epiwidgets.models.errors import SolveError, collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.solvers.jax_loading import is_for_want_of_jax
+from epiwidgets.solvers.methods import method_name
 from epiwidgets.solvers.solve import preview, solve
 
 
@@ -18,6 +20,8 @@ class Run(NamedTuple):
     error: Exception | None = None
     warnings: tuple[str, ...] = ()
     preview: bool = False
+    # Said calmly, since nothing is wrong with the model.
+    remark: str = ""
 
 
 def quick_run(model: Any, options: dict[str, Any]) -> Run:
@@ -29,9 +33,23 @@ def quick_run(model: Any, options: dict[str, Any]) -> Run:
 
 def full_run(model: Any, options: dict[str, Any]) -> Run:
     run = _attempt(lambda: solve(model, **options))
+    if is_for_want_of_jax(run.error) and isinstance(model, Model):
+        run = _without_jax(model, options) or run
     if isinstance(model, Model) and not options:
         _compiled(model.structure).set()
     return run
+
+
+def _without_jax(model: Model, options: dict[str, Any]) -> Run | None:
+    """The preview, or SciPy's run where that will not do. None if the explorer is there to show a compiled method."""
+    if method_name(options.get("method", "auto")) != "auto" or options.get("step"):
+        return None
+    run = Run(None) if options else _attempt(lambda: preview(model))
+    if run.solution is None:
+        run = _attempt(lambda: solve(model, **options | {"method": "LSODA"}))
+    return run._replace(
+        remark="JAX could not be loaded here, so a simpler solver draws the curves. The sliders work as usual."
+    )
 
 
 @per_structure

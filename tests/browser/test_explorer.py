@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epiwidgets.files.lessons import lessons_folder
-from tests.texts import PROGRAM
+from tests.texts import PROGRAM, SIR, without_jax
 
 SETUP = "%load_ext epiwidgets\nimport epiwidgets as ew"
 
@@ -98,3 +98,16 @@ def test_the_solvers_tab(notebook):
 def test_the_crystal_magic(notebook):
     assert "2.40894756e+00" in notebook.page.locator(".jp-RenderedText").last.inner_text()
     assert len(notebook.curves(index=3)) == 3 and typed_value(notebook, "contact", 3) == 0.42
+
+
+def test_without_jax_the_curves_still_follow_a_drag(lab):
+    with lab.notebook([without_jax(), SETUP, f"%%epimodel\n{SIR}"]) as notebook:
+        notebook.run_all()
+        before = notebook.curves()
+        notebook.drag_slider("beta", 60)
+        notebook.settle()
+        assert len(before) == 3 and notebook.curves() != before
+        assert "JAX could not be loaded" in notebook.explorer().inner_text()
+        notebook.open_tab("Regions")
+        assert "This view needs JAX" in notebook.explorer().inner_text()
+        assert notebook.cell_errors() == notebook.errors == []

@@ -8,9 +8,10 @@ import numpy as np
 
 import epiwidgets
 from epiwidgets.models.chart import INK, Chart, Layer, Line, Marker, Points
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.models.errors import EpiError, collect_warnings, warn
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.jax_loading import is_for_want_of_jax
 from epiwidgets.widgets.parts import column, row, set_options, soft
 from epiwidgets.widgets.tab import Tab
 
@@ -91,6 +92,8 @@ def _equilibria(model: Model) -> Iterator[list[Any]]:
     try:
         with collect_warnings():
             found = epiwidgets.equilibria(model)
-    except EpiError:
+    except EpiError as error:
         found = []
+        if is_for_want_of_jax(error):
+            warn("Equilibria are not marked, since finding them needs JAX.")
     yield found

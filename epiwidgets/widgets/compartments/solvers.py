@@ -14,6 +14,7 @@ from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.jax_loading import require_jax
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
 from epiwidgets.widgets.tab import Tab
 
@@ -85,6 +86,7 @@ class SolversTab(Tab):
         self.in_background(lambda: self._answers(asked), self._draw, asked, "Running the methods…")
 
     def _answers(self, asked: Question) -> Iterator[tuple[dict[str, Chart], str]]:
+        require_jax()
         from epiwidgets.analysis.methods.absolute_stability import stability_chart
         from epiwidgets.analysis.methods.method_comparison import COLORS
 
