@@ -15,6 +15,7 @@ from epiwidgets.adaptive.search import polished
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.models.errors import ModelError, SolveError
+from epiwidgets.models.memory import count_of
 from epiwidgets.solvers.runtime import jax, jnp
 
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
@@ -46,7 +47,9 @@ class Decision(Plan):
 def decide(model: Adaptive, state: Any = None, previous: Any = None) -> Decision:
     """The plan that people make at `state` (s, i, z), given yesterday's contacts. Both default to the first day's."""
     y = np.append(model.initial if state is None else shares("state", state), 0.0)
-    if previous is not None and (np.shape(previous) != (3,) or min(finite_number("previous", c) for c in previous) < 0):
+    if previous is not None and (
+        count_of(previous) != 3 or np.ndim(previous) != 1 or min(finite_number("previous", c) for c in previous) < 0
+    ):
         raise ModelError(f"previous takes three numbers of contacts, none below 0; got {previous!r:.60}.")
     yesterday = np.full(3, np.nan) if previous is None else np.array(previous, float)
     values, policy, objective, utility = jax.device_get(_decision(model.scheme)(model.values, y, yesterday))

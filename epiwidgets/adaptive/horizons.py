@@ -11,6 +11,7 @@ from epiwidgets.adaptive.model import Adaptive
 from epiwidgets.models.chart import BLUE, GREEN, RED, Chart, Line
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import SolveError, warn
+from epiwidgets.models.memory import bounded_list
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve
@@ -55,7 +56,7 @@ def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> Hori
             return np.full(3, np.nan)
         return np.array([run["i"].max(), attack_rate(run), run["Cs"].min()])
 
-    models = [model.set(tau=tau) for tau in horizons]
+    models = [model.set(tau=tau) for tau in bounded_list("horizons", horizons)]
     table = np.reshape([*map(summary, models[:1]), *on_all_cores(summary, models[1:])], (-1, 3))
     if failed := [str(planning.tau) for planning, row in zip(models, table, strict=True) if np.isnan(row[0])]:
         warn(

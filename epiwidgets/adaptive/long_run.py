@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Values
+from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, Values
 from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenvalues, disease_free, endemic, linearised
 from epiwidgets.analysis.stability.bifurcation import bifurcation_of_kind
 from epiwidgets.analysis.stability.diagram import diagram
@@ -15,6 +15,7 @@ from epiwidgets.analysis.stability.equilibria import equilibria
 from epiwidgets.analysis.stability.regions import MapAxis, refuse_options, regimes, region_of_kind
 from epiwidgets.analysis.stability.reproduction import effective_along, r0
 from epiwidgets.analysis.stability.results import Bifurcation, Equilibria, Equilibrium, Region
+from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.models.arguments import require_known
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.solution import Solution
@@ -62,20 +63,31 @@ def _equilibria(model: Adaptive) -> Equilibria:
 @region_of_kind.register
 def _region(model: Adaptive, x: MapAxis, y: MapAxis, **options: Any) -> Region:
     refuse_options(options)
-    scheme, shape = _default_scheme(model), (len(y.values), len(x.values))
-    values = np.tile(model.values, (shape[0] * shape[1], 1))
-    for axis, grid in zip((x, y), np.meshgrid(x.values, y.values), strict=True):
-        values[:, _position(model, axis.name)] = grid.ravel()
-        for value in axis.values if axis.name == "tau" else ():
+    scheme, samples = _default_scheme(model), int(np.clip(100_000 // (len(x.values) * len(y.values)), 32, 600))
+    places = [_position(model, axis.name) for axis in (x, y)]
+    for axis in (x, y):
+        for value in np.unique(axis.values) if axis.name == "tau" else ():
             model.set(tau=value)
+
+    def tile(across: NDArray, up: NDArray) -> list[NDArray]:
+        values = np.tile(model.values, (across.size, 1))
+        values[:, places] = np.column_stack([across.ravel(), up.ravel()])
+        return _r0_and_regimes(scheme, values, samples)
+
+    # Each sample of the prevalence has a row of values, which is copied on its way to the compiled scan.
+    number, regime = by_tiles(tile, x.values, y.values, 3 * samples * len(model.values))
+    return Region(*x, *y, number < 1 - 1e-12, regime, number)
+
+
+def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArray]:
     number = disease_free(scheme, values)[1]
-    cells, states, unsure = endemic(scheme, values, samples=int(np.clip(100_000 // len(values), 32, 600)))
+    cells, states, unsure = endemic(scheme, values, samples)
     spectra = day_map_eigenvalues(scheme, states, values[cells])
     stable, saddle = abs(spectra[:, 0]) < 1, ((spectra.real > 1) & (spectra.imag == 0)).sum(axis=1) == 1
     unsure[cells[np.isnan(spectra[:, 0])]] = True
     counts = [np.bincount(cells[kind], minlength=len(values)) for kind in (stable, ~stable & ~saddle, saddle)]
     regime = regimes(np.where(unsure, np.nan, number), counts[0], counts[1], counts[2], Values(*values.T).mu == 0)
-    return Region(*x, *y, number.reshape(shape) < 1 - 1e-12, regime.reshape(shape), number.reshape(shape))
+    return [number, regime]
 
 
 @bifurcation_of_kind.register

@@ -15,6 +15,7 @@ from epiwidgets.models.arguments import checked_range, finite_number
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, SolveError
+from epiwidgets.models.memory import bounded_list, count_of
 from epiwidgets.solvers.runtime import jax, jnp
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def bellman(
     with `step`, only its low end plus multiples of the step can be chosen. `terminal` holds the values after the
     last stage.
     """
-    states = tuple(states)
+    states = tuple(bounded_list("states", states))
     low, width, last = _checked(states, actions, horizon, terminal, step)
     discount, reward, row = finite_number("discount", discount), _with_stage(utility), _with_stage(transition)
 
@@ -118,7 +119,7 @@ def _checked(
     width = high - low
     if step is not None and finite_number("step", step) < width / MAX_CHOICES:
         raise ModelError(f"step must be at least {width / MAX_CHOICES:g}; got {step}. Leave it out for any action.")
-    if terminal is not None and np.shape(terminal) != (len(states),):
+    if terminal is not None and (count_of(terminal) != len(states) or np.ndim(terminal) != 1):
         raise ModelError(f"terminal must hold {len(states)} values, one for each state.")
     return low, width, np.zeros(len(states)) if terminal is None else np.array(terminal, float)
 

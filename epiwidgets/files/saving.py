@@ -7,7 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, checked_solver, scenario_text
+from epiwidgets.files.scenario_format import (
+    MAX_SCENARIO_BYTES,
+    Scenario,
+    checked_solver,
+    require_memory_for_text,
+    scenario_text,
+)
 from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
 from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.kind import is_model
@@ -60,6 +66,7 @@ def _table_text(result: Any) -> str:
     frame = result.to_frame() if hasattr(result, "to_frame") else result
     if not hasattr(frame, "itertuples"):
         raise DataError("A .csv file holds a table. Pass a result, such as ew.solve(m); or end the name in .json.")
+    require_memory_for_text(*frame.shape)
     return frame_csv(frame)
 
 

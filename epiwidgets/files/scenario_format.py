@@ -18,6 +18,7 @@ from epiwidgets import __version__
 from epiwidgets.language import model_text
 from epiwidgets.models.arguments import known_names
 from epiwidgets.models.errors import DataError, EpiError, collect_warnings
+from epiwidgets.models.memory import require_memory
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.solvers.methods import DEFAULTS, checked_settings
@@ -63,6 +64,7 @@ def scenario_text(scenario: Scenario) -> str:
         "solver": DEFAULTS | checked_solver(scenario.solver),
     }
     if results is not None:
+        require_memory_for_text(len(results.t), 1 + len(results.columns) + len(results.derived))
         content["results"] = {
             "t": results.t.tolist(),
             "series": {name: _spelled(results[name]) for name in results.columns},
@@ -70,6 +72,11 @@ def scenario_text(scenario: Scenario) -> str:
             "stats": {name: value for name, value in results.stats.items() if _is_plain(value)},
         }
     return _laid_out(content) + "\n"
+
+
+def require_memory_for_text(rows: int, columns: int) -> None:
+    """Each number becomes one of Python's, and then some twenty characters, which are copied as the text is joined."""
+    require_memory(8 * rows * columns, f"Saving {rows:,} rows of {columns:,} numbers", "Keep fewer times", DataError)
 
 
 def _typed_model(model: Model) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.errors import ModelError, UnknownName, suggest
+from epiwidgets.models.memory import bounded_list, require_memory_for_array
 
 
 def finite_number(name: str, value: Any) -> float:
@@ -38,7 +39,7 @@ def given_values(values: Mapping[str, Any] | None, named: Mapping[str, Any]) -> 
 
 def listed_names(given: Any, what: str) -> list[str]:
     """One name or several, as a list."""
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    names = bounded_list(what, given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
         raise ModelError(f'Name each {what} in a list, as in ["one", "another"]; got {given!r:.60}.')
     return names
@@ -67,8 +68,9 @@ def check_seed(seed: Any) -> None:
         raise ModelError(f"seed must be a whole number from 0 up, as in seed=1; got {seed!r:.40}.")
 
 
-def finite_values(given: Any) -> NDArray | None:
+def finite_values(name: str, given: Any) -> NDArray | None:
     """One or more finite numbers as a flat array, or None if `given` is anything else."""
+    require_memory_for_array(name, given)
     try:
         values = np.atleast_1d(np.array(np.nan if isinstance(given, str) else given, float))
     except (TypeError, ValueError):

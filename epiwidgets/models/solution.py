@@ -11,6 +11,7 @@ from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import SolveError
+from epiwidgets.models.memory import require_memory
 from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:
@@ -71,7 +72,11 @@ class Solution(Pictured):
         """One row a time: `t`, the columns and, on request, the derived series."""
         import pandas as pd
 
-        return pd.DataFrame({name: self[name] for name in ("t", *self.columns, *(self.derived if derived else ()))})
+        names = ("t", *self.columns, *(self.derived if derived else ()))
+        # The table is a copy of the columns, and of the derived series once they are computed.
+        numbers = len(self.t) * (2 * len(names) - len(self.columns))
+        require_memory(numbers, f"A table of {len(names):,} series at {len(self.t):,} times", "Solve at fewer times")
+        return pd.DataFrame({name: self[name] for name in names})
 
     def charts(self) -> tuple[Chart, ...]:
         """The states; then, where there are other columns, those on axes of their own."""

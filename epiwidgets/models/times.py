@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import ModelError
+from epiwidgets.models.memory import count_of
 
 DEFAULT_POINTS = 401
 MAX_POINTS = 10_000_000
@@ -26,7 +27,7 @@ def output_times(times: Any, span: tuple[float, float], spacing: float | None = 
     if isinstance(times, str) or not hasattr(times, "__len__") or getattr(times, "ndim", 1) == 0:
         return _even_times(*(span if times is None else checked_span(span[0], times)), spacing)
     try:
-        _check_count(len(times))
+        _check_count(times.size if type(times) is np.ndarray else count_of(times))
         t = np.array(times, dtype=float)
     except ModelError:
         raise

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.memory import in_parts
 from epiwidgets.renewal.pieces import Pieces
 
 # The relative change of the function between two points of a path, below which no turn can hide between them.
@@ -30,6 +31,9 @@ class Characteristic:
         return [Characteristic(np.array([[v]]), self.kernel) for v in values if abs(v) > 1e-14 * abs(self.R).max()]
 
     def __call__(self, s: NDArray) -> NDArray:
+        return np.concatenate([self._at(part) for part in in_parts(s, self.R.size)])
+
+    def _at(self, s: NDArray) -> NDArray:
         transform = self.kernel.laplace(s).reshape(len(s), *(self.kernel.shape or (1, 1)))
         with np.errstate(all="ignore"):
             matrices = np.eye(len(self.R)) - self.R * transform

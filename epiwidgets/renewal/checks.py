@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.arguments import finite_number
 from epiwidgets.models.errors import EpiError, ModelError, suggest
+from epiwidgets.models.memory import require_memory_for_array
 from epiwidgets.tables.matrices import without_labels
 
 
 def numbers(name: str, given: Any, example: str, error: type[EpiError] = ModelError) -> NDArray:
     """A read-only copy of `given` as finite floats."""
+    require_memory_for_array(name, given, error)
     try:
         raw = np.asarray(given)
         array = np.array(raw if raw.dtype.kind in "biufO" else np.nan, float) + 0.0  # -0.0 would hash apart from 0.0

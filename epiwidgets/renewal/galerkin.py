@@ -17,7 +17,8 @@ from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy import linalg
 
-from epiwidgets.renewal.pieces import Pieces, gauss, in_parts
+from epiwidgets.models.memory import in_parts
+from epiwidgets.renewal.pieces import Pieces, gauss
 
 
 def _basis(ages: NDArray, cutoff: float, size: int) -> NDArray:

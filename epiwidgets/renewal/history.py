@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.errors import ModelError
+from epiwidgets.models.memory import in_parts
 from epiwidgets.renewal.checks import entries, numbers
-from epiwidgets.renewal.pieces import MAX_PIECES, Pieces, gauss, in_parts, sampler
+from epiwidgets.renewal.pieces import MAX_PIECES, Pieces, gauss, sampler
 
 
 @dataclass(frozen=True)

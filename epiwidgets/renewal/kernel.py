@@ -14,6 +14,7 @@ from epiwidgets.models.arguments import require_known
 from epiwidgets.models.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, collect_warnings, warn
+from epiwidgets.models.memory import count_of, in_parts, require_memory
 from epiwidgets.renewal.checks import entries, increasing_ages, matrices, numbers, positive
 from epiwidgets.renewal.histograms import bin_intervals, gamma_fit, read_histogram
 from epiwidgets.renewal.pieces import Pieces, sampler
@@ -176,11 +177,21 @@ class Kernel(Pictured):
         return self.gamma(*gamma_fit(bins.frequencies, bins.edges), self.cutoff if cutoff is None else cutoff)
 
     def __call__(self, age: ArrayLike) -> Any:
-        return self.pieces(numbers("age", age, "2.5"))[()]
+        self._require_memory("ages", age, copies=2)
+        ages, entries = numbers("age", age, "2.5"), self.pieces.terms[0, 0].size
+        values = np.concatenate([self.pieces(part) for part in in_parts(ages.ravel(), entries)])
+        return values.reshape(ages.shape + self.pieces.shape)[()]
 
     def laplace(self, s: ArrayLike) -> Any:
         """G(s), the integral of g(a) exp(-s a), for real or complex s."""
+        self._require_memory("values of s", s, copies=4)
         return self.pieces.laplace(s)[()]
+
+    def _require_memory(self, name: str, points: ArrayLike, copies: int) -> None:
+        """The result is made in parts and then joined, and a complex one takes twice the room."""
+        count, entries = count_of(points), self.pieces.terms[0, 0].size
+        what = f"A kernel of {entries:,} entries at {count:,.0f} {name}"
+        require_memory(copies * count * (entries + 1), what, "Ask for fewer")
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(dict(self._saved))

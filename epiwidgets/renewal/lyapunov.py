@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.models.chart import PALETTE, Chart, Line
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import ModelError, SolveError, warn
+from epiwidgets.models.memory import in_parts, require_memory
 from epiwidgets.renewal import galerkin
 from epiwidgets.renewal.checks import matrices, numbers, whole_number
 from epiwidgets.renewal.growth import growth_rate, resting_matrix
@@ -27,6 +28,8 @@ _MAX_CUTOFFS = 1000
 _SIZES = (8, 16, 32, 64, 128, 192)
 _WANTED, _ACCEPTED = 1e-6, 1e-4
 _MAX_CURVES = 9
+# Held at once while U is put together from V, its transpose and a line; and while the taus are sorted.
+_COPIES_OF_U, _COPIES_OF_TAU = 5, 8
 
 
 class Undetermined(SolveError):
@@ -71,10 +74,13 @@ class LyapunovMatrix(Pictured):
         shares, n = tau.ravel() / self.model.kernel.cutoff, self.model.groups
         if abs(shares).max(initial=0) > _MAX_CUTOFFS:
             raise ModelError(f"tau is past the limit of {_MAX_CUTOFFS:,} times the cutoff. Use a smaller one.")
+        what = f"U of {n} groups at {tau.size:,} values of tau"
+        require_memory(tau.size * (_COPIES_OF_U * n * n + _COPIES_OF_TAU), what, "Ask for fewer values of tau")
         lags, places = np.unique(abs(shares), return_inverse=True)
         near, V = lags <= 1 + 1e-9, np.empty((len(lags), n, n))
+        cost = len(self._fine.V) * self.model.kernel.pieces.terms[0, 0].size + n * n
         if near.any():
-            V[near] = self._fine.at(np.minimum(lags[near], 1))
+            V[near] = np.concatenate([self._fine.at(part) for part in in_parts(np.minimum(lags[near], 1), cost)])
         if not near.all():
             V[~near] = self._continued(lags[~near]) - galerkin.line(self._offset, lags[~near])
         U = np.where(shares[:, None, None] < 0, V[places].mT, V[places]) + galerkin.line(self._offset, shares)
@@ -93,8 +99,9 @@ class LyapunovMatrix(Pictured):
         with np.errstate(all="ignore"):
             for k in range(1, stretch.max() + 1):
                 rows = onward @ rows
-                basis = legvander(2 * (shares[stretch == k] - k) - 1, size - 1)
-                U[stretch == k] = np.tensordot(basis, rows.reshape(size, n, n).mT, 1)
+                for part in in_parts(np.flatnonzero(stretch == k), size):
+                    basis = legvander(2 * (shares[part] - k) - 1, size - 1)
+                    U[part] = np.tensordot(basis, rows.reshape(size, n, n).mT, 1)
         if not np.isfinite(U).all():
             raise SolveError("U grows past the largest number at this tau. Use a smaller one.")
         return U

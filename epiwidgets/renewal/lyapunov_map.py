@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.models.memory import fits, part_slices
 from epiwidgets.renewal import galerkin
 from epiwidgets.renewal.batches import in_batches, solved
 from epiwidgets.renewal.galerkin import times
 from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_sizes
 from epiwidgets.renewal.model import Renewal
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import CORES, jax, jnp
 
 _SIZES = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 # The relative error of K_r that the basis is chosen for.
@@ -21,6 +22,8 @@ _PROBES = 8
 _COMPILED_UP_TO = 16
 # Fewer cells are done before the compiler would be.
 _WORTH_COMPILING = 500
+# Numbers for each entry of a cell's systems, which are complex and are built from several terms.
+_COPIES = 8
 
 
 class _Problem(NamedTuple):
@@ -63,7 +66,8 @@ def lyapunov_verdicts(model: Renewal, R: NDArray, W: NDArray, order: int) -> tup
         K0 = _inverses(R[fit] * kernel.mass - np.eye(n))
         vectors, inverse = vectors[fit], K0 if kernel.shape else _inverses(vectors[fit])
         cells = _Cells(R[fit], K0, values[fit], vectors, inverse)
-        smallest[fit] = _batched(_sized_problem(model, W, order, cells), cells, order)
+        if (problem := _sized_problem(model, W, order, cells)) is not None:
+            smallest[fit] = _batched(problem, cells, order)
     for cell in np.flatnonzero(np.isnan(smallest)):
         smallest[cell] = _one_cell(Renewal(R[cell], model.kernel), W, order)
     return smallest, of_mass
@@ -97,21 +101,36 @@ def _one_cell(model: Renewal, W: NDArray, order: int) -> float:
     return np.nan if U.passes(order) is None else U.smallest_eigenvalue(order)
 
 
-def _sized_problem(model: Renewal, W: NDArray, order: int, cells: _Cells) -> _Problem:
-    """The smallest basis that agrees with the next, on cells from the mildest to the most extreme."""
+def _sized_problem(model: Renewal, W: NDArray, order: int, cells: _Cells) -> _Problem | None:
+    """The smallest basis that agrees with the next, on cells from the mildest to the most extreme.
+
+    None if a batch of that size has no room, as with many groups. One cell by itself takes far less.
+    """
     ranks = np.argsort(abs(cells.values).max(axis=1))
     probes = [array[ranks[np.linspace(0, len(ranks) - 1, _PROBES).astype(int)]] for array in cells]
     sizes = usable_sizes(model, _SIZES)
+
+    def probed(problem: _Problem) -> NDArray:
+        parts = part_slices(_PROBES, _cost(model.groups, len(problem.A), problem.A.ndim > 2, order))
+        return np.concatenate([_block_matrices(np, problem, *(array[part] for array in probes))[0] for part in parts])
+
     problem = _problem(model, W, order, sizes[0])
-    rough = _block_matrices(np, problem, *probes)[0]
+    rough = probed(problem)
     for size in sizes[1:]:
+        if not fits(_COPIES * CORES * _cost(model.groups, size, bool(model.kernel.pieces.shape), order)):
+            return None
         finer = _problem(model, W, order, size)
-        fine = _block_matrices(np, finer, *probes)[0]
+        fine = probed(finer)
         errors = abs(fine - rough).max(axis=(1, 2)) / abs(fine).max(axis=(1, 2))
         if np.sort(errors)[-2] < _TOLERANCE:  # the worst may lie where two roots sum to zero
             break
         problem, rough = finer, fine
     return problem
+
+
+def _cost(groups: int, size: int, in_full: bool, order: int) -> int:
+    """The entries of one cell's linear systems and of its K_r."""
+    return (size * groups * (groups if in_full else 1)) ** 2 + (order * groups) ** 2
 
 
 def _batched(problem: _Problem, cells: _Cells, order: int) -> NDArray:
@@ -130,7 +149,7 @@ def _batched(problem: _Problem, cells: _Cells, order: int) -> NDArray:
         sure = (abs(smallest) > _TOLERANCE * largest + noise) & (largest < usual / _TOLERANCE)
         return np.where(sure, smallest, np.nan)
 
-    return in_batches(smallest_of, cells, (size * n * (n if in_full else 1)) ** 2 + (order * n) ** 2)
+    return in_batches(smallest_of, cells, _cost(n, size, in_full, order))
 
 
 def _block_matrices(xp: Any, problem: _Problem, *cells: Any) -> tuple[Any, Any]:

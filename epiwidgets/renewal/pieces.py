@@ -1,6 +1,6 @@
 """Piecewise polynomials: the one numerical form of every kernel and history."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -10,10 +10,13 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.models.errors import ModelError
+from epiwidgets.models.memory import in_parts, require_memory
 from epiwidgets.renewal.checks import increasing_ages, matrices, numbers
 
 TERMS = 16
 MAX_PIECES = 2000
+# A kernel also keeps its terms as Python's numbers, to be saved, and they take four times the room.
+_COPIES_OF_TERMS = 6
 # Past this |s| times a piece's half-width, the Laplace transform is summed by parts; below it, by Gauss's rule.
 _BY_PARTS_FROM = 16.0
 
@@ -28,12 +31,6 @@ def gauss(edges: NDArray, points: int) -> tuple[NDArray, NDArray]:
     nodes, weights = _unit_rule(points)
     half = np.diff(edges)[..., None] / 2
     return edges[..., :-1, None] + half * (nodes + 1), half * weights
-
-
-def in_parts(values: NDArray, cost: int) -> Iterator[NDArray]:
-    """`values` in parts that keep the memory small, when each value needs `cost` numbers."""
-    size = max(1, 2_000_000 // cost)
-    return (values[start : start + size] for start in range(0, max(len(values), 1), size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +66,8 @@ class Pieces:
                 done[low] = terms if error <= 1e-3 * size else np.concatenate([terms[:1], 0 * terms[1:]])
             else:
                 pending += [(low, (low + high) / 2), ((low + high) / 2, high)]
+            what = f"{name}, with {terms[0].size:,} entries in {len(done):,} pieces or more,"
+            require_memory(_COPIES_OF_TERMS * len(done) * terms.size, what, "Smooth it, or use fewer groups")
             if len(done) + len(pending) > MAX_PIECES:
                 raise ModelError(f"{name} is too rough to follow. Smooth it, or give it as a list of values.")
         return cls(np.append(sorted(done), end), np.array([done[low] for low in sorted(done)]) + 0.0)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.contours import level_curve
 from epiwidgets.analysis.stability.regions import MapAxis, region_of_kind
 from epiwidgets.analysis.stability.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
+from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.models.arguments import known_names, require_known
 from epiwidgets.models.chart import INK, Cells, Chart, Line
 from epiwidgets.models.errors import ModelError
@@ -28,7 +29,8 @@ _TEST_COLORS = {
     MISLEADS: "#aa4499",
     UNDETERMINED: REGIME_COLORS[UNDETERMINED],
 }
-_MAX_NUMBERS = 20_000_000
+# For each cell: R, K0, and the eigenvectors and their inverse, which are complex; each with a working copy.
+_COPIES_OF_R = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,15 +67,23 @@ def _region_of_renewal(
     require_known(method, ("spectrum", "lyapunov"), "method")
     if method == "spectrum" and asks_for_test:
         raise ModelError('order and W belong to the Lyapunov test. Leave them out, or use method="lyapunov".')
-    R, shape, kernel = _cells(model, x, y), (len(y.values), len(x.values)), model.kernel.pieces
-    smallest = None
+    for axis in (x, y):
+        require_known(axis.name, model.value_names, "parameter")
+    kernel, weight = model.kernel.pieces, None
     if method == "lyapunov":
-        order = checked_order(1 if order is None else order, model.groups)
-        smallest, values = lyapunov_verdicts(model, R, checked_weight(W, model.groups), order)
-        smallest, r0 = smallest.reshape(shape), abs(values).max(axis=1)
-    else:
-        r0 = spectral_radius(R * kernel.mass)
-    margin = stability_margins(kernel, R, r0).reshape(shape)
+        order, weight = checked_order(1 if order is None else order, model.groups), checked_weight(W, model.groups)
+
+    def tile(across: NDArray, up: NDArray) -> list[NDArray]:
+        R = _cells(model, {x.name: across, y.name: up})
+        if weight is None:
+            smallest, r0 = np.zeros(len(R)), spectral_radius(R * kernel.mass)
+        else:
+            smallest, values = lyapunov_verdicts(model, R, weight, order)
+            r0 = abs(values).max(axis=1)
+        return [r0, stability_margins(kernel, R, r0), smallest, R.min(axis=(1, 2))]
+
+    r0, margin, tested, least_entry = by_tiles(tile, x.values, y.values, _COPIES_OF_R * model.R.size)
+    smallest = None if weight is None else tested
     notes: tuple[str, ...] = ()
     if smallest is None:
         stable, colors = margin > 0, REGIME_COLORS
@@ -83,24 +93,21 @@ def _region_of_renewal(
         cases = [stable & (margin < 0), stable, (smallest < 0) & (margin != 0)]
         regime = np.select(cases, [MISLEADS, PASSES, FAILS], UNDETERMINED)
         notes = (f"A failure proves instability. A pass at order {order} is no proof of stability.",)
-    label = "R₀ = 1" if smallest is None and R.min() >= 0 and kernel.nonnegative else "edge of stability, by the roots"
-    parts = stable, regime, r0.reshape(shape), label, colors, notes, order, smallest
+    label = (
+        "R₀ = 1"
+        if smallest is None and least_entry.min() >= 0 and kernel.nonnegative
+        else "edge of stability, by the roots"
+    )
+    parts = stable, regime, r0, label, colors, notes, order, smallest
     return RenewalRegion(x.name, x.values, y.name, y.values, *parts, margin=margin)
 
 
-def _cells(model: Renewal, x: MapAxis, y: MapAxis) -> NDArray:
+def _cells(model: Renewal, grids: dict[str, NDArray]) -> NDArray:
     """R for each cell. An axis of the history or the population changes nothing, as it does not bear on stability."""
-    cells, names = len(x.values) * len(y.values), list(model.parameters)
-    if cells * len(names) > _MAX_NUMBERS:
-        most = _MAX_NUMBERS // len(names)
-        raise ModelError(
-            f"With {model.groups} groups a map is limited to {most:,} cells. Use fewer values on its axes."
-        )
+    cells, names = next(iter(grids.values())).size, list(model.parameters)
     R = np.tile(model.R.ravel(), (cells, 1))
-    for axis, values in zip((x, y), np.meshgrid(x.values, y.values), strict=True):
-        require_known(axis.name, model.value_names, "parameter")
-        if axis.name in names:
-            R[:, names.index(axis.name)] = values.ravel()
+    for name in grids.keys() & names:
+        R[:, names.index(name)] = grids[name].ravel()
     return R.reshape(cells, *model.R.shape)
 
 

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.analysis.observables import NEW_CASES, case_counters
 from epiwidgets.analysis.stability.reproduction import effective_along
 from epiwidgets.models.errors import ModelError, SolveError, warn
+from epiwidgets.models.memory import fits, in_parts, require_memory
 from epiwidgets.models.solution import Solution, failed_run, stored_series
 from epiwidgets.models.times import output_times
 from epiwidgets.renewal.checks import numbers
+from epiwidgets.renewal.footprint import require_memory_for_steps, run_numbers
 from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_radius
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.quadrature import kink_spacing
@@ -25,6 +27,8 @@ from epiwidgets.solvers.traced import Traced, trace_kind
 MAX_STEPS = 1_000_000
 # Products in the sums over earlier steps: past the first, the step is no longer halved; past the second, refused.
 _USUAL_WORK, _MAX_WORK = 3e8, 2e10
+# A run with a larger relative error is no answer at all.
+_HOPELESS = 0.05
 
 
 class _Run(NamedTuple):
@@ -52,7 +56,7 @@ def _solve_renewal(model: Renewal, times: Any, settings: Settings) -> Solution:
             else f"The run failed before t = {t[good]:g}. Use a shorter step or span, or smaller entries of R."
         )
         raise failed_run(message, float(t[good]), solution)
-    if error > 0.05:
+    if error > _HOPELESS:
         raise SolveError("This run changes too fast to follow over its span. Shorten the span or the kernel's cutoff.")
     if error > 100 * settings.rtol:
         warn(f"This run is good only to about {error:.0e} of its size. A shorter span or cutoff would improve it.")
@@ -85,6 +89,7 @@ def _run(model: Renewal, elapsed: NDArray, settings: Settings) -> _Run:
             f"This run needs over {2 * elapsed[-1] / step:,.0f} steps, which is past the limit. Shorten the span or "
             "the kernel's cutoff, or give a longer step."
         )
+    require_memory_for_steps(model, elapsed, step / (2 if settings.step else 4))
     with np.errstate(all="ignore"):
         fine = at(step / 2)
         run = _Run(extrapolated(at(step), fine), step, math.nan)
@@ -94,6 +99,10 @@ def _run(model: Renewal, elapsed: NDArray, settings: Settings) -> _Run:
             run = _Run(y, run.step / 2, _error(run.y[:, : model.groups], y[:, : model.groups], settings))
             work = _USUAL_WORK if run.error <= 100 * settings.rtol else _MAX_WORK / 10
             if not run.error > settings.rtol or not affordable(run.step / 4, work):
+                break
+            if not fits(run_numbers(model, elapsed, run.step / 4)):
+                if run.error > _HOPELESS:  # it is for want of memory that there is no answer
+                    require_memory_for_steps(model, elapsed, run.step / 4)
                 break
     return run
 
@@ -151,7 +160,8 @@ def _effective_of_renewal(model: Renewal, run: Solution) -> NDArray:
     shares = np.ones((len(run.t), model.groups))
     if model.population:
         shares = np.column_stack([run[name] for name in model.by_group("S")]) / model.population
-    return spectral_radius(shares[:, :, None] * model.R * model.kernel.mass)
+    masses = model.R * model.kernel.mass
+    return np.concatenate([spectral_radius(part[:, :, None] * masses) for part in in_parts(shares, masses.size)])
 
 
 def fundamental_matrix(model: Renewal, t: ArrayLike) -> NDArray:
@@ -160,6 +170,8 @@ def fundamental_matrix(model: Renewal, t: ArrayLike) -> NDArray:
     t, resting = numbers("t", t, "[0, 1, 2]"), resting_matrix(model)
     if resting is None:
         raise ModelError("This system has a root at zero, as when R₀ = 1, so it has no fundamental matrix. Change R.")
+    what = f"The fundamental matrix of {model.groups} groups at {t.size:,} times"
+    require_memory(4 * t.size * model.R.size, what, "Ask for fewer times")  # solved, stacked, ordered and chosen
     times = np.union1d([0, model.kernel.mean], t[t > 0])
     runs = [solve(Renewal(model.R, model.kernel, column), times).y for column in resting.T]
     return np.where(t[..., None, None] < 0, resting, np.stack(runs, axis=-1)[times.searchsorted(t)])

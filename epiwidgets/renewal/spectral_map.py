@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.errors import ModelError
+from epiwidgets.models.memory import require_memory
 from epiwidgets.renewal.batches import determinants, in_batches
 from epiwidgets.renewal.characteristic import Characteristic, quiet_level
 from epiwidgets.renewal.growth import AT_THRESHOLD
 from epiwidgets.renewal.pieces import Pieces
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.runtime import CORES, jax, jnp
 
 MAX_FREQUENCIES = 2**18
+# On each core: the transform, which is complex, and the matrices before and after a step of elimination.
+_COPIES_OF_TRANSFORM = 6
 
 
 def stability_margins(kernel: Pieces, R: NDArray, radius: NDArray) -> NDArray:
@@ -43,6 +46,11 @@ def _nyquist_margins(kernel: Pieces, R: NDArray) -> NDArray:
     count = 2 ** math.ceil(math.log2(max(256, 2 * top * kernel.end * n / 0.12)))
     if count > MAX_FREQUENCIES:
         raise ModelError("The entries of R on this map are too large to follow its roots. Use narrower axes.")
+    require_memory(
+        (count + 1) * R[0].size * (_COPIES_OF_TRANSFORM * min(CORES, len(R))),
+        f"Following the roots of {n} groups at {count:,} frequencies",
+        "Use narrower axes, or fewer groups",
+    )
     transform = kernel.laplace(1j * np.linspace(-top, top, count + 1)).reshape(-1, n, n)
     turns, distance, sure = in_batches(partial(_nyquist, transform), (R,), count * n * n).T
     for cell in np.flatnonzero(sure == 0):

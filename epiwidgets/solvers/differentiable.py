@@ -18,7 +18,7 @@ from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.runtime import jax, jnp
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.traced import Traced, trace, trace_kind, with_typed_rtol
+from epiwidgets.solvers.traced import Traced, require_memory_for_gradient, trace, trace_kind, with_typed_rtol
 
 
 def as_jax(
@@ -52,6 +52,7 @@ def _in_both_modes(run: Callable[[Any, Any], Any], positions: tuple[int, ...]) -
 
     def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
         jacobian, result = jax.jacfwd(lambda *given: (plain(*given),) * 2, has_aux=True)(*primals)
+        require_memory_for_gradient(*jacobian.shape)
         return result, (jacobian + 0 * result[..., None]) @ tangents[0]  # the zero carries a failed run's NaN
 
     function = jax.custom_jvp(plain)

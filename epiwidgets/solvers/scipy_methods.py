@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.memory import part_slices
 from epiwidgets.models.model import Model
 from epiwidgets.models.quiet import silenced
 from epiwidgets.solvers.breaks import numpy_breaks
@@ -17,6 +18,8 @@ from epiwidgets.solvers.preview import Preview
 from epiwidgets.solvers.system import FORCED_STEPS, default_atol, system_of
 
 _MAX_STEPS = 50_000
+# LSODA's, the highest. Its interpolation holds that many powers of each time.
+_MAX_ORDER = 12
 
 
 def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
@@ -92,7 +95,9 @@ class _Run:
     def _record(self, time: float, state: NDArray, interpolate: Any) -> Status:
         reached = int(self.times.searchsorted(time))
         if reached > self.filled:
-            self.saved[self.filled : reached] = interpolate(self.times[self.filled : reached]).T
+            times, saved = self.times[self.filled : reached], self.saved[self.filled : reached]
+            for part in part_slices(len(times), len(state) + _MAX_ORDER):  # one long step can pass all the times
+                saved[part] = interpolate(times[part]).T
             if self.times[self.filled] == self.time:
                 self.saved[self.filled] = self.state
         self.time, self.state, self.filled = time, state, reached

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.errors import warn
 from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.kind import AnyModel, not_a_model
+from epiwidgets.models.memory import ALWAYS_FITS, part_slices, require_memory
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import names_program
 from epiwidgets.models.solution import Solution, failed_run
@@ -18,6 +19,7 @@ from epiwidgets.solvers.failures import explain_failure, explain_negative
 from epiwidgets.solvers.methods import (
     COMPILED,
     PREVIEW,
+    SCIPY,
     Settings,
     check_option_names,
     checked_settings,
@@ -56,6 +58,9 @@ def solve_kind(model: Any, times: Any, settings: Settings) -> Solution:
 def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
+    if len(t) * len(model.structure.states) > ALWAYS_FITS:
+        # The compiled loop's pieces are held while they are joined; SciPy's methods fill one array.
+        require_memory_for_run(model, len(t), copies=1 if settings.method in SCIPY else 2)
     outcome = _run(model, t, settings)
     stats = outcome.stats | {"status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
     structure = model.structure
@@ -68,6 +73,16 @@ def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solutio
         close_up = np.append(np.linspace(t[0], outcome.negative_at, 2000), t[-1:][t[-1:] > outcome.negative_at])
         warn(explain_negative(model, settings, close_up, _run(model, close_up, settings).y[:2000]))
     return solution
+
+
+def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str = "A run") -> None:
+    """For work that holds each state at each time `copies` times over."""
+    states = len(model.states)
+    require_memory(
+        times * (copies * states + 2),
+        f"{what} of {states:,} states at {times:,} times",
+        "Ask for fewer times, as in times=np.linspace(0, 100, 1001)",
+    )
 
 
 def preview(model: Model) -> Solution:
@@ -105,4 +120,6 @@ def _runner(scipy: bool) -> Any:
 
 def derive_definition(solution: Solution, name: str) -> NDArray:
     model = solution.model
-    return evaluate(names_program(model.structure, (name,)), Point(solution.t, solution.y.T, model.values))[0]
+    program = names_program(model.structure, (name,))
+    parts = part_slices(len(solution.t), len(program.operations))
+    return np.concatenate([evaluate(program, Point(solution.t[k], solution.y[k].T, model.values))[0] for k in parts])

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from epiwidgets.models.arguments import known_names, listed_names, require_known
 from epiwidgets.models.kind import not_a_model, require_model
+from epiwidgets.models.memory import require_memory
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.methods import DEFAULTS, Settings, check_option_names, checked_settings
+from epiwidgets.solvers.solve import require_memory_for_run
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,24 @@ def trace(model: Any, times: Any = None, outputs: Sequence[str] | None = None, *
     check_option_names(options)
     names = model.states if outputs is None else tuple(listed_names(outputs, "series"))
     known_names(names, model.series, "series")
-    return trace_kind(model, times, names, checked_settings(**DEFAULTS | options))
+    traced = trace_kind(model, times, names, checked_settings(**DEFAULTS | options))
+    require_memory_for_run(model, len(traced.t), copies=1 + len(names) / len(model.states))
+    return traced
 
 
 @singledispatch
 def trace_kind(model: Any, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
     """Each kind of model registers its run here."""
     raise not_a_model("as_jax", model)
+
+
+def require_memory_for_gradient(times: int, series: int, values: int) -> None:
+    """For derivatives in several values that are carried through one run together, and then copied out of it."""
+    require_memory(
+        2 * times * series * (1 + values),
+        f"The derivatives of {series:,} series at {times:,} times in {values:,} values",
+        "Use fewer values or fewer times",
+    )
 
 
 def with_typed_rtol(model: Any, rtol: float, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from epiwidgets.models.errors import SolveError
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution, failed_run
 from epiwidgets.models.times import output_times
-from epiwidgets.solvers.solve import derive_definition
+from epiwidgets.solvers.solve import derive_definition, require_memory_for_run
 from epiwidgets.symmetry.closed_forms import siri_branch, siri_pole
 from epiwidgets.symmetry.families import SIRI
 from epiwidgets.symmetry.limits import SECONDS, step
@@ -22,6 +22,7 @@ def exact_solution(model: Model, times: Any = None) -> Solution:
     """
     require_typed("exact_solution", model)
     t = output_times(times, model.span)
+    require_memory_for_run(model, len(t), copies=3)
     match, form, _ = step("Recognising the model", SECONDS, lambda: applicable(model))
     start, stats, pole = match.start, {"method": "closed form", "form": form.name, "status": "ok"}, np.inf
     if match.family is SIRI:

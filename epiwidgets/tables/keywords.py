@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from epiwidgets.models.errors import DataError
+from epiwidgets.models.memory import bounded_list
 
 
 def check_rules(rules: Mapping[str, bool]) -> None:
@@ -13,4 +14,6 @@ def check_rules(rules: Mapping[str, bool]) -> None:
 
 
 def one_or_several(given: object) -> list:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return bounded_list("a keyword", given, DataError)
+    return [given]

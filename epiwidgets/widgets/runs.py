@@ -46,7 +46,8 @@ def _without_jax(model: Model, options: dict[str, Any]) -> Run | None:
         return None
     run = Run(None) if options else _attempt(lambda: preview(model))
     if run.solution is None:
-        run = _attempt(lambda: solve(model, **options | {"method": "LSODA"}))
+        by_scipy: dict[str, Any] = options | {"method": "LSODA"}
+        run = _attempt(lambda: solve(model, **by_scipy))
     return run._replace(
         remark="JAX could not be loaded here, so a simpler solver draws the curves. The sliders work as usual."
     )

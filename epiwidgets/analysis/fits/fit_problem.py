@@ -12,6 +12,10 @@ from epiwidgets.analysis.fits.losses import Loss
 from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.analysis.fits.reporting import Reporting
 from epiwidgets.analysis.runner import Runner
+from epiwidgets.models.memory import in_parts, require_memory
+
+# Two trials with their slopes and Jacobians, and the optimiser's factors of one.
+_COPIES_OF_JACOBIAN = 8
 
 
 class Trial(NamedTuple):
@@ -37,6 +41,12 @@ class Problem:
         self._own = len(box.names) - len(reporting.free)
         names = box.names[: self._own]
         self._compare = Comparison(data)
+        times, states, points = len(self._compare.times), len(data.model.states), len(data.y)
+        require_memory(
+            (1 + len(box.names)) * (times * states + _COPIES_OF_JACOBIAN * points),
+            f"A fit of {len(box.names):,} values in {states:,} states to {points:,} points",
+            "Free fewer values, or gather the data into longer intervals",
+        )
         self.runner = Runner(data.model, self._compare.times, self._compare.outputs, names, solver)
         # The cost at which the misfit is no larger than a thousandth of the data.
         self.floor = 1e-6 * float(((data.y * loss.precision(data.y)) ** 2).sum()) + 1e-300
@@ -66,8 +76,11 @@ class Problem:
         return self._last
 
     def costs(self, points: NDArray) -> NDArray:
-        """Of points[point, name], in one compiled batch."""
+        """Of points[point, name], in compiled batches."""
         self.runs += len(points)
+        return np.concatenate([self._costs(part) for part in in_parts(points, len(self.data.y))])
+
+    def _costs(self, points: NDArray) -> NDArray:
         means = self._compare(self.runner.curves(points[:, : self._own])) * self._shares(points)
         costs = (self.loss.residuals(means)[0] ** 2).sum(axis=1)
         return np.where(np.isfinite(costs), costs, np.inf)

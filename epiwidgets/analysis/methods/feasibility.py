@@ -10,6 +10,7 @@ from epiwidgets.analysis.methods.method_comparison import never_negative
 from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.stability.regions import MAX_CELLS, checked_axis
 from epiwidgets.analysis.stability.results import REGIME_COLORS
+from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.models.arguments import finite_values, require_known
 from epiwidgets.models.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.models.display import Pictured
@@ -67,15 +68,18 @@ def feasible_steps(model: Model, x: tuple[str, Any], steps: Any, method: str = "
     """Runs `method` over the model's span for each value in `x=("beta", values)` and each of `steps`."""
     require_known(method, COMPILED, "fixed-step method")
     amounts = never_negative(accurate_run("feasible_steps", model, None))
-    (name, values), steps = checked_axis(model, "x", x), finite_values(steps)
+    (name, values), steps = checked_axis(model, "x", x), finite_values("steps", steps)
     if steps is None or not (steps > 0).all():
         raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")
     if len(values) * len(steps) > MAX_CELLS or len(values) * (np.ptp(model.span) / steps).sum() > MAX_TOTAL_STEPS:
         raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells or {MAX_TOTAL_STEPS:g} steps. Use fewer.")
-    across, up = np.meshgrid(values, steps)
-    table = np.column_stack([value_rows(model, [name], [across]), up.ravel()])
-    codes = _outcomes(model.structure, method)(table, np.array(model.span), amounts).astype(int)
-    return FeasibleSteps(name, values, steps, np.array(list(_COLORS))[codes].reshape(len(steps), -1), method)
+
+    def outcomes(across: NDArray, up: NDArray) -> list[NDArray]:
+        table = np.column_stack([value_rows(model, [name], [across]), up.ravel()])
+        return [_outcomes(model.structure, method)(table, np.array(model.span), amounts).astype(int)]
+
+    (codes,) = by_tiles(outcomes, values, steps, 2 * len(model.values))
+    return FeasibleSteps(name, values, steps, np.array(list(_COLORS))[codes], method)
 
 
 @per_structure

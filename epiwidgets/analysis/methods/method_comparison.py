@@ -16,6 +16,7 @@ from epiwidgets.models.arguments import finite_number, listed_names, require_kno
 from epiwidgets.models.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, SolveError, collect_warnings
+from epiwidgets.models.memory import require_memory
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.times import output_times
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 FIXED_STEP = ("euler", "heun", "midpoint", "rk4", "ros4")
 USUAL = (*FIXED_STEP, "rosenbrock")
+# The accurate run, the method's own, that one padded, and its sizes.
+_COPIES_IN_A_TRIAL = 4
 COLORS = dict(zip(USUAL, (PALETTE[k] for k in (1, 3, 4, 2, 5, 0)), strict=True))
 
 
@@ -187,6 +190,12 @@ def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods:
     grid = output_times(None, (t[0], t[-1]), step)
     nearest = t[np.minimum(t.searchsorted(grid - 1e-9 * step), len(t) - 1)]
     fine = np.union1d(t, grid[abs(nearest - grid) > 1e-9 * step])
+    # Each method's run is kept at the output times; the one under way is held with its checks at every step.
+    require_memory(
+        (len(model.states) + 1) * (len(names) * len(t) + _COPIES_IN_A_TRIAL * len(fine)),
+        f"Comparing {len(names)} methods on {len(model.states):,} states at {len(fine):,} times and steps",
+        "Use a larger step, fewer times or fewer methods",
+    )
     accurate, wanted = accurate_run("compare_methods", model, fine), fine.searchsorted(t)
     trials = {name: _trial(accurate, name, step if name in FIXED_STEP else None, wanted) for name in names}
     reference = Solution(

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.methods.stiffness import stiffness_along
+from epiwidgets.analysis.methods.stiffness import require_memory_for_stiffness, stiffness_along
 from epiwidgets.models.chart import BLUE, GREY, Chart, Line
 from epiwidgets.models.display import Pictured
+from epiwidgets.models.memory import in_parts
 from epiwidgets.models.model import Model, require_typed
+from epiwidgets.models.times import output_times
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.solve import solve, step_times
 from epiwidgets.solvers.system import system_of
@@ -56,10 +58,15 @@ class StepSizes(Pictured):
 def step_sizes(model: Model, times: Any = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
     """The accepted steps of an adaptive run, by default of the four-stage Rosenbrock method, and a step to fix."""
     require_typed("step_sizes", model)
-    run = solve(model, times, method, rtol)
+    t = output_times(times, model.span)
+    require_memory_for_stiffness(model, len(t))
+    run = solve(model, t, method, rtol)
     edges = step_times(run)
     h, breaks = np.diff(edges), numpy_breaks(system_of(model.structure).switches, model.values, edges[0], edges[-1])[0]
-    cut_short = np.isclose(edges[1:, None], np.append(breaks, edges[-1]), rtol=1e-12, atol=0).any(axis=1)
+    stops = np.append(breaks, edges[-1])
+    cut_short = np.concatenate(
+        [np.isclose(ends, stops, rtol=1e-12, atol=0).any(axis=1) for ends in in_parts(edges[1:, None], len(stops))]
+    )
     growing = np.append(h[1:] > 1.02 * h[:-1], False)
     feeling_its_way = np.logical_and.accumulate(growing | (np.arange(len(h)) < 4))
     own = h[~cut_short & ~feeling_its_way]

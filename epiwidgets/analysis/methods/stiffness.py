@@ -19,9 +19,10 @@ from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.program import rates_program
 from epiwidgets.models.solution import Solution
 from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.runtime import jax, jnp
-from epiwidgets.solvers.solve import solve
+from epiwidgets.solvers.solve import require_memory_for_run, solve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +66,15 @@ class Stiffness(Pictured):
 
 def stiffness(model: Model, times: Any = None) -> Stiffness:
     """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest."""
-    return stiffness_along(accurate_run("stiffness", model, times))
+    require_typed("stiffness", model)
+    t = output_times(times, model.span)
+    require_memory_for_stiffness(model, len(t))
+    return stiffness_along(accurate_run("stiffness", model, t))
+
+
+def require_memory_for_stiffness(model: Model, times: int) -> None:
+    """The run and a copy of it; and the eigenvalues, which are complex, in pieces and joined."""
+    require_memory_for_run(model, times, copies=6, what="The stiffness")
 
 
 def accurate_run(purpose: str, model: Model, times: Any) -> Solution:

@@ -13,7 +13,7 @@ from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, solve_each
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import initial_program
+from epiwidgets.models.program import initial_program, rates_program
 
 _MAX_ITERATIONS = 400
 # What changes by this factor between the usual trace of infection and a larger one has the limit 0 or infinity.
@@ -43,6 +43,12 @@ class Threshold(NamedTuple):
     growth: NDArray
     start: NDArray
     settled: NDArray
+
+
+def numbers_for_a_set(model: Model) -> int:
+    """The memory that finding steady states takes for each set of values: Jacobians, which are complex and are
+    copied; and each operation of the rates, and each value, at the several starts that a set has."""
+    return 6 * len(model.states) ** 2 + 4 * (len(rates_program(model.structure).operations) + len(model.values))
 
 
 def threshold(model: Model, values: NDArray) -> Threshold:

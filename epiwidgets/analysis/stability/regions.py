@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.stability import results
-from epiwidgets.analysis.stability.disease_free import Fate
+from epiwidgets.analysis.stability.disease_free import Fate, numbers_for_a_set
 from epiwidgets.analysis.stability.results import Region
 from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.models.arguments import finite_values
 from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import not_a_model, require_model
+from epiwidgets.models.memory import count_of
 from epiwidgets.models.model import Model, value_rows
 
 MAX_CELLS = 1_000_000
@@ -37,14 +39,19 @@ def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **optio
     across, up = checked_axis(model, "x", x), checked_axis(model, "y", y)
     if across.name == up.name:
         raise ModelError(f"Both axes are {up.name}. Choose two different parameters.")
-    if len(across.values) * len(up.values) > MAX_CELLS:
-        raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells. Use fewer values on its axes.")
+    _check_cells(len(across.values) * len(up.values))
     return region_of_kind(model, across, up, **options)
+
+
+def _check_cells(cells: float) -> None:
+    if cells > MAX_CELLS:
+        raise ModelError(f"{cells:,.0f} cells are past the limit of {MAX_CELLS:,}. Use fewer values on the axes.")
 
 
 def checked_axis(model: Any, side: str, axis: Any) -> MapAxis:
     name, given = axis if isinstance(axis, tuple | list) and len(axis) == 2 else ("", None)
-    if not isinstance(name, str) or (values := finite_values(given)) is None:
+    _check_cells(count_of(given))
+    if not isinstance(name, str) or (values := finite_values(side, given)) is None:
         raise ModelError(f'{side} takes a name and its values, as in {side}=("beta", np.linspace(0, 1, 50)).')
     for end in (values.min(), values.max()):  # refuses an unknown name, or a value that the model cannot have
         model.set({name: end})
@@ -81,26 +88,36 @@ def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, b
 def _region_of_compartments(model: Model, x: MapAxis, y: MapAxis, **options: Any) -> Region:
     refuse_options(options)
     infection_of(model)
-    shape = len(y.values), len(x.values)
-    values = value_rows(model, (x.name, y.name), np.meshgrid(x.values, y.values))
-    problem = SteadyProblem(model, values[np.random.default_rng(6).integers(len(values), size=6)])
+    names, cells = (x.name, y.name), len(x.values) * len(y.values)
+    rows, columns = np.divmod(np.random.default_rng(6).integers(cells, size=6), len(x.values))
+    problem = SteadyProblem(model, value_rows(model, names, (x.values[columns], y.values[rows])))
+
+    def tile(across: NDArray, up: NDArray) -> list[NDArray]:
+        return _r0_and_regimes(problem, value_rows(model, names, (across, up)), across.shape[1], cells)
+
+    r0, regime = by_tiles(tile, x.values, y.values, numbers_for_a_set(model))
+    return Region(*x, *y, r0 < 1 - 1e-12, regime, r0)
+
+
+def _r0_and_regimes(problem: SteadyProblem, values: NDArray, width: int, cells: int) -> list[NDArray]:
+    """Of one tile. The random starts are shared out over the whole map's `cells`."""
     found = problem.threshold(values)
     if found is None:
         raise ModelError(
             "Infection keeps coming into this model from outside, so it never dies out. Set that rate to 0."
         )
-    grid = Grid(problem, values, problem.sizes(values, found), shape[1])
+    grid = Grid(problem, values, problem.sizes(values, found), width)
     burns_out = np.zeros(len(values), bool)
-    grid.fill(int(np.clip(6000 // len(values), 2, 100)))
+    grid.fill(int(np.clip(6000 // cells, 2, 100)))
     regime = _classified(grid, found.r0, burns_out)
     if (doubtful := (regime == results.UNDETERMINED) & (found.r0 > 1)).any():
         drifts = problem.free_to_drift(found.state[np.ix_(doubtful, problem.active)], values[doubtful])
         burns_out[doubtful] = drifts | np.isin(found.fate[doubtful], (Fate.DIES_OUT, Fate.DRAINS))
     if (doubtful := (regime == results.UNDETERMINED) & ~np.isnan(found.r0)).any():
-        grid.fill(int(np.clip(20_000 // doubtful.sum(), 4, 200)) * (doubtful & ~burns_out), seed=1)
+        tries = int(np.clip(20_000 * len(values) // (cells * doubtful.sum()), 4, 200))
+        grid.fill(tries * (doubtful & ~burns_out), seed=1)
         regime = _classified(grid, found.r0, burns_out)
-    r0 = found.r0.reshape(shape)
-    return Region(*x, *y, r0 < 1 - 1e-12, regime.reshape(shape), r0)
+    return [found.r0, regime]
 
 
 def _classified(grid: Grid, r0: NDArray, burns_out: NDArray) -> NDArray:

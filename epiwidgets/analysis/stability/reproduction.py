@@ -14,6 +14,7 @@ from epiwidgets.analysis.stability.threshold_checks import checked_threshold
 from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.models.evaluation import Point, evaluate, evaluator
 from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.memory import part_slices
 from epiwidgets.models.model import Model
 from epiwidgets.models.program import Program
 from epiwidgets.models.solution import Solution
@@ -69,10 +70,15 @@ def effective_along(model: Any, run: Solution) -> np.ndarray:
 
 @effective_along.register
 def _effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
+    parts = part_slices(len(run.t), len(model.states) ** 2 + len(infection_of(model).program.operations))
+    return np.concatenate([_effective_at(model, run.t[part], run.y[part]) for part in parts])
+
+
+def _effective_at(model: Model, t: np.ndarray, y: np.ndarray) -> np.ndarray:
     infection = infection_of(model)
-    values, state = np.broadcast_to(model.values, (len(run.t), len(model.values))), run.y.copy()
+    values, state = np.broadcast_to(model.values, (len(t), len(model.values))), y.copy()
     cases = state[:, infection.infected] = np.maximum(state[:, infection.infected], TRACE)
-    rows = np.arange(len(run.t))
+    rows = np.arange(len(t))
 
     def with_present_divisors(program: Program, point: Point) -> Any:
         """The infected still count in the N of beta*S*I/N, though F is taken at a trace of them."""
@@ -87,9 +93,9 @@ def _effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
         return evaluator(program, np, {"divide": lambda a, b: a / divisors.pop(0)})(point)
 
     with np.errstate(all="ignore"):
-        new, other = linearised(infection, run.t, state, values, run=with_present_divisors)
+        new, other = linearised(infection, t, state, values, run=with_present_divisors)
         # Where incidence is not proportional to the cases, scale F so that it gives the incidence that there is.
-        incidence = evaluate(infection.program, Point(run.t, state.T, model.values))[: cases.shape[1]].T
+        incidence = evaluate(infection.program, Point(t, state.T, model.values))[: cases.shape[1]].T
         scale = incidence / (new @ cases[..., None])[..., 0]
         if has_imports(infection, model):
             scale = np.ones_like(scale)

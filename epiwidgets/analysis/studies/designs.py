@@ -12,6 +12,7 @@ from epiwidgets.analysis.controls import control_name
 from epiwidgets.models.arguments import check_seed, checked_range, finite_values
 from epiwidgets.models.controls import along_range
 from epiwidgets.models.errors import ModelError
+from epiwidgets.models.memory import count_of, require_memory
 from epiwidgets.models.source import Range
 
 MAX_RUNS = 5_000_000
@@ -31,15 +32,18 @@ def make_design(model: Any, values: Any, samples: int | None, seed: int) -> Desi
 
         check_seed(seed)
         ranges = ranges_of(model, values)
-        shares = qmc.LatinHypercube(len(ranges), rng=seed).random(run_count("samples", samples))
+        require_memory_for_design(run_count("samples", samples), len(ranges))
+        shares = qmc.LatinHypercube(len(ranges), rng=seed).random(samples)
         return Design(list(ranges), points_in(model, ranges, shares))
     if not isinstance(values, Mapping | pd.DataFrame) or not len(values.keys()):
         raise ModelError('A sweep takes names and their values, as in {"beta": [0.2, 0.4]}; or names and samples=100.')
     names = _names(model, list(values))
+    counts = [int(count_of(values[given])) for given in values]
+    runs = counts[0] if isinstance(values, pd.DataFrame) else math.prod(counts)
+    require_memory_for_design(run_count("The grid", max(runs, 1)), len(names))
     axes = tuple(_axis(model, name, values[given]) for name, given in zip(names, values, strict=True))
     if isinstance(values, pd.DataFrame):
         return Design(names, np.column_stack(axes))
-    run_count("The grid", math.prod(map(len, axes)))
     return Design(names, np.column_stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]), axes)
 
 
@@ -49,6 +53,11 @@ def run_count(what: str, count: Any) -> int:
     if count > MAX_RUNS:
         raise ModelError(f"{count:,} runs are past the limit of {MAX_RUNS:,}. Use fewer values, or fewer samples.")
     return int(count)
+
+
+def require_memory_for_design(runs: int, names: int) -> None:
+    """The table of runs is held as shares of the ranges, as columns, and whole."""
+    require_memory(3 * runs * names, f"A design of {runs:,} runs in {names:,} values", "Make fewer runs")
 
 
 def ranges_of(model: Any, given: Mapping[str, Any] | Sequence[str]) -> dict[str, Range]:
@@ -89,9 +98,7 @@ def _names(model: Any, given: list[Any]) -> list[str]:
 
 
 def _axis(model: Any, name: str, given: Any) -> NDArray:
-    if isinstance(given, Sequence | pd.Series) and len(given):
-        run_count(name, len(given))
-    if (values := finite_values(given)) is None:
+    if (values := finite_values(name, given)) is None:
         raise ModelError(f"The values of {name} must be a list of finite numbers, as from np.linspace(0, 1, 20).")
     # The model refuses a value that it cannot have.
     for value in np.unique(values) if model.controls[name].integer else (values.min(), values.max()):

@@ -25,16 +25,21 @@ class Sloped(NamedTuple):
 
 
 def run_slopes(
-    model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
+    model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any], kept: int
 ) -> Sloped:
-    """curves[time, output] with their slopes. Each control has its own run, in which others keep their formula."""
+    """curves[time, output] with their slopes, for the first `kept` outputs.
+
+    Each control has its own run, in which others keep their formula.
+    """
     padded = t
     if isinstance(model, Model):
         widest = int(np.diff(t).argmax())
         padded = np.insert(t, widest + 1, np.linspace(t[widest], t[widest + 1], -len(t) % _POINTS + 2)[1:-1])
-    runs = [Runner(model, padded, outputs, [c.name], solver).slopes(np.array([c.value])) for c in controls]
-    both = np.stack(runs, axis=-1)[:, padded.searchsorted(t)]
-    return Sloped(both[0, ..., 0], both[1])
+    curves, slopes, wanted = np.empty((len(t), kept)), np.empty((len(t), kept, len(controls))), padded.searchsorted(t)
+    for k, control in enumerate(controls):
+        runner = Runner(model, padded, outputs, [control.name], solver)
+        curves, slopes[..., k] = runner.slopes(np.array([control.value]))[:, wanted, :kept]
+    return Sloped(curves, slopes)
 
 
 def peak_slopes(
@@ -43,7 +48,7 @@ def peak_slopes(
     """The height and the time of the first output's peak. A typed model's is found by looking closer."""
 
     def curve(times: NDArray) -> Sloped:
-        value, slopes = run_slopes(model, times, outputs, controls, solver)
+        value, slopes = run_slopes(model, times, outputs, controls, solver, kept=1)
         return Sloped(value[:, 0], slopes[:, 0])
 
     if not isinstance(model, Model):

@@ -25,6 +25,7 @@ from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import SolveError, warn
 from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import Control, require_model
+from epiwidgets.models.memory import in_parts, require_memory
 from epiwidgets.models.model import Model, value_rows
 from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range
@@ -33,6 +34,8 @@ from epiwidgets.solvers.solve import solve
 from epiwidgets.solvers.traced import with_typed_rtol
 
 PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
+# The curves and their slope in one parameter: in the solver, out of it, and at the times asked for.
+_COPIES_IN_A_RUN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +70,9 @@ class Sensitivity(Pictured):
 
     def to_frame(self, curves: bool = False) -> pd.DataFrame:
         """One row for each quantity and parameter; or, with `curves`, for each series, parameter and time."""
+        if curves:  # six columns, in pieces and joined
+            count = len(self._curves) * len(self._controls) * len(self.t)
+            require_memory(12 * count, f"A table of {count:,} rows", "Name fewer parameters, or ask for fewer times")
         rows = [
             {"quantity": quantity, "parameter": name, **({"t": self.t} if curves else {}), "value": found.value}
             | {"derivative": self.derivative(quantity, name), "elasticity": self.elasticity(quantity, name)}
@@ -161,7 +167,12 @@ def sensitivity(
     # Placing a peak takes the slope of the solver's interpolation, which is less exact than the curve.
     exact = with_typed_rtol(model, 1e-9, solver)
     runner = Runner(counting, times, outputs, (), exact)
-    y, slopes = run_slopes(counting, runner.t, outputs, controls, exact)
+    require_memory(
+        len(runner.t) * len(outputs) * (len(controls) + _COPIES_IN_A_RUN),
+        f"The derivatives of {len(outputs):,} series at {len(runner.t):,} times in {len(controls):,} parameters",
+        "Name fewer parameters, or ask for fewer times",
+    )
+    y, slopes = run_slopes(counting, runner.t, outputs, controls, exact, len(outputs))
     if np.isnan(y[:, 0]).all():
         solve(model, runner.t, **solver)  # raises, with the cause
         raise SolveError("The run failed at the tolerance that derivatives need. Try rtol=1e-6.")
@@ -187,9 +198,9 @@ def _infected_at_start(model: Any, names: list[str], rows: NDArray) -> Any:
     if not isinstance(model, Model):
         starts = (initial_name(state) for state in infected_states(model))
         return sum(rows[:, names.index(name)] if name in names else model.controls[name].value for name in starts)
-    values = value_rows(model, names, rows.T)
-    start = evaluate(initial_program(model.structure), Point(0.0, None, values.T))
-    return start[[model.states.index(state) for state in infected_states(model)]].sum(axis=0)
+    program, infected = initial_program(model.structure), [model.states.index(s) for s in infected_states(model)]
+    parts = (value_rows(model, names, part.T) for part in in_parts(rows, len(model.values) + len(program.operations)))
+    return np.concatenate([evaluate(program, Point(0.0, None, values.T))[infected].sum(axis=0) for values in parts])
 
 
 def _r0(model: Any, controls: Sequence[Control]) -> dict[str, Sloped]:

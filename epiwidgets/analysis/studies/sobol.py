@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.studies.designs import run_count
+from epiwidgets.analysis.studies.designs import require_memory_for_design, run_count
 from epiwidgets.models.arguments import check_seed
 from epiwidgets.models.chart import BLUE, ORANGE, Chart, rectangles
 from epiwidgets.models.display import Pictured, html_table
@@ -63,6 +63,7 @@ def sobol(
         raise ModelError(f"samples must be at least 16; got {samples}. The default is 1024.")
     samples = 1 << (int(samples) - 1).bit_length()  # Sobol's points are balanced only in powers of two
     runs = run_count("samples", samples * (size + 2))
+    require_memory_for_design(runs, size)
     a, b = np.hsplit(qmc.Sobol(2 * size, rng=seed).random(samples), 2)
     results = evaluate(np.vstack([a, b, *(np.where(np.arange(size) == k, b, a) for k in range(size))]))
     blocks = np.array(list(results.values())).reshape(len(results), size + 2, samples).swapaxes(0, 1)
@@ -75,7 +76,8 @@ def sobol(
             found = sobol_indices(func={"f_A": picked[0], "f_B": picked[1], "f_AB": picked[2:]}, n=samples)
         return np.reshape([found.first_order, found.total_order], (2, len(results), size))
 
-    draws = np.random.default_rng(seed).integers(samples, size=(_RESAMPLES, samples))
+    random = np.random.default_rng(seed)
+    draws = (random.integers(samples, size=samples) for _ in range(_RESAMPLES))
     found, errors = indices(np.arange(samples)), 1.96 * np.std([indices(draw) for draw in draws], axis=0)
     frame = pd.DataFrame(
         [(quantity, name) for quantity in results for name in ranges], columns=["quantity", "parameter"]

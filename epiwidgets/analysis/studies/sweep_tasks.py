@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.stability.disease_free import threshold
+from epiwidgets.analysis.stability.disease_free import numbers_for_a_set, threshold
 from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.models.memory import in_parts
 from epiwidgets.models.model import Model, value_rows
-from epiwidgets.solvers.runtime import CORES
 
 # Peak, time of the peak, and final value.
 SUMMARIES = 3
@@ -50,6 +50,11 @@ class Task:
     def t(self) -> NDArray:
         return Runner(self.model, self.times, self.outputs, (), self.solver).t
 
+    @property
+    def numbers_in_a_run(self) -> int:
+        """The states in the solver; and the outputs, which are copied out of it, joined and searched."""
+        return len(self.t) * (len(self.model.states) + 3 * len(self.outputs))
+
     def _batches(self, rows: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
         """A whole number, such as a planning horizon, shapes the compiled run; so like ones are run together."""
         controls = self.model.controls
@@ -67,7 +72,7 @@ class Task:
                 yield runs, runner.curves(rows[runs][:, ~whole])
 
 
-def finished_tasks(task: Task, rows: NDArray, executor: Any) -> Iterator[tuple[slice, Any]]:
+def finished_tasks(task: Task, rows: NDArray, executor: Any, workers: int) -> Iterator[tuple[slice, Any]]:
     """Each chunk of the rows with its result, in order. Few are under way at once, which bounds the memory."""
     size = int(np.clip(len(rows) // 32, 32, _MAX_TASK_RUNS))
     if task.keep_curves:
@@ -77,7 +82,7 @@ def finished_tasks(task: Task, rows: NDArray, executor: Any) -> Iterator[tuple[s
         yield from _in_order(executor, task, rows, chunks)
         return
     yield chunks[0], task(rows[chunks[0]])  # alone, so that one thread compiles
-    with ThreadPoolExecutor(CORES) as threads:  # compiled code runs without Python's lock
+    with ThreadPoolExecutor(workers) as threads:  # compiled code runs without Python's lock
         yield from _in_order(threads, task, rows, chunks[1:])
 
 
@@ -114,5 +119,6 @@ def _run_task(task: Task, rows: NDArray) -> Any:
 def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
     """NaN where it is undefined."""
     if isinstance(model, Model):
-        return threshold(model, value_rows(model, names, rows.T)).r0
+        parts = in_parts(rows, numbers_for_a_set(model))
+        return np.concatenate([threshold(model, value_rows(model, names, part.T)).r0 for part in parts])
     return np.array([r0_or_nan(model, dict(zip(names, row, strict=True))) for row in rows.tolist()])

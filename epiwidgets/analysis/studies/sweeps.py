@@ -16,9 +16,10 @@ from epiwidgets.models.chart import RED, Chart, Layer, Line, Points, is_geometri
 from epiwidgets.models.display import Pictured, html_table
 from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import require_model
+from epiwidgets.models.memory import budget, require_memory
+from epiwidgets.solvers.runtime import CORES
 
-MAX_NUMBERS = 100_000_000
-_MAX_DRAWN, _MAX_SHOWN, _R0_CHUNK = 3000, 10, 4096
+_MAX_DRAWN, _MAX_SHOWN = 3000, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +45,7 @@ class Sweep(Pictured):
         """One row a run: its values; each output's peak, peak time and final value; `failed`; and R0 on request."""
         frame, (names, rows, _) = pd.DataFrame(dict(self._columns)), self._design
         if r0:
-            parts = [r0_of_runs(self.model, names, part) for part in np.array_split(rows, len(rows) // _R0_CHUNK + 1)]
-            frame[_unused("R0", names)] = np.concatenate(parts)
+            frame[_unused("R0", names)] = r0_of_runs(self.model, names, rows)
         return frame
 
     def charts(self) -> tuple[Chart, ...]:
@@ -125,16 +125,18 @@ def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> 
     from tqdm.auto import tqdm
 
     shape = len(rows), len(task.t), len(task.outputs)
-    if len(rows) * shape[2] * (SUMMARIES + task.keep_curves * shape[1]) > MAX_NUMBERS:
-        raise ModelError(
-            f"The results would be past the limit of {MAX_NUMBERS:,} numbers. "
-            "Name fewer outputs, make fewer runs, or leave out curves=True."
-        )
+    held = rows.size + len(rows) * shape[2] * (SUMMARIES + task.keep_curves * shape[1])
+    require_memory(
+        held + task.numbers_in_a_run,
+        f"A sweep of {shape[0]:,} runs, with {shape[2]:,} outputs at {shape[1]:,} times,",
+        "Name fewer outputs, make fewer runs, ask for fewer times" + ", or leave out curves=True" * task.keep_curves,
+    )
+    threads = int(min(CORES, max(1, (budget() - held) / task.numbers_in_a_run)))
     summaries = np.empty((len(rows), len(task.outputs), SUMMARIES))
     kept = np.empty(shape) if task.keep_curves else None
     showing = {"disable": None, "delay": 3, "leave": False} if progress is None else {"disable": not progress}
     with tqdm(total=len(rows), unit=" runs", **showing) as bar:
-        for chunk, (summary, curves) in finished_tasks(task, rows, executor):
+        for chunk, (summary, curves) in finished_tasks(task, rows, executor, threads):
             summaries[chunk] = summary
             if kept is not None:
                 kept[chunk] = curves

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from epiwidgets.language.decoding import decode
 from epiwidgets.models.errors import DataError, collect_warnings, warn
 from epiwidgets.tables.reading.cells import Row, check_size, is_number, is_words, visible
@@ -21,8 +23,17 @@ def text_grid(data: bytes, encoding: str | None, separator: str | None, decimal:
     if hint := re.match(r'"?sep=(.)"?[,;\t]*$', text, re.IGNORECASE | re.MULTILINE):  # Excel's own way of naming it
         text, separator = text[hint.end() :], separator or hint[1]
     separator = separator or _find_separator(text[:_SAMPLE], decimal)
-    check_size(text.count("\n") + (0 if separator == SPACES else text.count(separator)))
+    check_size(_cell_count(text, separator))
     return split_file(text, separator), separator
+
+
+def _cell_count(text: str, separator: str) -> int:
+    """Without making the cells. Where spaces separate them, a run of spaces is one separator."""
+    if separator != SPACES:
+        return text.count("\n") + text.count(separator)
+    characters = np.frombuffer(f" {text}".encode(errors="replace"), np.uint8)
+    gaps = (characters == ord(" ")) | (characters == ord("\t")) | (characters == ord("\n"))
+    return max(text.count("\n"), int(np.count_nonzero(gaps[:-1] & ~gaps[1:])))
 
 
 def _decoded(data: bytes, encoding: str | None) -> str:

@@ -1,7 +1,7 @@
 """A user's table, whether it came as a path, a DataFrame or a dictionary of lists."""
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TypeAlias
 
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.models.errors import DataError, collect_warnings, warn
+from epiwidgets.models.memory import bounded_list, require_memory_for_array
 from epiwidgets.tables.reading.table import read_table
 
 Table: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | str | PathLike[str]
@@ -19,6 +20,8 @@ def as_frame(table: Table, is_needed: Callable[[str], bool] = lambda heading: Tr
     """In a file, a faulty column whose heading is not needed is left as text."""
     if isinstance(table, str | PathLike):
         table = _read(table, is_needed)
+    if isinstance(table, Mapping):
+        table = {name: _held(name, column) for name, column in table.items()}
     if isinstance(table, Mapping | pd.Series):
         try:
             table = pd.DataFrame(table)
@@ -32,6 +35,14 @@ def as_frame(table: Table, is_needed: Callable[[str], bool] = lambda heading: Tr
     if not len(table) or not table.columns.is_unique:
         raise too_little()
     return table
+
+
+def _held(name: object, column: ArrayLike) -> ArrayLike:
+    """A column that is small enough to hold, though it may have come as a range or a generator."""
+    if isinstance(column, Iterator):
+        return bounded_list(f"column {name!r:.60}", column, DataError)
+    require_memory_for_array(f"column {name!r:.60}", column, DataError)
+    return column
 
 
 def too_little() -> DataError:
