@@ -87,7 +87,7 @@ TOO_LARGE = {
 IN_PARTS = {
     "ew.effective_r(groups(20), times(3e4))['Rt'][0].round(2)": "5.0",
     "ew.solve(groups(20), times(6e5), 'RK45')['F'][0]": "0.0005",
-    "ew.stability_region(ew.Adaptive(mu=0.01), ('beta', axis(400) / 9), ('gamma', axis(400))).r0.shape": "(400, 400)",
+    "ew.stability_region(ew.Adaptive(mu=0.01), ('beta', axis(300) / 9), ('gamma', axis(300))).r0.shape": "(300, 300)",
 }
 capped = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 
@@ -104,7 +104,7 @@ def default_budget(monkeypatch):
 
 @capped
 def test_what_cannot_fit_is_refused_before_it_is_allocated(tmp_path):
-    found = outcomes(600, TOO_LARGE, tmp_path)
+    found = outcomes(700, TOO_LARGE, tmp_path)
     wanted = {call: (sizes, "past the limit") for call, sizes in TOO_LARGE.items()}
     assert {
         call: text

@@ -11,13 +11,16 @@ from epiwidgets.adaptive.model import Adaptive
 from epiwidgets.models.chart import BLUE, GREEN, RED, Chart, Line
 from epiwidgets.models.display import Pictured
 from epiwidgets.models.errors import SolveError, warn
-from epiwidgets.models.memory import bounded_list
+from epiwidgets.models.memory import bounded_list, require_memory
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# A model, and its place in the queue of the threads.
+_NUMBERS_FOR_A_HORIZON = 400
 
 
 def attack_rate(run: Solution) -> float:
@@ -56,7 +59,9 @@ def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> Hori
             return np.full(3, np.nan)
         return np.array([run["i"].max(), attack_rate(run), run["Cs"].min()])
 
-    models = [model.set(tau=tau) for tau in bounded_list("horizons", horizons)]
+    taus = bounded_list("horizons", horizons)
+    require_memory(_NUMBERS_FOR_A_HORIZON * len(taus), f"Runs for {len(taus):,} horizons", "Give fewer")
+    models = [model.set(tau=tau) for tau in taus]
     table = np.reshape([*map(summary, models[:1]), *on_all_cores(summary, models[1:])], (-1, 3))
     if failed := [str(planning.tau) for planning, row in zip(models, table, strict=True) if np.isnan(row[0])]:
         warn(

@@ -26,8 +26,8 @@ ALWAYS_FITS = 100_000
 _PART = 2_000_000
 # NumPy turns a range, or any such sequence, into a list of Python's numbers first.
 _NUMBERS_FOR_A_LAZY_ITEM = 6
-# A name, or a number that a model is made from, with all that is built on it.
-_NUMBERS_FOR_AN_OBJECT = 128
+# A name or a number of Python's in a list, and in a set or two that are made from the list.
+_NUMBERS_FOR_AN_OBJECT = 16
 
 
 def budget() -> float:

@@ -57,9 +57,9 @@ def trace_kind(model: Any, times: Any, outputs: tuple[str, ...], settings: Setti
 
 
 def require_memory_for_gradient(times: int, series: int, values: int) -> None:
-    """For derivatives in several values that are carried through one run together, and then copied out of it."""
+    """For derivatives in several values that are carried through one run together, copied out of it, and transposed."""
     require_memory(
-        2 * times * series * (1 + values),
+        3 * times * series * (1 + values),
         f"The derivatives of {series:,} series at {times:,} times in {values:,} values",
         "Use fewer values or fewer times",
     )

@@ -73,8 +73,8 @@ def stiffness(model: Model, times: Any = None) -> Stiffness:
 
 
 def require_memory_for_stiffness(model: Model, times: int) -> None:
-    """The run and a copy of it; and the eigenvalues, which are complex, in pieces and joined."""
-    require_memory_for_run(model, times, copies=6, what="The stiffness")
+    """The run and two copies of it; and the eigenvalues, which are complex, in pieces and joined."""
+    require_memory_for_run(model, times, copies=7, what="The stiffness")
 
 
 def accurate_run(purpose: str, model: Model, times: Any) -> Solution:
