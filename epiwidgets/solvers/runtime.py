@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 
 from epiwidgets.models.stopping import FLAG_SIZE, check_stop, stop_flag
 from epiwidgets.solvers.disk_cache import use_compilation_cache
-from epiwidgets.solvers.jax_settings import apply_settings, tidy_environment
+from epiwidgets.solvers.jax_loading import require_jax
+from epiwidgets.solvers.jax_settings import tidy_environment
 
-apply_settings()
-
+require_jax()
 import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 import numpy as np  # noqa: E402

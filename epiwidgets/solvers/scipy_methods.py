@@ -1,7 +1,6 @@
 """Runs a model with SciPy's solvers, restarting at each break point. It needs no JAX and no compiling."""
 
 import math
-import warnings
 from importlib import import_module
 from typing import Any
 
@@ -9,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.models.memory import part_slices
 from epiwidgets.models.model import Model
+from epiwidgets.models.quiet import silenced
 from epiwidgets.models.stopping import SOLVING, interruptibly, report
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.methods import PREVIEW, Settings
@@ -18,6 +19,8 @@ from epiwidgets.solvers.preview import Preview
 from epiwidgets.solvers.system import FORCED_STEPS, default_atol, system_of
 
 _MAX_STEPS = 50_000
+# LSODA's, the highest. Its interpolation holds that many powers of each time.
+_MAX_ORDER = 12
 
 
 def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
@@ -42,7 +45,7 @@ class _Run:
     def outcome(self) -> Outcome:
         breaks, overflow = numpy_breaks(self.system.switches, self.values, self.times[0], self.times[-1])
         status = Status.TOO_MANY_BREAKS if overflow else self._pulse()
-        with warnings.catch_warnings(action="ignore"):  # LSODA warns of what the status says as well
+        with silenced(UserWarning, RuntimeWarning):  # SciPy and NumPy warn of what the status says as well
             for stop in [*breaks.tolist(), float(self.times[-1])]:
                 status = status or self._stretch(stop) or self._pulse()
         if status == Status.OK:
@@ -94,7 +97,9 @@ class _Run:
     def _record(self, time: float, state: NDArray, interpolate: Any) -> Status:
         reached = int(self.times.searchsorted(time))
         if reached > self.filled:
-            self.saved[self.filled : reached] = interpolate(self.times[self.filled : reached]).T
+            times, saved = self.times[self.filled : reached], self.saved[self.filled : reached]
+            for part in part_slices(len(times), len(state) + _MAX_ORDER):  # one long step can pass all the times
+                saved[part] = interpolate(times[part]).T
             if self.times[self.filled] == self.time:
                 self.saved[self.filled] = self.state
         self.time, self.state, self.filled = time, state, reached

@@ -96,6 +96,25 @@ print(json.dumps([*used, jax.numpy.ones(1).device.id]))
     assert in_a_new_process(program, XLA_FLAGS="--xla_force_host_platform_device_count=2") == [0, 1]
 
 
+def test_an_interrupt_while_jax_loads_spoils_nothing():
+    program = """
+import json, os, signal, sys
+import epiwidgets as ew
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sent = []
+def interrupt(event, details):
+    if event == "import" and details[0] == "jax._src.core" and not sent:
+        sent.append(os.kill(os.getpid(), signal.SIGINT))
+sys.addaudithook(interrupt)
+decay = ew.model("x' = -x; x(0) = 1")
+try:
+    ew.solve(decay)
+except KeyboardInterrupt:
+    print(json.dumps(ew.solve(decay, 1)["x"][-1]))
+"""
+    assert in_a_new_process(program) == pytest.approx(np.exp(-1), rel=1e-5)
+
+
 @pytest.mark.parametrize("jax_comes_first", [True, False])
 def test_nothing_changes_after_explore_has_returned(jax_comes_first):
     program = f"""
