@@ -57,6 +57,7 @@ TOO_LARGE = {
     "ew.as_jax(large, times(2e6))": "100 states",
     "ew.as_jax(renewal(100), times(1e6))": "100 groups",
     "jax.grad(lambda v: ew.as_jax(large, times(1e5))(v).sum())(dict(large.parameters))": "52 values",
+    "jax.grad(lambda v: ew.as_jax(large, times(1e5), ['I0'])(v).sum())(dict(large.parameters))": "52 values",
     "ew.effective_r(large, times(2e6))": "100 states",
     "ew.stiffness(large, times(5e5))": "100 states",
     "ew.step_sizes(large, times(5e5))": "100 states",

@@ -70,11 +70,10 @@ class Job(Generic[_Result]):
     def stop(self, thread: threading.Thread) -> None:
         self.flag.fill(1)
         _left_behind.add(thread)
-        # More than once, since a callback of the garbage collector swallows what is raised in it.
+        # The flag gets its chance first. Then more than once, since a callback of the collector swallows an exception.
         for _ in range(round(_GRACE / GLANCE)):
-            if not self.finished.is_set():
+            if not self.finished.wait(GLANCE):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(Stop))
-                self.finished.wait(GLANCE)
 
     def result(self) -> _Result:
         if self._error is not None:

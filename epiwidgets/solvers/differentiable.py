@@ -32,7 +32,7 @@ def as_jax(
     traced = trace(model, times, outputs, **with_typed_rtol(model, 1e-8, options))
 
     def with_values_at(positions: tuple[int, ...], chosen: jax.Array) -> jax.Array:
-        return _in_both_modes(traced.run, positions)(chosen, traced.values, traced.arguments)
+        return _in_both_modes(traced.run, positions, len(model.states))(chosen, traced.values, traced.arguments)
 
     @cache
     def for_float32(positions: tuple[int, ...]) -> Callable[[jax.Array], jax.Array]:
@@ -70,7 +70,7 @@ def _in_float64(function: Callable[[jax.Array], jax.Array], shape: tuple[int, ..
 
 
 @lru_cache(maxsize=16)
-def _in_both_modes(run: Callable[[Any, Any], Any], positions: tuple[int, ...]) -> Any:
+def _in_both_modes(run: Callable[[Any, Any], Any], positions: tuple[int, ...], states: int) -> Any:
     """Reverse mode cannot pass through an adaptive loop, but it can transpose a Jacobian made in forward mode."""
 
     def plain(chosen: Any, values: Any, arguments: Any) -> Any:
@@ -78,7 +78,7 @@ def _in_both_modes(run: Callable[[Any, Any], Any], positions: tuple[int, ...]) -
 
     def derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
         jacobian, result = jax.jacfwd(lambda *given: (plain(*given),) * 2, has_aux=True)(*primals)
-        require_memory_for_gradient(*jacobian.shape)
+        require_memory_for_gradient(len(result), max(states, result.shape[1]), len(positions))
         return result, (jacobian + 0 * result[..., None]) @ tangents[0]  # the zero carries a failed run's NaN
 
     function = jax.custom_jvp(plain)
