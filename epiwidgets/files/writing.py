@@ -1,13 +1,15 @@
 """Writes files so that nothing is lost and a user's text stays text."""
 
 import csv
-import io
+import errno
 import os
 import re
+import stat
 import uuid
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from epiwidgets.language.decoding import user_path
@@ -17,6 +19,7 @@ _FORMATS = frozenset(
     {".ipynb", ".py", ".epi", ".crystal", ".json", ".html", ".htm", ".md", ".docx"}
     | {".csv", ".tsv", ".xlsx", ".xls", ".png", ".jpg", ".jpeg", ".svg", ".pdf"}
 )
+_ANY_WRITER = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -30,6 +33,9 @@ def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: 
         if own_name:
             target.parent.mkdir(parents=True, exist_ok=True)
         real = target if own_name else target.resolve()
+        if real.is_file() and not (real.stat().st_mode & _ANY_WRITER and os.access(real, os.W_OK)):
+            # Renaming over it would succeed, since that needs leave from the folder alone.
+            raise PermissionError(errno.EACCES, "it is read-only")
         draft = real.with_name(f".{uuid.uuid4().hex}.part")
         try:
             with draft.open("xb") as stream:
@@ -65,10 +71,11 @@ def safe_file_name(name: str, suffix: str, fallback: str = "model") -> str:
 
 def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     """CSV in which a spreadsheet finds no formula. Numbers keep all their digits."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    lines: list[str] = []
+    # The writer quotes only the line breaks that are in its own terminator, so it is given both.
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")
     writer.writerows([_inert(cell) for cell in row] for part in ([header], rows) for row in part)
-    return text.getvalue()
+    return "".join(f"{line[:-2]}\n" for line in lines)
 
 
 def _inert(cell: object) -> object:

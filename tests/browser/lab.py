@@ -75,7 +75,7 @@ class Lab:
         environment = os.environ | {name: str(self.home / folder) for name, folder in folders.items()}
         command = [self.python, "-m", "jupyterlab", "--no-browser", "--expose-app-in-browser", "--allow-root"]
         command += ["--ip=127.0.0.1", f"--port={self.port}", f"--IdentityProvider.token={self.token}"]
-        command += ["--LabApp.extension_manager=readonly"]
+        command += ["--LabApp.extension_manager=readonly", "--JupyterNotebookApp.expose_app_in_browser=True"]
         with (self.home / "server.log").open("w") as log:
             self.server = subprocess.Popen(command, cwd=self.root, env=environment, stdout=log, stderr=log)
         if not listening(self.port):
@@ -96,7 +96,7 @@ class Lab:
             return json.loads(reply.read() or "null")
 
     @contextmanager
-    def notebook(self, source, width=1200, height=1000):
+    def notebook(self, source, width=1200, height=1000, notebook_7=False):
         """Opens a notebook file, or a new notebook of the given code cells."""
         name = f"{secrets.token_hex(4)}.ipynb"
         if isinstance(source, Path):
@@ -108,7 +108,8 @@ class Lab:
             nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), self.root / name)
         context = self.browser.new_context(viewport={"width": width, "height": height}, reduced_motion="reduce")
         try:
-            yield Notebook(context.new_page(), f"{self.url}/lab/tree/{name}?reset&token={self.token}")
+            page = f"notebooks/{name}?" if notebook_7 else f"lab/tree/{name}?reset&"
+            yield Notebook(context.new_page(), f"{self.url}/{page}token={self.token}")
         finally:
             context.close()
             for session in self.api("sessions"):

@@ -17,8 +17,9 @@ def typed_value(notebook, name, index=0):
     return float(notebook.explorer(index).get_by_role("textbox", name=name, exact=True).input_value())
 
 
-def test_the_first_lesson_follows_a_drag_to_its_last_value(lab):
-    with lab.notebook(lessons_folder() / "01-start-here.ipynb") as notebook:
+@pytest.mark.parametrize("notebook_7", [False, True], ids=["JupyterLab", "Notebook 7"])
+def test_the_first_lesson_follows_a_drag_to_its_last_value(lab, notebook_7):
+    with lab.notebook(lessons_folder() / "01-start-here.ipynb", notebook_7=notebook_7) as notebook:
         notebook.run_all()
         assert typed_value(notebook, "S(0)") == 999
         notebook.python("app = Out[2]; moves = []; app.sliders['beta'].observe(moves.append, 'value')")

@@ -91,7 +91,7 @@ def _equilibria(model: Model) -> Iterator[list[Any]]:
     """A model with none, such as a seasonal one, still has a phase plane."""
     try:
         with collect_warnings():
-            found = epiwidgets.equilibria(model)
+            found: list[Any] = epiwidgets.equilibria(model)
     except EpiError as error:
         found = []
         if is_for_want_of_jax(error):

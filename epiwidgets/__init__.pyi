@@ -1,0 +1,49 @@
+# The public names. Editors read this file, and so does lazy_loader, which imports each name on its first use.
+
+from . import adaptive as adaptive
+from . import catalog as catalog
+from . import renewal as renewal
+from . import symmetry as symmetry
+from .adaptive import Adaptive as Adaptive
+from .analysis.fits.fitting import fit as fit
+from .analysis.methods.feasibility import feasible_steps as feasible_steps
+from .analysis.methods.method_comparison import compare_methods as compare_methods
+from .analysis.methods.step_sizes import step_sizes as step_sizes
+from .analysis.methods.stiffness import stiffness as stiffness
+from .analysis.stability.bifurcation import bifurcation as bifurcation
+from .analysis.stability.equilibria import equilibria as equilibria
+from .analysis.stability.next_generation import next_generation as next_generation
+from .analysis.stability.regions import stability_region as stability_region
+from .analysis.stability.reproduction import effective_r as effective_r
+from .analysis.stability.reproduction import r0 as r0
+from .analysis.studies.sensitivity import sensitivity as sensitivity
+from .analysis.studies.sweeps import sweep as sweep
+from .export.figures import figure as figure
+from .export.page import export_html as export_html
+from .files.loading import load as load
+from .files.saving import save as save
+from .language.model_text import model as model
+from .magics import load_ipython_extension as load_ipython_extension
+from .models.errors import DataError as DataError
+from .models.errors import EpiError as EpiError
+from .models.errors import EpiWarning as EpiWarning
+from .models.errors import ModelError as ModelError
+from .models.errors import SolveError as SolveError
+from .models.model import Model as Model
+from .models.solution import Solution as Solution
+from .renewal import Kernel as Kernel
+from .renewal import Renewal as Renewal
+from .renewal import growth_rate as growth_rate
+from .renewal import lyapunov_matrix as lyapunov_matrix
+from .renewal import lyapunov_test as lyapunov_test
+from .solvers.differentiable import as_jax as as_jax
+from .solvers.programs import run_crystal as run_crystal
+from .solvers.solve import solve as solve
+from .symmetry import exact_solution as exact_solution
+from .symmetry import symmetries as symmetries
+from .symmetry import symmetry_conditions as symmetry_conditions
+from .tables.reading.table import read_table as read_table
+from .tables.series.shaping import time_series as time_series
+from .widgets.explorer import explore as explore
+
+__version__: str
