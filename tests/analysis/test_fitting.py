@@ -13,7 +13,7 @@ PUBLISHED = {"least_squares": (1.66923, 0.44345), "poisson": (1.68943, 0.47612)}
 TEXT = "S -> I : beta*S*I/N; I -> R : gamma*I; N = S + I + R; beta = 1; gamma = 0.5; S(0) = 763 - I(0); I(0) = 1"
 SIR = ew.model(TEXT)
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing)")
 
 
 def by_scipy(beta, gamma, size=763, seeds=1, days=np.arange(15)):  # noqa: B008

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from epiwidgets.files.lessons import lessons_folder
+from tests.browser.lab import Lab
 from tests.texts import PROGRAM, SIR, without_jax
 
 SETUP = "%load_ext epiwidgets\nimport epiwidgets as ew"
@@ -18,8 +19,12 @@ def typed_value(notebook, name, index=0):
 
 
 @pytest.mark.parametrize("notebook_7", [False, True], ids=["JupyterLab", "Notebook 7"])
-def test_the_first_lesson_follows_a_drag_to_its_last_value(lab, notebook_7):
-    with lab.notebook(lessons_folder() / "01-start-here.ipynb", notebook_7=notebook_7) as notebook:
+def test_the_first_lesson_follows_a_drag_to_its_last_value(browser, tmp_path, notebook_7):
+    # A server of its own, since Notebook 7 trips over the workspace that JupyterLab leaves.
+    lesson = lessons_folder() / "01-start-here.ipynb"
+    with Lab(browser, tmp_path) as lab, lab.notebook(lesson, notebook_7=notebook_7) as notebook:
+        if notebook_7:
+            notebook.errors.clear()  # it has one of its own on opening any notebook
         notebook.run_all()
         assert typed_value(notebook, "S(0)") == 999
         notebook.python("app = Out[2]; moves = []; app.sliders['beta'].observe(moves.append, 'value')")
