@@ -42,6 +42,8 @@ class Runner:
         self.names = list(names)
         self.has_one_step = self._first.has_one_step
         self.t, self._places = self._first.t, self._first.positions(names)
+        # Equal for runners that compile and run alike, whatever their values.
+        self.design = self._first.run, tuple(names), self.t.tobytes()
         self._smooth = self._explicit and not system_of(model.structure).switches
         self._rows = np.zeros((1 + len(names), len(self._first.values)))
         self._rows[0] = self._first.values

@@ -10,7 +10,8 @@ import ctypes
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Hashable
 from contextvars import ContextVar, copy_context
 from functools import partial, wraps
 from queue import SimpleQueue
@@ -82,6 +83,7 @@ class Job(Generic[_Result]):
 
 
 _job: ContextVar[Job | None] = ContextVar("job", default=None)
+_quick: deque[int] = deque(maxlen=32)
 _left_behind: "weakref.WeakSet[threading.Thread]" = weakref.WeakSet()
 
 
@@ -131,6 +133,18 @@ def interruptibly(work: Callable[[], _Result], doing: str) -> _Result:
     for message in said:
         warn(message)
     return job.result()
+
+
+def interruptibly_unless_quick(work: Callable[[], _Result], doing: str, design: Hashable) -> _Result:
+    """Work of a design that was quick last time stays in this thread, since the handover can take a millisecond."""
+    started, key = time.monotonic(), hash(design)
+    was_quick = key in _quick
+    if was_quick:
+        _quick.remove(key)
+    result = work() if was_quick else interruptibly(work, doing)
+    if time.monotonic() - started < GLANCE:
+        _quick.append(key)
+    return result
 
 
 class _Helper:

@@ -68,6 +68,16 @@ def test_a_small_solve_stays_in_its_thread_and_shows_nothing(monkeypatch, capsys
     assert capsys.readouterr().err == ""
 
 
+def test_only_work_that_was_quick_stays_in_its_thread(monkeypatch):
+    def runs_here(design):
+        return stopping.interruptibly_unless_quick(threading.get_ident, "", design) == threading.get_ident()
+
+    monkeypatch.setattr(stopping, "GLANCE", 1e3)
+    assert [runs_here(design) for design in ("one", "one", "another")] == [False, True, False]
+    monkeypatch.setattr(stopping, "GLANCE", 0)
+    assert [runs_here("one"), runs_here("one")] == [True, False]
+
+
 def test_errors_and_warnings_reach_the_caller():
     def work():
         ew.model("x' = -x; spare = 1")

@@ -15,12 +15,12 @@ from epiwidgets.analysis.fits.fit_result import Fit
 from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson, make_loss
 from epiwidgets.analysis.fits.observations import observations
 from epiwidgets.analysis.fits.reporting import Reported, reporting
-from epiwidgets.analysis.fits.uncertainty import doubts, profile_interval, spread_at, wald_interval
+from epiwidgets.analysis.fits.uncertainty import Spread, doubts, profile_interval, spread_at, wald_interval
 from epiwidgets.models.arguments import check_seed, finite_number, listed_names
 from epiwidgets.models.display import number_text
 from epiwidgets.models.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.models.kind import require_model
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.models.stopping import interruptibly_unless_quick
 from epiwidgets.solvers.traced import with_typed_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
@@ -32,7 +32,6 @@ _AUTOMATIC_STARTS = 8
 _UNEXPLAINED = 0.05
 
 
-@interruptible("Fitting")
 def fit(
     model: Any,
     data: Table,
@@ -78,12 +77,18 @@ def fit(
     if len(observed.y) <= len(box.start):
         raise DataError(f"{len(observed.y)} points cannot determine {len(box.start)} values. Free fewer, or add data.")
     problem = Problem(observed, make_loss(loss, observed, weights), box, shares, with_typed_rtol(model, _RTOL, solver))
-    with np.errstate(all="ignore"):
+
+    @np.errstate(all="ignore")
+    def estimate() -> tuple[Trial, Spread, bool, dict[str, tuple[float, float]]]:
         best = _search(problem, optimizer, starts, seed)
         spread = spread_at(problem, best, level)
         converged = optimizers.has_converged(problem, best)
         find_interval = profile_interval if profile else wald_interval
         intervals = {name: find_interval(problem, best, spread, k) for k, name in enumerate(box.names)}
+        return best, spread, converged, intervals
+
+    design = problem.runner.design, repr((loss, optimizer, starts, profile, solver))
+    best, spread, converged, intervals = interruptibly_unless_quick(estimate, "Fitting", design)
     cautions = [*about_data, *problem.runner.warnings, *doubts(problem, best, spread)]
     if not converged:
         cautions.append("The search stopped short of a best fit. Start nearer the data, or try another optimizer.")
