@@ -5,7 +5,7 @@ from importlib import import_module
 
 from epiwidgets.models.errors import SolveError
 from epiwidgets.models.stopping import GLANCE
-from epiwidgets.solvers.jax_settings import apply_settings
+from epiwidgets.solvers.jax_settings import apply_settings, finish_settings
 
 _MAX_CAUSE = 200
 _cause: str | None = None
@@ -18,7 +18,7 @@ class JaxUnavailable(SolveError, ImportError):
 def _load() -> None:
     global _cause
     try:
-        import_module("jax")
+        finish_settings(import_module("jax").config)
         import_module("diffrax")
     except Exception as error:  # a broken installation raises errors of many kinds
         _cause = f"{type(error).__name__}: {' '.join(str(error).split())[:_MAX_CAUSE].rstrip('.')}"

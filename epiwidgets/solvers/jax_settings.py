@@ -3,17 +3,19 @@
 import os
 import sys
 from functools import cache
+from typing import Any
 
 from epiwidgets.solvers.disk_cache import usable_cache_folder
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # XLA makes one kernel of a loop only below this size, and such a kernel is several times faster.
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
+_ASYNC = "jax_cpu_enable_async_dispatch"
 _SETTINGS = {
     # For the user's own gradients of `as_jax`: in float32, one case among 6e7 people vanishes.
     "jax_enable_x64": True,
-    # Handing a call to another thread takes as long as a small solve.
-    "jax_cpu_enable_async_dispatch": False,
+    # Handing a call to another thread takes longer than a small solve.
+    _ASYNC: False,
 }
 # What compiles faster than this is not worth a file.
 _WORTH_KEEPING_SECONDS = 0.1
@@ -50,8 +52,10 @@ def apply_settings() -> dict[str, str]:
     return {}
 
 
-def tidy_environment() -> None:
+def finish_settings(config: Any) -> None:
     """Once JAX has read them, the variables go, so that the user's other programs do not inherit them."""
     for name, value in apply_settings().items():
         if os.environ.get(name) == value:
             del os.environ[name]
+    if _ASYNC.upper() in apply_settings():  # the one that JAX does not read from there; it changes no result
+        config.update(_ASYNC, False)

@@ -15,7 +15,6 @@ from typing import Any, TypeVar
 from epiwidgets.models.stopping import FLAG_SIZE, check_stop, stop_flag
 from epiwidgets.solvers.disk_cache import use_compilation_cache
 from epiwidgets.solvers.jax_loading import require_jax
-from epiwidgets.solvers.jax_settings import tidy_environment
 
 require_jax()
 import jax  # noqa: E402
@@ -23,7 +22,6 @@ import jax.numpy as jnp  # noqa: E402
 import numpy as np  # noqa: E402
 from jax.experimental.xla_metadata import set_xla_metadata  # noqa: E402
 
-tidy_environment()
 use_compilation_cache(jax)
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

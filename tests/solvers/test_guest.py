@@ -126,6 +126,7 @@ import jax
 draw = lambda: float(jax.random.uniform(jax.random.key(0)))
 first = draw()
 explorer.wait()
-print(json.dumps([first == draw(), jax.config.jax_enable_x64, "JAX_ENABLE_X64" in os.environ]))
+settings = [jax.config.values[name] for name in ("jax_enable_x64", "jax_cpu_enable_async_dispatch")]
+print(json.dumps([first == draw(), *settings, "JAX_ENABLE_X64" in os.environ]))
 """
-    assert in_a_new_process(program) == [True, True, False]
+    assert in_a_new_process(program) == [True, True, False, False]
