@@ -106,7 +106,7 @@ def report(doing: str, share: float) -> None:
 
 
 def interruptible(doing: str) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
-    """For a call that may take long. `doing` heads its progress bar, and is "" if it draws its own."""
+    """For a call that may take long. `doing` heads its progress bar."""
 
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         @wraps(function)
