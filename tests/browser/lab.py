@@ -22,6 +22,20 @@ SETTINGS = {
     "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},
     "@jupyterlab/docmanager-extension:plugin": {"autosave": False},
 }
+_AT_WORK = 'print(any(t.name == "epiwidgets worker" for t in __import__("threading").enumerate()))'
+# Widgets' messages run in subshells, which the kernel's own status leaves out.
+_LISTEN = """() => {
+    const kernel = jupyterapp.shell.currentWidget.sessionContext.session.kernel;
+    window.quietSince = performance.now();
+    if (kernel.unanswered) return;
+    kernel.unanswered = new Set();
+    kernel.statusChanged.connect((_, status) => status.endsWith("starting") && kernel.unanswered.clear());
+    kernel.iopubMessage.connect((_, {content, parent_header: request}) => {
+        window.quietSince = performance.now();
+        if (content.execution_state === "busy") kernel.unanswered.add(request.msg_id);
+        if (content.execution_state === "idle") kernel.unanswered.delete(request.msg_id);
+    });
+}"""
 
 
 @contextmanager
@@ -140,11 +154,18 @@ class Notebook:
         self.settle()
 
     def settle(self):
-        """Waits until the kernel is idle and no explorer has been busy for a moment."""
-        self.page.evaluate("window.quietSince = performance.now()")
+        """Waits until the kernel and every explorer's workers have nothing left to do, and the page has drawn it."""
+        self._wait_for_quiet()
+        # On a loaded machine, work can be under way for a while before its busy sign shows.
+        while self.python(_AT_WORK) == "True":
+            self._wait_for_quiet()
+
+    def _wait_for_quiet(self):
+        self.page.evaluate(_LISTEN)
         self.page.wait_for_function(
             """() => { const k = jupyterapp.shell.currentWidget.sessionContext.session.kernel;
-                       if (k.status !== 'idle' || document.querySelector('.epi-busy')) quietSince = performance.now();
+                       if (k.status !== 'idle' || k.unanswered.size || document.querySelector('.epi-busy'))
+                           quietSince = performance.now();
                        return performance.now() - quietSince > 700; }""",
             polling=60,
         )
