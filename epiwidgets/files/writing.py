@@ -19,7 +19,6 @@ _FORMATS = frozenset(
     {".ipynb", ".py", ".epi", ".crystal", ".json", ".html", ".htm", ".md", ".docx"}
     | {".csv", ".tsv", ".xlsx", ".xls", ".png", ".jpg", ".jpeg", ".svg", ".pdf"}
 )
-_ANY_WRITER = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -33,7 +32,8 @@ def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: 
         if own_name:
             target.parent.mkdir(parents=True, exist_ok=True)
         real = target if own_name else target.resolve()
-        if real.is_file() and not (real.stat().st_mode & _ANY_WRITER and os.access(real, os.W_OK)):
+        replaces_a_file = real.is_file() and not real.is_symlink()
+        if replaces_a_file and not _is_writable(real):
             # Renaming over it would succeed, since that needs leave from the folder alone.
             raise PermissionError(errno.EACCES, "it is read-only")
         draft = real.with_name(f".{uuid.uuid4().hex}.part")
@@ -42,7 +42,7 @@ def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: 
                 stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
-            if real.exists():
+            if replaces_a_file:
                 draft.chmod(real.stat().st_mode)
             draft.replace(real)
         finally:
@@ -51,6 +51,11 @@ def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: 
         reason = getattr(problem, "strerror", None) or "this is not the name of a file"
         raise DataError(f"Cannot write {str(path)[:200]!r}: {reason}. Choose another name or folder.") from None
     return target
+
+
+def _is_writable(file: Path) -> bool:
+    # os.access lets root write anything, so the owner's permission is asked too.
+    return bool(file.stat().st_mode & stat.S_IWUSR) and os.access(file, os.W_OK)
 
 
 def refuse_other_formats(path: Any, own: Sequence[str]) -> None:

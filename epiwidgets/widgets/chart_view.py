@@ -90,9 +90,10 @@ class ChartView(w.VBox):
             padding_y=0,
             min_aspect_ratio=0.01,
             max_aspect_ratio=100,
-            display_toolbar=False,
             layout=w.Layout(height=f"{self._height}px", width="auto", min_width="0"),
         )
+        if self.figure.has_trait("display_toolbar"):  # from bqplot 0.13
+            self.figure.display_toolbar = False
         self._marks: list[Any] = []
         self._image: Any = None
         if self._on_drag is not None:
