@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3.11 python3 python3.12 python3.13 python3.1
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 BIN := .venv/bin
 # What depends most on the versions of JAX, pandas and Jupyter.
-CORE := tests/solvers/test_solve.py tests/solvers/test_guest.py tests/solvers/test_stopping.py \
+CORE := tests/solvers/test_solve.py tests/solvers/test_guest.py tests/basics/test_stopping.py \
 	tests/solvers/test_disk_cache.py tests/analysis/test_fitting.py tests/tables/test_time_series.py \
 	tests/files/test_scenarios.py tests/widgets/test_explorer.py tests/browser/test_explorer.py \
 	tests/browser/test_stop_button.py

@@ -53,8 +53,8 @@ def by_kvaerno5(problem: Problem) -> Run:
     """On our own compiled rates, so that only the method differs."""
     import diffrax
 
-    from epiwidgets.models.evaluation import Point, evaluator
-    from epiwidgets.models.program import rates_program
+    from epiwidgets.programs.evaluation import Point, evaluator
+    from epiwidgets.programs.program import rates_program
     from epiwidgets.solvers.runtime import jax, jnp
 
     model, times = ew.model(problem.text), problem.times

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import epiwidgets as ew
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -82,8 +82,8 @@ def _describe_export(export: argparse.ArgumentParser) -> None:
 
 
 def _lab(options: argparse.Namespace) -> int:
+    from epiwidgets.basics.decoding import user_path
     from epiwidgets.files.lessons import copy_lessons
-    from epiwidgets.language.decoding import user_path
 
     folder = user_path(options.folder)
     first = copy_lessons(folder)[0]

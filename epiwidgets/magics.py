@@ -13,7 +13,7 @@ from IPython.core.magic_arguments import argument, magic_arguments, parse_argstr
 from IPython.display import display
 
 import epiwidgets as ew
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 
 
 def _listed(text: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from epiwidgets.adaptive import search
 from epiwidgets.adaptive.model import Scheme, Values
 from epiwidgets.adaptive.planning import NOT_TRACEABLE
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.solvers.loops import frozen
 from epiwidgets.solvers.runtime import jax, jnp
 

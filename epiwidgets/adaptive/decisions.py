@@ -12,11 +12,11 @@ from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Adaptive, Scheme, Val
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.adaptive.planning import Plan
 from epiwidgets.adaptive.search import polished
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.chart import BLUE, GREY, Chart, Line, Points
-from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.models.memory import count_of
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.errors import ModelError, SolveError
+from epiwidgets.basics.memory import count_of
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.model import Adaptive
-from epiwidgets.models.chart import BLUE, GREEN, RED, Chart, Line
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import SolveError, warn
-from epiwidgets.models.memory import bounded_list, require_memory
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import SolveError, warn
+from epiwidgets.basics.memory import bounded_list, require_memory
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import BLUE, GREEN, RED, Chart, Line
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.stopping import interruptible
 from epiwidgets.solvers.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve
 

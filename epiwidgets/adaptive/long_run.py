@@ -16,10 +16,10 @@ from epiwidgets.analysis.stability.regions import MapAxis, refuse_options, regim
 from epiwidgets.analysis.stability.reproduction import effective_along, r0
 from epiwidgets.analysis.stability.results import Bifurcation, Equilibria, Equilibrium, Region
 from epiwidgets.analysis.tiles import by_tiles
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.errors import ModelError, warn
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.stopping import interruptible
 
 
 @r0.register

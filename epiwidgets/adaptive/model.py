@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import finite_number, given_values, require_known
-from epiwidgets.models.display import html_table
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import finite_number, given_values, require_known
+from epiwidgets.basics.display import html_table
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.times import checked_span
 from epiwidgets.models.kind import Control
-from epiwidgets.models.times import checked_span
 
 MAX_HORIZON = 1000
 MAX_CHOICES = 10_000

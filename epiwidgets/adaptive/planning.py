@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.model import MAX_CHOICES, MAX_HORIZON
 from epiwidgets.adaptive.recursion import Choice, backward_induction
 from epiwidgets.adaptive.search import best_multiple, global_maximum, polished, slope_of
-from epiwidgets.models.arguments import checked_range, finite_number
-from epiwidgets.models.chart import Chart, Line, assign_colors
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import ModelError, SolveError
-from epiwidgets.models.memory import bounded_list, count_of
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.basics.arguments import checked_range, finite_number
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import ModelError, SolveError
+from epiwidgets.basics.memory import bounded_list, count_of
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from epiwidgets.adaptive.epidemic import one_day
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.analysis.observables import NEW_CASES, case_counters, infected_states
-from epiwidgets.models.errors import ModelError, SolveError, warn
+from epiwidgets.basics.errors import ModelError, SolveError, warn
+from epiwidgets.basics.stopping import SOLVING, interruptibly, report
+from epiwidgets.basics.times import output_times
 from epiwidgets.models.solution import Solution, failed_run, stored_series
-from epiwidgets.models.stopping import SOLVING, interruptibly, report
-from epiwidgets.models.times import output_times
 from epiwidgets.solvers.loops import set_row
 from epiwidgets.solvers.methods import Settings
 from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped

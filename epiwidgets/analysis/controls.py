@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from epiwidgets.models.arguments import listed_names, require_known
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import listed_names, require_known
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model, canonical_name
 

@@ -12,9 +12,9 @@ import sympy as sp
 from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.routes import routes_of
-from epiwidgets.models.errors import ModelError, UnknownName, suggest
+from epiwidgets.basics.errors import ModelError, UnknownName, suggest
+from epiwidgets.equations.structure import Flow, Pulse, Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import Flow, Pulse, Structure, per_structure
 
 NEW_CASES = "new cases"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Peak, Solution
 from epiwidgets.solvers.solve import solve

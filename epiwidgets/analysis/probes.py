@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.evaluation import Point, evaluate, evaluator
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import Program
+from epiwidgets.programs.evaluation import Point, evaluate, evaluator
+from epiwidgets.programs.program import Program
 
 # Stands for "just above zero", where a rate such as I^0.7 has no derivative at zero itself.
 TRACE = 1e-100

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.loops import first_rows
 from epiwidgets.solvers.runtime import compiled, jax, jnp

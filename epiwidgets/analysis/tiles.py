@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.memory import part_slices
+from epiwidgets.basics.memory import part_slices
 
 # 400 MB. Tiles are large because a steady state found in one cell is followed only into the cells of its own tile.
 TILE_NUMBERS = 50_000_000

@@ -2,8 +2,8 @@
 
 from importlib.resources import files
 
+from epiwidgets.basics.arguments import require_known
 from epiwidgets.language.model_text import read_model
-from epiwidgets.models.arguments import require_known
 from epiwidgets.models.model import Model
 
 

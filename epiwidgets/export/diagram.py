@@ -9,12 +9,12 @@ import numpy as np
 import sympy as sp
 
 from epiwidgets.analysis.flows.routes import drawn_flows
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.functions import Choice, Condition
+from epiwidgets.equations.structure import Flow
+from epiwidgets.equations.typeset import GREEK
 from epiwidgets.language.printing import TextPrinter
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.functions import Choice, Condition
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import Flow
-from epiwidgets.models.typeset import GREEK
 
 MAX_STATES = 40
 _BOX_HEIGHT, _ROW, _CHARACTER, _MAX_LABEL = 38, 150, 7.0, 30

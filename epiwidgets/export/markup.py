@@ -12,8 +12,8 @@ from urllib.parse import unquote, urlsplit
 from bs4 import BeautifulSoup
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
+from epiwidgets.basics.errors import warn
 from epiwidgets.export.mathml import mathml
-from epiwidgets.models.errors import warn
 
 _ACTIVE = ("script", "link", "meta", "base")
 _EMBEDDING = ("img", "iframe", "frame", "object", "embed", "video", "audio", "source", "track")

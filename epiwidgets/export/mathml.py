@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from latex2mathml.converter import convert_to_element
 
-from epiwidgets.models.errors import warn
+from epiwidgets.basics.errors import warn
 
 # What MathJax reads and latex2mathml does not, with the nearest that it does.
 _REWRITES = (

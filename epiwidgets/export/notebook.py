@@ -17,11 +17,11 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import get_lexer_by_name
 
+from epiwidgets.basics.decoding import decode, read_bytes, user_path
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.export.document import EXPORTING, MEDIA_TYPE, asset, document, explorer_html
 from epiwidgets.export.markup import data_address, latex_html, markdown_html, offline_html
 from epiwidgets.files.writing import write_atomically
-from epiwidgets.language.decoding import decode, read_bytes, user_path
-from epiwidgets.models.errors import DataError, warn
 
 MAX_NOTEBOOK_BYTES = 200_000_000
 _WIDGET = "application/vnd.jupyter.widget-view+json"

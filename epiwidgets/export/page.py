@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from epiwidgets.basics.errors import warn
+from epiwidgets.basics.stopping import interruptible
 from epiwidgets.export.document import document, explorer_html
 from epiwidgets.export.page_data import Names, page_data
 from epiwidgets.files.writing import refuse_other_formats, write_atomically
-from epiwidgets.models.errors import warn
-from epiwidgets.models.stopping import interruptible
 
 USUAL_BYTES = 300_000
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from epiwidgets.basics.arguments import known_names
+from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.charts.chart import assign_colors
 from epiwidgets.export.page_map import drawn_map, map_data
 from epiwidgets.export.page_models import model_data
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.models.arguments import known_names
-from epiwidgets.models.chart import assign_colors
 from epiwidgets.models.controls import END, controls_of, usual_sliders
-from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.kind import Control, require_model
 from epiwidgets.solvers.methods import COMPILED, method_name
 

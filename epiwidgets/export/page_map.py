@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.stability.results import Region
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.axes import Axis, chart_axes
-from epiwidgets.models.chart import Cells, Chart, Line, cell_edges
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.axes import Axis, chart_axes
+from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges
 from epiwidgets.models.controls import cell_centres
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 
 CELLS_A_SIDE = 96

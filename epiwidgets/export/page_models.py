@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.model_text import read_model
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import Program, names_program, rates_program
+from epiwidgets.programs.program import Program, names_program, rates_program
 from epiwidgets.solvers.breaks import MAX_CROSSINGS, SCAN_POINTS
 from epiwidgets.solvers.system import FORCED_STEPS, system_of
 from epiwidgets.solvers.tableaus import RODAS5P

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.errors import DataError
 
 
 def lessons_folder() -> Path:

@@ -4,12 +4,12 @@ import os
 from os import PathLike
 from typing import Any
 
+from epiwidgets.basics.decoding import decode, read_bytes, user_path
+from epiwidgets.basics.errors import DataError, ModelError
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, looks_like_scenario, parse_scenario
 from epiwidgets.language.crystal_syntax import looks_like_crystal
-from epiwidgets.language.decoding import decode, read_bytes, user_path
 from epiwidgets.language.model_text import model
 from epiwidgets.language.tokens import MAX_TEXT_BYTES
-from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.model import Model
 
 

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from epiwidgets.basics.errors import DataError, ModelError
 from epiwidgets.files.scenario_format import (
     MAX_SCENARIO_BYTES,
     Scenario,
@@ -15,7 +16,6 @@ from epiwidgets.files.scenario_format import (
     scenario_text,
 )
 from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
-from epiwidgets.models.errors import DataError, ModelError
 from epiwidgets.models.kind import is_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution

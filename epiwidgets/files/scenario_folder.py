@@ -4,9 +4,9 @@ import os
 from os import PathLike
 from pathlib import Path
 
+from epiwidgets.basics.decoding import user_path
+from epiwidgets.basics.errors import DataError
 from epiwidgets.files.scenario_format import FORMAT
-from epiwidgets.language.decoding import user_path
-from epiwidgets.models.errors import DataError
 
 SUFFIX = ".json"
 

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from epiwidgets import __version__
+from epiwidgets.basics.arguments import known_names
+from epiwidgets.basics.errors import DataError, EpiError, collect_warnings
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.language import model_text
-from epiwidgets.models.arguments import known_names
-from epiwidgets.models.errors import DataError, EpiError, collect_warnings
-from epiwidgets.models.memory import require_memory
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.solvers.methods import DEFAULTS, checked_settings

@@ -12,8 +12,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from epiwidgets.language.decoding import user_path
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.decoding import user_path
+from epiwidgets.basics.errors import DataError
 
 _FORMATS = frozenset(
     {".ipynb", ".py", ".epi", ".crystal", ".json", ".html", ".htm", ".md", ".docx"}

@@ -8,6 +8,7 @@ import sympy as sp
 from lark import Token, Tree
 from numpy.typing import NDArray
 
+from epiwidgets.basics.errors import EpiError, ModelError, SolveError, collect_warnings, suggest, warn
 from epiwidgets.language.crystal_models import Equations
 from epiwidgets.language.crystal_results import CrystalRun, Plot
 from epiwidgets.language.crystal_syntax import statements
@@ -18,7 +19,6 @@ from epiwidgets.language.model_text import DEFAULT_SPAN
 from epiwidgets.language.recursion import recursive
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
-from epiwidgets.models.errors import EpiError, ModelError, SolveError, collect_warnings, suggest, warn
 from epiwidgets.models.model import Model
 
 # Models that call models can ask for exponentially much work, or nest deeper than Python can follow.

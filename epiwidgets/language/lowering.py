@@ -9,11 +9,11 @@ from typing import Any
 
 import sympy as sp
 
+from epiwidgets.equations import functions as fn
+from epiwidgets.equations.structure import PART
 from epiwidgets.language.recursion import recursive
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
-from epiwidgets.models import functions as fn
-from epiwidgets.models.structure import PART
 
 # SymPy's work grows steeply with depth, so anything deeper gets a name of its own.
 _MAX_DEPTH = 12

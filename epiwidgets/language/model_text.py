@@ -8,6 +8,8 @@ import numpy as np
 import sympy as sp
 from lark import Token
 
+from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.equations.structure import Flow, Pulse, Structure, initial_name, shared_structure
 from epiwidgets.language.advice.foreign import with_advice_on_notation
 from epiwidgets.language.checks.slips import slips
 from epiwidgets.language.declarations import Declarations, Value
@@ -15,10 +17,8 @@ from epiwidgets.language.names import Names
 from epiwidgets.language.statements import statements
 from epiwidgets.language.syntax import Node
 from epiwidgets.language.tokens import Text
-from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.model import Model
 from epiwidgets.models.source import Range, Source, Typed
-from epiwidgets.models.structure import Flow, Pulse, Structure, initial_name, shared_structure
 
 DEFAULT_SPAN = (0.0, 100.0)
 

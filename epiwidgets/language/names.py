@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from epiwidgets.equations.functions import TIME
+from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.advice.names import DELAY, undefined_name, unusable_call
 from epiwidgets.language.declarations import Declarations, Function
 from epiwidgets.language.expansion import check_expansion
 from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
 from epiwidgets.language.synonyms import SYNONYMS, built_in
 from epiwidgets.language.syntax import Node
-from epiwidgets.models.functions import TIME
 from epiwidgets.models.model import canonical_name
-from epiwidgets.models.structure import initial_name
 
 
 class _Scope(NamedTuple):

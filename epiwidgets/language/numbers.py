@@ -1,8 +1,8 @@
 """A number as a person types it into a box or on the command line."""
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.model_text import read_model
 from epiwidgets.language.tokens import Text, with_depths
-from epiwidgets.models.errors import ModelError
 
 
 def _is_one_statement(text: str) -> bool:

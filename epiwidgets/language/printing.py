@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from epiwidgets.models import functions as fn
+from epiwidgets.equations import functions as fn
 
 _INFIX = {fn.Less: " < ", fn.LessEqual: " <= ", fn.Equal: " == ", fn.Both: " and ", fn.Either: " or "}
 _NAMED = {fn.Choice: "if", fn.Least: "min", fn.Most: "max", fn.Magnitude: "abs"}

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import sympy as sp
 from lark import Lark, Token
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.advice.spelling import unknown_function
 from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.syntax import Expressions, Node, parse, parser
 from epiwidgets.language.tokens import Text
-from epiwidgets.models.errors import ModelError
 
 MAX_CHARACTERS = 10_000
 _FORM = "Write it as in: y'' = -3*y*y' - y^3"

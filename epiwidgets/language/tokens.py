@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from lark import Token
 
-from epiwidgets.language.decoding import decode
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.decoding import decode
+from epiwidgets.basics.errors import ModelError
 
 MAX_TEXT_BYTES = 1_000_000
 MAX_NESTING = 100

@@ -1,1 +1,1 @@
-"""What every other part shares: the model, its results and its errors."""
+"""The typed model, the result of a run, and what a kind of model must offer."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.axes import round_up
+from epiwidgets.charts.axes import round_up
 from epiwidgets.models.kind import AnyModel, Control
 
 # The slider for the end of the span. No model can have a parameter of this name.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol, Self
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import finite_number, given_values, require_known
-from epiwidgets.models.axes import round_up
-from epiwidgets.models.errors import ModelError, UnknownName
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.arguments import finite_number, given_values, require_known
+from epiwidgets.basics.errors import ModelError, UnknownName
+from epiwidgets.basics.times import checked_span
+from epiwidgets.charts.axes import round_up
+from epiwidgets.equations.structure import Flow, Structure, initial_name, per_structure
 from epiwidgets.models.kind import Control, not_a_model
-from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range, Source, widened
-from epiwidgets.models.structure import Flow, Structure, initial_name, per_structure
-from epiwidgets.models.times import checked_span
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import initial_program
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,7 +146,7 @@ class Model:
         return f"<Model of {', '.join(self.states)}{': ' if values else ''}{values}>"
 
     def _repr_latex_(self) -> str | None:
-        from epiwidgets.models.typeset import model_latex
+        from epiwidgets.equations.typeset import model_latex
 
         latex = model_latex(self)
         return latex and f"$${latex}$$"

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.chart import Chart, Line, assign_colors
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import SolveError
-from epiwidgets.models.memory import require_memory
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import SolveError
+from epiwidgets.basics.memory import require_memory
+from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:

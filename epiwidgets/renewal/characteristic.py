@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.memory import in_parts
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.renewal.pieces import Pieces
 
 # The relative change of the function between two points of a path, below which no turn can hide between them.

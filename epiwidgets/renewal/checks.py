@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.errors import EpiError, ModelError, suggest
-from epiwidgets.models.memory import require_memory_for_array
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.errors import EpiError, ModelError, suggest
+from epiwidgets.basics.memory import require_memory_for_array
 from epiwidgets.tables.matrices import without_labels
 
 

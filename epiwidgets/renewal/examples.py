@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from epiwidgets.models.arguments import require_known
+from epiwidgets.basics.arguments import require_known
 from epiwidgets.renewal.kernel import Kernel
 from epiwidgets.renewal.model import Renewal
 

@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
-from epiwidgets.models.memory import require_memory
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.renewal.model import Renewal
 
 # For each group at each step that there is room for: incidence, force of infection and exposure.

@@ -17,7 +17,7 @@ from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy import linalg
 
-from epiwidgets.models.memory import in_parts
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.renewal.pieces import Pieces, gauss
 
 

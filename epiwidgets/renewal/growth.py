@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
 from epiwidgets.analysis.stability.reproduction import r0
-from epiwidgets.models.errors import ModelError, SolveError, warn
+from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.kernel import Kernel
 from epiwidgets.renewal.model import Renewal, require_renewal

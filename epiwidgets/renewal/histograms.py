@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.renewal.checks import increasing_ages, numbers
 from epiwidgets.renewal.pieces import MAX_PIECES
 

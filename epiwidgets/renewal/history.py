@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.memory import in_parts
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.renewal.checks import entries, numbers
 from epiwidgets.renewal.pieces import MAX_PIECES, Pieces, gauss, sampler
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import ModelError, collect_warnings, warn
-from epiwidgets.models.memory import count_of, in_parts, require_memory
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import ModelError, collect_warnings, warn
+from epiwidgets.basics.memory import count_of, in_parts, require_memory
+from epiwidgets.charts.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
 from epiwidgets.renewal.checks import entries, increasing_ages, matrices, numbers, positive
 from epiwidgets.renewal.histograms import bin_intervals, gamma_fit, read_histogram
 from epiwidgets.renewal.pieces import Pieces, sampler

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.models.chart import PALETTE, Chart, Line
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.memory import in_parts, require_memory
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import ModelError, SolveError, warn
+from epiwidgets.basics.memory import in_parts, require_memory
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import PALETTE, Chart, Line
 from epiwidgets.renewal import galerkin
 from epiwidgets.renewal.checks import matrices, numbers, whole_number
 from epiwidgets.renewal.growth import growth_rate, resting_matrix

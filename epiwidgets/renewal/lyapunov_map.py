@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.memory import fits, part_slices
+from epiwidgets.basics.memory import fits, part_slices
 from epiwidgets.renewal import galerkin
 from epiwidgets.renewal.batches import in_batches, solved
 from epiwidgets.renewal.galerkin import times

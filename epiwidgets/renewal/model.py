@@ -10,12 +10,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import finite_number, given_values, require_known
-from epiwidgets.models.axes import round_up
-from epiwidgets.models.display import html_table
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import finite_number, given_values, require_known
+from epiwidgets.basics.display import html_table
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.times import checked_span
+from epiwidgets.charts.axes import round_up
 from epiwidgets.models.kind import Control
-from epiwidgets.models.times import checked_span
 from epiwidgets.renewal.checks import entries, matrices, numbers
 from epiwidgets.renewal.history import History, per_group, read_history
 from epiwidgets.renewal.kernel import Kernel

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.memory import in_parts, require_memory
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import in_parts, require_memory
 from epiwidgets.renewal.checks import increasing_ages, matrices, numbers
 
 TERMS = 16

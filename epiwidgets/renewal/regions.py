@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.contours import level_curve
 from epiwidgets.analysis.stability.regions import MapAxis, region_of_kind
 from epiwidgets.analysis.stability.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
 from epiwidgets.analysis.tiles import by_tiles
-from epiwidgets.models.arguments import known_names, require_known
-from epiwidgets.models.chart import INK, Cells, Chart, Line
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import known_names, require_known
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import INK, Cells, Chart, Line
+from epiwidgets.charts.contours import level_curve
 from epiwidgets.renewal.growth import spectral_radius
 from epiwidgets.renewal.lyapunov import checked_order, checked_weight
 from epiwidgets.renewal.lyapunov_map import lyapunov_verdicts

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.observables import NEW_CASES, case_counters
 from epiwidgets.analysis.stability.reproduction import effective_along
-from epiwidgets.models.errors import ModelError, SolveError, warn
-from epiwidgets.models.memory import fits, in_parts, require_memory
+from epiwidgets.basics.errors import ModelError, SolveError, warn
+from epiwidgets.basics.memory import fits, in_parts, require_memory
+from epiwidgets.basics.stopping import SOLVING, interruptible
+from epiwidgets.basics.times import output_times
 from epiwidgets.models.solution import Solution, failed_run, stored_series
-from epiwidgets.models.stopping import SOLVING, interruptible
-from epiwidgets.models.times import output_times
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.footprint import require_memory_for_steps, run_numbers
 from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_radius

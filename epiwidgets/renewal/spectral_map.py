@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.memory import require_memory
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.renewal.batches import determinants, in_batches
 from epiwidgets.renewal.characteristic import Characteristic, quiet_level
 from epiwidgets.renewal.growth import AT_THRESHOLD

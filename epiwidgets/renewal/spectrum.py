@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import BLUE, GREY, RED, Chart, Layer, Line, Points
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import SolveError, warn
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import SolveError, warn
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import BLUE, GREY, RED, Chart, Layer, Line, Points
 from epiwidgets.renewal.characteristic import Characteristic
 from epiwidgets.renewal.checks import whole_number
 from epiwidgets.renewal.growth import fastest_rate

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.evaluation import Point, evaluator
-from epiwidgets.models.program import Operation, Program, pruned
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import Operation, Program, pruned
 from epiwidgets.solvers.linear import finite_slopes
 from epiwidgets.solvers.loops import entry, in_turn, set_row
 from epiwidgets.solvers.runtime import jax, jnp

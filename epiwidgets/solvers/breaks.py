@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.evaluation import Point, evaluator
-from epiwidgets.models.functions import TIME, Choice, Comparison, Condition, Kinked
-from epiwidgets.models.program import Program, compile_program
-from epiwidgets.models.structure import Structure
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.functions import TIME, Choice, Comparison, Condition, Kinked
+from epiwidgets.equations.structure import Structure
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import Program, compile_program
 
 SCAN_POINTS = 8192
 MAX_CROSSINGS = 2048

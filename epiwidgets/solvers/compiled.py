@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.stopping import SOLVING, interruptibly, report
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.models.stopping import SOLVING, interruptibly, report
-from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.methods import COMPILED, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
 from epiwidgets.solvers.runtime import compiled, jax, jnp

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.evaluation import Point, evaluator
+from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.times import output_times
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import names_program
-from epiwidgets.models.structure import Structure, per_structure
-from epiwidgets.models.times import output_times
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.compiled import methods_to_try, request_scalars
 from epiwidgets.solvers.methods import SCIPY, Settings, with_fixed_step
 from epiwidgets.solvers.outcome import Status

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import compile_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import compile_program
 from epiwidgets.solvers.breaks import MAX_CROSSINGS
 from epiwidgets.solvers.methods import COMPILED, Settings
 from epiwidgets.solvers.outcome import Outcome, Status

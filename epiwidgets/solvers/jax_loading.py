@@ -3,8 +3,8 @@
 import threading
 from importlib import import_module
 
-from epiwidgets.models.errors import SolveError
-from epiwidgets.models.stopping import GLANCE
+from epiwidgets.basics.errors import SolveError
+from epiwidgets.basics.stopping import GLANCE
 from epiwidgets.solvers.jax_settings import apply_settings, finish_settings
 
 _MAX_CAUSE = 200

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from epiwidgets.models.arguments import finite_number, require_known
-from epiwidgets.models.errors import ModelError, suggest, warn
+from epiwidgets.basics.arguments import finite_number, require_known
+from epiwidgets.basics.errors import ModelError, suggest, warn
 
 
 class Method(NamedTuple):

@@ -2,9 +2,9 @@
 
 from numpy.typing import NDArray
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.crystal import Interpreter
 from epiwidgets.language.crystal_results import CrystalRun
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.methods import SCIPY, method_name
 from epiwidgets.solvers.solve import solve

@@ -12,7 +12,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-from epiwidgets.models.stopping import FLAG_SIZE, check_stop, stop_flag
+from epiwidgets.basics.stopping import FLAG_SIZE, check_stop, stop_flag
 from epiwidgets.solvers.disk_cache import use_compilation_cache
 from epiwidgets.solvers.jax_loading import require_jax
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.memory import part_slices
+from epiwidgets.basics.memory import part_slices
+from epiwidgets.basics.quiet import silenced
+from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.models.model import Model
-from epiwidgets.models.quiet import silenced
-from epiwidgets.models.stopping import SOLVING, interruptibly, report
+from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.methods import PREVIEW, Settings
 from epiwidgets.solvers.outcome import Outcome, Status

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import warn
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.errors import warn
+from epiwidgets.basics.memory import ALWAYS_FITS, part_slices, require_memory
+from epiwidgets.basics.times import output_times
 from epiwidgets.models.kind import AnyModel, not_a_model
-from epiwidgets.models.memory import ALWAYS_FITS, part_slices, require_memory
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import names_program
 from epiwidgets.models.solution import Solution, failed_run
-from epiwidgets.models.times import output_times
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.failures import explain_failure, explain_negative
 from epiwidgets.solvers.methods import (
     COMPILED,

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.evaluation import Point
-from epiwidgets.models.program import Program
+from epiwidgets.programs.evaluation import Point
+from epiwidgets.programs.program import Program
 from epiwidgets.solvers.bordered import Entries, bordered, entries_of
 from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise
 from epiwidgets.solvers.loops import entry, in_turn, set_row

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import diffrax
 import numpy as np
 
-from epiwidgets.models.evaluation import Point, evaluator
+from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.solvers.breaks import BreakFinder
 from epiwidgets.solvers.control import judge_step
 from epiwidgets.solvers.linear import LAPACK_FROM

@@ -8,9 +8,9 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.models.graphs import cycle_labels
-from epiwidgets.models.program import Program, compile_program, initial_program, rates_program
-from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.basics.graphs import cycle_labels
+from epiwidgets.equations.structure import Structure, per_structure
+from epiwidgets.programs.program import Program, compile_program, initial_program, rates_program
 from epiwidgets.solvers.breaks import Switches, find_switches
 
 # A model whose rates vary smoothly in time takes at least this many steps, or a short bump could go unseen.

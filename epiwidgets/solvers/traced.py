@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import known_names, listed_names, require_known
+from epiwidgets.basics.arguments import known_names, listed_names, require_known
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.models.kind import not_a_model, require_model
-from epiwidgets.models.memory import require_memory
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.methods import DEFAULTS, Settings, check_option_names, checked_settings
 from epiwidgets.solvers.solve import require_memory_for_run

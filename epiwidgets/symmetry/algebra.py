@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.symmetry.carrying import Carried, StraightLine, carried, straightened

@@ -9,14 +9,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.axes import round_up
-from epiwidgets.models.chart import BLUE, GREY, INK, RED, Chart, Line, Points
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import SolveError
-from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.program import rates_program
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import SolveError
+from epiwidgets.charts.axes import round_up
+from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, Points
 from epiwidgets.models.solution import Solution
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 from epiwidgets.symmetry.equation import Equation, Generator
 from epiwidgets.symmetry.linearising import Linearisation
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import exprel, logsumexp
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 
 Coefficients = Mapping[str, float]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

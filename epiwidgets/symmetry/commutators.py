@@ -10,7 +10,7 @@ from sympy.polys.constructor import construct_domain
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.rings import PolyRing
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.symmetry.ansatz import poles_in
 from epiwidgets.symmetry.constant_system import kernel
 from epiwidgets.symmetry.equation import Equation, Generator

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epiwidgets.models.chart import Chart, Line, Points
+from epiwidgets.charts.chart import Chart, Line, Points
 from epiwidgets.models.solution import Solution
 
 _MARKERS = 25

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.symmetry.rational import exact, ordered
 from epiwidgets.symmetry.typeset import plain, readable, relations_latex

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.symmetry.branching import Solved, families
 from epiwidgets.symmetry.condition import Conditions
 from epiwidgets.symmetry.determining import ETA, XI, determining_terms

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.language.second_order import second_order
-from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.symmetry.rational import field_of, fraction, is_plain, require_rational, with_values
 
 

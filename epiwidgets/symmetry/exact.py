@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from epiwidgets.models.errors import SolveError
+from epiwidgets.basics.errors import SolveError
+from epiwidgets.basics.times import output_times
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution, failed_run
-from epiwidgets.models.times import output_times
 from epiwidgets.solvers.solve import derive_definition, require_memory_for_run
 from epiwidgets.symmetry.closed_forms import siri_branch, siri_pole
 from epiwidgets.symmetry.families import SIRI

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epiwidgets.models.chart import BLUE, GREEN, INK, RED, Area, Chart, Line, Points
+from epiwidgets.charts.chart import BLUE, GREEN, INK, RED, Area, Chart, Line, Points
 from epiwidgets.symmetry.closed_forms import siri, siri_branch
 from epiwidgets.symmetry.recognition import Match
 

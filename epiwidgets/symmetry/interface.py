@@ -4,12 +4,12 @@ from typing import Any
 
 import sympy as sp
 
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.time_limit import OutOfTime
 from epiwidgets.language.second_order import expression
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.errors import ModelError, warn
 from epiwidgets.models.model import Model
-from epiwidgets.models.stopping import interruptible
-from epiwidgets.models.time_limit import OutOfTime
 from epiwidgets.symmetry.algebra import Symmetries
 from epiwidgets.symmetry.condition import Conditions
 from epiwidgets.symmetry.condition_search import equation_conditions

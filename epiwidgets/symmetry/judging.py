@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.symmetry.branching import Solved
 from epiwidgets.symmetry.condition import Condition, Conditions, relations_of
 from epiwidgets.symmetry.dimension import dimension_of

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.time_limit import within
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.time_limit import within
 
 SECONDS = 30.0
 _Result = TypeVar("_Result")

@@ -7,7 +7,7 @@ from itertools import permutations
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.symmetry.commutators import Brackets, solved
 from epiwidgets.symmetry.equation import Equation, Generator
 from epiwidgets.symmetry.generators import factored

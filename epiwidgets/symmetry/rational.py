@@ -8,8 +8,8 @@ from typing import Any
 import sympy as sp
 from sympy.polys.fields import FracField
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.functions import standard_form
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.functions import standard_form
 
 MAX_POWER = 30
 _ROUNDING = 2e-15

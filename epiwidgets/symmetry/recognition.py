@@ -11,11 +11,11 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.polys.matrices import DomainMatrix
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.functions import TIME
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.functions import TIME
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 from epiwidgets.symmetry.condition import TOLERANCE
 from epiwidgets.symmetry.families import FAMILIES, Family
 from epiwidgets.symmetry.rational import cancelled, exact, irrational_parts, ordered, with_values

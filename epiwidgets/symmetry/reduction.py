@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.functions import TIME
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.functions import TIME
 from epiwidgets.symmetry.equation import Equation, primed
 from epiwidgets.symmetry.rational import (
     cancelled,

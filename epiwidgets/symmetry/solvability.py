@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.branching import best_variable
 from epiwidgets.symmetry.condition import TOLERANCE, Condition, relations_of

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
-from epiwidgets.models.errors import EpiError
+from epiwidgets.basics.errors import EpiError
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.algebra import Symmetries
 from epiwidgets.symmetry.condition import Condition, Conditions

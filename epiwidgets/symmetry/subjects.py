@@ -8,10 +8,10 @@ from typing import Any
 
 import sympy as sp
 
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.time_limit import OutOfTime
 from epiwidgets.models.model import require_typed
-from epiwidgets.models.time_limit import OutOfTime
 from epiwidgets.symmetry.condition import Conditions
 from epiwidgets.symmetry.condition_search import model_conditions
 from epiwidgets.symmetry.equation import Equation, typed_equation

@@ -6,10 +6,10 @@ from typing import Self
 
 import sympy as sp
 
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.algebra import initial_formulas
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import initial_name
 from epiwidgets.symmetry.rational import exact, irrational_parts, with_values
 
 MAX_STATES = 12

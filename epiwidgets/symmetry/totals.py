@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from epiwidgets.models.functions import TIME
+from epiwidgets.equations.functions import TIME
 from epiwidgets.symmetry.rational import cancelled, coefficients, exact, field_of, fraction, substituted
 from epiwidgets.symmetry.system import System
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from epiwidgets.equations.typeset import latex, name_latex
 from epiwidgets.models.algebra import without_minus
-from epiwidgets.models.typeset import latex, name_latex
 
 
 class _Plain(StrPrinter):

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from epiwidgets.models.errors import DataError, suggest
+from epiwidgets.basics.errors import DataError, suggest
 
 
 def tidy_name(name: object, keep_case: bool = False) -> str:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from epiwidgets.models.errors import DataError
-from epiwidgets.models.memory import bounded_list
+from epiwidgets.basics.errors import DataError
+from epiwidgets.basics.memory import bounded_list
 
 
 def check_rules(rules: Mapping[str, bool]) -> None:

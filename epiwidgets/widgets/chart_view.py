@@ -9,9 +9,9 @@ import ipywidgets as w
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiwidgets.models.axes import Axis, chart_axes
-from epiwidgets.models.chart import Cells, Chart
-from epiwidgets.models.date_ticks import date_ticks
+from epiwidgets.charts.axes import Axis, chart_axes
+from epiwidgets.charts.chart import Cells, Chart
+from epiwidgets.charts.date_ticks import date_ticks
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.marks import cells_png, legend_html, mark_traits
 from epiwidgets.widgets.parts import close_all, styled

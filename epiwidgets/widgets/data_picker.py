@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import (
     column,

@@ -7,13 +7,13 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.export.sketch import sketch
+from epiwidgets.basics.arguments import given_values, known_names, require_known
+from epiwidgets.basics.display import as_text
+from epiwidgets.basics.errors import EpiError, ModelError
+from epiwidgets.charts.chart import Chart, Line, assign_colors
+from epiwidgets.charts.sketch import sketch
 from epiwidgets.language.numbers import read_number
-from epiwidgets.models.arguments import given_values, known_names, require_known
-from epiwidgets.models.chart import Chart, Line, assign_colors
 from epiwidgets.models.controls import END, controls_of
-from epiwidgets.models.display import as_text
-from epiwidgets.models.errors import EpiError, ModelError
 from epiwidgets.models.kind import require_model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.jax_settings import apply_settings

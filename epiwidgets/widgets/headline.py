@@ -8,8 +8,8 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.models.display import number_text
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.basics.display import number_text
+from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.widgets.parts import soft
 from epiwidgets.widgets.worker import Worker
 

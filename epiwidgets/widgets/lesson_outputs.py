@@ -5,9 +5,9 @@ import os
 from typing import Any
 
 import epiwidgets
+from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.charts.chart import Cells
 from epiwidgets.export.document import EXPORTING, MEDIA_TYPE
-from epiwidgets.models.chart import Cells
-from epiwidgets.models.errors import EpiError, collect_warnings
 from epiwidgets.widgets.map_tab import MapTab
 
 

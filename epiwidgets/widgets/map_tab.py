@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import ipywidgets as w
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import Chart
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.controls import cell_centres, rounded_within
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, pair, row, set_options, soft

@@ -8,9 +8,9 @@ from typing import Any
 import bqplot as bq
 import numpy as np
 
-from epiwidgets.models.axes import Axis
-from epiwidgets.models.chart import INK, Area, Cells, Chart, Layer, Line, Points, cell_edges, polygons
-from epiwidgets.models.display import as_text
+from epiwidgets.basics.display import as_text
+from epiwidgets.charts.axes import Axis
+from epiwidgets.charts.chart import INK, Area, Cells, Chart, Layer, Line, Points, cell_edges, polygons
 
 _PIXELS = 400
 _MAX_LEGEND_ENTRIES = 16

@@ -10,9 +10,9 @@ from typing import Any, Literal, TypeVar
 
 import ipywidgets as w
 
+from epiwidgets.basics.display import as_text
+from epiwidgets.basics.errors import EpiError
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.models.display import as_text
-from epiwidgets.models.errors import EpiError
 from epiwidgets.solvers.jax_loading import is_for_want_of_jax, jax_failure
 
 _Widget = TypeVar("_Widget", bound=w.DOMWidget)

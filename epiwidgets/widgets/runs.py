@@ -4,10 +4,10 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from epiwidgets.models.errors import SolveError, collect_warnings
+from epiwidgets.basics.errors import SolveError, collect_warnings
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.jax_loading import is_for_want_of_jax
 from epiwidgets.solvers.methods import method_name
 from epiwidgets.solvers.solve import preview, solve

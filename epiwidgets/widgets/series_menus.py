@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.models.display import html_table, number_text
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.basics.display import html_table, number_text
+from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.widgets.parts import (
     close_all,
     column,

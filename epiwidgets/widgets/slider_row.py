@@ -8,8 +8,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.models.axes import round_up
-from epiwidgets.models.display import as_text
+from epiwidgets.basics.display import as_text
+from epiwidgets.charts.axes import round_up
 from epiwidgets.models.kind import Control
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import styled

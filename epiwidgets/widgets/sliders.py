@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.models.arguments import require_known
+from epiwidgets.basics.arguments import require_known
 from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.kind import AnyModel, Control
 from epiwidgets.widgets.parts import button, close_all, styled

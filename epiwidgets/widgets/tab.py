@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import ipywidgets as w
 
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.chart_view import ChartView
 from epiwidgets.widgets.flag import Flag

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epiwidgets.analysis.peaks import smooth_enough
-from epiwidgets.models.chart import Chart, Line
+from epiwidgets.charts.chart import Chart, Line
 from epiwidgets.models.solution import Solution
 
 MAX_FIRST_SERIES = 12

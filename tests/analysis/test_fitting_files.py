@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize
 
 import epiwidgets as ew
-from epiwidgets.models.chart import Line
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.charts.chart import Line
 from tests.outbreaks import ASHBY, BROOK, DATES, TOWN, TWO_TOWNS, WEEKLY, WIDE_TOTALS, lines, new_cases
 
 MODEL = ew.model(TOWN)

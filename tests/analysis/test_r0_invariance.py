@@ -8,9 +8,9 @@ import sympy as sp
 
 import epiwidgets as ew
 from epiwidgets.analysis.flows.routes import routes_of
+from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.equations.functions import standard_form
 from epiwidgets.language.model_text import read_model
-from epiwidgets.models.errors import collect_warnings
-from epiwidgets.models.functions import standard_form
 from tests.analysis.textbook import ALGEBRA, MODELS, RELABELLINGS, Typing
 from tests.reference import reference
 

@@ -9,8 +9,8 @@ import pytest
 import epiwidgets as ew
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.stability import threshold_checks
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.language.model_text import read_model
-from epiwidgets.models.errors import collect_warnings
 from tests.analysis.textbook import VALUES, a, b, d, e, g, g2, mu, p, v, w
 from tests.reference import reference
 

@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 
 import epiwidgets as ew
 from epiwidgets.analysis.stability import diagram as diagrams
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 from tests.reference import each, reference
 
 CASES, TEXTS = reference("constant_contacts"), reference("thresholds")

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import epiwidgets as ew
 from epiwidgets import cli
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.renewal.examples import FREQUENCIES, example
 from tests.texts import SEIR, SIR
 

@@ -11,7 +11,7 @@ from bs4 import BeautifulSoup
 import epiwidgets as ew
 from epiwidgets import cli
 from epiwidgets.export.document import asset
-from epiwidgets.models.operations import operation_table
+from epiwidgets.programs.operations import operation_table
 from epiwidgets.renewal.examples import example
 from tests.texts import SEIR, SIR
 

@@ -6,10 +6,10 @@ import pytest
 from IPython.core.interactiveshell import InteractiveShell
 
 import epiwidgets as ew
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.cli import main
 from epiwidgets.language.numbers import read_number
 from epiwidgets.magics import EpiMagics
-from epiwidgets.models.errors import collect_warnings
 from tests.language.typed import EQUATIONS, PLAIN, START, VALUES, assert_same_curves, cases, followed, mended, read
 from tests.texts import PROGRAM
 

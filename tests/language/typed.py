@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 
 FORMS = json.loads((Path(__file__).parents[1] / "data" / "typed_forms.json").read_text("utf-8"))
 EQUATIONS = "S' = -beta*S*I\nI' = beta*S*I - gamma*I\n"

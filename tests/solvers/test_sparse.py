@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 import epiwidgets as ew
 from epiwidgets.analysis.probes import jacobians
-from epiwidgets.models.program import rates_program
+from epiwidgets.programs.program import rates_program
 from epiwidgets.solvers.runtime import jax
 from epiwidgets.solvers.sparse import sparse_plan
 

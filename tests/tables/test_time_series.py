@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 from tests.outbreaks import ASHBY, BROOK, DATES, TWO_TOWNS, WIDE_TOTALS, lines
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.models.chart import Line, Points
+from epiwidgets.charts.chart import Line, Points
 from epiwidgets.widgets.series_menus import ALL
 from tests.outbreaks import ASHBY, BROOK, TOWN, WIDE_TOTALS, lines, new_cases
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import chosen_controls, control_name
-from epiwidgets.models.arguments import checked_range
+from epiwidgets.basics.arguments import checked_range
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.controls import along_range
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 
 # A value with no range is searched for within this factor of the model's.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.series.corrections import CORRECTIONS_TOLD, REMEDY
 from epiwidgets.tables.series.labels import several_series, telling_columns
 from epiwidgets.tables.series.running_totals import NEW_COUNTS, looks_cumulative

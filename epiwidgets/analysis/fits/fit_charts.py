@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.fits.observations import Comparison, Observations
-from epiwidgets.models.chart import GREY, INK, MARKERS, Chart, Layer, Line, Points, assign_colors
-from epiwidgets.models.date_ticks import date_label
-from epiwidgets.models.display import number_text
+from epiwidgets.basics.display import number_text
+from epiwidgets.charts.chart import GREY, INK, MARKERS, Chart, Layer, Line, Points, assign_colors
+from epiwidgets.charts.date_ticks import date_label
 from epiwidgets.solvers.solve import solve
 
 

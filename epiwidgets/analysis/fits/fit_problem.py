@@ -12,7 +12,7 @@ from epiwidgets.analysis.fits.losses import Loss
 from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.analysis.fits.reporting import Reporting
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.models.memory import in_parts, require_memory
+from epiwidgets.basics.memory import in_parts, require_memory
 
 # Two trials with their slopes and Jacobians, and the optimiser's factors of one.
 _COPIES_OF_JACOBIAN = 8

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
 from epiwidgets.analysis.fits.losses import LOSSES
 from epiwidgets.analysis.fits.observations import Observations
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.display import Pictured, as_text, html_table, number_text
+from epiwidgets.basics.display import Pictured, as_text, html_table, number_text
+from epiwidgets.charts.chart import Chart
 
 
 @dataclass(frozen=True, eq=False, repr=False)

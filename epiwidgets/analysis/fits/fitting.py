@@ -16,11 +16,11 @@ from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson,
 from epiwidgets.analysis.fits.observations import observations
 from epiwidgets.analysis.fits.reporting import Reported, reporting
 from epiwidgets.analysis.fits.uncertainty import Spread, doubts, profile_interval, spread_at, wald_interval
-from epiwidgets.models.arguments import check_seed, finite_number, listed_names
-from epiwidgets.models.display import number_text
-from epiwidgets.models.errors import DataError, ModelError, SolveError, collect_warnings, warn
+from epiwidgets.basics.arguments import check_seed, finite_number, listed_names
+from epiwidgets.basics.display import number_text
+from epiwidgets.basics.errors import DataError, ModelError, SolveError, collect_warnings, warn
+from epiwidgets.basics.stopping import interruptibly_unless_quick
 from epiwidgets.models.kind import require_model
-from epiwidgets.models.stopping import interruptibly_unless_quick
 from epiwidgets.solvers.traced import with_typed_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice

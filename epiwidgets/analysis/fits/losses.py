@@ -13,8 +13,8 @@ from scipy import optimize, special
 
 from epiwidgets.analysis.fits.data_checks import negative_count
 from epiwidgets.analysis.fits.observations import Observations
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.errors import DataError, ModelError, suggest, warn
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.errors import DataError, ModelError, suggest, warn
 from epiwidgets.tables.column_names import find_column
 
 LOSSES = {"least_squares": "least squares", "poisson": "Poisson", "negative_binomial": "negative binomial"}

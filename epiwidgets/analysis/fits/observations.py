@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.fits.data_checks import refuse_several_series, refuse_wide, warn_of_counts, warn_of_early_dates
 from epiwidgets.analysis.observables import NEW_CASES, Observable, observables
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.series.labels import value_columns

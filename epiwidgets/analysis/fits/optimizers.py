@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from epiwidgets.analysis.fits.fit_problem import Problem, Trial
-from epiwidgets.models.errors import ModelError, suggest
-from epiwidgets.models.quiet import silenced
+from epiwidgets.basics.errors import ModelError, suggest
+from epiwidgets.basics.quiet import silenced
 
 Local = Callable[[Problem, Trial], Trial]
 

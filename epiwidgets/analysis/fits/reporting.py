@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.fits.observations import Observations
 from epiwidgets.analysis.observables import NEW_CASES
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.tables.column_names import find_column
 

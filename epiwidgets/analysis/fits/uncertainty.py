@@ -10,7 +10,7 @@ from scipy import optimize, special
 from epiwidgets.analysis.fits.fit_problem import Problem, Trial
 from epiwidgets.analysis.fits.losses import Poisson
 from epiwidgets.analysis.fits.optimizers import gauss_newton
-from epiwidgets.models.display import number_text
+from epiwidgets.basics.display import number_text
 
 # Directions in which the fit changes less than this, relative to the others, are lost in the solver's error.
 _FLAT = 3e-6

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.equations.structure import Structure, per_structure
 
 
 @per_structure

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.network import Network
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.flows.spreaders import Search, Spreader
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 
 # Many strains are all of one kind, so a few of them tell as much as every pair would.
 _MAX_COMPARED = 6

@@ -13,10 +13,10 @@ from epiwidgets.analysis.flows.network import Network
 from epiwidgets.analysis.flows.routes import Offspring, Routes, Tie, routes_of
 from epiwidgets.analysis.flows.totals import MAX_STATES_FOR_TOTALS, conservation_laws, sampled_rates
 from epiwidgets.analysis.probes import Trial
-from epiwidgets.models.graphs import leading_to
+from epiwidgets.basics.graphs import leading_to
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import Program, compile_program
-from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.programs.program import Program, compile_program
 
 _ROUNDING = 1e-12
 

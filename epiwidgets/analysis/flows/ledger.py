@@ -13,9 +13,9 @@ from epiwidgets.analysis.flows.cancelling import cancelled
 from epiwidgets.analysis.flows.monomials import Monomial, Number, Polynomial, add_term, same, times
 from epiwidgets.analysis.flows.normal_form import Atom, NormalForm, Terms
 from epiwidgets.analysis.probes import Trial
+from epiwidgets.equations.structure import Flow, Structure
 from epiwidgets.models.algebra import without_minus
-from epiwidgets.models.program import compile_program
-from epiwidgets.models.structure import Flow, Structure
+from epiwidgets.programs.program import compile_program
 
 # A longer bracket is not opened in search of the wording of a flow.
 _MAX_ADDENDS = 8

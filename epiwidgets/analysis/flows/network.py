@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.routes import Routes, Tie
 from epiwidgets.analysis.probes import Trial
-from epiwidgets.models.graphs import linked_labels, reached_from
+from epiwidgets.basics.graphs import linked_labels, reached_from
 
 Edge = tuple[int, int]
 

@@ -21,8 +21,8 @@ from epiwidgets.analysis.flows.monomials import (
     same,
     times,
 )
-from epiwidgets.models.functions import Choice
-from epiwidgets.models.structure import Structure
+from epiwidgets.equations.functions import Choice
+from epiwidgets.equations.structure import Structure
 
 # Past these sizes a part of a rate is left whole, as one atom, so that the work stays in proportion to the text.
 _MAX_BRACKET_TERMS = 64

@@ -12,11 +12,11 @@ from epiwidgets.analysis.flows.infection import Infection
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.flows.totals import MAX_STATES_FOR_TOTALS, conservation_laws, sampled_rates
 from epiwidgets.analysis.probes import jacobians
-from epiwidgets.models.evaluation import Point, evaluate
-from epiwidgets.models.graphs import linked_labels
+from epiwidgets.basics.graphs import linked_labels
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import Program, compile_program
-from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import Program, compile_program
 
 # The susceptibles who are what remains of a total; and the origin of what never was anybody, such as virus.
 REMAINDER, NOWHERE = -1, -2

@@ -18,9 +18,9 @@ from epiwidgets.analysis.flows.monomials import Monomial, divides, over
 from epiwidgets.analysis.flows.pairing import Bundle, paired, shed_states
 from epiwidgets.analysis.flows.remainders import Remainders
 from epiwidgets.analysis.probes import Trial
+from epiwidgets.equations.structure import Flow, Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import Program, compile_program
-from epiwidgets.models.structure import Flow, Structure, per_structure
+from epiwidgets.programs.program import Program, compile_program
 
 
 class Tie(Enum):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.network import Network
 from epiwidgets.analysis.flows.routes import Tie
-from epiwidgets.models.graphs import cycle_labels, leading_to, linked_labels, reached_from
+from epiwidgets.basics.graphs import cycle_labels, leading_to, linked_labels, reached_from
 
 
 class Spreader(NamedTuple):

@@ -5,9 +5,9 @@ import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.flows.counters import counters
-from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import initial_program, rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import initial_program, rates_program
 
 # Finding totals takes cubic time, so R0 does without them in larger models, and takes all states to share one unit.
 MAX_STATES_FOR_TOTALS = 150

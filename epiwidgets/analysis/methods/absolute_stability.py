@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.contours import level_curve
-from epiwidgets.models.chart import GREY, Chart, Layer, Line, Points
+from epiwidgets.charts.chart import GREY, Chart, Layer, Line, Points
+from epiwidgets.charts.contours import level_curve
 from epiwidgets.solvers.methods import COMPILED
 from epiwidgets.solvers.stepping import SOLVERS
 from epiwidgets.solvers.tableaus import Tableau

@@ -11,13 +11,13 @@ from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.stability.regions import MAX_CELLS, checked_axis
 from epiwidgets.analysis.stability.results import REGIME_COLORS
 from epiwidgets.analysis.tiles import by_tiles
-from epiwidgets.models.arguments import finite_values, require_known
-from epiwidgets.models.chart import Cells, Chart, Line, cell_edges, is_geometric
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import finite_values, require_known
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges, is_geometric
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, value_rows
-from epiwidgets.models.stopping import interruptible
-from epiwidgets.models.structure import Structure, per_structure
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.methods import COMPILED
 from epiwidgets.solvers.outcome import Status

@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.totals import conservation_laws, sampled_rates, within_totals
 from epiwidgets.analysis.probes import eigenvalues
-from epiwidgets.models.chart import PALETTE, PURPLE, Chart, Line
-from epiwidgets.models.display import Pictured, number_text
-from epiwidgets.models.evaluation import Point, evaluator
+from epiwidgets.basics.display import Pictured, number_text
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.times import output_times
+from epiwidgets.charts.chart import PALETTE, PURPLE, Chart, Line
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.models.program import rates_program
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.stopping import interruptible
-from epiwidgets.models.structure import Structure, per_structure
-from epiwidgets.models.times import output_times
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import rates_program
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.runtime import jax, jnp
 from epiwidgets.solvers.solve import require_memory_for_run, solve

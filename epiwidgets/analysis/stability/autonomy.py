@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import Infection
-from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.system import system_of
 

@@ -13,12 +13,12 @@ from epiwidgets.analysis.stability.diagram import diagram
 from epiwidgets.analysis.stability.disease_free import Fate, limiting_matrices, strain_radii, threshold
 from epiwidgets.analysis.stability.results import Bifurcation
 from epiwidgets.analysis.stability.steady_states import Grid, SteadyProblem
-from epiwidgets.models.arguments import checked_range, require_known
-from epiwidgets.models.errors import warn
-from epiwidgets.models.graphs import cycle_labels
+from epiwidgets.basics.arguments import checked_range, require_known
+from epiwidgets.basics.errors import warn
+from epiwidgets.basics.graphs import cycle_labels
+from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model
-from epiwidgets.models.stopping import interruptible
 
 
 @interruptible("Following branches")

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from epiwidgets.analysis.stability.continuation import EXTINCT, Station, distance_to, follow
 from epiwidgets.analysis.stability.results import Bifurcation, Branch, SpecialPoint
-from epiwidgets.models.errors import warn
+from epiwidgets.basics.errors import warn
 
 _GRID = np.linspace(0, 1, 201)
 # The most evaluations of the equations for one diagram. A branch with its special points takes about a thousand.

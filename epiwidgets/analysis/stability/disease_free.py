@@ -11,9 +11,9 @@ from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, solve_each
-from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import initial_program, rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import initial_program, rates_program
 
 _MAX_ITERATIONS = 400
 # What changes by this factor between the usual trace of infection and a larger one has the limit 0 or infinity.

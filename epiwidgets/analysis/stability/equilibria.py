@@ -11,12 +11,12 @@ from epiwidgets.analysis.flows.totals import counted_in
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold
 from epiwidgets.analysis.stability.results import Equilibria, Equilibrium
 from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Found, Grid, SteadyProblem
-from epiwidgets.models.errors import warn
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.errors import warn
+from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.kind import not_a_model
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import rates_program
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 
 
 @singledispatch

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
-from epiwidgets.models.evaluation import Point, evaluator
-from epiwidgets.models.program import initial_program, rates_program
-from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.equations.structure import Structure, per_structure
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import initial_program, rates_program
 from epiwidgets.solvers.linear import factorise
 from epiwidgets.solvers.loops import row_by_row
 from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped

@@ -17,9 +17,9 @@ from epiwidgets.analysis.stability.disease_free import Fate, Threshold, limiting
 from epiwidgets.analysis.stability.symbolic_r0 import Formulas, quick_formulas
 from epiwidgets.analysis.stability.threshold_checks import checked_threshold
 from epiwidgets.analysis.stability.working import MAX_TYPESET_STATES, Step, steps_html, steps_latex, working
-from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.models.program import rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 
 if TYPE_CHECKING:
     import pandas as pd

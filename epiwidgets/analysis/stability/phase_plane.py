@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.contours import level_curve
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
-from epiwidgets.models.axes import round_up
-from epiwidgets.models.chart import GREY, Layer, Line
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.charts.axes import round_up
+from epiwidgets.charts.chart import GREY, Layer, Line
+from epiwidgets.charts.contours import level_curve
+from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import rates_program
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.structure import initial_name
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 
 _ARROWS, _SAMPLES = 17, 121
 

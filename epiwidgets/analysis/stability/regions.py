@@ -13,12 +13,12 @@ from epiwidgets.analysis.stability.disease_free import Fate, numbers_for_a_set
 from epiwidgets.analysis.stability.results import Region
 from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, SteadyProblem
 from epiwidgets.analysis.tiles import by_tiles
-from epiwidgets.models.arguments import finite_values
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import finite_values
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import count_of
+from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.kind import not_a_model, require_model
-from epiwidgets.models.memory import count_of
 from epiwidgets.models.model import Model, value_rows
-from epiwidgets.models.stopping import interruptible
 
 MAX_CELLS = 1_000_000
 

@@ -11,14 +11,14 @@ from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.stability.autonomy import has_imports
 from epiwidgets.analysis.stability.disease_free import generation_radius, linearised
 from epiwidgets.analysis.stability.threshold_checks import checked_threshold
-from epiwidgets.models.errors import EpiError, collect_warnings
-from epiwidgets.models.evaluation import Point, evaluate, evaluator
+from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.basics.memory import part_slices
+from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.kind import not_a_model
-from epiwidgets.models.memory import part_slices
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import Program
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.stopping import interruptible
+from epiwidgets.programs.evaluation import Point, evaluate, evaluator
+from epiwidgets.programs.program import Program
 from epiwidgets.solvers.solve import solve
 
 

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import (
+from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import (
     BLUE,
     GREEN,
     INK,
@@ -21,8 +23,6 @@ from epiwidgets.models.chart import (
     Points,
     is_geometric,
 )
-from epiwidgets.models.display import Pictured, html_table
-from epiwidgets.models.errors import ModelError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -227,7 +227,7 @@ class Region(Pictured):
         return _frame({name: array.ravel() for name, array in columns.items()})
 
     def charts(self) -> tuple[Chart, ...]:
-        from epiwidgets.analysis.contours import level_curve
+        from epiwidgets.charts.contours import level_curve
 
         layers: list[Layer] = [Cells(self.x, self.y, self.regime, self.colors)]
         x, y = level_curve(self.x, self.y, self.r0, 1.0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epiwidgets.analysis.stability.results import Equilibrium
-from epiwidgets.models.chart import GREY, MARKERS, PALETTE, Chart, Layer, Line, Points
+from epiwidgets.charts.chart import GREY, MARKERS, PALETTE, Chart, Layer, Line, Points
 
 
 def spectrum_chart(equilibria: Sequence[Equilibrium]) -> Chart:

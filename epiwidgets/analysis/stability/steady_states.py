@@ -22,10 +22,10 @@ from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
 from epiwidgets.analysis.stability import newton
 from epiwidgets.analysis.stability.autonomy import has_imports, require_steady
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold, threshold
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import initial_program, rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import initial_program, rates_program
 
 MAX_PER_CELL = 24
 # At a steady state the rates are below this share of their usual size, and the totals right to this share.

@@ -12,12 +12,12 @@ from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold, limiting_matrices
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.time_limit import within
+from epiwidgets.equations.functions import TIME, standard_form
+from epiwidgets.equations.structure import Structure, initial_name, per_structure
 from epiwidgets.models.algebra import initial_formulas, without_minus
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.functions import TIME, standard_form
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import Structure, initial_name, per_structure
-from epiwidgets.models.time_limit import within
 
 SECONDS = 10.0
 # As long as a reader will wait for symbols before being shown numbers alone.

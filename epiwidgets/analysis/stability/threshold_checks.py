@@ -9,10 +9,10 @@ from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, slopes_along
 from epiwidgets.analysis.stability.autonomy import depends_on_time, has_imports
 from epiwidgets.analysis.stability.disease_free import Fate, Threshold, linearised, multiply_unaided, threshold
-from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import rates_program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import rates_program
 
 # Two sums agree if they differ by this share of their terms, which is far above rounding and below any real fault.
 _AGREEMENT = 1e-7

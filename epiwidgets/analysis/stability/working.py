@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.stability.symbolic_r0 import Formulas
-from epiwidgets.models.display import as_text, number_text
+from epiwidgets.basics.display import as_text, number_text
+from epiwidgets.equations.typeset import latex, name_latex
 from epiwidgets.models.model import Model
-from epiwidgets.models.typeset import latex, name_latex
 
 # Larger matrices do not fit on a page, and a browser needs seconds to typeset them.
 MAX_TYPESET_STATES = 8

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import control_name
-from epiwidgets.models.arguments import check_seed, checked_range, finite_values
+from epiwidgets.basics.arguments import check_seed, checked_range, finite_values
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import count_of, require_memory
 from epiwidgets.models.controls import along_range
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.memory import count_of, require_memory
 from epiwidgets.models.source import Range
 
 MAX_RUNS = 5_000_000

@@ -18,10 +18,10 @@ from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.stability.disease_free import Fate, threshold
 from epiwidgets.analysis.stability.reproduction import r0_or_nan
-from epiwidgets.models.evaluation import Point, evaluator
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
-from epiwidgets.models.program import initial_program
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import initial_program
 from epiwidgets.solvers.runtime import compiled, jax, jnp
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.models.evaluation import Point, evaluate
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
+from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.solvers.system import system_of
 
 # A typed model's times are padded to a multiple of this, so that runs at other times compile nothing.

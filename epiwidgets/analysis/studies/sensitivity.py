@@ -19,18 +19,18 @@ from epiwidgets.analysis.studies.sensitivity_charts import bar_chart, fan_chart
 from epiwidgets.analysis.studies.sobol import Sobol, sobol
 from epiwidgets.analysis.studies.sweep_tasks import Task, r0_of_runs
 from epiwidgets.analysis.studies.sweeps import run_all
-from epiwidgets.models.arguments import require_known
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.display import Pictured, html_table
-from epiwidgets.models.errors import SolveError, warn
-from epiwidgets.models.evaluation import Point, evaluate
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.errors import SolveError, warn
+from epiwidgets.basics.memory import in_parts, require_memory
+from epiwidgets.basics.stopping import interruptible
+from epiwidgets.charts.chart import Chart
+from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.kind import Control, require_model
-from epiwidgets.models.memory import in_parts, require_memory
 from epiwidgets.models.model import Model, value_rows
-from epiwidgets.models.program import initial_program
 from epiwidgets.models.source import Range
-from epiwidgets.models.stopping import interruptible
-from epiwidgets.models.structure import initial_name
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import initial_program
 from epiwidgets.solvers.solve import solve
 from epiwidgets.solvers.traced import with_typed_rtol
 

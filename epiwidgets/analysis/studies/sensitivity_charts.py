@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import BLUE, GREY, INK, RED, Chart, Line, rectangles
-from epiwidgets.models.errors import EpiError, collect_warnings
+from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, rectangles
 from epiwidgets.models.kind import Control
 from epiwidgets.solvers.solve import solve
 

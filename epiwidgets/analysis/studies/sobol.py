@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.studies.designs import require_memory_for_design, run_count
-from epiwidgets.models.arguments import check_seed
-from epiwidgets.models.chart import BLUE, ORANGE, Chart, rectangles
-from epiwidgets.models.display import Pictured, html_table
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import check_seed
+from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import BLUE, ORANGE, Chart, rectangles
 from epiwidgets.models.source import Range
 
 _RESAMPLES = 100

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.stability.disease_free import numbers_for_a_set, threshold
 from epiwidgets.analysis.stability.reproduction import r0_or_nan
-from epiwidgets.models.errors import ModelError, warn
-from epiwidgets.models.memory import in_parts
+from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.memory import in_parts
+from epiwidgets.basics.stopping import GLANCE
 from epiwidgets.models.model import Model, value_rows
-from epiwidgets.models.stopping import GLANCE
 
 # Peak, time of the peak, and final value.
 SUMMARIES = 3

@@ -1,4 +1,4 @@
-// Runs a Program (models/program.py) and its forward-mode derivatives. The meanings are those of models/operations.py.
+// Runs a Program (programs/program.py) and its forward-mode derivatives. The meanings are those of programs/operations.py.
 
 function weightedSum(x, weights) {
   let total = 0;

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from lark import Token
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.advice.comments import with_hash
 from epiwidgets.language.advice.outline import TIME_UNIT, Outline, outline
 from epiwidgets.language.advice.products import with_implied_stars
 from epiwidgets.language.advice.rules import RULES
 from epiwidgets.language.statements import statements
 from epiwidgets.language.tokens import MAX_MESSAGE, Text
-from epiwidgets.models.errors import ModelError
 
 # Patterns are slow on long lines, and a message has no room for them.
 _MAX_LINE = 240

@@ -2,6 +2,7 @@
 
 import re
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.advice.expressions import AMBIGUOUS_PRODUCT
 from epiwidgets.language.advice.outline import factors
 from epiwidgets.language.advice.spelling import nearest_name, state_changed_by, unknown_function
@@ -9,7 +10,6 @@ from epiwidgets.language.advice.statements import DERIVATIVE_ON_THE_RIGHT
 from epiwidgets.language.declarations import Declarations
 from epiwidgets.language.synonyms import MODEL_FUNCTIONS
 from epiwidgets.language.syntax import Node
-from epiwidgets.models.errors import ModelError
 
 DELAY = "Delays are not supported: what changes can be used only as it is now, and a state also as it starts."
 _BUILT_IN_NAMES = {"time": "t", "pi": "pi"}

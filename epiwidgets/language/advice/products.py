@@ -2,8 +2,8 @@
 
 import re
 
+from epiwidgets.equations.typeset import GREEK
 from epiwidgets.language.advice.outline import NAME, Outline, factors
-from epiwidgets.models.typeset import GREEK
 
 _LAYOUT = re.compile(r"\\(?:left|right|quad|qquad|nonumber|[,;! \\\[\]()])|\\(?:label|tag)\{[^{}]*\}|[&$]")
 _SIGNS = {"cdot": "*", "times": "*", "to": "->", "rightarrow": "->", "le": "<=", "leq": "<=", "ge": ">=", "geq": ">="}

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from epiwidgets.equations.typeset import GREEK
 from epiwidgets.models.model import canonical_name
-from epiwidgets.models.typeset import GREEK
 
 # One slip in a word of four letters.
 _LEAST_LIKENESS = 0.75

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from epiwidgets.equations.structure import Flow, Structure
 from epiwidgets.models.model import canonical_name
-from epiwidgets.models.structure import Flow, Structure
 
 _INFECTED_NAME = re.compile(r"I(?:\d\w*|_\w+|[a-zA-Z]\d*)?|i(?:\d+|_\w+)?|(?i:infect(?:ed|ious|ive|ives|eds)\w*)")
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
+from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.checks.contagion import Contact, contacts, named_infected
 from epiwidgets.language.declarations import Declarations
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import initial_name
 
 # A coefficient of mass action below this is meant for counts of people, and a larger one for shares.
 _PER_PAIR_OF_PEOPLE = 0.01

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.checks.empty_start import EmptyStart
 from epiwidgets.language.checks.misnamed import is_r0, misnamed_derivatives, misnamed_span, misnamed_starts
 from epiwidgets.language.checks.stuck import stuck_states
 from epiwidgets.language.declarations import Declarations
 from epiwidgets.models.model import Model
-from epiwidgets.models.structure import initial_name
 
 _MAX_LISTED = 12
 _STEP_NAMES = ("dt", "DT", "Dt", "delta_t", "step", "DTOUT")

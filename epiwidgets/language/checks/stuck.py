@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from epiwidgets.models import functions as fn
+from epiwidgets.equations import functions as fn
 from epiwidgets.models.model import Model
 
 _OF_NUMBERS: dict[type, Callable[..., float]] = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.errors import DataError
 from epiwidgets.tables.reading.dates import date_parts
 
 MAX_CELLS = 5_000_000

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.cells import Cell, are_missing, as_lines, is_date, is_number, read_numbers
 from epiwidgets.tables.reading.dates import read_dates

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from itertools import accumulate, pairwise, repeat
 from typing import NamedTuple
 
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.errors import DataError
 
 # English, Spanish, French, German and Portuguese. Three letters or more of a name will do.
 _MONTHS = (

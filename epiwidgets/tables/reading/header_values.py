@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from epiwidgets.models.errors import warn
+from epiwidgets.basics.errors import warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.cells import Cell, Row, cell_key, is_date, is_number, is_words, read_number
 from epiwidgets.tables.weeks import YEARS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.reading.cells import Cell, Row, as_lines, is_missing, is_value, is_words
 from epiwidgets.tables.reading.grid import Grid
 from epiwidgets.tables.reading.header_values import holds_headings

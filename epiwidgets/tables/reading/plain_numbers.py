@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, collect_warnings
+from epiwidgets.basics.errors import DataError, collect_warnings
 from epiwidgets.tables.reading.cells import MAX_CELLS
 
 # More than the reader looks at to find the separator and the header.

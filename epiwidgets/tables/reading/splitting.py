@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.errors import DataError
 from epiwidgets.tables.reading.cells import MAX_CELLS, is_value
 from epiwidgets.tables.reading.grid import Grid
 

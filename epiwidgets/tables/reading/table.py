@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.language.decoding import read_bytes
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.decoding import read_bytes
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.keywords import check_rules, one_or_several
 from epiwidgets.tables.reading.cells import Cell, Row, check_size

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from epiwidgets.language.decoding import decode
-from epiwidgets.models.errors import DataError, collect_warnings, warn
+from epiwidgets.basics.decoding import decode
+from epiwidgets.basics.errors import DataError, collect_warnings, warn
 from epiwidgets.tables.reading.cells import Row, check_size, is_number, is_words, visible
 from epiwidgets.tables.reading.grid import Grid
 from epiwidgets.tables.reading.splitting import ONE_COLUMN, SPACES, split_by_line, split_file

@@ -5,8 +5,8 @@ import zipfile
 from datetime import date, datetime
 from typing import Any
 
-from epiwidgets.models.errors import DataError, EpiError, suggest, warn
-from epiwidgets.models.quiet import silenced
+from epiwidgets.basics.errors import DataError, EpiError, suggest, warn
+from epiwidgets.basics.quiet import silenced
 from epiwidgets.tables.reading.cells import Cell, Row, check_size, is_value, visible
 
 MAX_UNPACKED_BYTES = 100_000_000

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.reading.columns import DATES
 from epiwidgets.tables.series.records import Records
 from epiwidgets.tables.series.times import DAY, as_date, time_text

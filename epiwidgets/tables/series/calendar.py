@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.columns import DATES
 from epiwidgets.tables.reading.dates import month_number

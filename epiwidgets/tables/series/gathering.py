@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column
 from epiwidgets.tables.series.labels import telling_columns, value_columns
 from epiwidgets.tables.series.records import Records

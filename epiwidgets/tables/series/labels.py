@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, suggest, warn
+from epiwidgets.basics.errors import DataError, suggest, warn
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.keywords import one_or_several

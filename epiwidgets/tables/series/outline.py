@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.errors import DataError
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.series.gathering import COUNT
 from epiwidgets.tables.series.labels import telling_columns, value_columns

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import warn
+from epiwidgets.basics.errors import warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.series.records import Records
 

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.column_names import find_column
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.keywords import check_rules, one_or_several

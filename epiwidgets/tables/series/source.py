@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.models.errors import DataError, collect_warnings, warn
-from epiwidgets.models.memory import bounded_list, require_memory_for_array
+from epiwidgets.basics.errors import DataError, collect_warnings, warn
+from epiwidgets.basics.memory import bounded_list, require_memory_for_array
 from epiwidgets.tables.reading.table import read_table
 
 Table: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | str | PathLike[str]

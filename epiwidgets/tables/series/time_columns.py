@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epiwidgets.models.errors import DataError
+from epiwidgets.basics.errors import DataError
 from epiwidgets.tables.column_names import find_column
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.cells import is_date

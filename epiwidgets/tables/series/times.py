@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import DataError, warn
+from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.columns import DATES, Column, Conventions, numbers_as_dates, typed_values
 from epiwidgets.tables.reading.table import DATE_KEYWORDS

@@ -6,7 +6,7 @@ from datetime import date
 
 import pandas as pd
 
-from epiwidgets.models.errors import warn
+from epiwidgets.basics.errors import warn
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.reading.cells import is_date
 from epiwidgets.tables.reading.columns import SERIAL_DATES

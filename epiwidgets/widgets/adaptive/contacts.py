@@ -6,7 +6,7 @@ import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
 from epiwidgets.adaptive.model import CONTACTS, OPTIONS, STATES
-from epiwidgets.models.chart import Chart, Line
+from epiwidgets.charts.chart import Chart, Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, row

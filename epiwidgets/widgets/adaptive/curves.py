@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from epiwidgets.adaptive import Adaptive, attack_rate
-from epiwidgets.models.chart import Line
-from epiwidgets.models.display import html_table
+from epiwidgets.basics.display import html_table
+from epiwidgets.charts.chart import Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.solve import solve
 from epiwidgets.widgets.common.curves import CurvesTab

@@ -6,8 +6,8 @@ import ipywidgets as w
 import numpy as np
 
 from epiwidgets.adaptive import Adaptive, horizon_effect
-from epiwidgets.models.axes import with_marker_line
-from epiwidgets.models.chart import Chart
+from epiwidgets.charts.axes import with_marker_line
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import pair
 from epiwidgets.widgets.tab import Tab

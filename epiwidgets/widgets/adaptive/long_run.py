@@ -8,7 +8,7 @@ import ipywidgets as w
 from epiwidgets.adaptive import Adaptive
 from epiwidgets.analysis.stability.bifurcation import bifurcation
 from epiwidgets.analysis.stability.regions import stability_region
-from epiwidgets.models.chart import BLUE, GREY, RED, Chart
+from epiwidgets.charts.chart import BLUE, GREY, RED, Chart
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab
 from epiwidgets.widgets.map_tab import Axis, MapTab

@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
-from epiwidgets.models.chart import Chart, Line
-from epiwidgets.models.display import html_table
+from epiwidgets.basics.display import html_table
+from epiwidgets.charts.chart import Chart, Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import button, close_all, column, row, set_hidden, soft, styled
 from epiwidgets.widgets.tab import Tab

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import ipywidgets as w
 
 import epiwidgets
+from epiwidgets.basics.errors import EpiError
+from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.errors import EpiError
 from epiwidgets.models.kind import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.data_picker import DataPicker

@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any
 
 import epiwidgets
-from epiwidgets.models.chart import Chart
+from epiwidgets.charts.chart import Chart
 from epiwidgets.widgets.map_tab import Axis, MapTab
 
 

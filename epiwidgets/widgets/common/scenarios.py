@@ -7,12 +7,12 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
+from epiwidgets.basics.decoding import user_path
+from epiwidgets.basics.errors import DataError, EpiError
 from epiwidgets.files.saving import save_in_folder
 from epiwidgets.files.scenario_folder import SUFFIX, scenario_files
 from epiwidgets.files.scenario_format import Scenario, scenario_text
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.language.decoding import user_path
-from epiwidgets.models.errors import DataError, EpiError
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.overwriting import OverwriteGuard
 from epiwidgets.widgets.parts import button, column, download_link, error_note, note, row, set_hidden, soft, styled

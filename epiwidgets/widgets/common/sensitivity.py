@@ -6,9 +6,9 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
+from epiwidgets.basics.display import number_text
+from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.display import number_text
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, csv_link, pair, row, set_options, soft
 from epiwidgets.widgets.tab import Tab

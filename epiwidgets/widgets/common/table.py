@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
+from epiwidgets.basics.display import html_table
 from epiwidgets.files.writing import csv_text
-from epiwidgets.models.display import html_table
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, csv_link, row, soft, styled
 from epiwidgets.widgets.tab import Tab

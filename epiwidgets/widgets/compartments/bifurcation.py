@@ -6,9 +6,9 @@ from typing import Any
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.models.axes import with_marker_line
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.display import html_table
+from epiwidgets.basics.display import html_table
+from epiwidgets.charts.axes import with_marker_line
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, row, set_options
 from epiwidgets.widgets.tab import Tab

@@ -2,7 +2,7 @@
 
 import ipywidgets as w
 
-from epiwidgets.models.chart import assign_colors
+from epiwidgets.charts.chart import assign_colors
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import styled

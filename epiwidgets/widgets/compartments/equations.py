@@ -4,10 +4,10 @@ from html import escape
 
 import ipywidgets as w
 
-from epiwidgets.models.display import html_table
+from epiwidgets.basics.display import html_table
+from epiwidgets.equations.typeset import model_latex
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.models.typeset import model_latex
 from epiwidgets.widgets.parts import column, note, pair, soft, styled
 from epiwidgets.widgets.tab import Tab
 

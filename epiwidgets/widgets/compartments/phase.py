@@ -7,8 +7,8 @@ import ipywidgets as w
 import numpy as np
 
 import epiwidgets
-from epiwidgets.models.chart import INK, Chart, Layer, Line, Marker, Points
-from epiwidgets.models.errors import EpiError, collect_warnings, warn
+from epiwidgets.basics.errors import EpiError, collect_warnings, warn
+from epiwidgets.charts.chart import INK, Chart, Layer, Line, Marker, Points
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.jax_loading import is_for_want_of_jax

@@ -8,9 +8,9 @@ import ipywidgets as w
 import numpy as np
 
 import epiwidgets as ew
-from epiwidgets.models.chart import Chart
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.controls import cell_centres, rounded_within
-from epiwidgets.models.errors import ModelError
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution

@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.models.errors import EpiError
+from epiwidgets.basics.errors import EpiError
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import error_note, set_options, soft
 

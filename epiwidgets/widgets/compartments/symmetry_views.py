@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import ipywidgets as w
 
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.errors import EpiError, SolveError
+from epiwidgets.basics.errors import EpiError, SolveError
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, note, pair, row, set_hidden, set_options, soft
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import ipywidgets as w
 
-from epiwidgets.models.errors import collect_warnings
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.renewal import Kernel, Renewal, example
 from epiwidgets.renewal.examples import EXAMPLES
 from epiwidgets.widgets.flag import Flag

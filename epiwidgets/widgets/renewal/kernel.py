@@ -7,8 +7,8 @@ import ipywidgets as w
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import ORANGE, PURPLE, Chart, Layer
-from epiwidgets.models.display import number_text
+from epiwidgets.basics.display import number_text
+from epiwidgets.charts.chart import ORANGE, PURPLE, Chart, Layer
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
 from epiwidgets.widgets.parts import column, note, pair, soft

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import ipywidgets as w
 
-from epiwidgets.models.chart import ORANGE, Chart
-from epiwidgets.models.display import html_table, number_text
-from epiwidgets.models.errors import SolveError, warn
+from epiwidgets.basics.display import html_table, number_text
+from epiwidgets.basics.errors import SolveError, warn
+from epiwidgets.charts.chart import ORANGE, Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal, growth_rate, lyapunov_matrix
 from epiwidgets.widgets.parts import column, note

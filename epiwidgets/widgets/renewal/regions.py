@@ -8,7 +8,7 @@ import ipywidgets as w
 import numpy as np
 
 from epiwidgets.analysis.stability.regions import MapAxis, stability_region
-from epiwidgets.models.chart import Chart
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.controls import cell_centres
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal

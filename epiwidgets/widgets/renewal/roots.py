@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import ipywidgets as w
 
-from epiwidgets.models.chart import Chart
-from epiwidgets.models.display import number_text
+from epiwidgets.basics.display import number_text
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal, doubling_time, roots
 from epiwidgets.renewal.spectrum import Roots

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import ModelError, UnknownName, suggest
-from epiwidgets.models.memory import bounded_list, require_memory_for_array
+from epiwidgets.basics.errors import ModelError, UnknownName, suggest
+from epiwidgets.basics.memory import bounded_list, require_memory_for_array
 
 
 def finite_number(name: str, value: Any) -> float:

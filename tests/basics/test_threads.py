@@ -13,8 +13,8 @@ import openpyxl
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.models.errors import warn
-from epiwidgets.models.quiet import silenced
+from epiwidgets.basics.errors import warn
+from epiwidgets.basics.quiet import silenced
 from tests.texts import SIR
 
 

@@ -11,11 +11,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from epiwidgets.models.arguments import listed_names
-from epiwidgets.models.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
-from epiwidgets.models.date_ticks import date_ticks
-from epiwidgets.models.display import Pictured
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.arguments import listed_names
+from epiwidgets.basics.display import Pictured
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
+from epiwidgets.charts.date_ticks import date_ticks
 
 MAX_LEGEND_ENTRIES = 14
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P", "triangle-up": "^"}

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.stopping import GLANCE, Job, Stop
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.stopping import GLANCE, Job, Stop
 
 _Result = TypeVar("_Result")
 

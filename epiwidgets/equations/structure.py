@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import sympy as sp
 
-from epiwidgets.models.errors import ModelError
+from epiwidgets.basics.errors import ModelError
 
 # Starts the name of a formula that the parser made up, to keep a deeply nested expression shallow. No user can type it.
 PART = "⟨"

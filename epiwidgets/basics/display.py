@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 import epiwidgets
-from epiwidgets.models.chart import Chart
+from epiwidgets.charts.chart import Chart
 
 # Only a long cell may wrap; a number split at its exponent's sign is misread.
 _PROSE = ' class="epi-prose"'

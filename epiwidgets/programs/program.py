@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from epiwidgets.models import functions as fn
-from epiwidgets.models.structure import Structure, per_structure
+from epiwidgets.equations import functions as fn
+from epiwidgets.equations.structure import Structure, per_structure
 
 INPUTS = ("constant", "state", "value", "time", "clock", "softness", "floor")
 _PLAIN = {

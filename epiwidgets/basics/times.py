@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.arguments import finite_number
-from epiwidgets.models.errors import ModelError
-from epiwidgets.models.memory import count_of
+from epiwidgets.basics.arguments import finite_number
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import count_of
 
 DEFAULT_POINTS = 401
 MAX_POINTS = 10_000_000

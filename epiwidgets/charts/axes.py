@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.chart import GREY, Cells, Chart, Line, Points, cell_edges
+from epiwidgets.charts.chart import GREY, Cells, Chart, Line, Points, cell_edges
 
 MAX_DECADES = 12
 

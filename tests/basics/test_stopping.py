@@ -8,7 +8,7 @@ import pytest
 
 import epiwidgets as ew
 from benchmarks.long_runs import long_work, seconds_to_stop
-from epiwidgets.models import stopping
+from epiwidgets.basics import stopping
 from epiwidgets.solvers import compiled
 
 WORK = long_work()

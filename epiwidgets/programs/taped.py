@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epiwidgets.models.program import INPUTS, Program
+from epiwidgets.programs.program import INPUTS, Program
 
 _MOST_OPERANDS = 4
 

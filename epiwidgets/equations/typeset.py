@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from epiwidgets.models.functions import TIME
-from epiwidgets.models.structure import PART
+from epiwidgets.equations.functions import TIME
+from epiwidgets.equations.structure import PART
 
 if TYPE_CHECKING:
     from epiwidgets.models.model import Model

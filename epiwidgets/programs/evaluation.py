@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epiwidgets.models.operations import operation_table
-from epiwidgets.models.program import INPUTS, Operation, Program
-from epiwidgets.models.taped import Taped
+from epiwidgets.programs.operations import operation_table
+from epiwidgets.programs.program import INPUTS, Operation, Program
+from epiwidgets.programs.taped import Taped
 
 # Past this many operands, running like operations together beats running them one by one, above all in compile time.
 LAYERED_FROM = 160

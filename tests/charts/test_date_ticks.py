@@ -2,7 +2,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from epiwidgets.models.date_ticks import date_ticks
+from epiwidgets.charts.date_ticks import date_ticks
 
 
 @pytest.mark.parametrize("days", [0.3, 1.9, 2, 9, 45, 71, 200, 1143, 30_000])

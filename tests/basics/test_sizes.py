@@ -10,7 +10,7 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.analysis import tiles
-from epiwidgets.models.memory import SETTING
+from epiwidgets.basics.memory import SETTING
 from tests.texts import SIR
 
 CAPPED = """import itertools, json, re, resource, sys

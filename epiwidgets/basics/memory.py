@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import EpiError, ModelError
+from epiwidgets.basics.errors import EpiError, ModelError
 
 _Item = TypeVar("_Item")
 

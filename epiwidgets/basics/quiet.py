@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from epiwidgets.models.errors import EpiWarning
+from epiwidgets.basics.errors import EpiWarning
 
 _silenced: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced warnings", default=())
 

@@ -7,8 +7,8 @@ from html import escape
 
 import numpy as np
 
-from epiwidgets.models.axes import Axis, chart_axes
-from epiwidgets.models.chart import INK, Chart, Line
+from epiwidgets.charts.axes import Axis, chart_axes
+from epiwidgets.charts.chart import INK, Chart, Line
 
 _WIDTH, _HEIGHT = 640, 340
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 540, 30, 296

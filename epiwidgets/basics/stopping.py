@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Generic, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.models.errors import are_warnings_collected, collect_warnings, warn
+from epiwidgets.basics.errors import are_warnings_collected, collect_warnings, warn
 
 if TYPE_CHECKING:
     from tqdm import tqdm

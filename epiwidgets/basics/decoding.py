@@ -7,7 +7,7 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from epiwidgets.models.errors import DataError, EpiError, warn
+from epiwidgets.basics.errors import DataError, EpiError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,6 +1,6 @@
 import pytest
 
-from epiwidgets.models.display import number_text
+from epiwidgets.basics.display import number_text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Expressions flattened to numbered operations, and their interpreters."""
