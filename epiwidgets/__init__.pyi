@@ -24,6 +24,7 @@ from .basics.errors import EpiWarning as EpiWarning
 from .basics.errors import ModelError as ModelError
 from .basics.errors import SolveError as SolveError
 from .charts.figures import figure as figure
+from .crystal.running import run_crystal as run_crystal
 from .export.page import export_html as export_html
 from .files.loading import load as load
 from .files.saving import save as save
@@ -37,7 +38,6 @@ from .renewal import growth_rate as growth_rate
 from .renewal import lyapunov_matrix as lyapunov_matrix
 from .renewal import lyapunov_test as lyapunov_test
 from .solvers.differentiable import as_jax as as_jax
-from .solvers.programs import run_crystal as run_crystal
 from .solvers.solve import solve as solve
 from .symmetry import exact_solution as exact_solution
 from .symmetry import symmetries as symmetries

@@ -149,8 +149,8 @@ def _export(options: argparse.Namespace) -> None:
 
 def _program_in(file: str) -> str | None:
     """The file's text, if it is a Crystal program."""
+    from epiwidgets.crystal.syntax import looks_like_crystal
     from epiwidgets.files.loading import is_scenario, read_text
-    from epiwidgets.language.crystal_syntax import looks_like_crystal
 
     if not Path(file).is_file() or is_scenario(file):
         return None

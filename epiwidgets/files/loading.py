@@ -6,10 +6,10 @@ from typing import Any
 
 from epiwidgets.basics.decoding import decode, read_bytes, user_path
 from epiwidgets.basics.errors import DataError, ModelError
+from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, looks_like_scenario, parse_scenario
-from epiwidgets.language.crystal_syntax import looks_like_crystal
 from epiwidgets.language.model_text import model
-from epiwidgets.language.tokens import MAX_TEXT_BYTES
+from epiwidgets.language.parsing.tokens import MAX_TEXT_BYTES
 from epiwidgets.models.model import Model
 
 
@@ -28,7 +28,7 @@ def read_text(path: str | PathLike[str]) -> str:
 
 def model_from_text(text: str) -> Model:
     if looks_like_crystal(text):
-        from epiwidgets.solvers.programs import last_model
+        from epiwidgets.crystal.running import last_model
 
         return last_model(text)
     return model(text)

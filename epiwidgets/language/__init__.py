@@ -1,1 +1,1 @@
-"""Text to Model: the model text and Crystal programs, on one expression grammar."""
+"""Model text to Model."""

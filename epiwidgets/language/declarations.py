@@ -10,8 +10,8 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.advice.spelling import DERIVATIVE_WORDS, START_WORDS, nearest_name, state_changed_by
 from epiwidgets.language.lowering import FUNCTIONS
-from epiwidgets.language.syntax import Node
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.tokens import Text
 from epiwidgets.models.model import canonical_name
 
 MAX_STATES = 1000

@@ -5,8 +5,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from epiwidgets.language.declarations import Declarations
-from epiwidgets.language.syntax import Node
-from epiwidgets.language.tokens import MAX_NESTING
+from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.tokens import MAX_NESTING
 from epiwidgets.models.model import canonical_name
 
 # Names, numbers and operations, once written out: of one call, and of all the calls in a model.

@@ -11,9 +11,9 @@ import sympy as sp
 
 from epiwidgets.equations import functions as fn
 from epiwidgets.equations.structure import PART
-from epiwidgets.language.recursion import recursive
-from epiwidgets.language.syntax import Node
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.parsing.recursion import recursive
+from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.tokens import Text
 
 # SymPy's work grows steeply with depth, so anything deeper gets a name of its own.
 _MAX_DEPTH = 12

@@ -14,9 +14,9 @@ from epiwidgets.language.advice.foreign import with_advice_on_notation
 from epiwidgets.language.checks.slips import slips
 from epiwidgets.language.declarations import Declarations, Value
 from epiwidgets.language.names import Names
-from epiwidgets.language.statements import statements
-from epiwidgets.language.syntax import Node
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.parsing.statements import statements
+from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.tokens import Text
 from epiwidgets.models.model import Model
 from epiwidgets.models.source import Range, Source, Typed
 

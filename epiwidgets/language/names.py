@@ -10,8 +10,8 @@ from epiwidgets.language.advice.names import DELAY, undefined_name, unusable_cal
 from epiwidgets.language.declarations import Declarations, Function
 from epiwidgets.language.expansion import check_expansion
 from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
+from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.synonyms import SYNONYMS, built_in
-from epiwidgets.language.syntax import Node
 from epiwidgets.models.model import canonical_name
 
 

@@ -2,7 +2,7 @@
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.model_text import read_model
-from epiwidgets.language.tokens import Text, with_depths
+from epiwidgets.language.parsing.tokens import Text, with_depths
 
 
 def _is_one_statement(text: str) -> bool:

@@ -10,8 +10,8 @@ from lark import Lark, Token
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.advice.spelling import unknown_function
 from epiwidgets.language.lowering import FUNCTIONS, Lowering
-from epiwidgets.language.syntax import Expressions, Node, parse, parser
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.parsing.syntax import Expressions, Node, parse, parser
+from epiwidgets.language.parsing.tokens import Text
 
 MAX_CHARACTERS = 10_000
 _FORM = "Write it as in: y'' = -3*y*y' - y^3"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiwidgets.language.lowering import FUNCTIONS, Lowering, as_number, compare
-from epiwidgets.language.syntax import Node
-from epiwidgets.language.tokens import respelled
+from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.tokens import respelled
 
 
 class Synonym(NamedTuple):

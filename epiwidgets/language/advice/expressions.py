@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from lark import Token
 
-from epiwidgets.language.tokens import ENDS_VALUE, STARTS_VALUE, with_depths
+from epiwidgets.language.parsing.tokens import ENDS_VALUE, STARTS_VALUE, with_depths
 
 AMBIGUOUS_PRODUCT = "Put it in, with brackets round all that belongs to the divisor or the exponent."
 _MAX_QUOTED = 12

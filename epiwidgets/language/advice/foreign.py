@@ -11,8 +11,8 @@ from epiwidgets.language.advice.comments import with_hash
 from epiwidgets.language.advice.outline import TIME_UNIT, Outline, outline
 from epiwidgets.language.advice.products import with_implied_stars
 from epiwidgets.language.advice.rules import RULES
-from epiwidgets.language.statements import statements
-from epiwidgets.language.tokens import MAX_MESSAGE, Text
+from epiwidgets.language.parsing.statements import statements
+from epiwidgets.language.parsing.tokens import MAX_MESSAGE, Text
 
 # Patterns are slow on long lines, and a message has no room for them.
 _MAX_LINE = 240

@@ -8,8 +8,8 @@ from epiwidgets.language.advice.outline import factors
 from epiwidgets.language.advice.spelling import nearest_name, state_changed_by, unknown_function
 from epiwidgets.language.advice.statements import DERIVATIVE_ON_THE_RIGHT
 from epiwidgets.language.declarations import Declarations
+from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.synonyms import MODEL_FUNCTIONS
-from epiwidgets.language.syntax import Node
 
 DELAY = "Delays are not supported: what changes can be used only as it is now, and a state also as it starts."
 _BUILT_IN_NAMES = {"time": "t", "pi": "pi"}

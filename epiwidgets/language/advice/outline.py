@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from epiwidgets.language.advice.spelling import state_changed_by
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.parsing.tokens import Text
 from epiwidgets.models.model import canonical_name
 
 NAME = r"[^\W\d]\w{0,60}"

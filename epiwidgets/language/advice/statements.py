@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from lark import Token
 
 from epiwidgets.language.advice.outline import outline
+from epiwidgets.language.parsing.tokens import ENDS_VALUE, STARTS_VALUE, Text
 from epiwidgets.language.synonyms import MODEL_FUNCTIONS
-from epiwidgets.language.tokens import ENDS_VALUE, STARTS_VALUE, Text
 
 DERIVATIVE_ON_THE_RIGHT = "A derivative cannot be used in a formula. Put the right side of its equation there, in ( )."
 _FORMS = "There are flows (S -> I : beta*S*I), equations (I' = ...) and values (beta = 0.5). A comment starts with #."

@@ -5,9 +5,9 @@ from pathlib import Path
 import ipywidgets as w
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.loading import model_from_text
 from epiwidgets.files.writing import safe_file_name, write_atomically
-from epiwidgets.language.crystal_syntax import looks_like_crystal
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.overwriting import OverwriteGuard

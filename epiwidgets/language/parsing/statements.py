@@ -6,9 +6,9 @@ from functools import cache, partial
 from lark import Lark, Token, Tree
 
 from epiwidgets.language.advice.statements import statement_remedy
-from epiwidgets.language.notations import plain_statements, with_plain_equals
-from epiwidgets.language.syntax import Expressions, parse, parser
-from epiwidgets.language.tokens import Text, with_depths
+from epiwidgets.language.parsing.notations import plain_statements, with_plain_equals
+from epiwidgets.language.parsing.syntax import Expressions, parse, parser
+from epiwidgets.language.parsing.tokens import Text, with_depths
 
 _OPERATORS = ("ADD", "_STAR", "SLASH", "_POWER", "_AND", "_OR")
 _CONTINUES = (*_OPERATORS, "COMPARE", "NOT", "_COMMA", "_COLON", "_EQUALS", "DEFINES")

@@ -9,16 +9,16 @@ from lark import Token, Tree
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, ModelError, SolveError, collect_warnings, suggest, warn
-from epiwidgets.language.crystal_models import Equations
-from epiwidgets.language.crystal_results import CrystalRun, Plot
-from epiwidgets.language.crystal_syntax import statements
-from epiwidgets.language.crystal_values import MAX_VALUES, Declared, Result, kind_of, plain, printed
+from epiwidgets.crystal.models import Equations
+from epiwidgets.crystal.results import CrystalRun, Plot
+from epiwidgets.crystal.syntax import statements
+from epiwidgets.crystal.values import MAX_VALUES, Declared, Result, kind_of, plain, printed
 from epiwidgets.language.declarations import MAX_STATES
 from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.model_text import DEFAULT_SPAN
-from epiwidgets.language.recursion import recursive
-from epiwidgets.language.syntax import Node
-from epiwidgets.language.tokens import Text
+from epiwidgets.language.parsing.recursion import recursive
+from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.tokens import Text
 from epiwidgets.models.model import Model
 
 # Models that call models can ask for exponentially much work, or nest deeper than Python can follow.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from lark import Token
 
-from epiwidgets.language.tokens import respelled, with_depths
+from epiwidgets.language.parsing.tokens import respelled, with_depths
 from epiwidgets.models.model import canonical_name
 
 # The longest left side of an equation, d(S(t))/d(t), and some room for brackets.

@@ -9,7 +9,7 @@ from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
 from epiwidgets.language.advice.expressions import expression_remedy
-from epiwidgets.language.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text
+from epiwidgets.language.parsing.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text
 
 
 class Node(NamedTuple):

@@ -7,7 +7,7 @@ import sympy as sp
 from lark import Token, Tree
 from numpy.typing import NDArray
 
-from epiwidgets.language.crystal_models import Equations
+from epiwidgets.crystal.models import Equations
 
 MAX_VALUES = 1_000_000
 

@@ -3,8 +3,8 @@
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.language.crystal import Interpreter
-from epiwidgets.language.crystal_results import CrystalRun
+from epiwidgets.crystal.interpreter import Interpreter
+from epiwidgets.crystal.results import CrystalRun
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.methods import SCIPY, method_name
 from epiwidgets.solvers.solve import solve

@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 
 import epiwidgets as ew
 from epiwidgets import cli
+from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.loading import model_from_text
-from epiwidgets.language.crystal_syntax import looks_like_crystal
 from tests.texts import PROGRAM, SEIR, mutants
 
 

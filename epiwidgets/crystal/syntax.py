@@ -7,8 +7,8 @@ from functools import cache
 
 from lark import Lark, Token, Tree, v_args
 
-from epiwidgets.language.syntax import Expressions, Node, node, parse, parser
-from epiwidgets.language.tokens import ENDS_VALUE, MAX_NESTING, Text
+from epiwidgets.language.parsing.syntax import Expressions, Node, node, parse, parser
+from epiwidgets.language.parsing.tokens import ENDS_VALUE, MAX_NESTING, Text
 
 _STATEMENT_ENDS = ("_SEMICOLON", "_LBRACE", "_RBRACE")
 _TELLTALES = re.compile(
