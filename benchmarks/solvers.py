@@ -55,7 +55,7 @@ def by_kvaerno5(problem: Problem) -> Run:
 
     from epiwidgets.programs.evaluation import Point, evaluator
     from epiwidgets.programs.program import rates_program
-    from epiwidgets.solvers.runtime import jax, jnp
+    from epiwidgets.solvers.compiling.runtime import jax, jnp
 
     model, times = ew.model(problem.text), problem.times
     rates = evaluator(rates_program(model.structure), jnp)

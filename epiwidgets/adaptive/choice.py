@@ -10,8 +10,8 @@ from epiwidgets.adaptive import search
 from epiwidgets.adaptive.model import Scheme, Values
 from epiwidgets.adaptive.planning import NOT_TRACEABLE
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.solvers.loops import frozen
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import frozen
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 _HALF = np.linspace(0.002, 0.498, 125)
 

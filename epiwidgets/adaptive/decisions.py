@@ -17,7 +17,7 @@ from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.memory import count_of
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line, Points
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
 

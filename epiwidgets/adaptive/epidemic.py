@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from epiwidgets.solvers.runtime import jax, jnp  # before diffrax, so that a JAX that cannot load is explained
+from epiwidgets.solvers.compiling.runtime import jax, jnp  # before diffrax, so that a JAX that cannot load is explained
 
 # isort: split
 import diffrax
 import numpy as np
 
 from epiwidgets.adaptive.model import Values
-from epiwidgets.solvers.control import judge_step
-from epiwidgets.solvers.loops import frozen
-from epiwidgets.solvers.rosenbrock import Rosenbrock
+from epiwidgets.solvers.compiling.loops import frozen
+from epiwidgets.solvers.methods.control import judge_step
+from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
 
 _MAX_STEPS = 100_000
 # The infected share is followed however low it falls, since it can come back from there.

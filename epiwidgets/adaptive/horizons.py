@@ -14,7 +14,7 @@ from epiwidgets.basics.memory import bounded_list, require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREEN, RED, Chart, Line
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.runtime import on_all_cores
+from epiwidgets.solvers.compiling.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from epiwidgets.adaptive.choice import Chooser, Hazard
 from epiwidgets.adaptive.epidemic import hazard_per_case, one_day
 from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Scheme, Values
 from epiwidgets.adaptive.recursion import Choice, backward_induction
-from epiwidgets.solvers.loops import entry, frozen, set_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import entry, frozen, set_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 
 class Planner:

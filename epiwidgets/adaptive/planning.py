@@ -17,7 +17,7 @@ from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.memory import bounded_list, count_of
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Chart, Line, assign_colors
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 if TYPE_CHECKING:
     import pandas as pd

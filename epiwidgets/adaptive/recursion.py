@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from epiwidgets.solvers.loops import set_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import set_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 
 class Choice(NamedTuple):

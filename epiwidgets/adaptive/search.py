@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epiwidgets.solvers.loops import entry, frozen, repeat
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import entry, frozen, repeat
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 Function = Callable[[Any], Any]
 

@@ -14,9 +14,9 @@ from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.basics.times import output_times
 from epiwidgets.models.solution import Solution, failed_run, stored_series
-from epiwidgets.solvers.loops import set_row
-from epiwidgets.solvers.methods import Settings
-from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped
+from epiwidgets.solvers.compiling.loops import set_row
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
+from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.solve import solve_kind
 from epiwidgets.solvers.traced import Traced, trace_kind
 

@@ -15,8 +15,8 @@ from epiwidgets.adaptive.epidemic import hazard_per_case, rates
 from epiwidgets.adaptive.model import Scheme, Values
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.analysis.probes import eigenvalues
-from epiwidgets.solvers.loops import row_by_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import row_by_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 
 class Endemic(NamedTuple):

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.loops import first_rows
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.loops import first_rows
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Traced, trace
 

@@ -6,7 +6,7 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.crystal.interpreter import Interpreter
 from epiwidgets.crystal.results import CrystalRun
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.methods import SCIPY, method_name
+from epiwidgets.solvers.settings import SCIPY, method_name
 from epiwidgets.solvers.solve import solve
 
 

@@ -13,7 +13,7 @@ from epiwidgets.export.page_models import model_data
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.kind import Control, require_model
-from epiwidgets.solvers.methods import COMPILED, method_name
+from epiwidgets.solvers.settings import COMPILED, method_name
 
 # How many parameters and initial values have a slider, unless these are named.
 MOST_SLIDERS = 40, 20

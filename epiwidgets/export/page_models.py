@@ -11,8 +11,8 @@ from epiwidgets.language.model_text import read_model
 from epiwidgets.models.model import Model
 from epiwidgets.programs.program import Program, names_program, rates_program
 from epiwidgets.solvers.breaks import MAX_CROSSINGS, SCAN_POINTS
+from epiwidgets.solvers.methods.tableaus import RODAS5P
 from epiwidgets.solvers.system import FORCED_STEPS, system_of
-from epiwidgets.solvers.tableaus import RODAS5P
 
 if TYPE_CHECKING:
     from epiwidgets.adaptive import Adaptive

@@ -19,7 +19,7 @@ from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atom
 from epiwidgets.models.kind import is_model
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.methods import DEFAULTS, NAMES
+from epiwidgets.solvers.settings import DEFAULTS, NAMES
 
 
 def save(

@@ -21,7 +21,7 @@ from epiwidgets.basics.memory import require_memory
 from epiwidgets.language import model_text
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution, stored_series
-from epiwidgets.solvers.methods import DEFAULTS, checked_settings
+from epiwidgets.solvers.settings import DEFAULTS, checked_settings
 from epiwidgets.solvers.solve import solve
 
 FORMAT, VERSION = "epiwidgets scenario", 1

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.solvers.runtime import jax, jnp, on_all_cores
+from epiwidgets.solvers.compiling.runtime import jax, jnp, on_all_cores
 
 # Numbers in one batch's largest array, and its most cells.
 _ROOM, _MAX_CELLS = 500_000, 512

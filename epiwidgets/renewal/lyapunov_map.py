@@ -12,7 +12,7 @@ from epiwidgets.renewal.batches import in_batches, solved
 from epiwidgets.renewal.galerkin import times
 from epiwidgets.renewal.lyapunov import Undetermined, lyapunov_matrix, usable_sizes
 from epiwidgets.renewal.model import Renewal
-from epiwidgets.solvers.runtime import CORES, compiled, jnp
+from epiwidgets.solvers.compiling.runtime import CORES, compiled, jnp
 
 _SIZES = (8, 12, 16, 24, 32, 48, 64, 96, 128)
 # The relative error of K_r that the basis is chosen for.

@@ -20,8 +20,8 @@ from epiwidgets.renewal.growth import fastest_rate, resting_matrix, spectral_rad
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.quadrature import kink_spacing
 from epiwidgets.renewal.stepping import compiled_march, extrapolated, grid_of, march
-from epiwidgets.solvers.methods import Settings
-from epiwidgets.solvers.runtime import jnp
+from epiwidgets.solvers.compiling.runtime import jnp
+from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.solve import solve, solve_kind
 from epiwidgets.solvers.traced import Traced, trace_kind
 

@@ -13,7 +13,7 @@ from epiwidgets.renewal.batches import determinants, in_batches
 from epiwidgets.renewal.characteristic import Characteristic, quiet_level
 from epiwidgets.renewal.growth import AT_THRESHOLD
 from epiwidgets.renewal.pieces import Pieces
-from epiwidgets.solvers.runtime import CORES, compiled, jnp
+from epiwidgets.solvers.compiling.runtime import CORES, compiled, jnp
 
 MAX_FREQUENCIES = 2**18
 # On each core: the transform, which is complex, and the matrices before and after a step of elimination.

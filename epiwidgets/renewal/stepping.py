@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.quadrature import Weights, interpolation, kink_spacing, quadrature_weights
-from epiwidgets.solvers.loops import count_up
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.loops import count_up
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 _MAX_ITERATIONS = 200
 _MOST_KEPT = 200_000

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.methods import COMPILED, Settings
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 from epiwidgets.solvers.outcome import Outcome, Status
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.settings import COMPILED, Settings
 from epiwidgets.solvers.stepping import Pause, Request, Standing, Stepper
 from epiwidgets.solvers.system import system_of
 

@@ -13,9 +13,9 @@ from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.compiled import methods_to_try, request_scalars
-from epiwidgets.solvers.methods import SCIPY, Settings, with_fixed_step
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 from epiwidgets.solvers.outcome import Status
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.settings import SCIPY, Settings, with_fixed_step
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Traced, require_memory_for_gradient, trace, trace_kind, with_typed_rtol

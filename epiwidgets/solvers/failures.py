@@ -7,8 +7,8 @@ from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import compile_program
 from epiwidgets.solvers.breaks import MAX_CROSSINGS
-from epiwidgets.solvers.methods import COMPILED, Settings
 from epiwidgets.solvers.outcome import Outcome, Status
+from epiwidgets.solvers.settings import COMPILED, Settings
 from epiwidgets.solvers.system import system_of
 
 _UNDEFINED = "Look for a division by zero, or the log or root of a negative number."

@@ -16,7 +16,8 @@ from epiwidgets.models.solution import Solution, failed_run
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.failures import explain_failure, explain_negative
-from epiwidgets.solvers.methods import (
+from epiwidgets.solvers.outcome import Outcome
+from epiwidgets.solvers.settings import (
     COMPILED,
     PREVIEW,
     Settings,
@@ -24,7 +25,6 @@ from epiwidgets.solvers.methods import (
     checked_settings,
     with_fixed_step,
 )
-from epiwidgets.solvers.outcome import Outcome
 
 
 def solve(
@@ -108,7 +108,7 @@ def _run(model: Model, t: NDArray, settings: Settings) -> Outcome:
 def _runner(scipy: bool) -> Any:
     """Imported late, so that a SciPy run loads no JAX."""
     if scipy:
-        from epiwidgets.solvers.scipy_methods import run_scipy
+        from epiwidgets.solvers.scipy_driver import run_scipy
 
         return run_scipy
     from epiwidgets.solvers.compiled import run_compiled

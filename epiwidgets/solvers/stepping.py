@@ -12,17 +12,17 @@ import numpy as np
 
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.solvers.breaks import BreakFinder
-from epiwidgets.solvers.control import judge_step
-from epiwidgets.solvers.linear import LAPACK_FROM
-from epiwidgets.solvers.loops import entry, frozen, repeat, set_row
-from epiwidgets.solvers.methods import Method
+from epiwidgets.solvers.compiling.loops import entry, frozen, repeat, set_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp, not_stopped
+from epiwidgets.solvers.linear.dense import LAPACK_FROM
+from epiwidgets.solvers.linear.sparse import sparse_plan
+from epiwidgets.solvers.methods.control import judge_step
+from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
+from epiwidgets.solvers.methods.runge_kutta import RK4
+from epiwidgets.solvers.methods.tableaus import RODAS4, RODAS5P, ROS4
 from epiwidgets.solvers.outcome import Status
-from epiwidgets.solvers.rosenbrock import Rosenbrock
-from epiwidgets.solvers.runge_kutta import RK4
-from epiwidgets.solvers.runtime import jax, jnp, not_stopped
-from epiwidgets.solvers.sparse import sparse_plan
+from epiwidgets.solvers.settings import Method
 from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, smallest_amount
-from epiwidgets.solvers.tableaus import RODAS4, RODAS5P, ROS4
 
 SOLVERS: dict[str, Callable[[], Any]] = {
     "rosenbrock": lambda: Rosenbrock(RODAS5P),

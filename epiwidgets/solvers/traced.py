@@ -11,7 +11,7 @@ from epiwidgets.basics.arguments import known_names, listed_names, require_known
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.models.kind import not_a_model, require_model
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.methods import DEFAULTS, Settings, check_option_names, checked_settings
+from epiwidgets.solvers.settings import DEFAULTS, Settings, check_option_names, checked_settings
 from epiwidgets.solvers.solve import require_memory_for_run
 
 

@@ -16,8 +16,8 @@ from epiwidgets.language.numbers import read_number
 from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.kind import require_model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.jax_settings import apply_settings
-from epiwidgets.solvers.methods import DEFAULTS, checked_settings
+from epiwidgets.solvers.compiling.jax_settings import apply_settings
+from epiwidgets.solvers.settings import DEFAULTS, checked_settings
 from epiwidgets.widgets.busy import BusySign
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.headline import Headline

@@ -13,7 +13,7 @@ import ipywidgets as w
 from epiwidgets.basics.display import as_text
 from epiwidgets.basics.errors import EpiError
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.solvers.jax_loading import is_for_want_of_jax, jax_failure
+from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax, jax_failure
 
 _Widget = TypeVar("_Widget", bound=w.DOMWidget)
 

@@ -8,8 +8,8 @@ from epiwidgets.basics.errors import SolveError, collect_warnings
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.jax_loading import is_for_want_of_jax
-from epiwidgets.solvers.methods import method_name
+from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax
+from epiwidgets.solvers.settings import method_name
 from epiwidgets.solvers.solve import preview, solve
 
 

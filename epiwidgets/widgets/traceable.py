@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from epiwidgets.solvers.methods import SCIPY, method_name
+from epiwidgets.solvers.settings import SCIPY, method_name
 
 
 def traceable_options(explorer: Any) -> dict[str, Any]:

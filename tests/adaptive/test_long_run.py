@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.solvers.runtime import jnp
+from epiwidgets.solvers.compiling.runtime import jnp
 from tests.reference import each, reference
 
 RELAPSE = ew.Adaptive(mu=0.01, phi=0.3)

@@ -5,7 +5,7 @@ import pytest
 
 import epiwidgets as ew
 from benchmarks.adaptive import plain_run
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 from tests.reference import each, reference
 from tests.texts import compilations
 

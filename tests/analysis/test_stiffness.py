@@ -3,7 +3,7 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.analysis.methods.absolute_stability import growth_factor
-from epiwidgets.solvers.methods import COMPILED
+from epiwidgets.solvers.settings import COMPILED
 from tests.reference import each, reference
 
 REFERENCE = reference("stiffness")

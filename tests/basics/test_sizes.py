@@ -15,7 +15,7 @@ from tests.texts import SIR
 
 CAPPED = """import itertools, json, re, resource, sys
 import numpy as np, psutil, epiwidgets as ew
-from epiwidgets.solvers.runtime import jax
+from epiwidgets.solvers.compiling.runtime import jax
 
 def groups(n):
     force = "F = beta*(" + " + ".join(f"I{k}" for k in range(n)) + f")/{1000 * n}; beta = 0.5; gamma = 0.1"

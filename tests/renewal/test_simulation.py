@@ -6,7 +6,7 @@ from scipy import integrate, optimize
 
 import epiwidgets as ew
 from epiwidgets.renewal.stepping import compiled_march, grid_of
-from epiwidgets.solvers.runtime import jax
+from epiwidgets.solvers.compiling.runtime import jax
 
 HISTOGRAM = ew.renewal.example("stable").kernel
 UNEVEN = ew.Kernel.histogram([0.2, 0.5, 0.3], edges=[0.3, 2**0.5, np.pi, 7.1234])

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 SCRIPT = """import warnings
-from epiwidgets.solvers.runtime import jax
+from epiwidgets.solvers.compiling.runtime import jax
 warnings.simplefilter("error")
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 events = []

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import brentq
 
 import epiwidgets as ew
-from epiwidgets.solvers.runtime import jax
+from epiwidgets.solvers.compiling.runtime import jax
 
 # One case in 6e7, which float32 cannot add to the rest.
 COUNTRY = "S -> I : beta*S*I/N; I -> R : gamma*I; N = S + I + R; beta = 0.5; gamma = 0.2; S(0) = 6e7; I(0) = 1"
@@ -86,7 +86,7 @@ def test_our_loops_stay_on_the_first_cpu():
     """A second CPU device stands in for a GPU."""
     program = """
 import json, jax, numpy as np
-from epiwidgets.solvers.runtime import compiled
+from epiwidgets.solvers.compiling.runtime import compiled
 jax.config.update("jax_default_device", jax.devices()[1])
 used, fetch = [], jax.device_get
 jax.device_get = lambda result: used.append(result[0].device.id) or fetch(result)

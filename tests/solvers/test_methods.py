@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
-from epiwidgets.solvers.linear import factorise
-from epiwidgets.solvers.rosenbrock import Rosenbrock
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.runtime import jax, jnp
+from epiwidgets.solvers.linear.dense import factorise
+from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
 from tests.texts import SEIR
 
 # Non-linear and time-dependent, with y = 1/(2 - sin(t)).

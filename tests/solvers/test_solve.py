@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 
 import epiwidgets as ew
 from benchmarks.problems import ROBERTSON, towns
-from epiwidgets.solvers.jax_settings import with_loop_flag
-from epiwidgets.solvers.methods import NAMES
+from epiwidgets.solvers.compiling.jax_settings import with_loop_flag
+from epiwidgets.solvers.settings import NAMES
 from epiwidgets.solvers.solve import preview
 from tests.texts import SEIR, SIR, compilations
 

@@ -5,8 +5,8 @@ from scipy.integrate import solve_ivp
 import epiwidgets as ew
 from epiwidgets.analysis.probes import jacobians
 from epiwidgets.programs.program import rates_program
-from epiwidgets.solvers.runtime import jax
-from epiwidgets.solvers.sparse import sparse_plan
+from epiwidgets.solvers.compiling.runtime import jax
+from epiwidgets.solvers.linear.sparse import sparse_plan
 
 GROUPS = range(24)
 CONTACTS = np.random.default_rng(0).uniform(0.005, 0.04, (len(GROUPS), len(GROUPS))).round(4)

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.charts.chart import GREY, Chart, Layer, Line, Points
 from epiwidgets.charts.contours import level_curve
-from epiwidgets.solvers.methods import COMPILED
+from epiwidgets.solvers.methods.tableaus import Tableau
+from epiwidgets.solvers.settings import COMPILED
 from epiwidgets.solvers.stepping import SOLVERS
-from epiwidgets.solvers.tableaus import Tableau
 
 
 def growth_factor(method: str, z: ArrayLike) -> NDArray:

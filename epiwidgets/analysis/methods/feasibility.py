@@ -18,10 +18,10 @@ from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, value_rows
-from epiwidgets.solvers.loops import row_by_row
-from epiwidgets.solvers.methods import COMPILED
+from epiwidgets.solvers.compiling.loops import row_by_row
+from epiwidgets.solvers.compiling.runtime import jnp
 from epiwidgets.solvers.outcome import Status
-from epiwidgets.solvers.runtime import jnp
+from epiwidgets.solvers.settings import COMPILED
 from epiwidgets.solvers.stepping import Request, Stepper
 from epiwidgets.solvers.system import system_of
 

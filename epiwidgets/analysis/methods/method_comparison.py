@@ -21,7 +21,7 @@ from epiwidgets.basics.times import output_times
 from epiwidgets.charts.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.methods import checked_settings, method_name
+from epiwidgets.solvers.settings import checked_settings, method_name
 from epiwidgets.solvers.solve import solve
 
 if TYPE_CHECKING:

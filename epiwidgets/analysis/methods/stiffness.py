@@ -21,8 +21,8 @@ from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import rates_program
-from epiwidgets.solvers.loops import row_by_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import row_by_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.solve import require_memory_for_run, solve
 
 if TYPE_CHECKING:

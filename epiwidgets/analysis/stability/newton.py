@@ -9,9 +9,9 @@ from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import initial_program, rates_program
-from epiwidgets.solvers.linear import factorise
-from epiwidgets.solvers.loops import row_by_row
-from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped
+from epiwidgets.solvers.compiling.loops import row_by_row
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
+from epiwidgets.solvers.linear.dense import factorise
 
 _MAX_ITERATIONS = 50
 

@@ -22,7 +22,7 @@ from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import initial_program
-from epiwidgets.solvers.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 
 def r0_slopes(model: Any, controls: Sequence[Control]) -> list[float]:

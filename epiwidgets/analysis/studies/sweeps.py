@@ -19,7 +19,7 @@ from epiwidgets.basics.memory import budget, require_memory
 from epiwidgets.basics.stopping import interruptibly, progress_bar, report
 from epiwidgets.charts.chart import RED, Chart, Layer, Line, Points, is_geometric
 from epiwidgets.models.kind import require_model
-from epiwidgets.solvers.runtime import CORES
+from epiwidgets.solvers.compiling.runtime import CORES
 
 _MAX_DRAWN, _MAX_SHOWN = 3000, 10
 _SWEEPING = "Sweeping"

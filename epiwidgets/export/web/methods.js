@@ -56,7 +56,7 @@ class Elimination {
   }
 }
 
-/** A Rosenbrock method, in the form that solvers/tableaus.py states. */
+/** A Rosenbrock method, in the form that solvers/methods/tableaus.py states. */
 class Rosenbrock {
   constructor(rates, tableau) {
     const n = rates.outputs.length;

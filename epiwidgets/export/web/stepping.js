@@ -1,4 +1,4 @@
-// The error-controlled loop, after solvers/stepping.py and solvers/control.py.
+// The error-controlled loop, after solvers/stepping.py and solvers/methods/control.py.
 
 /** A run that could not go on from `time`: it ran out of steps, or else its step vanished. */
 class Stuck extends Failure {

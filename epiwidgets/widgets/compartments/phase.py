@@ -11,7 +11,7 @@ from epiwidgets.basics.errors import EpiError, collect_warnings, warn
 from epiwidgets.charts.chart import INK, Chart, Layer, Line, Marker, Points
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.jax_loading import is_for_want_of_jax
+from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax
 from epiwidgets.widgets.parts import column, row, set_options, soft
 from epiwidgets.widgets.tab import Tab
 

@@ -14,7 +14,7 @@ from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.jax_loading import require_jax
+from epiwidgets.solvers.compiling.jax_loading import require_jax
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
 from epiwidgets.widgets.tab import Tab
 

@@ -13,9 +13,9 @@ from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.solvers.breaks import numpy_breaks
-from epiwidgets.solvers.methods import PREVIEW, Settings
+from epiwidgets.solvers.methods.preview import Preview
 from epiwidgets.solvers.outcome import Outcome, Status
-from epiwidgets.solvers.preview import Preview
+from epiwidgets.solvers.settings import PREVIEW, Settings
 from epiwidgets.solvers.system import FORCED_STEPS, default_atol, system_of
 
 _MAX_STEPS = 50_000

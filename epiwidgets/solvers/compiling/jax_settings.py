@@ -5,7 +5,7 @@ import sys
 from functools import cache
 from typing import Any
 
-from epiwidgets.solvers.disk_cache import usable_cache_folder
+from epiwidgets.solvers.compiling.disk_cache import usable_cache_folder
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 # XLA makes one kernel of a loop only below this size, and such a kernel is several times faster.

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from epiwidgets.programs.evaluation import Point
 from epiwidgets.programs.program import Program
-from epiwidgets.solvers.bordered import Entries, bordered, entries_of
-from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise
-from epiwidgets.solvers.loops import entry, in_turn, set_row
-from epiwidgets.solvers.runtime import jnp
+from epiwidgets.solvers.compiling.loops import entry, in_turn, set_row
+from epiwidgets.solvers.compiling.runtime import jnp
+from epiwidgets.solvers.linear.bordered import Entries, bordered, entries_of
+from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, factorise
 
 _MAX_UPDATES = 300_000
 # A pivot that takes more updates than this leaves the rest to dense elimination.

@@ -8,11 +8,11 @@ import diffrax
 import equinox as eqx
 import numpy as np
 
-from epiwidgets.solvers.linear import UNROLLED_UP_TO, factorise, finite_slopes
-from epiwidgets.solvers.loops import entry, set_row
-from epiwidgets.solvers.runtime import jax, jnp
-from epiwidgets.solvers.sparse import SparsePlan
-from epiwidgets.solvers.tableaus import RODAS5P, Tableau
+from epiwidgets.solvers.compiling.loops import entry, set_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
+from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, factorise, finite_slopes
+from epiwidgets.solvers.linear.sparse import SparsePlan
+from epiwidgets.solvers.methods.tableaus import RODAS5P, Tableau
 
 
 class RosenbrockInterpolation(diffrax.AbstractLocalInterpolation):

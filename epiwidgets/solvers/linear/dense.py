@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 UNROLLED_UP_TO = 4
 # Measured on dense stiff models: the two are level at about this size.

@@ -13,8 +13,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 from epiwidgets.basics.stopping import FLAG_SIZE, check_stop, stop_flag
-from epiwidgets.solvers.disk_cache import use_compilation_cache
-from epiwidgets.solvers.jax_loading import require_jax
+from epiwidgets.solvers.compiling.disk_cache import use_compilation_cache
+from epiwidgets.solvers.compiling.jax_loading import require_jax
 
 require_jax()
 import jax  # noqa: E402

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.solvers.control import judge_step
-from epiwidgets.solvers.tableaus import RODAS5P
+from epiwidgets.solvers.methods.control import judge_step
+from epiwidgets.solvers.methods.tableaus import RODAS5P
 
 _A, _C, _DENSE = (RODAS5P.matrix(rows) for rows in (RODAS5P.a, RODAS5P.c, RODAS5P.dense))
 _NUDGE = 1e-130

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from epiwidgets.basics.errors import SolveError
 from epiwidgets.basics.stopping import GLANCE
-from epiwidgets.solvers.jax_settings import apply_settings, finish_settings
+from epiwidgets.solvers.compiling.jax_settings import apply_settings, finish_settings
 
 _MAX_CAUSE = 200
 _cause: str | None = None

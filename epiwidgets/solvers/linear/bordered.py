@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import Operation, Program, pruned
-from epiwidgets.solvers.linear import finite_slopes
-from epiwidgets.solvers.loops import entry, in_turn, set_row
-from epiwidgets.solvers.runtime import jax, jnp
+from epiwidgets.solvers.compiling.loops import entry, in_turn, set_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
+from epiwidgets.solvers.linear.dense import finite_slopes
 
 # A sum over more unknowns than this becomes an unknown, as does a quantity that more operations than this use.
 _FEW = 12

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.solvers.runtime import compiled, jax, jnp, not_stopped, on_all_cores, watched_flag, watching
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped, on_all_cores, watched_flag, watching
 
 frozen = jax.lax.stop_gradient
 

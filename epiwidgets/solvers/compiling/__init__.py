@@ -1,0 +1,1 @@
+"""JAX as this package uses it: loading, settings, compiled calls and loops, and the cache on disk."""

@@ -1,0 +1,1 @@
+"""One step of each method of our own, and the control of its size."""
