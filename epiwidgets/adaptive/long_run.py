@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, Values
 from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenvalues, disease_free, endemic, linearised
-from epiwidgets.analysis.stability.bifurcation import bifurcation_of_kind
-from epiwidgets.analysis.stability.diagram import diagram
-from epiwidgets.analysis.stability.equilibria import equilibria
-from epiwidgets.analysis.stability.regions import MapAxis, refuse_options, regimes, region_of_kind
-from epiwidgets.analysis.stability.reproduction import effective_along, r0
-from epiwidgets.analysis.stability.results import Bifurcation, Equilibria, Equilibrium, Region
+from epiwidgets.analysis.long_run.bifurcation import bifurcation_of_kind
+from epiwidgets.analysis.long_run.diagram import diagram
+from epiwidgets.analysis.long_run.equilibria import equilibria
+from epiwidgets.analysis.long_run.regions import MapAxis, refuse_options, regimes, region_of_kind
+from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Equilibrium, Region
+from epiwidgets.analysis.thresholds.reproduction import effective_along, r0
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError, warn

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.stability.results import Region
+from epiwidgets.analysis.long_run.results import Region
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.axes import Axis, chart_axes
@@ -50,7 +50,7 @@ def _computed(model: Any, wanted: Any, controls: Mapping[str, Control]) -> Regio
             f"got {wanted!r:.60}."
         )
     x, y = ((axis, _across_slider(model, axis, controls)) if isinstance(axis, str) else axis for axis in wanted)
-    from epiwidgets.analysis.stability.regions import stability_region  # a page without a map needs none of it
+    from epiwidgets.analysis.long_run.regions import stability_region  # a page without a map needs none of it
 
     return stability_region(model, x, y)
 

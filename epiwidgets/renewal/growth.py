@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
-from epiwidgets.analysis.stability.reproduction import r0
+from epiwidgets.analysis.thresholds.reproduction import r0
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.kernel import Kernel

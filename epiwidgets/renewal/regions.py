@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.stability.regions import MapAxis, region_of_kind
-from epiwidgets.analysis.stability.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
+from epiwidgets.analysis.long_run.regions import MapAxis, region_of_kind
+from epiwidgets.analysis.long_run.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import known_names, require_known
 from epiwidgets.basics.errors import ModelError

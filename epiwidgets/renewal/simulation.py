@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.observables import NEW_CASES, case_counters
-from epiwidgets.analysis.stability.reproduction import effective_along
+from epiwidgets.analysis.thresholds.reproduction import effective_along
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import fits, in_parts, require_memory
 from epiwidgets.basics.stopping import SOLVING, interruptible

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.long_run.regions import MAX_CELLS, checked_axis
+from epiwidgets.analysis.long_run.results import REGIME_COLORS
 from epiwidgets.analysis.methods.method_comparison import never_negative
 from epiwidgets.analysis.methods.stiffness import accurate_run
-from epiwidgets.analysis.stability.regions import MAX_CELLS, checked_axis
-from epiwidgets.analysis.stability.results import REGIME_COLORS
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import finite_values, require_known
 from epiwidgets.basics.display import Pictured

@@ -16,8 +16,8 @@ from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.probes import TRACE
-from epiwidgets.analysis.stability.disease_free import Fate, threshold
-from epiwidgets.analysis.stability.reproduction import r0_or_nan
+from epiwidgets.analysis.thresholds.disease_free import Fate, threshold
+from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.controls import chosen_controls, control_name
 from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states, main_series, observables
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.stability.reproduction import r0_or_nan
 from epiwidgets.analysis.studies.designs import points_in, ranges_of
 from epiwidgets.analysis.studies.r0_slopes import r0_slopes
 from epiwidgets.analysis.studies.run_slopes import Sloped, peak_slopes, run_slopes
@@ -19,6 +18,7 @@ from epiwidgets.analysis.studies.sensitivity_charts import bar_chart, fan_chart
 from epiwidgets.analysis.studies.sobol import Sobol, sobol
 from epiwidgets.analysis.studies.sweep_tasks import Task, r0_of_runs
 from epiwidgets.analysis.studies.sweeps import run_all
+from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.display import Pictured, html_table
 from epiwidgets.basics.errors import SolveError, warn

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.stability.disease_free import numbers_for_a_set, threshold
-from epiwidgets.analysis.stability.reproduction import r0_or_nan
+from epiwidgets.analysis.thresholds.disease_free import numbers_for_a_set, threshold
+from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.stopping import GLANCE

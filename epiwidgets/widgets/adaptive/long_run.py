@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
-from epiwidgets.analysis.stability.bifurcation import bifurcation
-from epiwidgets.analysis.stability.regions import stability_region
+from epiwidgets.analysis.long_run.bifurcation import bifurcation
+from epiwidgets.analysis.long_run.regions import stability_region
 from epiwidgets.charts.chart import BLUE, GREY, RED, Chart
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab

@@ -13,7 +13,7 @@ class RegionsTab(MapTab):
 
     def axis_names(self, model: Any) -> list[str]:
         """A map over a parameter that R0 ignores, as it does SEIR's latent period, would show only stripes."""
-        from epiwidgets.analysis.stability.reproduction import parameters_behind_r0
+        from epiwidgets.analysis.thresholds.reproduction import parameters_behind_r0
 
         if set(self.x.options) == set(model.parameters):
             return list(self.x.options)

@@ -67,7 +67,7 @@ class BifurcationTab(Tab):
         self.points.value = html_table(("point", diagram.parameter, "R₀", state), rows) if rows else ""
 
     def _present(self) -> float:
-        from epiwidgets.analysis.stability.reproduction import r0_or_nan
+        from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 
         model = self.explorer.model
         return r0_or_nan(model) if self.against_r0.value else model.controls[self.parameter.value].value

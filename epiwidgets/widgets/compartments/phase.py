@@ -36,7 +36,7 @@ class PhaseTab(Tab):
         return column(row(self.x, self.y), self.plot, self.caption)
 
     def update(self, model: Model, solution: Solution | None) -> None:
-        from epiwidgets.analysis.stability.phase_plane import plane_of, usual_axes
+        from epiwidgets.analysis.long_run.phase_plane import plane_of, usual_axes
 
         assert solution is not None
         across, up = usual_axes(model)
@@ -52,7 +52,7 @@ class PhaseTab(Tab):
         self._keep_frame = False
 
     def _draw(self) -> None:
-        from epiwidgets.analysis.stability.phase_plane import field_layers, frame
+        from epiwidgets.analysis.long_run.phase_plane import field_layers, frame
 
         plane, solution, old = self._plane, self._solution, self.plot.chart
         x, y = plane.names

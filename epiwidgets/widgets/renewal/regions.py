@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from epiwidgets.analysis.stability.regions import MapAxis, stability_region
+from epiwidgets.analysis.long_run.regions import MapAxis, stability_region
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.controls import cell_centres
 from epiwidgets.models.solution import Solution

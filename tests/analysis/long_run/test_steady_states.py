@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 import epiwidgets as ew
-from epiwidgets.analysis.stability import diagram as diagrams
+from epiwidgets.analysis.long_run import diagram as diagrams
 from epiwidgets.basics.errors import collect_warnings
 from tests.reference import each, reference
 

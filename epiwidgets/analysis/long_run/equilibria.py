@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.totals import counted_in
-from epiwidgets.analysis.stability.disease_free import Fate, Threshold
-from epiwidgets.analysis.stability.results import Equilibria, Equilibrium
-from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Found, Grid, SteadyProblem
+from epiwidgets.analysis.long_run.results import Equilibria, Equilibrium
+from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Found, Grid, SteadyProblem
+from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.kind import not_a_model

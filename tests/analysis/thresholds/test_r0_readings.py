@@ -8,10 +8,10 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.analysis.flows.infection import infection_of
-from epiwidgets.analysis.stability import threshold_checks
+from epiwidgets.analysis.thresholds import threshold_checks
 from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.language.model_text import read_model
-from tests.analysis.textbook import VALUES, a, b, d, e, g, g2, mu, p, v, w
+from tests.analysis.thresholds.textbook import VALUES, a, b, d, e, g, g2, mu, p, v, w
 from tests.reference import reference
 
 TEXTS = reference("thresholds")

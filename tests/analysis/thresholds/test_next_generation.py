@@ -5,8 +5,8 @@ import pytest
 import sympy as sp
 
 import epiwidgets as ew
-from epiwidgets.analysis.stability import symbolic_r0
-from tests.analysis.textbook import MODELS
+from epiwidgets.analysis.thresholds import symbolic_r0
+from tests.analysis.thresholds.textbook import MODELS
 
 SEIR = """S -> E : beta*S*I/N; E -> I : sigma*E; I -> R : gamma*I; -> S : mu*N; B' = mu*N
 S -> : mu*S; E -> : mu*E; I -> : mu*I; R -> : mu*R; N = S + E + I + R

@@ -11,7 +11,7 @@ import sympy as sp
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
-from epiwidgets.analysis.stability.disease_free import Fate, Threshold, limiting_matrices
+from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, limiting_matrices
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.time_limit import within
 from epiwidgets.equations.functions import TIME, standard_form

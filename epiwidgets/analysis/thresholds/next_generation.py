@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.probes import solve_each
-from epiwidgets.analysis.stability.disease_free import Fate, Threshold, limiting_matrices
-from epiwidgets.analysis.stability.symbolic_r0 import Formulas, quick_formulas
-from epiwidgets.analysis.stability.threshold_checks import checked_threshold
-from epiwidgets.analysis.stability.working import MAX_TYPESET_STATES, Step, steps_html, steps_latex, working
+from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, limiting_matrices
+from epiwidgets.analysis.thresholds.symbolic_r0 import Formulas, quick_formulas
+from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
+from epiwidgets.analysis.thresholds.working import MAX_TYPESET_STATES, Step, steps_html, steps_latex, working
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program

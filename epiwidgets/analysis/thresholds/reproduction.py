@@ -8,9 +8,9 @@ import numpy as np
 
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.probes import TRACE
-from epiwidgets.analysis.stability.autonomy import has_imports
-from epiwidgets.analysis.stability.disease_free import generation_radius, linearised
-from epiwidgets.analysis.stability.threshold_checks import checked_threshold
+from epiwidgets.analysis.thresholds.autonomy import has_imports
+from epiwidgets.analysis.thresholds.disease_free import generation_radius, linearised
+from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.stopping import interruptible
@@ -33,7 +33,7 @@ def _r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
     found = checked_threshold(model)
     if not symbolic:
         return float(found.r0[0])
-    from epiwidgets.analysis.stability.symbolic_r0 import symbolic_r0
+    from epiwidgets.analysis.thresholds.symbolic_r0 import symbolic_r0
 
     return symbolic_r0(model, found)
 

@@ -18,10 +18,10 @@ from epiwidgets.analysis.flows.totals import (
     sampled_rates,
     within_totals,
 )
+from epiwidgets.analysis.long_run import newton
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
-from epiwidgets.analysis.stability import newton
-from epiwidgets.analysis.stability.autonomy import has_imports, require_steady
-from epiwidgets.analysis.stability.disease_free import Fate, Threshold, threshold
+from epiwidgets.analysis.thresholds.autonomy import has_imports, require_steady
+from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, threshold
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate

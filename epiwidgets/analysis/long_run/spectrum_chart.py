@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epiwidgets.analysis.stability.results import Equilibrium
+from epiwidgets.analysis.long_run.results import Equilibrium
 from epiwidgets.charts.chart import GREY, MARKERS, PALETTE, Chart, Layer, Line, Points
 
 

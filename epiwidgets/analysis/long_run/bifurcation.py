@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
-from epiwidgets.analysis.stability import newton
-from epiwidgets.analysis.stability.diagram import diagram
-from epiwidgets.analysis.stability.disease_free import Fate, limiting_matrices, strain_radii, threshold
-from epiwidgets.analysis.stability.results import Bifurcation
-from epiwidgets.analysis.stability.steady_states import Grid, SteadyProblem
+from epiwidgets.analysis.long_run import newton
+from epiwidgets.analysis.long_run.diagram import diagram
+from epiwidgets.analysis.long_run.results import Bifurcation
+from epiwidgets.analysis.long_run.steady_states import Grid, SteadyProblem
+from epiwidgets.analysis.thresholds.disease_free import Fate, limiting_matrices, strain_radii, threshold
 from epiwidgets.basics.arguments import checked_range, require_known
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.graphs import cycle_labels

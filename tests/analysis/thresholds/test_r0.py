@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import epiwidgets as ew
-from epiwidgets.analysis.stability import symbolic_r0
+from epiwidgets.analysis.thresholds import symbolic_r0
 
 VALUES = "beta = 5; sigma = 0.3; gamma = 0.8\n"
 SEIR = {

@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
-from epiwidgets.analysis.stability.symbolic_r0 import Formulas
+from epiwidgets.analysis.thresholds.symbolic_r0 import Formulas
 from epiwidgets.basics.display import as_text, number_text
 from epiwidgets.equations.typeset import latex, name_latex
 from epiwidgets.models.model import Model

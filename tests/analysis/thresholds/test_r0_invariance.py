@@ -11,7 +11,7 @@ from epiwidgets.analysis.flows.routes import routes_of
 from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.equations.functions import standard_form
 from epiwidgets.language.model_text import read_model
-from tests.analysis.textbook import ALGEBRA, MODELS, RELABELLINGS, Typing
+from tests.analysis.thresholds.textbook import ALGEBRA, MODELS, RELABELLINGS, Typing
 from tests.reference import reference
 
 TEXTS = reference("thresholds")

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
-from epiwidgets.analysis.stability import results
-from epiwidgets.analysis.stability.disease_free import Fate, numbers_for_a_set
-from epiwidgets.analysis.stability.results import Region
-from epiwidgets.analysis.stability.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.analysis.long_run import results
+from epiwidgets.analysis.long_run.results import Region
+from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.analysis.thresholds.disease_free import Fate, numbers_for_a_set
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import finite_values
 from epiwidgets.basics.errors import ModelError

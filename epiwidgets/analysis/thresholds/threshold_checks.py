@@ -7,8 +7,8 @@ from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, slopes_along
-from epiwidgets.analysis.stability.autonomy import depends_on_time, has_imports
-from epiwidgets.analysis.stability.disease_free import Fate, Threshold, linearised, multiply_unaided, threshold
+from epiwidgets.analysis.thresholds.autonomy import depends_on_time, has_imports
+from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, linearised, multiply_unaided, threshold
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate

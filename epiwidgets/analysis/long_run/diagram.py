@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from epiwidgets.analysis.stability.continuation import EXTINCT, Station, distance_to, follow
-from epiwidgets.analysis.stability.results import Bifurcation, Branch, SpecialPoint
+from epiwidgets.analysis.long_run.continuation import EXTINCT, Station, distance_to, follow
+from epiwidgets.analysis.long_run.results import Bifurcation, Branch, SpecialPoint
 from epiwidgets.basics.errors import warn
 
 _GRID = np.linspace(0, 1, 201)

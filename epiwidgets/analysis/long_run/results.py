@@ -89,7 +89,7 @@ class Equilibria(list[Equilibrium], Pictured):
         return _frame(self._rows())
 
     def charts(self) -> tuple[Chart, ...]:
-        from epiwidgets.analysis.stability.spectrum_chart import spectrum_chart
+        from epiwidgets.analysis.long_run.spectrum_chart import spectrum_chart
 
         return (spectrum_chart(self),)
 

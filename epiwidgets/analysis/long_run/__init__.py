@@ -1,0 +1,1 @@
+"""Where a model settles: steady states, their branches, and maps of them."""

@@ -1,1 +1,0 @@
-"""Where the disease dies out: R0, steady states, their branches and their regions."""
