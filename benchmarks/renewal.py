@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 import epiwidgets as ew
 from benchmarks.timing import Row, once, peak_megabytes, warm
-from epiwidgets.renewal.quadrature import quadrature_weights
+from epiwidgets.renewal.runs.quadrature import quadrature_weights
 
 AXIS = np.linspace(0, 2, 50)
 CELLS = np.array([[[0.54, x], [y, 0.15]] for y in AXIS for x in AXIS])

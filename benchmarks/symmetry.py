@@ -15,7 +15,8 @@ from scipy.integrate import solve_ivp
 
 import epiwidgets as ew
 from benchmarks.timing import Row, once, warm
-from epiwidgets.symmetry import branching, subjects
+from epiwidgets.symmetry import subjects
+from epiwidgets.symmetry.conditions import branching
 
 HIV, CORE, SIRI = map(ew.catalog.get, ("hiv", "core_group", "siri_special"))
 ALGEBRAS = [

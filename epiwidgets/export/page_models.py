@@ -17,7 +17,7 @@ from epiwidgets.solvers.system import FORCED_STEPS, system_of
 if TYPE_CHECKING:
     from epiwidgets.adaptive import Adaptive
     from epiwidgets.renewal import Renewal
-    from epiwidgets.renewal.pieces import Pieces
+    from epiwidgets.renewal.kernels.pieces import Pieces
 
 # Larger models start on an explicit method, since the cost of a Rosenbrock step grows with the cube of their size.
 _ALWAYS_IMPLICIT_UP_TO = 24
@@ -112,7 +112,7 @@ def _adaptive(model: "Adaptive") -> dict[str, Any]:
 
 
 def _renewal(model: "Renewal") -> dict[str, Any]:
-    from epiwidgets.renewal.quadrature import kink_spacing
+    from epiwidgets.renewal.runs.quadrature import kink_spacing
 
     kernel, profile = model.kernel.pieces, model.history.profile
     nodes, weights = np.polynomial.legendre.leggauss(

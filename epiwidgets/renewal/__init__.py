@@ -1,13 +1,13 @@
 """Renewal and integral delay equations."""
 
-from epiwidgets.renewal import regions  # noqa: F401 (it registers the map)
 from epiwidgets.renewal.examples import example
-from epiwidgets.renewal.growth import doubling_time, growth_rate, r0_from_growth_rate
-from epiwidgets.renewal.kernel import Kernel
-from epiwidgets.renewal.lyapunov import lyapunov_matrix, lyapunov_test
+from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal
-from epiwidgets.renewal.simulation import fundamental_matrix
-from epiwidgets.renewal.spectrum import roots
+from epiwidgets.renewal.runs.simulation import fundamental_matrix
+from epiwidgets.renewal.stability import regions  # noqa: F401 (it registers the map)
+from epiwidgets.renewal.stability.growth import doubling_time, growth_rate, r0_from_growth_rate
+from epiwidgets.renewal.stability.lyapunov import lyapunov_matrix, lyapunov_test
+from epiwidgets.renewal.stability.spectrum import roots
 
 __all__ = [
     "Kernel",

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from epiwidgets.basics.arguments import require_known
-from epiwidgets.renewal.kernel import Kernel
+from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal
 
 # Their Table 2: generation intervals in one-day bins.

@@ -17,8 +17,8 @@ from epiwidgets.basics.times import checked_span
 from epiwidgets.charts.axes import round_up
 from epiwidgets.models.kind import Control
 from epiwidgets.renewal.checks import entries, matrices, numbers
-from epiwidgets.renewal.history import History, per_group, read_history
-from epiwidgets.renewal.kernel import Kernel
+from epiwidgets.renewal.kernels.history import History, per_group, read_history
+from epiwidgets.renewal.kernels.kernel import Kernel
 
 MAX_GROUPS = 100
 _LABELS = {"incidence": "new cases in a unit of time", "cumulative": "cases so far", "S": "still susceptible"}

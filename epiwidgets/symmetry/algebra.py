@@ -9,13 +9,13 @@ import sympy as sp
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.symmetry.carrying import Carried, StraightLine, carried, straightened
-from epiwidgets.symmetry.commutators import Brackets, commutator_table
-from epiwidgets.symmetry.equation import Equation, Generator
+from epiwidgets.symmetry.exact_forms.equation import Equation, Generator
+from epiwidgets.symmetry.exact_forms.typeset import generator_latex, math, plain, unused
 from epiwidgets.symmetry.limits import step
-from epiwidgets.symmetry.linearising import Linearisation, linearisation
-from epiwidgets.symmetry.order_reduction import OrderReduction, order_reduction
-from epiwidgets.symmetry.typeset import generator_latex, math, plain, unused
+from epiwidgets.symmetry.search.commutators import Brackets, commutator_table
+from epiwidgets.symmetry.uses.carrying import Carried, StraightLine, carried, straightened
+from epiwidgets.symmetry.uses.linearising import Linearisation, linearisation
+from epiwidgets.symmetry.uses.order_reduction import OrderReduction, order_reduction
 
 
 @dataclass(frozen=True, eq=False, repr=False)

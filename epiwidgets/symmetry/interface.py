@@ -11,15 +11,15 @@ from epiwidgets.basics.time_limit import OutOfTime
 from epiwidgets.language.second_order import expression
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.algebra import Symmetries
-from epiwidgets.symmetry.condition import Conditions
-from epiwidgets.symmetry.condition_search import equation_conditions
-from epiwidgets.symmetry.dimension import dimension_of
-from epiwidgets.symmetry.equation import Generator, primed
-from epiwidgets.symmetry.generators import growing_lists
+from epiwidgets.symmetry.conditions.condition import Conditions
+from epiwidgets.symmetry.conditions.condition_search import equation_conditions
+from epiwidgets.symmetry.exact_forms.equation import Generator, primed
+from epiwidgets.symmetry.exact_forms.rational import exact, ordered
 from epiwidgets.symmetry.limits import SECONDS, step
-from epiwidgets.symmetry.rational import exact, ordered
+from epiwidgets.symmetry.search.dimension import dimension_of
+from epiwidgets.symmetry.search.generators import growing_lists
+from epiwidgets.symmetry.search.verifier import admits
 from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation_of, read_equation, searched
-from epiwidgets.symmetry.verifier import admits
 
 
 @interruptible("Seeking symmetries")

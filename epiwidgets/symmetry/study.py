@@ -7,13 +7,13 @@ from typing import TypeVar
 from epiwidgets.basics.errors import EpiError
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.algebra import Symmetries
-from epiwidgets.symmetry.condition import Condition, Conditions
-from epiwidgets.symmetry.families import SIRI
+from epiwidgets.symmetry.conditions.condition import Condition, Conditions
+from epiwidgets.symmetry.exact_forms.system import system_of
 from epiwidgets.symmetry.interface import symmetries
-from epiwidgets.symmetry.recognition import Match
-from epiwidgets.symmetry.solvability import Candidate, closed_form_conditions, recognised
+from epiwidgets.symmetry.solutions.families import SIRI
+from epiwidgets.symmetry.solutions.recognition import Match
+from epiwidgets.symmetry.solutions.solvability import Candidate, closed_form_conditions, recognised
 from epiwidgets.symmetry.subjects import conditions_of
-from epiwidgets.symmetry.system import system_of
 
 # Shorter than a function call's, as nobody can interrupt work that a slider started.
 _SECONDS = 15.0

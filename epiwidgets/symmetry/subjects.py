@@ -12,13 +12,13 @@ from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.time_limit import OutOfTime
 from epiwidgets.models.model import require_typed
-from epiwidgets.symmetry.condition import Conditions
-from epiwidgets.symmetry.condition_search import model_conditions
-from epiwidgets.symmetry.equation import Equation, typed_equation
+from epiwidgets.symmetry.conditions.condition import Conditions
+from epiwidgets.symmetry.conditions.condition_search import model_conditions
+from epiwidgets.symmetry.exact_forms.equation import Equation, typed_equation
+from epiwidgets.symmetry.exact_forms.rational import is_plain, with_values
+from epiwidgets.symmetry.exact_forms.reduction import NotClosed, Reduction, reduced
+from epiwidgets.symmetry.exact_forms.system import System, Values, system_of
 from epiwidgets.symmetry.limits import step
-from epiwidgets.symmetry.rational import is_plain, with_values
-from epiwidgets.symmetry.reduction import NotClosed, Reduction, reduced
-from epiwidgets.symmetry.system import System, Values, system_of
 
 # For the searches that only serve to forgive rounding, or to improve a message.
 _ASIDE_SECONDS = 15.0

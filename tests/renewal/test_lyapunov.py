@@ -4,7 +4,7 @@ from scipy import integrate, optimize
 
 import epiwidgets as ew
 from epiwidgets.renewal import example, fundamental_matrix
-from epiwidgets.renewal.pieces import gauss
+from epiwidgets.renewal.kernels.pieces import gauss
 from tests.reference import each, reference
 
 HISTOGRAM, GAMMA = example("stable").kernel, example("stable", "gamma").kernel

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize
 
 import epiwidgets as ew
-from epiwidgets.renewal.stepping import compiled_march, grid_of
+from epiwidgets.renewal.runs.stepping import compiled_march, grid_of
 from epiwidgets.solvers.compiling.runtime import jax
 
 HISTOGRAM = ew.renewal.example("stable").kernel

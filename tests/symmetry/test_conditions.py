@@ -2,7 +2,7 @@ import pytest
 import sympy as sp
 
 import epiwidgets as ew
-from epiwidgets.symmetry import condition_search
+from epiwidgets.symmetry.conditions import condition_search
 from tests.reference import each
 from tests.symmetry.cases import CASES, case_named, catalog_model
 

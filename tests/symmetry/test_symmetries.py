@@ -6,7 +6,7 @@ import sympy as sp
 
 import epiwidgets as ew
 from epiwidgets.symmetry import interface, is_symmetry
-from epiwidgets.symmetry.dimension import taylor_bound
+from epiwidgets.symmetry.search.dimension import taylor_bound
 from tests.reference import each
 from tests.symmetry.cases import CASES, catalog_model
 

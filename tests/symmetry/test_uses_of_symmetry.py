@@ -98,7 +98,7 @@ def test_scaling_carries_a_siri_solution_into_another():
 @pytest.mark.parametrize("index", range(8))
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_every_carried_curve_is_a_solution(hiv, index, sign):
-    from epiwidgets.symmetry.carrying import visible_amount
+    from epiwidgets.symmetry.uses.carrying import visible_amount
 
     run = ew.exact_solution(HIV)
     carried = hiv.carry(run, index, sign * 0.3 * visible_amount(hiv.ode, hiv.generators[index], run))

@@ -1,4 +1,4 @@
-// One entry of a kernel or a history, and its integrals, after renewal/pieces.py and renewal/quadrature.py.
+// One entry of a kernel or a history, and its integrals, after renewal/kernels/pieces.py and renewal/runs/quadrature.py.
 
 class Pieces {
   /** `terms[piece]` are Legendre coefficients. `rule` is Gauss's, with enough points to be exact for every product. */

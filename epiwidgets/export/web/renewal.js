@@ -1,4 +1,4 @@
-// The run of a Renewal model, after renewal/stepping.py and renewal/simulation.py: the product trapezoidal rule with
+// The run of a Renewal model, after renewal/runs/stepping.py and renewal/runs/simulation.py: the product trapezoidal rule with
 // Richardson's extrapolation, whose step is halved until two extrapolated runs agree.
 
 const RENEWAL_TIMES = 401;

@@ -117,7 +117,7 @@ class ExactView(View):
 
     def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
         from epiwidgets.symmetry import exact_solution
-        from epiwidgets.symmetry.comparison import comparison_charts, largest_difference
+        from epiwidgets.symmetry.solutions.comparison import comparison_charts, largest_difference
 
         exact = exact_solution(study.model, solution.t)
         gap = largest_difference(exact, solution)
@@ -142,8 +142,8 @@ class CarryView(View):
         return self.generator.index, self.amount.value
 
     def contents(self, study: Any, solution: Any, *settings: Any) -> Any:
-        from epiwidgets.symmetry.carrying import visible_amount
-        from epiwidgets.symmetry.typeset import generator_latex
+        from epiwidgets.symmetry.exact_forms.typeset import generator_latex
+        from epiwidgets.symmetry.uses.carrying import visible_amount
 
         found = study.symmetries
         count = len(found.generators)
@@ -180,7 +180,7 @@ class PeriodicView(View):
     name, title, uses_run, plot_count = "periodic", "Periodic solution", False, 2
 
     def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
-        from epiwidgets.symmetry.feasibility import explanation, periodic_chart, plane_chart
+        from epiwidgets.symmetry.solutions.feasibility import explanation, periodic_chart, plane_chart
 
         if study.siri is None:
             raise SolveError("This view is about the SIRI model. Choose it under Examples.")
@@ -200,7 +200,7 @@ def _math(latex: str, inline: bool = False) -> str:
 
 def _relations(condition: Any) -> str:
     """A narrow page may break the line between relations, but not inside one."""
-    from epiwidgets.symmetry.typeset import relations_latex
+    from epiwidgets.symmetry.exact_forms.typeset import relations_latex
 
     parts = (_math(f"{{{relations_latex([relation])}}}", inline=True) for relation in condition)
     cells = "".join(f"<span>{part}</span>" for part in parts)

@@ -13,7 +13,7 @@ from epiwidgets.models.controls import cell_centres
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal
 from epiwidgets.renewal.examples import EXAMPLES
-from epiwidgets.renewal.regions import orders_chart
+from epiwidgets.renewal.stability.regions import orders_chart
 from epiwidgets.widgets.map_tab import Axis, MapTab
 from epiwidgets.widgets.parts import column, note, set_hidden, set_options
 from epiwidgets.widgets.renewal.choosers import Choosers

@@ -9,7 +9,7 @@ from epiwidgets.basics.display import number_text
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal, doubling_time, roots
-from epiwidgets.renewal.spectrum import Roots
+from epiwidgets.renewal.stability.spectrum import Roots
 from epiwidgets.widgets.parts import column, note, pair
 from epiwidgets.widgets.renewal.choosers import Choosers
 from epiwidgets.widgets.tab import Tab

@@ -1,0 +1,1 @@
+"""Kernels and histories, as users give them and as piecewise polynomials."""

@@ -1,0 +1,148 @@
+"""The compiled run: the product trapezoidal rule at a step and at half of it, with Richardson's extrapolation.
+
+The rule is of second order. Extrapolated, it is of fourth order where the step divides the bins. See Linz, Analytical
+and Numerical Methods for Volterra Equations.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.renewal.model import Renewal
+from epiwidgets.renewal.runs.quadrature import Weights, interpolation, kink_spacing, quadrature_weights
+from epiwidgets.solvers.compiling.loops import count_up
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+
+_MAX_ITERATIONS = 200
+_MOST_KEPT = 200_000
+
+
+class Grid(NamedTuple):
+    """One step size. Lengths are rounded up, so that moving a slider seldom needs a new compilation."""
+
+    step: float
+    steps: int
+    weights: Weights
+    # Only its length counts: the room for the steps.
+    room: NDArray
+    nodes: NDArray
+    cubic: NDArray
+    # What the cubic misses, at each output time, of the two terms that have kinks: the history's, and that of x_0.
+    missed_past: NDArray
+    missed_tail: NDArray
+    history_cases: NDArray
+
+
+@dataclass(frozen=True)
+class _Request:
+    """Equal for models that differ only in what their sliders move, none of which a Grid depends on."""
+
+    key: Any
+    model: Renewal = field(compare=False)
+    elapsed: NDArray = field(compare=False)
+    step: float
+
+
+def grid_of(model: Renewal, elapsed: NDArray, step: float) -> Grid:
+    if (len(elapsed) + elapsed[-1] / step) * model.R.size > _MOST_KEPT:
+        return _new_grid(model, elapsed, step)
+    key = model.kernel.pieces, model.history.profile, model.groups, elapsed.tobytes()
+    return _kept_grid(_Request(key, model, elapsed, step))
+
+
+@lru_cache(maxsize=12)
+def _kept_grid(request: _Request) -> Grid:
+    return _new_grid(request.model, request.elapsed, request.step)
+
+
+def _new_grid(model: Renewal, elapsed: NDArray, step: float) -> Grid:
+    kernel = model.kernel.pieces
+    nodes, cubic = interpolation(elapsed, step, kink_spacing(model))
+    steps = int(nodes.max())
+    weights = quadrature_weights(model, step, steps)
+    length, known = _rounded_up(len(weights.lags) + 1, 2), np.minimum(nodes, len(weights.lags))
+    weights = Weights(*(np.pad(array, [(0, length - len(array)), (0, 0), (0, 0)]) for array in weights))
+    tails = kernel.tail(np.append(step * np.arange(length), elapsed)).reshape(-1, *(kernel.shape or (1, 1)))
+    missed_past = model.history.infectiousness(kernel, elapsed) - np.einsum("tk,tkij->tij", cubic, weights.past[known])
+    missed_tail = tails[length:] - np.einsum("tk,tkij->tij", cubic, tails[known])
+    room, cases = np.zeros(_rounded_up(steps + 1, 4), bool), model.history.cases(kernel.end)
+    return Grid(step, steps, weights, room, nodes, cubic, missed_past, missed_tail, cases)
+
+
+def _rounded_up(count: int, base: int) -> int:
+    return int(base ** math.ceil(math.log(max(count, 64), base) - 1e-12))
+
+
+def march(values: Any, grid: Grid) -> Any:
+    """[time, series] by the second-order rule, for values and series in the order of the model's names."""
+    n = len(grid.history_cases)
+    R, levels, population = values[: n * n].reshape(n, n), values[n * n : n * n + n], values[n * n + n :]
+    lags, first, past = grid.weights
+    window, limited = len(lags), len(population) > 0
+    share_0 = 1 - levels * grid.history_cases / population if limited else jnp.ones(n)
+
+    def infect(weights: Any, cases: Any) -> Any:
+        return _dot(R * weights, cases)
+
+    def share(exposure: Any) -> Any:
+        """The share still susceptible, given the integral of the force of infection."""
+        return share_0 * jnp.exp(-exposure / population) if limited else share_0
+
+    force_0 = infect(past[0], levels)
+    x_0 = share_0 * force_0
+    given = infect(past, levels) + infect(first, x_0)
+    oldest_first = jnp.moveaxis(lags[:0:-1], 0, -1)
+
+    def advance(k: Any, carry: Any) -> Any:
+        recent, saved, force, exposure = carry
+        earlier = jax.lax.dynamic_slice(recent, (0, k), (n, window - 1))
+        known = given[jnp.minimum(k, window - 1)] + (R * _dot(oldest_first, earlier)).sum(axis=-1)
+
+        def exposed(new: Any) -> Any:
+            return exposure + grid.step * (force + new) / 2
+
+        new = _fixed_point(lambda guess: known + infect(lags[0], share(exposed(guess)) * guess), force)
+        recent = jax.lax.dynamic_update_slice(recent, (share(exposed(new)) * new)[:, None], (0, k + window - 1))
+        saved = jax.lax.dynamic_update_slice(saved, jnp.stack([new, exposed(new)])[None], (k, 0, 0))
+        return recent, saved, new, exposed(new)
+
+    saved = jnp.zeros((len(grid.room), 2, n)).at[0, 0].set(force_0)
+    start = jnp.zeros((n, len(grid.room) + window)), saved, force_0, jnp.zeros(n)
+    saved = count_up(1, grid.steps + 1, advance, start)[1]
+    force, exposure = jnp.einsum("tk,tksi->sti", grid.cubic, saved[grid.nodes])
+    force += infect(grid.missed_past, levels) - infect(grid.missed_tail, x_0)
+    if not limited:
+        return jnp.hstack([force, exposure])
+    cumulative = -share_0 * population * jnp.expm1(-exposure / population)
+    possible = (share_0 >= 0).all() & (values >= 0).all()
+    series = jnp.hstack([share(exposure) * force, cumulative, population * share(exposure)])
+    return series * jnp.where(possible, 1.0, np.nan)
+
+
+def _dot(weights: Any, cases: Any) -> Any:
+    return (weights * cases).sum(axis=-1)
+
+
+def _fixed_point(update: Any, guess: Any) -> Any:
+    """The newest cases infect a little within their own step. NaN if that does not settle."""
+
+    def unsettled(old: Any, new: Any) -> Any:
+        return (abs(new - old) > 1e-14 * abs(new).max()).any()
+
+    def going(state: Any) -> Any:
+        count, old, new = state
+        return (count < 3) | (unsettled(old, new) & (count < _MAX_ITERATIONS))
+
+    _, old, new = jax.lax.while_loop(going, lambda s: (s[0] + 1, s[2], update(s[2])), (0, guess, guess))
+    return jnp.where(unsettled(old, new), np.nan, new)
+
+
+def extrapolated(coarse: Any, fine: Any) -> Any:
+    return fine + (fine - coarse) / 3
+
+
+compiled_march = compiled(march, stoppable=True)

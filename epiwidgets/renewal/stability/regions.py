@@ -1,0 +1,122 @@
+"""Stability maps of a renewal model, by the spectrum or by the Lyapunov test."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.long_run.regions import MapAxis, region_of_kind
+from epiwidgets.analysis.long_run.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
+from epiwidgets.analysis.tiles import by_tiles
+from epiwidgets.basics.arguments import known_names, require_known
+from epiwidgets.basics.errors import ModelError
+from epiwidgets.charts.chart import INK, Cells, Chart, Line
+from epiwidgets.charts.contours import level_curve
+from epiwidgets.renewal.model import Renewal
+from epiwidgets.renewal.stability.growth import spectral_radius
+from epiwidgets.renewal.stability.lyapunov import checked_order, checked_weight
+from epiwidgets.renewal.stability.lyapunov_map import lyapunov_verdicts
+from epiwidgets.renewal.stability.spectral_map import stability_margins
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PASSES, FAILS, MISLEADS = "passes", "fails", "passes, yet unstable"
+_TEST_COLORS = {
+    PASSES: REGIME_COLORS[DISEASE_FREE],
+    FAILS: REGIME_COLORS[OUTBREAK],
+    MISLEADS: "#aa4499",
+    UNDETERMINED: REGIME_COLORS[UNDETERMINED],
+}
+# For each cell: R, K0, and the eigenvectors and their inverse, which are complex; each with a working copy.
+_COPIES_OF_R = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RenewalRegion(Region):
+    """`margin` is positive where the spectrum is stable. By the Lyapunov test, `stable` is where the test passes."""
+
+    margin: NDArray = field(kw_only=True)
+    # The test's order and the smallest eigenvalue of K_r, or None for a map by the spectrum.
+    order: int | None = None
+    smallest_eigenvalue: NDArray | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        frame = super().to_frame()
+        if self.smallest_eigenvalue is not None:
+            frame["smallest eigenvalue"] = self.smallest_eigenvalue.ravel()
+        return frame
+
+    def charts(self) -> tuple[Chart, ...]:
+        chart = super().charts()[0]
+        x, y = level_curve(self.x, self.y, self.margin, 0.0)
+        boundary = (Line(x, y, self.threshold_label, INK),) if len(x) else ()
+        title = f"Lyapunov test of order {self.order}" if self.order else ""
+        return (replace(chart, layers=chart.layers[:1] + boundary, title=title),)
+
+
+@region_of_kind.register
+def _region_of_renewal(
+    model: Renewal, x: MapAxis, y: MapAxis, method: str | None = None, order: Any = None, W: Any = None, **others: Any
+) -> RenewalRegion:
+    """`method` is "spectrum" or "lyapunov". An `order` or a `W` implies the latter."""
+    known_names(others, ("method", "order", "W"), "option")
+    asks_for_test = order is not None or W is not None
+    method = ("lyapunov" if asks_for_test else "spectrum") if method is None else str(method).lower()
+    require_known(method, ("spectrum", "lyapunov"), "method")
+    if method == "spectrum" and asks_for_test:
+        raise ModelError('order and W belong to the Lyapunov test. Leave them out, or use method="lyapunov".')
+    for axis in (x, y):
+        require_known(axis.name, model.value_names, "parameter")
+    kernel, weight = model.kernel.pieces, None
+    if method == "lyapunov":
+        order, weight = checked_order(1 if order is None else order, model.groups), checked_weight(W, model.groups)
+
+    def tile(across: NDArray, up: NDArray) -> list[NDArray]:
+        R = _cells(model, {x.name: across, y.name: up})
+        if weight is None:
+            smallest, r0 = np.zeros(len(R)), spectral_radius(R * kernel.mass)
+        else:
+            smallest, values = lyapunov_verdicts(model, R, weight, order)
+            r0 = abs(values).max(axis=1)
+        return [r0, stability_margins(kernel, R, r0), smallest, R.min(axis=(1, 2))]
+
+    r0, margin, tested, least_entry = by_tiles(tile, x.values, y.values, _COPIES_OF_R * model.R.size)
+    smallest = None if weight is None else tested
+    notes: tuple[str, ...] = ()
+    if smallest is None:
+        stable, colors = margin > 0, REGIME_COLORS
+        regime = np.select([stable, margin < 0], [DISEASE_FREE, OUTBREAK], UNDETERMINED)
+    else:
+        stable, colors = (smallest > 0) & (margin != 0), _TEST_COLORS
+        cases = [stable & (margin < 0), stable, (smallest < 0) & (margin != 0)]
+        regime = np.select(cases, [MISLEADS, PASSES, FAILS], UNDETERMINED)
+        notes = (f"A failure proves instability. A pass at order {order} is no proof of stability.",)
+    label = (
+        "R₀ = 1"
+        if smallest is None and least_entry.min() >= 0 and kernel.nonnegative
+        else "edge of stability, by the roots"
+    )
+    parts = stable, regime, r0, label, colors, notes, order, smallest
+    return RenewalRegion(x.name, x.values, y.name, y.values, *parts, margin=margin)
+
+
+def _cells(model: Renewal, grids: dict[str, NDArray]) -> NDArray:
+    """R for each cell. An axis of the history or the population changes nothing, as it does not bear on stability."""
+    cells, names = next(iter(grids.values())).size, list(model.parameters)
+    R = np.tile(model.R.ravel(), (cells, 1))
+    for name in grids.keys() & names:
+        R[:, names.index(name)] = grids[name].ravel()
+    return R.reshape(cells, *model.R.shape)
+
+
+def orders_chart(model: Renewal, x: MapAxis, orders: int) -> Chart:
+    """The test's verdict along one entry of R, at each order: the map of a model that has only one."""
+    fixed = MapAxis(model.by_group("history")[0], np.zeros(1))
+    rows = [_region_of_renewal(model, x, fixed, order=order) for order in range(1, orders + 1)]
+    levels = np.arange(1.0, orders + 1)
+    regime, margin = np.vstack([row.regime for row in rows]), np.tile(rows[0].margin, (2, 1))
+    boundary = Line(*level_curve(x.values, np.array([0.5, orders + 0.5]), margin, 0.0), rows[0].threshold_label, INK)
+    layers = Cells(x.values, levels, regime, _TEST_COLORS), boundary
+    return Chart(layers[: 2 if np.size(boundary.x) else 1], x.name, "order of the test", "Lyapunov test")

@@ -1,0 +1,1 @@
+"""The relations among the parameters that bring extra symmetry."""

@@ -1,0 +1,1 @@
+"""A model's equations in exact arithmetic, and their reduction to one of second order."""

@@ -1,0 +1,1 @@
+"""The symmetry algebra of one equation: its dimension, generators and commutators."""
