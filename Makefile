@@ -5,7 +5,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 BIN := .venv/bin
 # What depends most on the versions of JAX, pandas and Jupyter.
 CORE := tests/solvers/test_solve.py tests/solvers/test_guest.py tests/basics/test_stopping.py \
-	tests/solvers/test_disk_cache.py tests/analysis/fits/test_fitting.py tests/tables/test_time_series.py \
+	tests/solvers/test_disk_cache.py tests/analysis/fits/test_fitting.py tests/tables/series/test_time_series.py \
 	tests/files/test_scenarios.py tests/widgets/test_explorer.py tests/browser/test_explorer.py \
 	tests/browser/test_stop_button.py
 

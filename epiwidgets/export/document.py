@@ -52,7 +52,9 @@ def document(title: str, body: str, kinds: Collection[str], lesson_style: str = 
 
 def _script(kinds: Collection[str]) -> str:
     solvers = dict.fromkeys(name for kind in sorted(kinds) for name in SOLVER_SCRIPTS[kind])
-    ours = "\n".join(asset(f"{name}.js") for name in ("runs", *solvers, *_VIEW_SCRIPTS))
+    ours = "\n".join(
+        asset(f"{name}.js") for name in (*(f"solvers/{name}" for name in ("runs", *solvers)), *_VIEW_SCRIPTS)
+    )
     uplot = f"/* uPlot\n{asset('vendor/uPlot.LICENSE')}\n*/\n{asset('vendor/uPlot.iife.min.js')}"
     return f'\n{uplot}\n(() => {{\n"use strict";\n{ours}}})();\n'
 

@@ -18,13 +18,13 @@ from epiwidgets.models.kind import require_model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
 from epiwidgets.solvers.settings import DEFAULTS, checked_settings
-from epiwidgets.widgets.busy import BusySign
+from epiwidgets.widgets.controls.busy import BusySign
+from epiwidgets.widgets.controls.sliders import SliderPanel
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.headline import Headline
 from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.parts import close_all, column, error_note, note, set_hidden, style_sheet, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
-from epiwidgets.widgets.sliders import SliderPanel
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
 from epiwidgets.widgets.worker import Worker
 

@@ -13,8 +13,8 @@ from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.kind import Control
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, pair, row, set_options, soft
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import time_chart
 
 Axis = tuple[str, NDArray]
 

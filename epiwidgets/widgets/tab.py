@@ -14,9 +14,9 @@ import ipywidgets as w
 
 from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.chart_view import ChartView
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import close_all, column, error_note, note
+from epiwidgets.widgets.plots.chart_view import ChartView
 from epiwidgets.widgets.worker import Worker
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.charts.chart import Line, Points
-from epiwidgets.widgets.series_menus import ALL
+from epiwidgets.widgets.controls.series_menus import ALL
 from tests.outbreaks import ASHBY, BROOK, TOWN, WIDE_TOTALS, lines, new_cases
 
 # British Medical Journal, 4 March 1978, p. 587; read from its figure.

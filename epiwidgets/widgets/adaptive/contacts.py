@@ -10,8 +10,8 @@ from epiwidgets.charts.chart import Chart, Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, row
+from epiwidgets.widgets.plots.time_plot import curves
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import curves
 
 _CAPTIONS = {
     "others": "others' contacts",

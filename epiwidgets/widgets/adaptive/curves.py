@@ -8,7 +8,7 @@ from epiwidgets.charts.chart import Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.solve import solve
 from epiwidgets.widgets.common.curves import CurvesTab
-from epiwidgets.widgets.time_plot import curves
+from epiwidgets.widgets.plots.time_plot import curves
 
 
 class AdaptiveCurvesTab(CurvesTab):

@@ -10,8 +10,8 @@ from epiwidgets.basics.display import html_table
 from epiwidgets.charts.chart import Chart, Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import button, close_all, column, row, set_hidden, soft, styled
+from epiwidgets.widgets.plots.time_plot import curves, first_series
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import curves, first_series
 
 _MAX_BUTTONS = 16
 

@@ -11,8 +11,9 @@ from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.kind import AnyModel
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.data_picker import DataPicker
-from epiwidgets.widgets.observed_menus import ObservedMenus
+from epiwidgets.widgets.controls.data_picker import DataPicker
+from epiwidgets.widgets.controls.observed_menus import ObservedMenus
+from epiwidgets.widgets.controls.series_menus import SeriesMenus
 from epiwidgets.widgets.parts import (
     button,
     close_all,
@@ -28,9 +29,8 @@ from epiwidgets.widgets.parts import (
     styled,
     typed_number,
 )
-from epiwidgets.widgets.series_menus import SeriesMenus
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import time_chart
 from epiwidgets.widgets.traceable import traceable_options
 
 if TYPE_CHECKING:

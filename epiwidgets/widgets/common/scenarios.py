@@ -14,10 +14,10 @@ from epiwidgets.files.scenario_folder import SUFFIX, scenario_files
 from epiwidgets.files.scenario_format import Scenario, scenario_text
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.overwriting import OverwriteGuard
+from epiwidgets.widgets.controls.overwriting import OverwriteGuard
 from epiwidgets.widgets.parts import button, column, download_link, error_note, note, row, set_hidden, soft, styled
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import time_chart
 
 
 class ScenariosTab(Tab):

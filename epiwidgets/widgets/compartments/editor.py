@@ -10,11 +10,11 @@ from epiwidgets.files.loading import model_from_text
 from epiwidgets.files.writing import safe_file_name, write_atomically
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.overwriting import OverwriteGuard
+from epiwidgets.widgets.controls.overwriting import OverwriteGuard
 from epiwidgets.widgets.parts import button, column, error_note, note, row, styled
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.runs import full_run, quick_run
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import time_chart
 
 
 class EditorTab(Tab):

@@ -12,9 +12,9 @@ from epiwidgets.charts.chart import ORANGE, PURPLE, Chart, Layer
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
 from epiwidgets.widgets.parts import column, note, pair, soft
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choosers, companions
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import time_chart
 
 _MAX_HANDLES = 60
 

@@ -16,8 +16,8 @@ from epiwidgets.renewal.examples import EXAMPLES
 from epiwidgets.renewal.stability.regions import orders_chart
 from epiwidgets.widgets.map_tab import Axis, MapTab
 from epiwidgets.widgets.parts import column, note, set_hidden, set_options
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import Choosers
-from epiwidgets.widgets.time_plot import time_chart
 
 _MAX_ORDER = 12
 # One group has one entry, so its map has the order on its other axis.

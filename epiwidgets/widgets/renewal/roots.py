@@ -11,9 +11,9 @@ from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal, doubling_time, roots
 from epiwidgets.renewal.stability.spectrum import Roots
 from epiwidgets.widgets.parts import column, note, pair
+from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import Choosers
 from epiwidgets.widgets.tab import Tab
-from epiwidgets.widgets.time_plot import time_chart
 
 _SHOWN = 15
 

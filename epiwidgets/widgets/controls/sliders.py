@@ -9,8 +9,8 @@ import ipywidgets as w
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.kind import AnyModel, Control
+from epiwidgets.widgets.controls.slider_row import SliderRow
 from epiwidgets.widgets.parts import button, close_all, styled
-from epiwidgets.widgets.slider_row import SliderRow
 
 _HEADINGS = {"parameter": "Parameters", END: "Span", "initial": "Start"}
 

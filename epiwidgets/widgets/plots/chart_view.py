@@ -13,8 +13,8 @@ from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import Cells, Chart
 from epiwidgets.charts.date_ticks import date_ticks
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.marks import cells_png, legend_html, mark_traits
 from epiwidgets.widgets.parts import close_all, styled
+from epiwidgets.widgets.plots.marks import cells_png, legend_html, mark_traits
 
 _UNIT = Axis(0.0, 1.0, False, (0.0, 1.0))
 # A date within this share of the axis from its left end would run into the lowest number of the other axis.

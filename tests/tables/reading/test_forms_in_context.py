@@ -9,7 +9,7 @@ import pytest
 import epiwidgets as ew
 from epiwidgets.tables.reading.plain_numbers import HEAD_LINES
 from epiwidgets.tables.reading.splitting import split_by_line, split_file
-from tests.tables.test_reading import read, workbook
+from tests.tables.reading.test_reading import read, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,0 +1,1 @@
+"""What the reader moves, picks and is asked: sliders, menus and questions."""
