@@ -35,7 +35,7 @@ class _Crystal(Expressions):
 
 @cache
 def _parser() -> Lark:
-    return parser("crystal.lark", _Crystal())
+    return parser("crystal.lark", _Crystal(), __package__)
 
 
 def statements(text: Text) -> list[Tree]:

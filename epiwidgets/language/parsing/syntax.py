@@ -121,9 +121,9 @@ class _Ready(Lexer):
         return iter(tokens)
 
 
-def parser(grammar: str, transformer: Transformer) -> Lark:
-    """A parser of token lists, for the named grammar file together with the expression grammar."""
-    text = "".join((files(__package__) / name).read_text("utf-8") for name in ("expression.lark", grammar))
+def parser(grammar: str, transformer: Transformer, package: str = __package__) -> Lark:
+    """A parser of token lists, for a package's grammar file together with the expression grammar."""
+    text = (files(__package__) / "expression.lark").read_text("utf-8") + (files(package) / grammar).read_text("utf-8")
     return Lark(text, parser="lalr", lexer=_Ready, transformer=transformer)
 
 
