@@ -4,7 +4,6 @@ After Fenichel and others, Adaptive human behavior in epidemiological models (20
 analysis of human adaptive behavior in a model with non-linear relapse (2022).
 """
 
-from epiwidgets.adaptive import long_run, simulation  # noqa: F401 (they register Adaptive with the shared functions)
 from epiwidgets.adaptive.decisions import best_contacts, decide, nash_contacts
 from epiwidgets.adaptive.horizons import attack_rate, horizon_effect
 from epiwidgets.adaptive.model import Adaptive

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.model import Adaptive
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import SolveError, warn
 from epiwidgets.basics.memory import bounded_list, require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREEN, RED, Chart, Line
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve

@@ -1,6 +1,6 @@
 """R0, equilibria, bifurcations and region maps of an Adaptive model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,16 @@ from numpy.typing import NDArray
 
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, Values
 from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenvalues, disease_free, endemic, linearised
-from epiwidgets.analysis.long_run.bifurcation import bifurcation_of_kind
 from epiwidgets.analysis.long_run.diagram import diagram
-from epiwidgets.analysis.long_run.equilibria import equilibria
-from epiwidgets.analysis.long_run.regions import MapAxis, refuse_options, regimes, region_of_kind
+from epiwidgets.analysis.long_run.regions import MapAxis, refuse_options, regimes
 from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Equilibrium, Region
-from epiwidgets.analysis.thresholds.reproduction import effective_along, r0
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError, warn
-from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.solution import Solution
 
 
-@r0.register
-def _r0(model: Adaptive, symbolic: bool = False) -> Any:
+def r0(model: Adaptive, symbolic: bool = False) -> Any:
     state, value = disease_free(model.scheme, model.values[None])
     if not symbolic:
         return float(value[0])
@@ -33,16 +28,13 @@ def _r0(model: Adaptive, symbolic: bool = False) -> Any:
     return beta * b_i / 2 / (gamma + mu)
 
 
-@effective_along.register
-def _effective(model: Adaptive, run: Solution) -> NDArray:
+def effective_r(model: Adaptive, run: Solution) -> NDArray:
     (s, i, z), (c_s, c_i, c_z) = run.y[:, :3].T, run.y[:, 3:].T
     by_contact = model.beta * c_i * (s * c_s + model.rho * z * c_z) / (s * c_s + i * c_i + z * c_z)
     return (by_contact + model.phi * z) / (model.gamma + model.mu)
 
 
-@equilibria.register(Adaptive)
-@interruptible("Searching")
-def _equilibria(model: Adaptive) -> Equilibria:
+def equilibria(model: Adaptive) -> Equilibria:
     scheme, values = _default_scheme(model), model.values[None]
     (free,), (number,) = disease_free(scheme, values)
     ease = dict(zip(CONTACTS, contacts_at_ease(scheme, values)[0].tolist(), strict=True))
@@ -62,8 +54,7 @@ def _equilibria(model: Adaptive) -> Equilibria:
     return Equilibria(listed)
 
 
-@region_of_kind.register
-def _region(model: Adaptive, x: MapAxis, y: MapAxis, **options: Any) -> Region:
+def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
     refuse_options(options)
     scheme, samples = _default_scheme(model), int(np.clip(100_000 // (len(x.values) * len(y.values)), 32, 600))
     places = [_position(model, axis.name) for axis in (x, y)]
@@ -92,8 +83,7 @@ def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArr
     return [number, regime]
 
 
-@bifurcation_of_kind.register
-def _bifurcation(model: Adaptive, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
+def bifurcation(model: Adaptive, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
     if parameter == "tau":
         raise ModelError(
             "tau is a whole number of days, so no branch runs along it. Use it on an axis of a region map."

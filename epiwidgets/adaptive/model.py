@@ -14,7 +14,7 @@ from epiwidgets.basics.arguments import finite_number, given_values, require_kno
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.times import checked_span
-from epiwidgets.models.kind import Control
+from epiwidgets.models.any_model import Control
 
 MAX_HORIZON = 1000
 MAX_CHOICES = 10_000

@@ -12,11 +12,11 @@ from epiwidgets.adaptive.model import MAX_CHOICES, MAX_HORIZON
 from epiwidgets.adaptive.recursion import Choice, backward_induction
 from epiwidgets.adaptive.search import best_multiple, global_maximum, polished, slope_of
 from epiwidgets.basics.arguments import checked_range, finite_number
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.memory import bounded_list, count_of
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Chart, Line, assign_colors
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 if TYPE_CHECKING:

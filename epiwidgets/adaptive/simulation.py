@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.epidemic import one_day
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
-from epiwidgets.analysis.observables import NEW_CASES, case_counters, infected_states
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.basics.times import output_times
@@ -17,8 +16,7 @@ from epiwidgets.models.solution import Solution, failed_run, stored_series
 from epiwidgets.solvers.compiling.loops import set_row
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.settings import Settings
-from epiwidgets.solvers.solve import solve_kind
-from epiwidgets.solvers.traced import Traced, trace_kind
+from epiwidgets.solvers.traced import Traced
 
 MAX_DAYS = 1_000_000
 # A run fills a buffer of one size, so that its length compiles nothing. A longer run goes on in a further call.
@@ -63,8 +61,7 @@ def simulate(planner: Planner, morning: Morning, days: Any, rows: int) -> tuple[
     return table, morning
 
 
-@solve_kind.register
-def _solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution:
+def solve_adaptive(model: Adaptive, times: Any, settings: Settings) -> Solution:
     t, days = _whole_days(times, model.span)
     run = partial(_day_by_day, model, days[-1] + 1, _daily_rtol(settings))
     is_quick = model.scheme in _compiled_schemes and not model.utility and not model.contact_step
@@ -139,8 +136,7 @@ def _kernel(scheme: Scheme) -> Any:
     return compiled(kernel, fused=not scheme.utility, stoppable=True)
 
 
-@trace_kind.register
-def _trace_adaptive(model: Adaptive, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
+def trace_adaptive(model: Adaptive, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
     t, days = _whole_days(times, model.span)
     # The length of an array is known when compiling, so an array carries the number of days.
     arguments = days, np.zeros(days[-1] + 1, bool), np.float64(_daily_rtol(settings))
@@ -158,13 +154,3 @@ def _run_function(scheme: Scheme, outputs: tuple[str, ...]) -> Any:
         return table[days][:, columns] * jnp.where(jnp.isnan(table).any(), np.nan, 1.0)
 
     return run
-
-
-@infected_states.register
-def _infected(model: Adaptive) -> list[str]:
-    return ["i"]
-
-
-@case_counters.register
-def _counters(model: Adaptive) -> dict[str, str]:
-    return {NEW_CASES: "cases"}

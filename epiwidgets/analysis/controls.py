@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from epiwidgets.basics.arguments import listed_names, require_known
+from epiwidgets.basics.arguments import listed_names
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.models.kind import Control
-from epiwidgets.models.model import Model, canonical_name
+from epiwidgets.models.any_model import Control
+from epiwidgets.models.kind import kind_of
 
 
 def control_name(model: Any, name: Any) -> str:
     """The model's own spelling of a parameter or initial value."""
-    if isinstance(model, Model):
-        return model.structure.value_names[model.position(name)]
-    require_known(canonical_name(name) if isinstance(name, str) else name, model.controls)
-    return canonical_name(name)
+    return kind_of(model).control_name(model, name)
 
 
 def chosen_controls(model: Any, names: Sequence[str] | None) -> tuple[Control, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import collect_warnings
-from epiwidgets.models.model import Model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Peak, Solution
 from epiwidgets.solvers.solve import solve
 
@@ -28,7 +28,7 @@ def smooth_enough(solution: Solution) -> Solution:
 def _with_more_times(solution: Solution, around: NDArray, parts: int) -> Solution:
     """Cuts the intervals on both sides of some times into parts. Only a compiled adaptive run is cheap to repeat."""
     t, stats = solution.t, solution.stats
-    if not len(around) or not isinstance(solution.model, Model) or stats.get("step") or "step_ends" in stats:
+    if not len(around) or not kind_of(solution.model).has_dense_output or stats.get("step") or "step_ends" in stats:
         return solution
     cells = np.union1d(around - 1, around)
     times = np.union1d(t, t[cells, None] + np.diff(t)[cells, None] * np.arange(1, parts) / parts)

@@ -4,20 +4,16 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
-from epiwidgets.models.model import Model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.compiling.loops import first_rows
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
-from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Traced, trace
-
-import_module("epiwidgets.solvers.differentiable")  # registers the typed model's trace
 
 _BATCH_NUMBERS, _BATCH_RUNS = 1 << 18, 256
 
@@ -44,7 +40,7 @@ class Runner:
         self.t, self._places = self._first.t, self._first.positions(names)
         # Equal for runners that compile and run alike, whatever their values.
         self.design = self._first.run, tuple(names), self.t.tobytes()
-        self._smooth = self._explicit and not system_of(model.structure).switches
+        self._smooth = self._explicit and self._first.is_smooth
         self._rows = np.zeros((1 + len(names), len(self._first.values)))
         self._rows[0] = self._first.values
         for k, place in enumerate(self._places, 1):
@@ -92,7 +88,7 @@ class Runner:
 
 def _may_start_explicit(model: Any, solver: Mapping[str, Any]) -> bool:
     automatic = solver.get("method", "auto") == "auto" and not solver.get("step") and not solver.get("max_steps")
-    return automatic and isinstance(model, Model) and not system_of(model.structure).switches_on_states
+    return automatic and kind_of(model).may_start_explicit(model)
 
 
 _batched = lru_cache(maxsize=32)(first_rows)

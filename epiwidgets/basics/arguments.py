@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.basics.errors import ModelError, UnknownName, suggest
+from epiwidgets.basics.errors import DataError, ModelError, UnknownName, suggest
 from epiwidgets.basics.memory import bounded_list, require_memory_for_array
 
 
@@ -76,3 +76,11 @@ def finite_values(name: str, given: Any) -> NDArray | None:
     except (TypeError, ValueError):
         return None
     return values if values.ndim == 1 and len(values) and np.isfinite(values).all() else None
+
+
+def saved_field(content: Mapping[str, Any], key: str, kind: type, default: object = None) -> Any:
+    """A field of a scenario file. Without a default it must be there."""
+    value = default if content.get(key) is None else content[key]
+    if not isinstance(value, kind):
+        raise DataError(f"Its field {key!r} is missing or has the wrong form. Restore it, or save the scenario again.")
+    return value

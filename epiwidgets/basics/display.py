@@ -1,29 +1,10 @@
-"""How results show in a notebook: as HTML, and as a picture that survives without a kernel."""
+"""Numbers, text and tables as a notebook shows them."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
-
-import epiwidgets
-from epiwidgets.charts.chart import Chart
 
 # Only a long cell may wrap; a number split at its exponent's sign is misread.
 _PROSE = ' class="epi-prose"'
-
-
-class Pictured:
-    """A result that describes itself as charts, and shows as their static picture."""
-
-    def charts(self) -> tuple[Chart, ...]:
-        raise NotImplementedError
-
-    def plot(self) -> Any:
-        """The result as a Matplotlib figure."""
-        # Bound late, through the public name: results must not depend on the code that draws them.
-        return epiwidgets.figure(self)
-
-    def _repr_png_(self) -> Any:
-        return self.plot().notebook_png()
 
 
 def number_text(value: float, digits: int = 4) -> str:

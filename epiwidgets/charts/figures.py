@@ -3,7 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,13 +12,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from epiwidgets.basics.arguments import listed_names
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
 from epiwidgets.charts.date_ticks import date_ticks
 
 MAX_LEGEND_ENTRIES = 14
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P", "triangle-up": "^"}
+
+
+@runtime_checkable
+class HasCharts(Protocol):
+    def charts(self) -> tuple[Chart, ...]: ...
 
 
 class Picture(Figure):
@@ -35,12 +39,12 @@ class Picture(Figure):
     _repr_png_ = notebook_png
 
 
-def figure(*results: Pictured | Chart, columns: int = 2, titles: Sequence[str] | None = None) -> Picture:
+def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] | None = None) -> Picture:
     """A static picture of results or charts, side by side. Save it with `.savefig("name.pdf")`.
 
     `titles` gives each result a title.
     """
-    if not results or not all(isinstance(result, Pictured | Chart) for result in results):
+    if not results or not all(isinstance(result, HasCharts | Chart) for result in results):
         raise ModelError("figure draws results, such as what ew.solve or ew.bifurcation returns. Pass one or more.")
     groups = [[result] if isinstance(result, Chart) else list(result.charts()) for result in results]
     if titles is not None:

@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from epiwidgets.basics.display import Pictured
 from epiwidgets.charts.chart import Chart, Line, assign_colors
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model
 
 

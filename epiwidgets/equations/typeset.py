@@ -3,16 +3,13 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from epiwidgets.equations.functions import TIME
-from epiwidgets.equations.structure import PART
-
-if TYPE_CHECKING:
-    from epiwidgets.models.model import Model
+from epiwidgets.equations.structure import PART, Structure
 
 # Past this much model text, a browser needs many seconds to typeset the equations.
 MAX_TYPESET_CHARACTERS = 8000
@@ -77,10 +74,9 @@ def aligned(rows: list[tuple[str, str]]) -> str:
     return r"\begin{aligned}" + r" \\[3pt] ".join(f"{left} &= {right}" for left, right in rows) + r"\end{aligned}"
 
 
-def model_latex(model: "Model") -> str | None:
-    """The equations, formulas and pulses, or None for a model too large to typeset."""
-    structure = model.structure
-    if len(structure.states) > 60 or len(model.source.text) > MAX_TYPESET_CHARACTERS:
+def structure_latex(structure: Structure, typed: str) -> str | None:
+    """The equations, formulas and pulses, or None if they or the text that was `typed` are too long to typeset."""
+    if len(structure.states) > 60 or len(typed) > MAX_TYPESET_CHARACTERS:
         return None
     show = partial(latex, last=structure.definitions + structure.states)
     rows = [(rf"\frac{{d{name_latex(state)}}}{{dt}}", show(rate)) for state, rate in structure.rates.items()]

@@ -10,17 +10,11 @@ from string import Template
 from typing import Any
 
 from epiwidgets import __version__
+from epiwidgets.models.kind import kind_named
 
 # While a notebook is being exported this variable is set, and each explorer adds its data under this media type.
 EXPORTING, MEDIA_TYPE = "EPIWIDGETS_EXPORTING", "application/vnd.epiwidgets.page+json"
 
-_ODE = ("program", "methods", "stepping")
-# The scripts that each kind of model needs. They share one scope, in this order.
-SOLVER_SCRIPTS = {
-    "compartments": (*_ODE, "breaks", "compartments"),
-    "adaptive": (*_ODE, "contacts", "adaptive"),
-    "renewal": ("pieces", "renewal"),
-}
 _VIEW_SCRIPTS = ("elements", "slider", "plot", "map", "explorer", "page")
 
 
@@ -51,7 +45,7 @@ def document(title: str, body: str, kinds: Collection[str], lesson_style: str = 
 
 
 def _script(kinds: Collection[str]) -> str:
-    solvers = dict.fromkeys(name for kind in sorted(kinds) for name in SOLVER_SCRIPTS[kind])
+    solvers = dict.fromkeys(name for kind in sorted(kinds) for name in kind_named(kind).page_scripts)
     ours = "\n".join(
         asset(f"{name}.js") for name in (*(f"solvers/{name}" for name in ("runs", *solvers)), *_VIEW_SCRIPTS)
     )

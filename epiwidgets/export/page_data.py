@@ -9,17 +9,15 @@ from epiwidgets.basics.arguments import known_names
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.charts.chart import assign_colors
 from epiwidgets.export.page_map import drawn_map, map_data
-from epiwidgets.export.page_models import model_data
 from epiwidgets.files.writing import safe_file_name
+from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of, usual_sliders
-from epiwidgets.models.kind import Control, require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.settings import COMPILED, method_name
 
 # How many parameters and initial values have a slider, unless these are named.
 MOST_SLIDERS = 40, 20
 MOST_SERIES, MOST_SERIES_ON = 24, 12
-# Series in a unit of their own, which get a second axis. The first is on at the start.
-_ASIDE = {"adaptive": dict.fromkeys(("Cs", "Ci", "Cz"), "contacts")}
 
 Names = Sequence[str] | str | None
 
@@ -64,6 +62,13 @@ def page_data(
     }
 
 
+def model_data(model: AnyModel) -> dict[str, Any]:
+    """`values` is the model's vector of values. The rest is what the solver of its `kind` reads."""
+    values = [None if math.isnan(value) else value for value in model.values.tolist()]
+    own = kind_of(model).page_data(model)
+    return {"kind": model.kind, "start": model.span[0], "end": model.span[1], "values": values, **own}
+
+
 def takes_fixed_steps(explorer: Any) -> bool:
     """Whether an explorer shows a method's own error, which the page's solver would not."""
     method = method_name(explorer.solver_options.get("method", "auto"))
@@ -78,7 +83,7 @@ def _warn_of_what_is_left_behind(explorer: Any) -> None:
 
 
 def _usual_series(model: Any) -> list[str]:
-    return [*model.states[:MOST_SERIES_ON], *list(_ASIDE.get(model.kind, ()))[:1]]
+    return [*model.states[:MOST_SERIES_ON], *list(kind_of(model).side_series)[:1]]
 
 
 def _widened(control: Control, least: float, most: float) -> Control:
@@ -103,5 +108,5 @@ def _series_data(model: Any, shown: list[str], kept: Mapping[str, str] | None) -
     """The series that have a button."""
     offered = {*model.series[:MOST_SERIES], *shown}
     colors = assign_colors((name for name in model.series if name in offered), kept)
-    label, aside = model.label, _ASIDE.get(model.kind, {})
+    label, aside = model.label, kind_of(model).side_series
     return [{"name": n, "label": label(n), "color": color, "aside": aside.get(n, "")} for n, color in colors.items()]

@@ -14,8 +14,8 @@ from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges
+from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres
-from epiwidgets.models.kind import Control
 
 CELLS_A_SIDE = 96
 # Shapes are drawn in a square of this many units, with y pointing down.

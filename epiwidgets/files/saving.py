@@ -1,6 +1,5 @@
 """`save`: a scenario, a model's text or a result's table."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -16,10 +15,9 @@ from epiwidgets.files.scenario_format import (
     scenario_text,
 )
 from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
-from epiwidgets.models.kind import is_model
-from epiwidgets.models.model import Model
+from epiwidgets.models.any_model import is_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.settings import DEFAULTS, NAMES
 
 
 def save(
@@ -44,9 +42,7 @@ def save(
         return write_atomically(path, _table_text(model).encode("utf-8-sig", "replace"))
     scenario = _scenario(model, results, notes, solver)
     if suffix == ".epi":
-        if not isinstance(scenario.model, Model):
-            raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
-        return write_atomically(path, scenario.model.text)
+        return write_atomically(path, kind_of(scenario.model).text(scenario.model))
     return write_atomically(path, _content(scenario))
 
 
@@ -105,11 +101,5 @@ def _as_scenario(given: Any) -> Scenario:
 
 
 def _settings_of(run: Solution) -> dict[str, Any]:
-    """A renewal run or a closed form reports a method of its own, which `solve` does not take."""
-    given_a_step = math.isnan(run.stats.get("error", 0.0))  # a renewal run then has no estimate of its error
-    names = (
-        DEFAULTS
-        if isinstance(run.model, Model) and run.stats.get("method") in NAMES
-        else ["rtol", "atol", *["step"] * given_a_step]
-    )
+    names = kind_of(run.model).settings_behind(run)
     return {name: run.stats[name] for name in names if run.stats.get(name) is not None}

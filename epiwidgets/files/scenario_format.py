@@ -8,18 +8,18 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epiwidgets import __version__
-from epiwidgets.basics.arguments import known_names
+from epiwidgets.basics.arguments import known_names, saved_field
 from epiwidgets.basics.errors import DataError, EpiError, collect_warnings
 from epiwidgets.basics.memory import require_memory
-from epiwidgets.language import model_text
-from epiwidgets.models.model import Model
+from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.kind import DECLARED, kind_named, kind_of
 from epiwidgets.models.solution import Solution, stored_series
 from epiwidgets.solvers.settings import DEFAULTS, checked_settings
 from epiwidgets.solvers.solve import solve
@@ -60,7 +60,7 @@ def scenario_text(scenario: Scenario) -> str:
         "written_by": f"epiwidgets {__version__}",
         "notes": scenario.notes,
         "kind": model.kind,
-        "model": _typed_model(model) if isinstance(model, Model) else model.to_dict(),
+        "model": kind_of(model).to_dict(model),
         "solver": DEFAULTS | checked_solver(scenario.solver),
     }
     if results is not None:
@@ -77,14 +77,6 @@ def scenario_text(scenario: Scenario) -> str:
 def require_memory_for_text(rows: int, columns: int) -> None:
     """Each number becomes one of Python's, and then some twenty characters, which are copied as the text is joined."""
     require_memory(8 * rows * columns, f"Saving {rows:,} rows of {columns:,} numbers", "Keep fewer times", DataError)
-
-
-def _typed_model(model: Model) -> dict[str, Any]:
-    """The text has the values, but for those set over a formula, as in S(0) = N - I(0); it keeps the formula."""
-    over = np.isin(model.structure.value_names, list(model.structure.formulas))
-    pairs = zip(model.structure.value_names, np.where(over, model.values, np.nan).tolist(), strict=True)
-    text = replace(model, values=np.where(over, np.nan, model.values)).text
-    return {"text": text.split("\n"), "set": {name: value for name, value in pairs if not math.isnan(value)}}
 
 
 def _spelled(series: np.ndarray) -> list[Any]:
@@ -114,10 +106,12 @@ def parse_scenario(text: str, name: str) -> Scenario:
     """`name` is the file's, for messages."""
     content = _content(text, name)
     try:
-        model = _model(_field(content, "kind", str).strip().lower(), _field(content, "model", dict))
-        solver = checked_solver(_field(content, "solver", dict, {}))
-        results = _field(content, "results", dict, {})
-        return Scenario(model, solver, _results(results, model) if results else None, _field(content, "notes", str, ""))
+        model = _model(saved_field(content, "kind", str).strip().lower(), saved_field(content, "model", dict))
+        solver = checked_solver(saved_field(content, "solver", dict, {}))
+        results = saved_field(content, "results", dict, {})
+        return Scenario(
+            model, solver, _results(results, model) if results else None, saved_field(content, "notes", str, "")
+        )
     except EpiError as error:
         raise DataError(f"The scenario {name} cannot be opened. {error}") from None
     except (TypeError, ValueError, KeyError, AttributeError, OverflowError, IndexError):
@@ -162,40 +156,24 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _field(content: Mapping[str, Any], key: str, kind: type, default: Any = None) -> Any:
-    value = default if content.get(key) is None else content[key]
-    if not isinstance(value, kind):
-        raise DataError(f"Its field {key!r} is missing or has the wrong form. Restore it, or save the scenario again.")
-    return value
-
-
-def _model(kind: str, data: dict[str, Any]) -> Any:
-    if kind == Model.kind:
-        return model_text.read_model("\n".join(_field(data, "text", list))).set(_field(data, "set", dict, {}))
-    # Imported here, since each brings JAX with it.
-    if kind == "adaptive":
-        from epiwidgets.adaptive import Adaptive
-
-        return Adaptive.from_dict(data)
-    if kind == "renewal":
-        from epiwidgets.renewal import Renewal
-
-        return Renewal.from_dict(data)
-    raise DataError(f"Its kind of model, {kind[:40]!r}, is unknown. It may need a newer epiwidgets.")
+def _model(kind: str, data: dict[str, Any]) -> AnyModel:
+    if kind not in DECLARED:
+        raise DataError(f"Its kind of model, {kind[:40]!r}, is unknown. It may need a newer epiwidgets.")
+    return kind_named(kind).from_dict(data)
 
 
 def _results(data: Mapping[str, Any], model: Any) -> Solution:
     t, series, derived = (
-        _numbers(_field(data, "t", list)),
-        _field(data, "series", dict),
-        _field(data, "derived", dict, {}),
+        _numbers(saved_field(data, "t", list)),
+        saved_field(data, "series", dict),
+        saved_field(data, "derived", dict, {}),
     )
     arrays = {name: _numbers(values) for name, values in (series | derived).items()}
     if not series or not len(t) or any(values.shape != t.shape for values in arrays.values()):
         raise DataError("Its results do not have one value for each time. Delete them from the file, or save it again.")
     order = {name: k for k, name in enumerate(model.series)}  # JSON keeps no order of its own
     columns = tuple(sorted(series, key=lambda name: order.get(name, len(order))))
-    y, stats = np.column_stack([arrays[name] for name in columns]), _field(data, "stats", dict, {})
+    y, stats = np.column_stack([arrays[name] for name in columns]), saved_field(data, "stats", dict, {})
     return Solution(t, y, columns, stats, model, tuple(derived), partial(stored_series, arrays))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.charts.axes import round_up
-from epiwidgets.models.kind import AnyModel, Control
+from epiwidgets.models.any_model import AnyModel, Control
 
 # The slider for the end of the span. No model can have a parameter of this name.
 END = "t"

@@ -1,74 +1,162 @@
-"""What the three kinds of model have in common, and so all that shared code may assume of one."""
+"""The one door from shared code to a kind of model.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol, Self
+A kind is a subclass of `Kind` and a line in `DECLARED`. Kinds stand above the code that they serve, so this is the one
+file that points upwards: by address, and in annotations.
+"""
 
-from epiwidgets.basics.errors import ModelError
+from __future__ import annotations
 
+import pkgutil
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-@dataclass(frozen=True)
-class Control:
-    """One number of a model that a slider, a map axis, a sweep or a fit can move. `name` is its key in `set`."""
+import numpy as np
+from numpy.typing import NDArray
 
-    name: str
-    value: float
-    low: float
-    high: float
-    label: str = ""
-    log: bool = False
-    integer: bool = False
-    group: Literal["parameter", "initial"] = "parameter"
-    # False where `low` and `high` are a guess for a slider, which a fit should not take as bounds.
-    declared: bool = True
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import DataError
+from epiwidgets.basics.types import Json, Times
+from epiwidgets.equations.structure import initial_name
+from epiwidgets.models.any_model import AnyModel, Control, not_a_model
+from epiwidgets.models.model import canonical_name
+from epiwidgets.models.solution import Solution
 
+if TYPE_CHECKING:
+    import sympy as sp
 
-class AnyModel(Protocol):
-    """An immutable model: `Model`, `Adaptive` or `Renewal`."""
+    from epiwidgets.analysis.long_run.regions import MapAxis
+    from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
+    from epiwidgets.solvers.settings import Settings
+    from epiwidgets.solvers.traced import Traced
 
-    # "compartments", "adaptive" or "renewal": its name in a scenario file, and the folder of its views.
-    kind: ClassVar[str]
-    # Whether it runs in whole days, and has nothing to show between them.
-    whole_days: ClassVar[bool]
+# By a model's `kind`. Each is loaded when it is first needed, since most bring JAX with them.
+DECLARED = {
+    "compartments": "epiwidgets.compartments.kind:CompartmentsKind",
+    "adaptive": "epiwidgets.adaptive.kind:AdaptiveKind",
+    "renewal": "epiwidgets.renewal.kind:RenewalKind",
+}
 
-    @property
-    def title(self) -> str: ...
-
-    @property
-    def states(self) -> tuple[str, ...]: ...
-
-    @property
-    def series(self) -> tuple[str, ...]:
-        """The states, and whatever else its Solution can be asked for."""
-
-    @property
-    def parameters(self) -> Mapping[str, float]: ...
-
-    @property
-    def span(self) -> tuple[float, float]: ...
-
-    @property
-    def controls(self) -> Mapping[str, Control]: ...
-
-    def label(self, name: str) -> str:
-        """What a series means, in a few words, or ""."""
-
-    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self: ...
-
-    def with_span(self, start: float, end: float) -> Self: ...
+_Model = TypeVar("_Model", bound=AnyModel)
 
 
-def is_model(given: object) -> bool:
-    return hasattr(type(given), "controls")  # asking the object itself would build them all
+class Kind(ABC, Generic[_Model]):
+    """All that differs from one kind of model to another. What is not abstract has a default, or refuses."""
+
+    # The package that holds its own tabs, beside the common ones.
+    tab_package: str
+    # The files in export/web/solvers that run it on a page. They share one scope, in this order.
+    page_scripts: tuple[str, ...]
+    # Series that a page draws on a second axis, with their unit. The first is on at the start.
+    side_series: Mapping[str, str] = {}
+    # Whether a run costs about the same, and is as accurate, at any output times. It can then be looked at closer.
+    has_dense_output = False
+    # Whether derivatives and fits need a tighter rtol than the usual one.
+    needs_tight_rtol = False
+    # Whether it has `preview`, and runs on SciPy's methods too.
+    runs_without_jax = False
+
+    # Runs
+
+    @abstractmethod
+    def solve(self, model: _Model, times: Times, settings: Settings, /) -> Solution: ...
+
+    @abstractmethod
+    def trace(self, model: _Model, times: Times, outputs: tuple[str, ...], settings: Settings, /) -> Traced:
+        """The run as a pure JAX function, on which gradients, fits and sweeps are built."""
+
+    def preview(self, model: _Model, /) -> Solution:
+        """A rough run that gives up early, to draw while the model compiles."""
+        raise not_a_model("A preview", model)
+
+    def once_compiled(self, model: _Model, /) -> threading.Event:
+        """A flag shared by the models that run on the same compiled code."""
+        return threading.Event()
+
+    def may_start_explicit(self, model: _Model, /) -> bool:
+        """Whether a batch of runs may try an explicit method first."""
+        return False
+
+    def pulse_times(self, model: _Model, controls: Sequence[Control], /) -> tuple[NDArray, NDArray]:
+        """The times at which states jump, and slopes[pulse, control]."""
+        return np.zeros(0), np.zeros((0, len(controls)))
+
+    # Names
+
+    def control_name(self, model: _Model, name: str, /) -> str:
+        """The model's own spelling of a parameter or initial value. An unknown one is refused."""
+        require_known(canonical_name(name) if isinstance(name, str) else name, model.controls)
+        return canonical_name(name)
+
+    def infected_states(self, model: _Model, /) -> list[str]:
+        return []
+
+    def initial_total(self, model: _Model, states: Sequence[str], names: list[str], rows: NDArray, /) -> NDArray:
+        """What these states hold at the start, for each of rows[run, name]."""
+        starts = map(initial_name, states)
+        amounts = (rows[:, names.index(name)] if name in names else model.controls[name].value for name in starts)
+        return np.zeros(len(rows)) + sum(amounts)
+
+    @abstractmethod
+    def counts(self, model: _Model, /) -> dict[str, str]:
+        """What is worth offering to count, such as "new cases", and the series that adds each up."""
+
+    def with_counts(self, model: _Model, names: Sequence[str], /) -> tuple[_Model, dict[str, str]]:
+        """A model with a series for those of the names that can be counted, and the series of each."""
+        return model, self.counts(model)
+
+    # Thresholds and the long run
+
+    @abstractmethod
+    def r0(self, model: _Model, symbolic: bool, /) -> float | sp.Expr: ...
+
+    def r0_of_runs(self, model: _Model, names: list[str], rows: NDArray, /) -> NDArray | None:
+        """R0 for each of rows[run, name], if there is a quicker way than one run at a time."""
+        return None
+
+    def r0_slope(self, model: _Model, control: Control, /) -> float:
+        """The exact derivative of R0, or NaN to have it taken by differences."""
+        return np.nan
+
+    @abstractmethod
+    def effective_r(self, model: _Model, run: Solution, /) -> NDArray: ...
+
+    def equilibria(self, model: _Model, /) -> Equilibria:
+        raise not_a_model("equilibria", model)
+
+    def bifurcation(self, model: _Model, parameter: str, bounds: tuple[float, float], /) -> Bifurcation:
+        raise not_a_model("bifurcation", model)
+
+    @abstractmethod
+    def region(self, model: _Model, x: MapAxis, y: MapAxis, options: Mapping[str, object], /) -> Region: ...
+
+    # Files and pages
+
+    @abstractmethod
+    def to_dict(self, model: _Model, /) -> Mapping[str, Json]:
+        """The model in a scenario file."""
+
+    @abstractmethod
+    def from_dict(self, data: Mapping[str, Json], /) -> _Model: ...
+
+    def text(self, model: _Model, /) -> str:
+        raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
+
+    def settings_behind(self, run: Solution, /) -> Sequence[str]:
+        """Which of a run's `stats` go to `solve`, to repeat it."""
+        return "rtol", "atol"
+
+    @abstractmethod
+    def page_data(self, model: _Model, /) -> Mapping[str, Json]:
+        """What its `page_scripts` read. `names` are those of the model's values."""
 
 
-def require_model(function: str, given: object) -> None:
-    if not is_model(given):
-        raise not_a_model(function, given)
+def kind_of(model: _Model) -> Kind[_Model]:
+    return kind_named(model.kind)
 
 
-def not_a_model(function: str, given: object) -> ModelError:
-    """The error for a shared function that was handed something it has no method for."""
-    if is_model(given):
-        return ModelError(f"{function} does not apply to a {type(given).__name__}. Use it on a typed model.")
-    return ModelError(f"{function} needs a model, but got {type(given).__name__}. Make one with ew.model(text).")
+@cache
+def kind_named(name: str) -> Kind[Any]:
+    return pkgutil.resolve_name(DECLARED[name])()

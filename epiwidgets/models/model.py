@@ -17,7 +17,7 @@ from epiwidgets.basics.errors import ModelError, UnknownName
 from epiwidgets.basics.times import checked_span
 from epiwidgets.charts.axes import round_up
 from epiwidgets.equations.structure import Flow, Structure, initial_name, per_structure
-from epiwidgets.models.kind import Control, not_a_model
+from epiwidgets.models.any_model import Control, not_a_model
 from epiwidgets.models.source import Range, Source, widened
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program
@@ -146,9 +146,9 @@ class Model:
         return f"<Model of {', '.join(self.states)}{': ' if values else ''}{values}>"
 
     def _repr_latex_(self) -> str | None:
-        from epiwidgets.equations.typeset import model_latex
+        from epiwidgets.equations.typeset import structure_latex
 
-        latex = model_latex(self)
+        latex = structure_latex(self.structure, self.source.text)
         return latex and f"$${latex}$$"
 
 

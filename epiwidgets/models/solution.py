@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.arguments import require_known
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import SolveError
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.charts.chart import Chart, Line, assign_colors
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:

@@ -4,7 +4,6 @@ from epiwidgets.renewal.examples import example
 from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.runs.simulation import fundamental_matrix
-from epiwidgets.renewal.stability import regions  # noqa: F401 (it registers the map)
 from epiwidgets.renewal.stability.growth import doubling_time, growth_rate, r0_from_growth_rate
 from epiwidgets.renewal.stability.lyapunov import lyapunov_matrix, lyapunov_test
 from epiwidgets.renewal.stability.spectrum import roots

@@ -15,7 +15,7 @@ from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.times import checked_span
 from epiwidgets.charts.axes import round_up
-from epiwidgets.models.kind import Control
+from epiwidgets.models.any_model import Control
 from epiwidgets.renewal.checks import entries, matrices, numbers
 from epiwidgets.renewal.kernels.history import History, per_group, read_history
 from epiwidgets.renewal.kernels.kernel import Kernel

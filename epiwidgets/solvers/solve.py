@@ -1,16 +1,17 @@
 """`solve`, for every kind of model."""
 
 import math
-from functools import cache, singledispatch
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import warn
-from epiwidgets.basics.memory import ALWAYS_FITS, part_slices, require_memory
+from epiwidgets.basics.memory import part_slices, require_memory
 from epiwidgets.basics.times import output_times
-from epiwidgets.models.kind import AnyModel, not_a_model
+from epiwidgets.models.any_model import AnyModel, require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution, failed_run
 from epiwidgets.programs.evaluation import Point, evaluate
@@ -39,26 +40,19 @@ def solve(
     """Run a model, and return its curves.
 
     `times` is a sequence of increasing output times whose first is the start; or an end time; or None for the model's
-    own span. `method` is one of `solvers.methods.NAMES`, and `step` fixes the step. `atol=None` follows the model's
+    own span. `method` is one of `solvers.settings.NAMES`, and `step` fixes the step. `atol=None` follows the model's
     scale. A run that fails raises SolveError.
     """
     check_option_names(options)
     settings = checked_settings(method, rtol, atol, step, **options)
-    return (_solve_compartments if type(model) is Model else solve_kind)(model, times, settings)
+    require_model("solve", model)
+    return kind_of(model).solve(model, times, settings)
 
 
-@singledispatch
-def solve_kind(model: Any, times: Any, settings: Settings) -> Solution:
-    """Each kind of model registers its way of running here."""
-    raise not_a_model("solve", model)
-
-
-@solve_kind.register
-def _solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
+def solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
-    if len(t) * len(model.structure.states) > ALWAYS_FITS:
-        require_memory_for_run(model, len(t), copies=1)
+    require_memory_for_run(model, len(t), copies=1)
     outcome = _run(model, t, settings)
     stats = outcome.stats | {"status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
     structure = model.structure
@@ -86,7 +80,7 @@ def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str
 def preview(model: Model) -> Solution:
     """A rough run that needs no JAX and gives up early, to draw while the model compiles."""
     method = PREVIEW if len(model.states) <= 30 else "LSODA"
-    return _solve_compartments(model, None, Settings(method, 1e-4, None, None, 600 if method == PREVIEW else 4000))
+    return solve_compartments(model, None, Settings(method, 1e-4, None, None, 600 if method == PREVIEW else 4000))
 
 
 def step_times(solution: Solution) -> NDArray:

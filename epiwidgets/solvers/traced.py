@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import singledispatch
 from typing import Any
 
 from numpy.typing import NDArray
 
 from epiwidgets.basics.arguments import known_names, listed_names, require_known
 from epiwidgets.basics.memory import require_memory
-from epiwidgets.models.kind import not_a_model, require_model
-from epiwidgets.models.model import Model
-from epiwidgets.solvers.settings import DEFAULTS, Settings, check_option_names, checked_settings
+from epiwidgets.models.any_model import AnyModel, require_model
+from epiwidgets.models.kind import kind_of
+from epiwidgets.solvers.settings import DEFAULTS, check_option_names, checked_settings
 from epiwidgets.solvers.solve import require_memory_for_run
 
 
@@ -32,6 +31,8 @@ class Traced:
     outputs: tuple[str, ...]
     # Whether the step was chosen once, for `values`, and so may not suit others.
     has_one_step: bool = False
+    # Whether it is known to have no switch, so that its derivatives fit in one kernel.
+    is_smooth: bool = False
 
     def positions(self, names: Sequence[str]) -> list[int]:
         for name in names:
@@ -45,15 +46,9 @@ def trace(model: Any, times: Any = None, outputs: Sequence[str] | None = None, *
     check_option_names(options)
     names = model.states if outputs is None else tuple(listed_names(outputs, "series"))
     known_names(names, model.series, "series")
-    traced = trace_kind(model, times, names, checked_settings(**DEFAULTS | options))
+    traced = kind_of(model).trace(model, times, names, checked_settings(**DEFAULTS | options))
     require_memory_for_run(model, len(traced.t), copies=1 + len(names) / len(model.states))
     return traced
-
-
-@singledispatch
-def trace_kind(model: Any, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
-    """Each kind of model registers its run here."""
-    raise not_a_model("as_jax", model)
 
 
 def require_memory_for_gradient(times: int, series: int, values: int) -> None:
@@ -65,6 +60,6 @@ def require_memory_for_gradient(times: int, series: int, values: int) -> None:
     )
 
 
-def with_typed_rtol(model: Any, rtol: float, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, with this default for a typed model. The other kinds already run well inside the usual one."""
-    return {"rtol": rtol, **options} if isinstance(model, Model) else dict(options)
+def with_tight_rtol(model: AnyModel, rtol: float, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with this default for a kind that needs it. The others already run well inside the usual one."""
+    return {"rtol": rtol, **options} if kind_of(model).needs_tight_rtol else dict(options)

@@ -13,8 +13,9 @@ from epiwidgets.basics.errors import EpiError, ModelError
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.sketch import sketch
 from epiwidgets.language.numbers import read_number
+from epiwidgets.models.any_model import require_model
 from epiwidgets.models.controls import END, controls_of
-from epiwidgets.models.kind import require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
 from epiwidgets.solvers.settings import DEFAULTS, checked_settings
@@ -47,7 +48,7 @@ def explore(
     that are on at first, and `log` starts them on a log scale. `method`, `rtol`, `atol` and `step` go to `solve`.
     """
     require_model("explore", model)
-    offered = [tab.name for tab in tabs_of_kind(model.kind) if tab.applies(model)]
+    offered = [tab.name for tab in tabs_of_kind(kind_of(model)) if tab.applies(model)]
     tabs = None if tabs is None else known_names(tabs, offered, "tab")
     if tabs == []:
         raise ModelError('An explorer needs a tab. Name one, as in tabs=["curves"].')
@@ -235,7 +236,7 @@ class Explorer(w.VBox):
             return self._run
 
     def _arrange_tabs(self) -> None:
-        available = {tab.name: tab for tab in tabs_of_kind(self.model.kind) if tab.applies(self.model)}
+        available = {tab.name: tab for tab in tabs_of_kind(kind_of(self.model)) if tab.applies(self.model)}
         names = [name for name in self._chosen_tabs or available if name in available] or list(available)
         self._tab_classes = {name: available[name] for name in names}
         for name in [name for name, tab in self.tabs.items() if type(tab) is not self._tab_classes.get(name)]:

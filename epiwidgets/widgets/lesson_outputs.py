@@ -4,7 +4,6 @@ import base64
 import os
 from typing import Any
 
-import epiwidgets
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.charts.chart import Cells
 from epiwidgets.export.document import EXPORTING, MEDIA_TYPE
@@ -15,6 +14,7 @@ def lesson_outputs(explorer: Any) -> dict[str, Any]:
     """While a notebook is being exported: the explorer's page, or the reason for none; and its open tab's picture."""
     if not os.environ.get(EXPORTING):
         return {}
+    from epiwidgets.charts.figures import figure
     from epiwidgets.export.page_data import page_data, takes_fixed_steps
     from epiwidgets.export.page_map import DrawnMap
 
@@ -32,5 +32,5 @@ def lesson_outputs(explorer: Any) -> dict[str, Any]:
             except EpiError as error:
                 found["reason"] = str(error)
     if charts and not (region and "page" in found):
-        found["tab"] = {"title": tab.title, "png": base64.b64encode(epiwidgets.figure(*charts).encoded()).decode()}
+        found["tab"] = {"title": tab.title, "png": base64.b64encode(figure(*charts).encoded()).decode()}
     return {MEDIA_TYPE: found}

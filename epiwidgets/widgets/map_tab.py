@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import Chart
+from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
-from epiwidgets.models.kind import Control
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, pair, row, set_options, soft
 from epiwidgets.widgets.plots.time_plot import time_chart

@@ -1,16 +1,15 @@
-"""Runs the explorer's model. Until a typed model is compiled, a preview stands in, so no curve waits."""
+"""Runs the explorer's model. Until it is compiled, a preview stands in, so no curve waits."""
 
-import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from epiwidgets.basics.errors import SolveError, collect_warnings
-from epiwidgets.equations.structure import Structure, per_structure
-from epiwidgets.models.model import Model
+from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax
 from epiwidgets.solvers.settings import method_name
-from epiwidgets.solvers.solve import preview, solve
+from epiwidgets.solvers.solve import solve
 
 
 class Run(NamedTuple):
@@ -25,37 +24,33 @@ class Run(NamedTuple):
 
 
 def quick_run(model: Any, options: dict[str, Any]) -> Run:
-    if not isinstance(model, Model) or options or _compiled(model.structure).is_set():
+    kind = kind_of(model)
+    if not kind.runs_without_jax or options or kind.once_compiled(model).is_set():
         return full_run(model, options)
-    run = _attempt(lambda: preview(model))
+    run = _attempt(lambda: kind.preview(model))
     return Run(None, preview=True) if isinstance(run.error, SolveError) else run._replace(preview=True)
 
 
 def full_run(model: Any, options: dict[str, Any]) -> Run:
-    run = _attempt(lambda: solve(model, **options))
-    if is_for_want_of_jax(run.error) and isinstance(model, Model):
+    kind, run = kind_of(model), _attempt(lambda: solve(model, **options))
+    if is_for_want_of_jax(run.error) and kind.runs_without_jax:
         run = _without_jax(model, options) or run
-    if isinstance(model, Model) and not options:
-        _compiled(model.structure).set()
+    if not options:
+        kind.once_compiled(model).set()
     return run
 
 
-def _without_jax(model: Model, options: dict[str, Any]) -> Run | None:
+def _without_jax(model: AnyModel, options: dict[str, Any]) -> Run | None:
     """The preview, or SciPy's run where that will not do. None if the explorer is there to show a compiled method."""
     if method_name(options.get("method", "auto")) != "auto" or options.get("step"):
         return None
-    run = Run(None) if options else _attempt(lambda: preview(model))
+    run = Run(None) if options else _attempt(lambda: kind_of(model).preview(model))
     if run.solution is None:
         by_scipy: dict[str, Any] = options | {"method": "LSODA"}
         run = _attempt(lambda: solve(model, **by_scipy))
     return run._replace(
         remark="JAX could not be loaded here, so a simpler solver draws the curves. The sliders work as usual."
     )
-
-
-@per_structure
-def _compiled(structure: Structure) -> threading.Event:
-    return threading.Event()
 
 
 def _attempt(run: Callable[[], Solution]) -> Run:

@@ -1,7 +1,7 @@
 """What a view of the explorer is, and how views are found.
 
-A tab is one file with one subclass of Tab: in `common/` if it suits any model, else in the folder named after the
-model's `kind`. Such a file must import no JAX at its top if it is for typed models, or the first curve would wait.
+A tab is one file with one subclass of Tab: in `common/` if it suits any model, else in its kind's
+`tab_package`. Such a file must import no JAX at its top if it is for typed models, or the first curve would wait.
 """
 
 import pkgutil
@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import ipywidgets as w
 
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.models.kind import Kind
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets import common
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import close_all, column, error_note, note
 from epiwidgets.widgets.plots.chart_view import ChartView
@@ -162,10 +164,9 @@ class Tab:
 
 
 @cache
-def tabs_of_kind(kind: str) -> tuple[type[Tab], ...]:
+def tabs_of_kind(kind: Kind) -> tuple[type[Tab], ...]:
     found: list[type[Tab]] = []
-    for folder in ("common", kind):
-        package = import_module(f"epiwidgets.widgets.{folder}")
+    for package in (common, import_module(kind.tab_package)):
         for file in pkgutil.iter_modules(package.__path__):
             module = import_module(f"{package.__name__}.{file.name}")
             classes = (item for item in vars(module).values() if isinstance(item, type) and issubclass(item, Tab))

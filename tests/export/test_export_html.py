@@ -38,7 +38,7 @@ def test_every_ready_model_makes_a_small_page_that_stands_alone(exported):
 
 
 def test_the_page_knows_every_operation():
-    table = asset("program.js").partition("const OPERATIONS = {")[2].partition("\n};")[0]
+    table = asset("solvers/program.js").partition("const OPERATIONS = {")[2].partition("\n};")[0]
     assert set(re.findall(r"^  (\w+):", table, re.MULTILINE)) == set(operation_table(np))
 
 

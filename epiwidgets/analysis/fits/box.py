@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.controls import chosen_controls, control_name
 from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import along_range
-from epiwidgets.models.kind import Control
 
 # A value with no range is searched for within this factor of the model's.
 _SEARCH_FACTOR = 30.0

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
 from epiwidgets.analysis.fits.losses import LOSSES
 from epiwidgets.analysis.fits.observations import Observations
-from epiwidgets.basics.display import Pictured, as_text, html_table, number_text
+from epiwidgets.basics.display import as_text, html_table, number_text
 from epiwidgets.charts.chart import Chart
+from epiwidgets.charts.pictured import Pictured
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,8 +20,8 @@ from epiwidgets.basics.arguments import check_seed, finite_number, listed_names
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.basics.stopping import interruptibly_unless_quick
-from epiwidgets.models.kind import require_model
-from epiwidgets.solvers.traced import with_typed_rtol
+from epiwidgets.models.any_model import require_model
+from epiwidgets.solvers.traced import with_tight_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
 
@@ -76,7 +76,7 @@ def fit(
     box = make_box(model, free, bounds, shares.free)
     if len(observed.y) <= len(box.start):
         raise DataError(f"{len(observed.y)} points cannot determine {len(box.start)} values. Free fewer, or add data.")
-    problem = Problem(observed, make_loss(loss, observed, weights), box, shares, with_typed_rtol(model, _RTOL, solver))
+    problem = Problem(observed, make_loss(loss, observed, weights), box, shares, with_tight_rtol(model, _RTOL, solver))
 
     @np.errstate(all="ignore")
     def estimate() -> tuple[Trial, Spread, bool, dict[str, tuple[float, float]]]:

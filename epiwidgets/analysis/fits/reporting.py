@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.fits.observations import Observations
 from epiwidgets.analysis.observables import NEW_CASES
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.models.kind import Control
+from epiwidgets.models.any_model import Control
 from epiwidgets.tables.column_names import find_column
 
 Share = float | Literal["fit"]

@@ -1,7 +1,6 @@
 """`bifurcation`, for every kind of model."""
 
 from collections.abc import Iterable
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,8 @@ from epiwidgets.basics.arguments import checked_range, require_known
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.graphs import cycle_labels
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.kind import not_a_model, require_model
+from epiwidgets.models.any_model import require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 
 
@@ -35,17 +35,10 @@ def bifurcation(model: Any, parameter: str, bounds: tuple[float, float] | None =
     bounds = checked_range(parameter, bounds)
     for end in bounds:
         model.set({parameter: end})
-    return bifurcation_of_kind(model, parameter, bounds)
+    return kind_of(model).bifurcation(model, parameter, bounds)
 
 
-@singledispatch
-def bifurcation_of_kind(model: Any, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
-    """Each kind of model registers its diagram here."""
-    raise not_a_model("bifurcation", model)
-
-
-@bifurcation_of_kind.register
-def _bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
+def bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
     family = _Compartments(model, parameter, bounds)
     found = family.problem.threshold(model.values[None])
     if found is not None and found.fate[0] == Fate.DRAINS:

@@ -1,7 +1,6 @@
 """`equilibria`, for every kind of model."""
 
 from dataclasses import replace
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -13,24 +12,24 @@ from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Found, Grid
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.any_model import require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
 
 
-@singledispatch
+@interruptible("Searching")
 def equilibria(model: Any) -> Equilibria:
     """The steady states with no negative part, stable or not, as a list: disease-free ones, then by rising prevalence.
 
     Each has `.state`, `.eigenvalues` and `.stable`. Counters are left out, and a continuum is reported as one.
     """
-    raise not_a_model("equilibria", model)
+    require_model("equilibria", model)
+    return kind_of(model).equilibria(model)
 
 
-@equilibria.register(Model)
-@interruptible("Searching")
-def _equilibria_of_compartments(model: Model) -> Equilibria:
+def equilibria_of_compartments(model: Model) -> Equilibria:
     values = model.values[None]
     problem = SteadyProblem(model, values)
     found = problem.threshold(values)

@@ -1,7 +1,6 @@
 """`stability_region`, for every kind of model."""
 
-from collections.abc import Iterable
-from functools import singledispatch
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,8 @@ from epiwidgets.basics.arguments import finite_values
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import count_of
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.kind import not_a_model, require_model
+from epiwidgets.models.any_model import require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model, value_rows
 
 MAX_CELLS = 1_000_000
@@ -42,7 +42,7 @@ def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **optio
     if across.name == up.name:
         raise ModelError(f"Both axes are {up.name}. Choose two different parameters.")
     _check_cells(len(across.values) * len(up.values))
-    return region_of_kind(model, across, up, **options)
+    return kind_of(model).region(model, across, up, options)
 
 
 def _check_cells(cells: float) -> None:
@@ -58,12 +58,6 @@ def checked_axis(model: Any, side: str, axis: Any) -> MapAxis:
     for end in (values.min(), values.max()):  # refuses an unknown name, or a value that the model cannot have
         model.set({name: end})
     return MapAxis(name, values)
-
-
-@singledispatch
-def region_of_kind(model: Any, x: MapAxis, y: MapAxis, **options: Any) -> Region:
-    """Each kind of model registers its map here."""
-    raise not_a_model("stability_region", model)
 
 
 def refuse_options(options: Iterable[str]) -> None:
@@ -86,8 +80,7 @@ def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, b
     return np.select(list(cases.values()), list(cases), results.UNDETERMINED)
 
 
-@region_of_kind.register
-def _region_of_compartments(model: Model, x: MapAxis, y: MapAxis, **options: Any) -> Region:
+def region_of_compartments(model: Model, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
     refuse_options(options)
     infection_of(model)
     names, cells = (x.name, y.name), len(x.values) * len(y.values)

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import (
     BLUE,
     GREEN,
+    GREY,
     INK,
+    MARKERS,
+    PALETTE,
     PURPLE,
     RED,
     Cells,
@@ -23,6 +26,7 @@ from epiwidgets.charts.chart import (
     Points,
     is_geometric,
 )
+from epiwidgets.charts.pictured import Pictured
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,15 +93,29 @@ class Equilibria(list[Equilibrium], Pictured):
         return _frame(self._rows())
 
     def charts(self) -> tuple[Chart, ...]:
-        from epiwidgets.analysis.long_run.spectrum_chart import spectrum_chart
-
-        return (spectrum_chart(self),)
+        return (_spectrum_chart(self),)
 
     def _repr_html_(self) -> str:
         rows = self._rows()
         header = list(dict.fromkeys(name for row in rows for name in row))
         caption = "" if rows else "No feasible equilibrium was found."
         return html_table(header, ([row.get(name, "") for name in header] for row in rows), caption)
+
+
+def _spectrum_chart(equilibria: Equilibria) -> Chart:
+    """Each state's eigenvalues, filled where it is stable, beside the edge of stability."""
+    values = np.concatenate([e.eigenvalues for e in equilibria] or [np.zeros(1)])
+    height = 1.3 * (np.abs(values.imag).max(initial=0) or np.abs(values).max(initial=0) or 1.0)
+    if discrete := any(e.discrete for e in equilibria):
+        edge = np.exp(1j * np.linspace(-np.pi, np.pi, 200))
+    else:
+        edge = np.array([-1j, 1j]) * height
+    layers: list[Layer] = [Line(edge.real, edge.imag, "edge of stability", GREY, "dashed", 1.5)]
+    for k, e in enumerate(equilibria):
+        label = f"{k + 1}: {e.description}, {e.verdict}"
+        style = PALETTE[k % len(PALETTE)], MARKERS[k % len(MARKERS)]
+        layers.append(Points(e.eigenvalues.real, e.eigenvalues.imag, label, *style, filled=e.stable, size=10))
+    return Chart(tuple(layers), "real part", "imaginary part", y_range=None if discrete else (-height, height))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ from epiwidgets.analysis.methods.method_comparison import never_negative
 from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import finite_values, require_known
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges, is_geometric
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, value_rows
 from epiwidgets.solvers.compiling.loops import row_by_row

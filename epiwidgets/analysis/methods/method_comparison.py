@@ -13,12 +13,13 @@ from epiwidgets.analysis.methods.step_sizes import StepSizes, step_sizes
 from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.observables import main_series
 from epiwidgets.basics.arguments import finite_number, listed_names, require_known
-from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError, SolveError, collect_warnings
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.times import output_times
 from epiwidgets.charts.chart import INK, PALETTE, Chart, Layer, Line, Points
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.settings import checked_settings, method_name

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.methods.stiffness import require_memory_for_stiffness, stiffness_along
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.times import output_times
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.solve import solve, step_times

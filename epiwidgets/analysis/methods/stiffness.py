@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.totals import conservation_laws, sampled_rates, within_totals
 from epiwidgets.analysis.probes import eigenvalues
-from epiwidgets.basics.display import Pictured, number_text
+from epiwidgets.basics.display import number_text
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.times import output_times
 from epiwidgets.charts.chart import PALETTE, PURPLE, Chart, Line
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution

@@ -6,14 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.models.kind import Control
-from epiwidgets.models.model import Model
-from epiwidgets.programs.evaluation import Point, evaluate
-from epiwidgets.solvers.system import system_of
+from epiwidgets.models.any_model import AnyModel, Control
+from epiwidgets.models.kind import kind_of
 
-# A typed model's times are padded to a multiple of this, so that runs at other times compile nothing.
+# With dense output, times are padded to a multiple of this, so that runs at other times compile nothing.
 _POINTS = 512
 
 
@@ -32,7 +29,7 @@ def run_slopes(
     Each control has its own run, in which others keep their formula.
     """
     padded = t
-    if isinstance(model, Model):
+    if kind_of(model).has_dense_output:
         widest = int(np.diff(t).argmax())
         padded = np.insert(t, widest + 1, np.linspace(t[widest], t[widest + 1], -len(t) % _POINTS + 2)[1:-1])
     curves, slopes, wanted = np.empty((len(t), kept)), np.empty((len(t), kept, len(controls))), padded.searchsorted(t)
@@ -45,13 +42,13 @@ def run_slopes(
 def peak_slopes(
     model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
 ) -> tuple[Sloped, Sloped]:
-    """The height and the time of the first output's peak. A typed model's is found by looking closer."""
+    """The height and the time of the first output's peak. With dense output, it is found by looking closer."""
 
     def curve(times: NDArray) -> Sloped:
         value, slopes = run_slopes(model, times, outputs, controls, solver, kept=1)
         return Sloped(value[:, 0], slopes[:, 0])
 
-    if not isinstance(model, Model):
+    if not kind_of(model).has_dense_output:
         return _peak_on_grid(t, curve(t))
     t = np.union1d(t, np.linspace(t[0], t[-1], _POINTS)) if len(t) > _POINTS else np.linspace(t[0], t[-1], _POINTS)
     y, slopes = curve(t)
@@ -64,7 +61,9 @@ def peak_slopes(
     return _peak_between_points(model, times, curve(times), controls)
 
 
-def _peak_between_points(model: Model, t: NDArray, curve: Sloped, controls: Sequence[Control]) -> tuple[Sloped, Sloped]:
+def _peak_between_points(
+    model: AnyModel, t: NDArray, curve: Sloped, controls: Sequence[Control]
+) -> tuple[Sloped, Sloped]:
     y, slopes = curve
     k = int(np.clip(y.argmax(), 3, len(t) - 4))
     h = t[k + 1] - t[k]
@@ -98,15 +97,9 @@ def _kinked_top(near: NDArray) -> tuple[NDArray, NDArray]:
     return left + rise[0] * moves, np.append(offset, moves[1:])
 
 
-def _pulse_between(model: Model, start: float, end: float, controls: Sequence[Control]) -> Sloped | None:
-    program = system_of(model.structure).pulse_times
-    if not program.outputs:
-        return None
-    values = np.tile(model.values, (len(controls), 1)).astype(complex)
-    for row, control in zip(values, controls, strict=True):
-        row[model.position(control.name)] = control.value + 1j * TRACE  # the complex step
-    times = evaluate(program, Point(start, None, values.T))
-    return next((Sloped(row[0].real, row.imag / TRACE) for row in times if start < row[0].real <= end), None)
+def _pulse_between(model: AnyModel, start: float, end: float, controls: Sequence[Control]) -> Sloped | None:
+    pulses = map(Sloped, *kind_of(model).pulse_times(model, controls))
+    return next((pulse for pulse in pulses if start < pulse.value <= end), None)
 
 
 def _peak_on_grid(t: NDArray, curve: Sloped) -> tuple[Sloped, Sloped]:

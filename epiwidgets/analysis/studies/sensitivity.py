@@ -20,19 +20,17 @@ from epiwidgets.analysis.studies.sweep_tasks import Task, r0_of_runs
 from epiwidgets.analysis.studies.sweeps import run_all
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.arguments import require_known
-from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import SolveError, warn
-from epiwidgets.basics.memory import in_parts, require_memory
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Chart
-from epiwidgets.equations.structure import initial_name
-from epiwidgets.models.kind import Control, require_model
-from epiwidgets.models.model import Model, value_rows
+from epiwidgets.charts.pictured import Pictured
+from epiwidgets.models.any_model import Control, require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.source import Range
-from epiwidgets.programs.evaluation import Point, evaluate
-from epiwidgets.programs.program import initial_program
 from epiwidgets.solvers.solve import solve
-from epiwidgets.solvers.traced import with_typed_rtol
+from epiwidgets.solvers.traced import with_tight_rtol
 
 PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
 # The curves and their slope in one parameter: in the solver, out of it, and at the times asked for.
@@ -113,7 +111,7 @@ class Sensitivity(Pictured):
     def _over(self, ranges: Mapping[str, Range], shares: NDArray, executor: Any) -> dict[str, NDArray]:
         names, rows = list(ranges), points_in(self.model, ranges, shares)
         counting, outputs = _with_cases(self.model, [self.series])
-        t = np.linspace(self.t[0], self.t[-1], 1001) if isinstance(self.model, Model) else self.t
+        t = np.linspace(self.t[0], self.t[-1], 1001) if kind_of(self.model).has_dense_output else self.t
         task = Task(counting, t, tuple(outputs), tuple(names), self._solver)
         summaries = run_all(task, rows, executor, None)[0]
         if (failed := np.isnan(summaries).any(axis=(1, 2))).any():
@@ -121,7 +119,8 @@ class Sensitivity(Pictured):
             raise SolveError(f"{failed.sum():,} of {len(rows):,} runs failed, such as {example}. Narrow the ranges.")
         found = {PEAK: summaries[:, 0, 0], PEAK_TIME: summaries[:, 0, 1]}
         if FINAL_SIZE in self._numbers:
-            found[FINAL_SIZE] = summaries[:, -1, 2] + _infected_at_start(self.model, names, rows)
+            seeds = kind_of(self.model).initial_total(self.model, infected_states(self.model), names, rows)
+            found[FINAL_SIZE] = summaries[:, -1, 2] + seeds
         else:
             found[FINAL_VALUE] = summaries[:, 0, 2]
         if R0 in self._numbers and np.isfinite(r0 := r0_of_runs(self.model, names, rows)).all():
@@ -167,7 +166,7 @@ def sensitivity(
     names = list(dict.fromkeys([series, *model.series]))
     counting, outputs = _with_cases(model, names)
     # Placing a peak takes the slope of the solver's interpolation, which is less exact than the curve.
-    exact = with_typed_rtol(model, 1e-9, solver)
+    exact = with_tight_rtol(model, 1e-9, solver)
     runner = Runner(counting, times, outputs, (), exact)
     require_memory(
         len(runner.t) * len(outputs) * (len(controls) + _COPIES_IN_A_RUN),
@@ -194,15 +193,6 @@ def _with_cases(model: Any, names: list[str]) -> tuple[Any, list[str]]:
     """The outputs end with the accumulated infections, if the model has any."""
     counting, observed = observables(model, [*names, *[NEW_CASES] * (NEW_CASES in choices(model))])
     return counting, [item.output for item in observed]
-
-
-def _infected_at_start(model: Any, names: list[str], rows: NDArray) -> Any:
-    if not isinstance(model, Model):
-        starts = (initial_name(state) for state in infected_states(model))
-        return sum(rows[:, names.index(name)] if name in names else model.controls[name].value for name in starts)
-    program, infected = initial_program(model.structure), [model.states.index(s) for s in infected_states(model)]
-    parts = (value_rows(model, names, part.T) for part in in_parts(rows, len(model.values) + len(program.operations)))
-    return np.concatenate([evaluate(program, Point(0.0, None, values.T))[infected].sum(axis=0) for values in parts])
 
 
 def _r0(model: Any, controls: Sequence[Control]) -> dict[str, Sloped]:

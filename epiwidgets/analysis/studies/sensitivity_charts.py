@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, rectangles
-from epiwidgets.models.kind import Control
+from epiwidgets.models.any_model import Control
 from epiwidgets.solvers.solve import solve
 
 _MAX_BARS = 14

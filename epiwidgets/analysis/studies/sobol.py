@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.studies.designs import require_memory_for_design, run_count
 from epiwidgets.basics.arguments import check_seed
-from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import BLUE, ORANGE, Chart, rectangles
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.source import Range
 
 _RESAMPLES = 100

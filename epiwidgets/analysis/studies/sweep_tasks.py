@@ -12,12 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.thresholds.disease_free import numbers_for_a_set, threshold
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.errors import ModelError, warn
-from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.stopping import GLANCE
-from epiwidgets.models.model import Model, value_rows
+from epiwidgets.models.kind import kind_of
 
 # Peak, time of the peak, and final value.
 SUMMARIES = 3
@@ -133,7 +131,6 @@ def _run_task(task: Callable[[NDArray], Any], rows: NDArray) -> Any:
 
 def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
     """NaN where it is undefined."""
-    if isinstance(model, Model):
-        parts = in_parts(rows, numbers_for_a_set(model))
-        return np.concatenate([threshold(model, value_rows(model, names, part.T)).r0 for part in parts])
+    if (together := kind_of(model).r0_of_runs(model, names, rows)) is not None:
+        return together
     return np.array([r0_or_nan(model, dict(zip(names, row, strict=True))) for row in rows.tolist()])

@@ -13,12 +13,13 @@ from epiwidgets.analysis.observables import main_series, observables
 from epiwidgets.analysis.studies.designs import Design, make_design
 from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Task, finished_tasks, r0_of_runs
 from epiwidgets.basics.arguments import listed_names, require_known
-from epiwidgets.basics.display import Pictured, html_table
+from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.memory import budget, require_memory
 from epiwidgets.basics.stopping import interruptibly, progress_bar, report
 from epiwidgets.charts.chart import RED, Chart, Layer, Line, Points, is_geometric
-from epiwidgets.models.kind import require_model
+from epiwidgets.charts.pictured import Pictured
+from epiwidgets.models.any_model import require_model
 from epiwidgets.solvers.compiling.runtime import CORES
 
 _MAX_DRAWN, _MAX_SHOWN = 3000, 10

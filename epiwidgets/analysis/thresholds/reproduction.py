@@ -1,7 +1,6 @@
 """The basic and the effective reproduction number."""
 
 from collections.abc import Iterator, Mapping
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.kind import not_a_model
+from epiwidgets.models.any_model import require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.programs.evaluation import Point, evaluate, evaluator
@@ -22,14 +22,13 @@ from epiwidgets.programs.program import Program
 from epiwidgets.solvers.solve import solve
 
 
-@singledispatch
 def r0(model: Any, symbolic: bool = False) -> Any:
     """The basic reproduction number, by the next-generation matrix. `symbolic=True` gives a SymPy expression."""
-    raise not_a_model("r0", model)
+    require_model("r0", model)
+    return kind_of(model).r0(model, symbolic)
 
 
-@r0.register
-def _r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
+def r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
     found = checked_threshold(model)
     if not symbolic:
         return float(found.r0[0])
@@ -62,16 +61,11 @@ def effective_r(model: Any, times: Any = None) -> Solution:
     It is the number of cases that one case would cause if everything stayed as it is at that moment.
     """
     run = model if isinstance(model, Solution) else solve(model, times)
-    return Solution(run.t, effective_along(run.model, run)[:, None], ("Rt",), run.stats)
+    require_model("effective_r", run.model)
+    return Solution(run.t, kind_of(run.model).effective_r(run.model, run)[:, None], ("Rt",), run.stats)
 
 
-@singledispatch
-def effective_along(model: Any, run: Solution) -> np.ndarray:
-    raise not_a_model("effective_r", model)
-
-
-@effective_along.register
-def _effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
+def effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
     parts = part_slices(len(run.t), len(model.states) ** 2 + len(infection_of(model).program.operations))
     return np.concatenate([_effective_at(model, run.t[part], run.y[part]) for part in parts])
 

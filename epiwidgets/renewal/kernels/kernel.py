@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from epiwidgets.basics.arguments import require_known
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import ModelError, collect_warnings, warn
 from epiwidgets.basics.memory import count_of, in_parts, require_memory
 from epiwidgets.charts.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import entries, increasing_ages, matrices, numbers, positive
 from epiwidgets.renewal.kernels.histograms import bin_intervals, gamma_fit, read_histogram
 from epiwidgets.renewal.kernels.pieces import Pieces, sampler

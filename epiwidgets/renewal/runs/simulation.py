@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.observables import NEW_CASES, case_counters
-from epiwidgets.analysis.thresholds.reproduction import effective_along
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import fits, in_parts, require_memory
 from epiwidgets.basics.stopping import SOLVING, interruptible
@@ -19,11 +17,12 @@ from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.runs.footprint import require_memory_for_steps, run_numbers
 from epiwidgets.renewal.runs.quadrature import kink_spacing
 from epiwidgets.renewal.runs.stepping import compiled_march, extrapolated, grid_of, march
-from epiwidgets.renewal.stability.growth import fastest_rate, resting_matrix, spectral_radius
+from epiwidgets.renewal.stability.growth import resting_matrix
+from epiwidgets.renewal.stability.real_root import fastest_rate, spectral_radius
 from epiwidgets.solvers.compiling.runtime import jnp
 from epiwidgets.solvers.settings import Settings
-from epiwidgets.solvers.solve import solve, solve_kind
-from epiwidgets.solvers.traced import Traced, trace_kind
+from epiwidgets.solvers.solve import solve
+from epiwidgets.solvers.traced import Traced
 
 MAX_STEPS = 1_000_000
 # Products in the sums over earlier steps: past the first, the step is no longer halved; past the second, refused.
@@ -39,8 +38,7 @@ class _Run(NamedTuple):
     error: float
 
 
-@solve_kind.register
-def _solve_renewal(model: Renewal, times: Any, settings: Settings) -> Solution:
+def solve_renewal(model: Renewal, times: Any, settings: Settings) -> Solution:
     _warn_of_method(settings)
     t, n = output_times(times, model.span), model.groups
     y, step, error = _run(model, t - t[0], settings)
@@ -126,8 +124,7 @@ def _first_step(model: Renewal, length: float) -> float:
     return spacing / 2 ** max(2, math.ceil(math.log2(spacing / wanted)))
 
 
-@trace_kind.register
-def _trace_renewal(model: Renewal, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
+def trace_renewal(model: Renewal, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
     """The step is the one that `solve` settles on for the model's own values."""
     _warn_of_method(settings)
     t = output_times(times, model.span)
@@ -151,14 +148,7 @@ def _run_function(columns: tuple[int, ...]) -> Any:
     return run
 
 
-@case_counters.register
-def _counters(model: Renewal) -> dict[str, str]:
-    """With several groups, "new cases 1", "new cases 2" and so on."""
-    return {name.replace("cumulative", f"{NEW_CASES} ").strip(): name for name in model.by_group("cumulative")}
-
-
-@effective_along.register
-def _effective_of_renewal(model: Renewal, run: Solution) -> NDArray:
+def effective_of_renewal(model: Renewal, run: Solution) -> NDArray:
     shares = np.ones((len(run.t), model.groups))
     if model.population:
         shares = np.column_stack([run[name] for name in model.by_group("S")]) / model.population

@@ -1,29 +1,23 @@
 """R₀ and the growth rate, and the way from each to the other."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize
 
-from epiwidgets.analysis.thresholds.reproduction import r0
-from epiwidgets.basics.errors import ModelError, SolveError, warn
+from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal, require_renewal
+from epiwidgets.renewal.stability.real_root import positive_growth_rate, spectral_radius
+from epiwidgets.renewal.stability.spectrum import roots
 
 # How near to 1 an eigenvalue of ∫F must be to count as a root at zero.
 AT_THRESHOLD = 1e-11
 
 
-def spectral_radius(matrices: NDArray) -> NDArray:
-    return abs(np.linalg.eigvals(matrices)).max(axis=-1)
-
-
-@r0.register
-def _r0_of_renewal(model: Renewal, symbolic: bool = False) -> float:
+def r0_of_renewal(model: Renewal, symbolic: bool = False) -> float:
     if symbolic:
         raise ModelError(
             "A renewal model's R₀ is the spectral radius of R times the kernel's mass. Drop symbolic=True."
@@ -37,46 +31,8 @@ def growth_rate(model: Renewal) -> float:
     """The real part of the rightmost root: the rate at which an outbreak starts to grow. -inf if there is no root."""
     require_renewal("growth_rate", model)
     if not model.nonnegative:
-        from epiwidgets.renewal.stability.spectrum import roots
-
         return float(roots(model, 1).values.real.max(initial=-math.inf))
-    if not spectral_radius(model.R * model.kernel.mass):
-        return -math.inf
-
-    def radius(s: float) -> float:
-        transform = model.R * model.kernel.laplace(s)
-        return float(spectral_radius(transform)) if np.isfinite(transform).all() else math.nan
-
-    return rate_where_one(radius, model.kernel.cutoff)
-
-
-def rate_where_one(falling: Callable[[float], float], cutoff: float) -> float:
-    """Where a falling function of the rate passes 1. Steps are cut back where it overflows."""
-    side = 1 if falling(0.0) > 1 else -1
-    near, stride = 0.0, side / cutoff
-    for _ in range(400):
-        value = falling(near + stride)
-        if not math.isfinite(value):
-            stride /= 4
-        elif side * (value - 1) > 0:
-            near, stride = near + stride, 2 * stride
-        else:
-            return float(
-                optimize.brentq(lambda s: falling(s) - 1, near, near + stride, xtol=1e-15 / cutoff, maxiter=999)
-            )
-    raise SolveError("The growth rate is too far from zero to compute. Use less extreme entries, or a shorter cutoff.")
-
-
-def fastest_rate(model: Renewal) -> float:
-    """Roughly the growth rate if every entry were positive, which no mode of the system outruns; 0 for decay."""
-    if model.nonnegative:
-        return growth_rate(model) if spectral_radius(model.R * model.kernel.mass) > 1 else 0.0
-    ages, weights = model.kernel.pieces.rule(model.kernel.pieces.edges, 32)
-
-    def radius(s: float) -> float:
-        return float(spectral_radius(abs(model.R) * np.tensordot(np.exp(-s * ages), abs(weights), 2)))
-
-    return rate_where_one(radius, model.kernel.cutoff) if radius(0.0) > 1 else 0.0
+    return positive_growth_rate(model)
 
 
 def doubling_time(model: Renewal) -> float:

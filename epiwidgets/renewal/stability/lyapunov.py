@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import in_parts, require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import PALETTE, Chart, Line
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import matrices, numbers, whole_number
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.stability import galerkin

@@ -1,12 +1,13 @@
 """Stability maps of a renewal model, by the spectrum or by the Lyapunov test."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.long_run.regions import MapAxis, region_of_kind
+from epiwidgets.analysis.long_run.regions import MapAxis
 from epiwidgets.analysis.long_run.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import known_names, require_known
@@ -14,9 +15,9 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import INK, Cells, Chart, Line
 from epiwidgets.charts.contours import level_curve
 from epiwidgets.renewal.model import Renewal
-from epiwidgets.renewal.stability.growth import spectral_radius
 from epiwidgets.renewal.stability.lyapunov import checked_order, checked_weight
 from epiwidgets.renewal.stability.lyapunov_map import lyapunov_verdicts
+from epiwidgets.renewal.stability.real_root import spectral_radius
 from epiwidgets.renewal.stability.spectral_map import stability_margins
 
 if TYPE_CHECKING:
@@ -56,12 +57,15 @@ class RenewalRegion(Region):
         return (replace(chart, layers=chart.layers[:1] + boundary, title=title),)
 
 
-@region_of_kind.register
-def _region_of_renewal(
-    model: Renewal, x: MapAxis, y: MapAxis, method: str | None = None, order: Any = None, W: Any = None, **others: Any
+def region_of_renewal(model: Renewal, x: MapAxis, y: MapAxis, options: Mapping[str, Any]) -> RenewalRegion:
+    """The option `method` is "spectrum" or "lyapunov". An `order` or a `W` implies the latter."""
+    known_names(options, ("method", "order", "W"), "option")
+    return _mapped(model, x, y, **options)
+
+
+def _mapped(
+    model: Renewal, x: MapAxis, y: MapAxis, method: str | None = None, order: Any = None, W: Any = None
 ) -> RenewalRegion:
-    """`method` is "spectrum" or "lyapunov". An `order` or a `W` implies the latter."""
-    known_names(others, ("method", "order", "W"), "option")
     asks_for_test = order is not None or W is not None
     method = ("lyapunov" if asks_for_test else "spectrum") if method is None else str(method).lower()
     require_known(method, ("spectrum", "lyapunov"), "method")
@@ -114,7 +118,7 @@ def _cells(model: Renewal, grids: dict[str, NDArray]) -> NDArray:
 def orders_chart(model: Renewal, x: MapAxis, orders: int) -> Chart:
     """The test's verdict along one entry of R, at each order: the map of a model that has only one."""
     fixed = MapAxis(model.by_group("history")[0], np.zeros(1))
-    rows = [_region_of_renewal(model, x, fixed, order=order) for order in range(1, orders + 1)]
+    rows = [_mapped(model, x, fixed, order=order) for order in range(1, orders + 1)]
     levels = np.arange(1.0, orders + 1)
     regime, margin = np.vstack([row.regime for row in rows]), np.tile(rows[0].margin, (2, 1))
     boundary = Line(*level_curve(x.values, np.array([0.5, orders + 0.5]), margin, 0.0), rows[0].threshold_label, INK)

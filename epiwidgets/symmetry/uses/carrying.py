@@ -10,10 +10,10 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.basics.arguments import finite_number
-from epiwidgets.basics.display import Pictured
 from epiwidgets.basics.errors import SolveError
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, Points
+from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.solution import Solution
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program

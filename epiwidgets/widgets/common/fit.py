@@ -9,7 +9,7 @@ import epiwidgets
 from epiwidgets.basics.errors import EpiError
 from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
-from epiwidgets.models.kind import AnyModel
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.data_picker import DataPicker
 from epiwidgets.widgets.controls.observed_menus import ObservedMenus

@@ -5,7 +5,7 @@ from html import escape
 import ipywidgets as w
 
 from epiwidgets.basics.display import html_table
-from epiwidgets.equations.typeset import model_latex
+from epiwidgets.equations.typeset import structure_latex
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, note, pair, soft, styled
@@ -22,7 +22,7 @@ class EquationsTab(Tab):
 
     def update(self, model: Model, solution: Solution | None) -> None:
         if model.source is not self._source:
-            self._source, latex = model.source, model_latex(model)
+            self._source, latex = model.source, structure_latex(model.structure, model.source.text)
             too_large = note("This model is too large to typeset. Its text is in the Editor tab.")
             self.equations.value = f"$${escape(latex)}$$" if latex else too_large
             self.credit.value = soft(f"Source: {model.source.credit}") if model.source.credit else ""

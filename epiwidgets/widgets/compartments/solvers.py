@@ -10,8 +10,8 @@ import numpy as np
 import epiwidgets as ew
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import Chart
+from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
-from epiwidgets.models.kind import Control
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_loading import require_jax

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import ipywidgets as w
 
-from epiwidgets.models.kind import AnyModel
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.tables.headings import says
 from epiwidgets.widgets.parts import button, close_all, row, set_hidden, set_options
 

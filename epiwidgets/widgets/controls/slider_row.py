@@ -10,7 +10,7 @@ import ipywidgets as w
 
 from epiwidgets.basics.display import as_text
 from epiwidgets.charts.axes import round_up
-from epiwidgets.models.kind import Control
+from epiwidgets.models.any_model import Control
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import styled
 

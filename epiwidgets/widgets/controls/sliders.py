@@ -7,8 +7,8 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.basics.arguments import require_known
+from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import END, controls_of, usual_sliders
-from epiwidgets.models.kind import AnyModel, Control
 from epiwidgets.widgets.controls.slider_row import SliderRow
 from epiwidgets.widgets.parts import button, close_all, styled
 

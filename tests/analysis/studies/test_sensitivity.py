@@ -4,7 +4,7 @@ import sympy as sp
 from scipy import optimize
 
 import epiwidgets as ew
-from epiwidgets.analysis.studies.r0_slopes import _exact
+from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
 
 SIR = ew.catalog.get("sir").with_span(0, 400)
 NAMES = ["beta", "gamma", "I(0)", "S(0)"]
@@ -66,7 +66,7 @@ def test_r0_slopes_match_the_symbolic_formula(name):
     values = {sp.Symbol(n): control.value for n, control in model.controls.items()}
     for parameter in model.parameters:
         expected = float(formula.diff(sp.Symbol(parameter)).subs(values))
-        assert _exact(model, model.controls[parameter]) == pytest.approx(expected, rel=1e-7, abs=1e-9)
+        assert exact_r0_slope(model, model.controls[parameter]) == pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
 def test_r0_slopes_follow_where_people_end_up():
@@ -75,7 +75,9 @@ def test_r0_slopes_follow_where_people_end_up():
         a = 1; b = 3; beta = 0.1; U(0) = 100; I(0) = 1"""
     )
     # R0 = beta*(100*a/(a + b) + 1)
-    assert [_exact(model, model.controls[n]) for n in ("a", "b", "U(0)")] == pytest.approx([30 / 16, -10 / 16, 0.025])
+    assert [exact_r0_slope(model, model.controls[n]) for n in ("a", "b", "U(0)")] == pytest.approx(
+        [30 / 16, -10 / 16, 0.025]
+    )
 
 
 def test_sobol_indices_of_a_product_match_their_formula():

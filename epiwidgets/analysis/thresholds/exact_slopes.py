@@ -1,0 +1,90 @@
+"""The exact derivatives of a typed model's R0.
+
+R0 is the dominant eigenvalue of V⁻¹F at the disease-free state. JAX differentiates F, V and the rates; the state and
+the eigenvalue, which are found by iteration, are differentiated implicitly.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.flows.infection import Infection, infection_of
+from epiwidgets.analysis.flows.origins import origins_of
+from epiwidgets.analysis.probes import TRACE
+from epiwidgets.analysis.thresholds.disease_free import Fate, threshold
+from epiwidgets.models.any_model import Control
+from epiwidgets.models.model import Model
+from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.program import initial_program
+from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+
+
+def exact_r0_slope(model: Model, control: Control) -> float:
+    """NaN where R0 is no simple eigenvalue at a steady state."""
+    infection, time, values = infection_of(model), model.span[0], model.set({control.name: control.value}).values
+    found = threshold(model, values[None])
+    if found.fate[0] in (Fate.GROWS, Fate.UNKNOWN) or not np.isfinite(found.r0[0]):
+        return np.nan
+    state, direction = found.state[0], np.eye(len(values))[model.position(control.name)]
+
+    def linearised(shift: NDArray) -> Any:
+        return _linearisation(infection)(time, state, values, shift, direction)
+
+    (_, jacobian, _, _, _), (rates_slope, jacobian_slope, start_slope, _, _) = linearised(0 * state)
+    shift = origins_of(model, infection).returned(infection.infected, start_slope)
+    if not all(np.isfinite(part).all() for part in (jacobian, rates_slope, jacobian_slope)):
+        return np.nan
+    rows = ~counters(model.structure)[infection.healthy]
+    active = infection.healthy[rows]
+    if found.fate[0] == Fate.SETTLES and len(active):
+        travelled = (state - found.start[0])[active]
+        slopes = jacobian[rows][:, active], jacobian_slope[rows][:, active], rates_slope[rows]
+        shift[active] = _steady_shift(*slopes, shift[active], travelled)
+    (*_, new, other), (*_, new_slope, other_slope) = linearised(shift)
+    return _eigenvalue_slope(new, other, new_slope, other_slope)
+
+
+def _steady_shift(
+    jacobian: NDArray, jacobian_slope: NDArray, forcing: NDArray, start: NDArray, way: NDArray
+) -> NDArray:
+    """How the steady state moves: its rates stay zero, and each conserved total follows the start."""
+    scale = abs(jacobian).max() or 1.0
+    totals = scipy.linalg.null_space(jacobian.T, 1e-12).T
+    # Where people end up may depend on the rates that took them there, as when two exits compete.
+    detour = jacobian_slope @ np.linalg.lstsq(jacobian, way, 1e-12)[0]
+    wanted = np.concatenate([-forcing / scale, totals @ (start + detour)])
+    return np.linalg.lstsq(np.vstack([jacobian / scale, totals]), wanted, 1e-14)[0]
+
+
+def _eigenvalue_slope(new: NDArray, other: NDArray, new_slope: NDArray, other_slope: NDArray) -> float:
+    """For F v = R0 V v with left vector w, dR0 = w (dF - R0 dV) v / (w V v)."""
+    if not all(np.isfinite(part).all() for part in (new, other, new_slope, other_slope)):
+        return np.nan
+    roots, left, right = scipy.linalg.eig(new, other, left=True)
+    k = int(np.argmax(roots.real))
+    if not np.isfinite(roots).all() or np.isclose(roots, roots[k], rtol=1e-7, atol=0).sum() > 1:
+        return np.nan
+    w, v = left[:, k].conj(), right[:, k]
+    return float((w @ (new_slope - roots[k] * other_slope) @ v / (w @ other @ v)).real)
+
+
+@lru_cache(maxsize=16)
+def _linearisation(infection: Infection) -> Any:
+    """The healthy rates, their Jacobian, the start, F and V; and the slope of each along a direction."""
+    programs = infection.healthy_program, initial_program(infection.structure), infection.program
+    healthy, initial, ill = (evaluator(program, jnp) for program in programs)
+    count = len(infection.infected)
+
+    def parts(time: Any, state: Any, values: Any) -> tuple[Any, ...]:
+        def rates(y: Any) -> Any:
+            return healthy(Point(time, y, values))
+
+        both = jax.jacfwd(lambda y: ill(Point(time, y, values)))(state.at[infection.infected].set(TRACE))
+        new, whole = both[:count, infection.infected], both[count:, infection.infected]
+        return rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole
+
+    return compiled(lambda time, y, p, dy, dp: jax.jvp(lambda y, p: parts(time, y, p), (y, p), (dy, dp)))

@@ -1,0 +1,24 @@
+"""How a result shows as a picture that survives without a kernel."""
+
+from typing import TYPE_CHECKING
+
+from epiwidgets.charts.chart import Chart
+
+if TYPE_CHECKING:
+    from epiwidgets.charts.figures import Picture
+
+
+class Pictured:
+    """A result that describes itself as charts, and shows as their static picture."""
+
+    def charts(self) -> tuple[Chart, ...]:
+        raise NotImplementedError
+
+    def plot(self) -> "Picture":
+        """The result as a Matplotlib figure."""
+        from epiwidgets.charts.figures import figure  # Matplotlib is slow to load
+
+        return figure(self)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return self.plot().notebook_png()

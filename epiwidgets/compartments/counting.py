@@ -1,0 +1,85 @@
+"""Counts what flows in a typed model, in states that are added to it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from epiwidgets.analysis.flows.infected import NoDisease
+from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.flows.routes import routes_of
+from epiwidgets.analysis.observables import NEW_CASES
+from epiwidgets.basics.errors import ModelError, suggest
+from epiwidgets.equations.structure import Flow, Pulse, Structure, per_structure
+from epiwidgets.models.model import Model
+
+
+class _Counter(NamedTuple):
+    name: str
+    rate: sp.Expr
+    pulses: tuple[Pulse, ...]
+
+
+def infected_states(model: Model) -> list[str]:
+    try:
+        return list(infection_of(model).names)
+    except NoDisease:
+        return []
+
+
+def counts(model: Model) -> dict[str, str]:
+    entered = {flow.target for flow in _flows(model)}
+    names = [*[NEW_CASES] * bool(infected_states(model)), *(f"new {s}" for s in model.states if s in entered)]
+    return {name: name for name in names}
+
+
+def with_counts(model: Model, names: Sequence[str]) -> tuple[Model, dict[str, str]]:
+    """For names such as "new cases", "new I" and "S -> I"."""
+    counters = tuple(counter for name in dict.fromkeys(names) if (counter := _counter(model, name)))
+    if counters:
+        structure = _with_counters(model.structure, counters)
+        model = replace(model, structure=structure, values=np.append(model.values, np.zeros(len(counters))))
+    return model, {counter.name: counter.name for counter in counters}
+
+
+def _flows(model: Model) -> Sequence[Flow]:
+    if not model.structure.equations:
+        return model.flows
+    return [Flow(route.source, route.target, route.rate) for route in routes_of(model).listed]
+
+
+def _counter(model: Model, name: str) -> _Counter | None:
+    pulses = model.structure.pulses
+    if name == NEW_CASES:
+        rate, infected = sp.Add(*infection_of(model).new_cases), infected_states(model)
+        return _Counter(
+            name, rate, tuple(p for p in pulses if p.flow.target in infected and p.flow.source not in infected)
+        )
+    source, arrow, target = (part.strip() or None for part in name.partition("->"))
+    if not arrow and name.removeprefix("new ") not in model.states:
+        return None
+
+    def matches(flow: Flow) -> bool:
+        return (flow.source, flow.target) == (source, target) if arrow else flow.target == name.removeprefix("new ")
+
+    rates = [flow.rate for flow in _flows(model) if matches(flow)]
+    pulses = tuple(pulse for pulse in pulses if matches(pulse.flow))
+    if not rates and not pulses:
+        raise ModelError(
+            f"No flow of this model matches {name!r:.60}. {suggest(name, [*model.series, *counts(model)])}"
+        )
+    return _Counter(name, sp.Add(*rates), pulses)
+
+
+@per_structure
+def _with_counters(structure: Structure, counters: tuple[_Counter, ...]) -> Structure:
+    """The counters' names hold a space, so they clash with none that was typed."""
+    pulses = (Pulse(p.time, Flow(None, counter.name, p.flow.rate)) for counter in counters for p in counter.pulses)
+    return replace(
+        structure,
+        states=structure.states + tuple(counter.name for counter in counters),
+        equations=structure.equations + tuple((counter.name, counter.rate) for counter in counters),
+        pulses=structure.pulses + tuple(pulses),
+    )

@@ -1,0 +1,97 @@
+"""All that shared code needs of a typed model.
+
+The first curve loads this file, so whatever is slow to load is imported where it is used.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
+from epiwidgets.basics.types import Json, Times
+from epiwidgets.compartments import counting, many_values, scenario
+from epiwidgets.equations.structure import Structure, per_structure
+from epiwidgets.models.any_model import Control
+from epiwidgets.models.kind import Kind
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.settings import DEFAULTS, NAMES, Settings
+from epiwidgets.solvers.solve import preview, solve_compartments
+from epiwidgets.solvers.system import system_of
+
+if TYPE_CHECKING:
+    from epiwidgets.analysis.long_run.regions import MapAxis
+    from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
+    from epiwidgets.solvers.traced import Traced
+
+
+class CompartmentsKind(Kind[Model]):
+    tab_package = "epiwidgets.widgets.compartments"
+    page_scripts = ("program", "methods", "stepping", "breaks", "compartments")
+    has_dense_output = needs_tight_rtol = runs_without_jax = True
+
+    solve = staticmethod(solve_compartments)
+    preview = staticmethod(preview)
+    pulse_times = staticmethod(many_values.pulse_times)
+    infected_states = staticmethod(counting.infected_states)
+    initial_total = staticmethod(many_values.initial_total)
+    counts = staticmethod(counting.counts)
+    with_counts = staticmethod(counting.with_counts)
+    r0 = staticmethod(r0_of_compartments)
+    r0_of_runs = staticmethod(many_values.r0_of_runs)
+    effective_r = staticmethod(effective_of_compartments)
+    to_dict = staticmethod(scenario.to_dict)
+    from_dict = staticmethod(scenario.from_dict)
+
+    def trace(self, model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
+        from epiwidgets.solvers.typed_trace import trace_compartments
+
+        return trace_compartments(model, times, outputs, settings)
+
+    def once_compiled(self, model: Model) -> threading.Event:
+        return _compiled_flag(model.structure)
+
+    def may_start_explicit(self, model: Model) -> bool:
+        return not system_of(model.structure).switches_on_states
+
+    def control_name(self, model: Model, name: str) -> str:
+        return model.structure.value_names[model.position(name)]
+
+    def r0_slope(self, model: Model, control: Control) -> float:
+        from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
+
+        return exact_r0_slope(model, control)
+
+    def equilibria(self, model: Model) -> Equilibria:
+        from epiwidgets.analysis.long_run.equilibria import equilibria_of_compartments
+
+        return equilibria_of_compartments(model)
+
+    def bifurcation(self, model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
+        from epiwidgets.analysis.long_run.bifurcation import bifurcation_of_compartments
+
+        return bifurcation_of_compartments(model, parameter, bounds)
+
+    def region(self, model: Model, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
+        from epiwidgets.analysis.long_run.regions import region_of_compartments
+
+        return region_of_compartments(model, x, y, options)
+
+    def text(self, model: Model) -> str:
+        return model.text
+
+    def settings_behind(self, run: Solution) -> Sequence[str]:
+        # A closed form reports a method of its own, which `solve` does not take.
+        return list(DEFAULTS) if run.stats.get("method") in NAMES else super().settings_behind(run)
+
+    def page_data(self, model: Model) -> Mapping[str, Json]:
+        from epiwidgets.compartments.page import page_data
+
+        return page_data(model)
+
+
+@per_structure
+def _compiled_flag(structure: Structure) -> threading.Event:
+    return threading.Event()
