@@ -6,6 +6,8 @@ from epiwidgets.basics.arguments import require_known
 from epiwidgets.language.model_text import read_model
 from epiwidgets.models.model import Model
 
+__all__ = ["get", "names"]
+
 
 def names() -> list[str]:
     return sorted(entry.name.removesuffix(".epi") for entry in files(__name__).iterdir() if entry.name.endswith(".epi"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from epiwidgets.basics.arguments import finite_number, require_known
 from epiwidgets.basics.errors import ModelError, suggest, warn
@@ -43,6 +43,16 @@ class Settings(NamedTuple):
     atol: float | None
     step: float | None
     max_steps: int | None = None
+
+
+class SolverOptions(TypedDict, total=False):
+    """The keywords of `solve`, as other functions take them and hand them on."""
+
+    method: str
+    rtol: float
+    atol: float | None
+    step: float | None
+    max_steps: int | None
 
 
 DEFAULTS = Settings("auto", 1e-6, None, None)._asdict()
