@@ -12,7 +12,7 @@ from epiwidgets.adaptive.planner import Planner
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.basics.times import output_times
-from epiwidgets.models.solution import Solution, failed_run, stored_series
+from epiwidgets.models.solution import Solution, failed_run, model_of, stored_series
 from epiwidgets.solvers.compiling.loops import set_row
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.settings import Settings
@@ -95,7 +95,7 @@ def _day_by_day(model: Adaptive, days: int, rtol: float) -> NDArray:
 def _failure(so_far: Solution, day: float, planned: bool) -> SolveError:
     if planned:
         message = f"The epidemic could not be followed through day {day - 1:g}. Lower its rates."
-    elif so_far.model.others == "nash":
+    elif model_of(so_far, Adaptive).others == "nash":
         message = (
             f"On day {day:g} there is no equilibrium choice of contacts: whatever the others do, one person does "
             'better with another number. Use others="previous", which always has an answer.'

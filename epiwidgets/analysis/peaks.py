@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.solution import Peak, Solution
+from epiwidgets.models.solution import Peak, Solution, model_of
 from epiwidgets.solvers.solve import solve
 
 
@@ -28,9 +28,9 @@ def smooth_enough(solution: Solution) -> Solution:
 def _with_more_times(solution: Solution, around: NDArray, parts: int) -> Solution:
     """Cuts the intervals on both sides of some times into parts. Only a compiled adaptive run is cheap to repeat."""
     t, stats = solution.t, solution.stats
-    if not len(around) or not kind_of(solution.model).has_dense_output or stats.get("step") or "step_ends" in stats:
+    if not len(around) or not kind_of(model_of(solution)).has_dense_output or stats.get("step") or "step_ends" in stats:
         return solution
     cells = np.union1d(around - 1, around)
     times = np.union1d(t, t[cells, None] + np.diff(t)[cells, None] * np.arange(1, parts) / parts)
     with collect_warnings():
-        return solve(solution.model, times, stats["method"], stats["rtol"], stats["atol"])
+        return solve(model_of(solution), times, stats["method"], stats["rtol"], stats["atol"])

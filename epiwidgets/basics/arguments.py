@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from epiwidgets.basics.errors import DataError, ModelError, UnknownName, suggest
 from epiwidgets.basics.memory import bounded_list, require_memory_for_array
 
+_Value = TypeVar("_Value")
 
-def finite_number(name: str, value: Any) -> float:
+
+def finite_number(name: str, value: object) -> float:
     """`value` as a float, or an error that names it."""
     try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)
+        number = math.nan if isinstance(value, str | bytes) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
@@ -28,7 +30,7 @@ def require_known(name: str, known: Collection[str], what: str = "parameter or i
         raise UnknownName(f"There is no {what} called {name!r:.60}. {suggest(name, known)}")
 
 
-def given_values(values: Mapping[str, Any] | None, named: Mapping[str, Any]) -> Mapping[str, Any]:
+def given_values(values: Mapping[str, _Value] | None, named: Mapping[str, _Value]) -> Mapping[str, _Value]:
     """The two ways of passing values to `set`, as one mapping."""
     if values is None:
         return named
@@ -37,7 +39,7 @@ def given_values(values: Mapping[str, Any] | None, named: Mapping[str, Any]) -> 
     return {**values, **named}
 
 
-def listed_names(given: Any, what: str) -> list[str]:
+def listed_names(given: str | Iterable[str], what: str) -> list[str]:
     """One name or several, as a list."""
     names = bounded_list(what, given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
@@ -45,7 +47,7 @@ def listed_names(given: Any, what: str) -> list[str]:
     return names
 
 
-def known_names(given: Any, known: Collection[str], what: str) -> list[str]:
+def known_names(given: str | Iterable[str], known: Collection[str], what: str) -> list[str]:
     """The same, without repeats, and refusing a name that is not known."""
     names = list(dict.fromkeys(listed_names(given, what)))
     for name in names:
@@ -53,7 +55,7 @@ def known_names(given: Any, known: Collection[str], what: str) -> list[str]:
     return names
 
 
-def checked_range(name: str, given: Any, finite: bool = True) -> tuple[float, float]:
+def checked_range(name: str, given: Iterable[float], finite: bool = True) -> tuple[float, float]:
     try:
         low, high = (math.nan if isinstance(end, str) else float(end) for end in given)
     except (TypeError, ValueError):
@@ -63,12 +65,12 @@ def checked_range(name: str, given: Any, finite: bool = True) -> tuple[float, fl
     return low, high
 
 
-def check_seed(seed: Any) -> None:
+def check_seed(seed: object) -> None:
     if seed is not None and not (isinstance(seed, Integral) and int(seed) >= 0):
         raise ModelError(f"seed must be a whole number from 0 up, as in seed=1; got {seed!r:.40}.")
 
 
-def finite_values(name: str, given: Any) -> NDArray | None:
+def finite_values(name: str, given: object) -> NDArray | None:
     """One or more finite numbers as a flat array, or None if `given` is anything else."""
     require_memory_for_array(name, given)
     try:
@@ -78,7 +80,7 @@ def finite_values(name: str, given: Any) -> NDArray | None:
     return values if values.ndim == 1 and len(values) and np.isfinite(values).all() else None
 
 
-def saved_field(content: Mapping[str, Any], key: str, kind: type, default: object = None) -> Any:
+def saved_field(content: Mapping[str, object], key: str, kind: type[_Value], default: _Value | None = None) -> _Value:
     """A field of a scenario file. Without a default it must be there."""
     value = default if content.get(key) is None else content[key]
     if not isinstance(value, kind):

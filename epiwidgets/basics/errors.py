@@ -31,6 +31,7 @@ class SolveError(EpiError, RuntimeError):
     """A computation failed. `partial` is the Solution up to the failure at `time`, where there is one."""
 
     time: float | None = None
+    # A Solution, which stands above this file and so cannot be named here.
     partial: Any = None
 
 

@@ -1,7 +1,6 @@
 """Directed graphs on numbered nodes."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import scipy  # which loads scipy.sparse only when it is used, after the first curve
@@ -37,6 +36,6 @@ def linked_labels(size: int, edges: Edges) -> NDArray:
     return scipy.sparse.csgraph.connected_components(_matrix(size, edges), connection="weak")[1]
 
 
-def _matrix(size: int, edges: Edges) -> Any:
+def _matrix(size: int, edges: Edges) -> "scipy.sparse.csr_array":
     rows, columns = np.array(list(edges), int).reshape(-1, 2).T
     return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))

@@ -1,7 +1,7 @@
 """The `times` argument that many functions share."""
 
 import math
-from typing import Any
+from collections.abc import Sized
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,22 +9,24 @@ from numpy.typing import NDArray
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import count_of
+from epiwidgets.basics.tolerances import NEGLIGIBLE
+from epiwidgets.basics.types import Times
 
 DEFAULT_POINTS = 401
 MAX_POINTS = 10_000_000
 _UNIT_GRID = np.arange(DEFAULT_POINTS, dtype=float)
 
 
-def checked_span(start: Any, end: Any) -> tuple[float, float]:
-    start, end = finite_number("The start time", start), finite_number("The end time", end)
-    if not 0 < end - start < np.inf:
-        raise ModelError(f"The end time, {end:g}, must come after the start, {start:g}. Give a later end.")
-    return start, end
+def checked_span(start: object, end: object) -> tuple[float, float]:
+    first, last = finite_number("The start time", start), finite_number("The end time", end)
+    if not 0 < last - first < np.inf:
+        raise ModelError(f"The end time, {last:g}, must come after the start, {first:g}. Give a later end.")
+    return first, last
 
 
-def output_times(times: Any, span: tuple[float, float], spacing: float | None = None) -> NDArray:
+def output_times(times: Times, span: tuple[float, float], spacing: float | None = None) -> NDArray:
     """Increasing times from a sequence, an end time or None. The last two are filled in `spacing` apart."""
-    if isinstance(times, str) or not hasattr(times, "__len__") or getattr(times, "ndim", 1) == 0:
+    if isinstance(times, str) or not isinstance(times, Sized) or getattr(times, "ndim", 1) == 0:
         return _even_times(*(span if times is None else checked_span(span[0], times)), spacing)
     try:
         _check_count(times.size if type(times) is np.ndarray else count_of(times))
@@ -44,7 +46,7 @@ def _even_times(start: float, end: float, spacing: float | None) -> NDArray:
     if spacing is None:
         t = start + _UNIT_GRID * (end - start) / (DEFAULT_POINTS - 1)
     else:
-        intervals = max(np.ceil((end - start) / spacing - 1e-9), 1)
+        intervals = max(np.ceil((end - start) / spacing - NEGLIGIBLE), 1)
         _check_count(intervals)
         t = start + spacing * np.arange(intervals + 1)
     t[-1] = end

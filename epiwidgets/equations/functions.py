@@ -4,9 +4,9 @@ SymPy's own Piecewise, Min, Max and Abs reason about their arguments each time t
 on typed input. These do no reasoning. A condition is the number 1 or 0, so `beta*(t > 10)` works.
 """
 
-from typing import Any
-
 import sympy as sp
+from sympy.logic.boolalg import Boolean
+from sympy.printing.latex import LatexPrinter
 
 
 class Condition(sp.Function):
@@ -15,15 +15,15 @@ class Condition(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         return rf"\left[{self.bare_latex(printer)}\right]" + (f"^{{{exp}}}" if exp else "")
 
-    def bare_latex(self, printer: Any) -> str:
+    def bare_latex(self, printer: LatexPrinter) -> str:
         return f" {self.sign} ".join(printer._print(a) for a in self.args)
 
 
 class Comparison(Condition):
-    def bare_latex(self, printer: Any) -> str:
+    def bare_latex(self, printer: LatexPrinter) -> str:
         # `a > b` is stored as `b < a`; time reads best on the left.
         if self.args[1] == TIME or self.args[0].is_number:
             mirrored = {"<": ">", r"\le": r"\ge"}.get(self.sign, self.sign)
@@ -44,7 +44,7 @@ class Equal(Comparison):
 
 
 class Connective(Condition):
-    def bare_latex(self, printer: Any) -> str:
+    def bare_latex(self, printer: LatexPrinter) -> str:
         parts = (a.bare_latex(printer) if isinstance(a, Comparison) else printer._print(a) for a in self.args)
         return rf"\text{{ {self.sign} }}".join(parts)
 
@@ -58,7 +58,7 @@ class Either(Connective):
 
 
 class Not(Condition):
-    def bare_latex(self, printer: Any) -> str:
+    def bare_latex(self, printer: LatexPrinter) -> str:
         return rf"\text{{not }}{printer._print(self.args[0])}"
 
 
@@ -75,7 +75,7 @@ class Choice(sp.Function):
         condition, a, b = self.args
         return Choice(condition, a.diff(symbol), b.diff(symbol))
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         condition, a, b = self.args
         when = condition.bare_latex(printer) if isinstance(condition, Condition) else printer._print(condition)
         cases = rf"{printer._print(a)} & \text{{if }} {when} \\ {printer._print(b)} & \text{{otherwise}}"
@@ -85,7 +85,7 @@ class Choice(sp.Function):
 class Kinked(sp.Function):
     template = ""
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         return self.template % ", ".join(printer._print(a) for a in self.args) + (f"^{{{exp}}}" if exp else "")
 
 
@@ -126,7 +126,7 @@ def standard_form(expr: sp.Expr) -> sp.Expr:
     return _STANDARD_KINKS.get(expr.func, expr.func)(*map(standard_form, expr.args))
 
 
-def _truth(condition: sp.Expr) -> Any:
+def _truth(condition: sp.Expr) -> Boolean:
     if not isinstance(condition, Condition):
         return sp.Ne(standard_form(condition), 0)
     convert = standard_form if isinstance(condition, Comparison) else _truth

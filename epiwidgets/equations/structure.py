@@ -1,10 +1,10 @@
 """A compartment model's equations, without its values. Whatever is compiled is cached on this."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache, wraps
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import sympy as sp
 
@@ -13,7 +13,8 @@ from epiwidgets.basics.errors import ModelError
 # Starts the name of a formula that the parser made up, to keep a deeply nested expression shallow. No user can type it.
 PART = "⟨"
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Flow(NamedTuple):
@@ -52,7 +53,7 @@ class Structure:
     pulses: tuple[Pulse, ...] = ()
     infected: tuple[str, ...] = ()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., "Structure"], tuple[Hashable, ...]]:
         return shared_structure, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
@@ -110,22 +111,24 @@ class Structure:
 
 
 @lru_cache(maxsize=16)
-def shared_structure(*parts: Any) -> Structure:
+def shared_structure(*parts: tuple) -> Structure:
     """One object for equal structures, so that a model typed again with new values is already compiled."""
     return Structure(*parts)
 
 
-def per_structure(function: _Function) -> _Function:
+def per_structure(
+    function: Callable[Concatenate[Structure, _Arguments], _Result],
+) -> Callable[Concatenate[Structure, _Arguments], _Result]:
     """Cache `function(structure, *args)` on the structure, so that the result is freed with it."""
 
     @wraps(function)
-    def cached(structure: Structure, *args: Any) -> Any:
+    def cached(structure: Structure, /, *args: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
         memo = structure.__dict__.setdefault("_memo", {})
-        key = (function, args)
+        key = (function, args, *named.items())
         try:
             return memo[key]
         except KeyError:
             pass
-        return memo.setdefault(key, function(structure, *args))
+        return memo.setdefault(key, function(structure, *args, **named))
 
-    return cast(_Function, cached)
+    return cached

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -44,10 +43,10 @@ class _Printer(LatexPrinter):
         self._settings["mul_symbol_latex"] = r"\,"
         self.names = names
 
-    def _print_Symbol(self, expr: sp.Symbol, style: Any = None) -> str:
+    def _print_Symbol(self, expr: sp.Symbol, style: str | None = None) -> str:
         return name_latex(self.names.get(expr, expr.name))
 
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return sorted(super()._as_ordered_terms(expr, order), key=lambda term: term.could_extract_minus_sign())
 
 

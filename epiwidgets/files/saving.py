@@ -17,7 +17,7 @@ from epiwidgets.files.scenario_format import (
 from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
 from epiwidgets.models.any_model import is_model
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 
 
 def save(
@@ -101,5 +101,5 @@ def _as_scenario(given: Any) -> Scenario:
 
 
 def _settings_of(run: Solution) -> dict[str, Any]:
-    names = kind_of(run.model).settings_behind(run)
+    names = kind_of(model_of(run)).settings_behind(run)
     return {name: run.stats[name] for name in names if run.stats.get(name) is not None}

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import ModelError
 
+Group = Literal["parameter", "initial"]
+
 
 @dataclass(frozen=True)
 class Control:
@@ -20,7 +22,7 @@ class Control:
     label: str = ""
     log: bool = False
     integer: bool = False
-    group: Literal["parameter", "initial"] = "parameter"
+    group: Group = "parameter"
     # False where `low` and `high` are a guess for a slider, which a fit should not take as bounds.
     declared: bool = True
 
@@ -68,9 +70,11 @@ def is_model(given: object) -> TypeGuard[AnyModel]:
     return hasattr(type(given), "controls")  # asking the object itself would build them all
 
 
-def require_model(function: str, given: object) -> None:
+def require_model(function: str, given: object) -> AnyModel:
+    """`given`, known from here on to be a model."""
     if not is_model(given):
         raise not_a_model(function, given)
+    return given
 
 
 def not_a_model(function: str, given: object) -> ModelError:

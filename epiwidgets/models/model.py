@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import sympy as sp
@@ -17,7 +17,7 @@ from epiwidgets.basics.errors import ModelError, UnknownName
 from epiwidgets.basics.times import checked_span
 from epiwidgets.charts.axes import round_up
 from epiwidgets.equations.structure import Flow, Structure, initial_name, per_structure
-from epiwidgets.models.any_model import Control, not_a_model
+from epiwidgets.models.any_model import Control, Group, not_a_model
 from epiwidgets.models.source import Range, Source, widened
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program
@@ -97,7 +97,7 @@ class Model:
         for k, (name, value) in enumerate(zip(self.structure.value_names, values, strict=True)):
             declared = self.source.ranges.get(name)
             low, high, log = widened(declared or _guessed_range(value, total if k >= count else None), value)
-            group: Any = "parameter" if k < count else "initial"
+            group: Group = "parameter" if k < count else "initial"
             label = self.source.labels.get(name, "")
             controls[name] = Control(name, value, low, high, label, log, group=group, declared=declared is not None)
         return controls
@@ -109,7 +109,7 @@ class Model:
         values = {name: value for name, value in pairs if not math.isnan(value)}
         return self.source.rewritten(values, None if self.span == self.typed_span else self.span)
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+    def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
         """A new model with other parameters or initial values, as in `m.set(beta=0.4)` or `m.set({"I(0)": 5})`."""
         changed = self.values.copy()
         for name, value in given_values(values, named).items():
@@ -160,9 +160,11 @@ def value_rows(model: Model, names: Sequence[str], columns: Iterable[NDArray]) -
     return values
 
 
-def require_typed(function: str, given: object) -> None:
+def require_typed(function: str, given: object) -> Model:
+    """`given`, known from here on to be a typed model."""
     if not isinstance(given, Model):
         raise not_a_model(function, given)
+    return given
 
 
 def canonical_name(name: str) -> str:

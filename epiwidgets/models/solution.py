@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,13 @@ from epiwidgets.basics.errors import SolveError
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Model = TypeVar("_Model", bound=AnyModel)
 
 
 class Peak(NamedTuple):
@@ -31,7 +34,7 @@ class Solution(Pictured):
     y: NDArray
     columns: tuple[str, ...]
     stats: dict[str, Any]
-    model: Any = None
+    model: AnyModel | None = None
     # Further series, such as a model's definitions: `derive(solution, name)` computes one on request.
     derived: tuple[str, ...] = ()
     derive: Callable[["Solution", str], NDArray] | None = None
@@ -91,6 +94,16 @@ class Solution(Pictured):
 
     def __repr__(self) -> str:
         return f"<Solution of {', '.join(self.columns)} at {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}>"
+
+
+@overload
+def model_of(run: Solution) -> AnyModel: ...
+@overload
+def model_of(run: Solution, expected: type[_Model]) -> _Model: ...
+def model_of(run: Solution, expected: type[AnyModel] | None = None) -> AnyModel:
+    """The model of a run that the caller knows to have one, of the `expected` class. It is no check of user input."""
+    assert run.model is not None and isinstance(run.model, expected or object)
+    return run.model
 
 
 def stored_series(series: Mapping[str, NDArray], solution: Solution, name: str) -> NDArray:

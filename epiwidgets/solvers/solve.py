@@ -13,7 +13,7 @@ from epiwidgets.basics.times import output_times
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
-from epiwidgets.models.solution import Solution, failed_run
+from epiwidgets.models.solution import Solution, failed_run, model_of
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.failures import explain_failure, explain_negative
@@ -91,7 +91,7 @@ def step_times(solution: Solution) -> NDArray:
     from epiwidgets.solvers.compiled import step_ends
 
     settings = Settings(stats["method"], stats["rtol"], stats["atol"], stats["step"], 10 * stats["steps"] + 10**6)
-    return np.append(solution.t[0], step_ends(solution.model, solution.t, settings, stats["steps"]))
+    return np.append(solution.t[0], step_ends(model_of(solution, Model), solution.t, settings, stats["steps"]))
 
 
 def _run(model: Model, t: NDArray, settings: Settings) -> Outcome:
@@ -111,7 +111,7 @@ def _runner(scipy: bool) -> Any:
 
 
 def derive_definition(solution: Solution, name: str) -> NDArray:
-    model = solution.model
+    model = model_of(solution, Model)
     program = names_program(model.structure, (name,))
     parts = part_slices(len(solution.t), len(program.operations))
     return np.concatenate([evaluate(program, Point(solution.t[k], solution.y[k].T, model.values))[0] for k in parts])

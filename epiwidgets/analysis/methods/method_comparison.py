@@ -21,7 +21,7 @@ from epiwidgets.basics.times import output_times
 from epiwidgets.charts.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.settings import checked_settings, method_name
 from epiwidgets.solvers.solve import solve
 
@@ -67,7 +67,7 @@ class Comparison(Pictured):
 
     @cached_property
     def step_sizes(self) -> StepSizes:
-        return step_sizes(self.reference.model, self.t)
+        return step_sizes(model_of(self.reference, Model), self.t)
 
     @property
     def recommended_step(self) -> float:

@@ -19,7 +19,7 @@ from epiwidgets.charts.chart import PALETTE, PURPLE, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import rates_program
 from epiwidgets.solvers.compiling.loops import row_by_row
@@ -86,7 +86,7 @@ def accurate_run(purpose: str, model: Model, times: Any) -> Solution:
 
 
 def stiffness_along(run: Solution) -> Stiffness:
-    model = run.model.with_span(run.t[0], run.t[-1])
+    model = model_of(run, Model).with_span(run.t[0], run.t[-1])
     active = ~counters(model.structure)
     if not active.any():
         return Stiffness(run.t, np.empty((len(run.t), 0), complex))

@@ -61,8 +61,8 @@ def effective_r(model: Any, times: Any = None) -> Solution:
     It is the number of cases that one case would cause if everything stayed as it is at that moment.
     """
     run = model if isinstance(model, Solution) else solve(model, times)
-    require_model("effective_r", run.model)
-    return Solution(run.t, kind_of(run.model).effective_r(run.model, run)[:, None], ("Rt",), run.stats)
+    solved = require_model("effective_r", run.model)
+    return Solution(run.t, kind_of(solved).effective_r(solved, run)[:, None], ("Rt",), run.stats)
 
 
 def effective_of_compartments(model: Model, run: Solution) -> np.ndarray:

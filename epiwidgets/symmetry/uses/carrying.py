@@ -14,7 +14,8 @@ from epiwidgets.basics.errors import SolveError
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, Points
 from epiwidgets.charts.pictured import Pictured
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
 from epiwidgets.symmetry.exact_forms.equation import Equation, Generator
@@ -133,7 +134,7 @@ def straightened(ode: Equation, change: Linearisation, solution: Solution) -> St
 
 def _curve(ode: Equation, solution: Solution) -> NDArray:
     """Rows t, y and y'."""
-    model = solution.model
+    model = model_of(solution, Model)
     rates = evaluate(rates_program(model.structure), Point(solution.t, solution.y.T, model.values))
     return np.array([solution.t, solution[ode.y.name], rates[model.states.index(ode.y.name)]])
 

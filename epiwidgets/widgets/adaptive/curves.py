@@ -5,7 +5,7 @@ from dataclasses import replace
 from epiwidgets.adaptive import Adaptive, attack_rate
 from epiwidgets.basics.display import html_table
 from epiwidgets.charts.chart import Line
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.solve import solve
 from epiwidgets.widgets.common.curves import CurvesTab
 from epiwidgets.widgets.plots.time_plot import curves
@@ -34,5 +34,5 @@ class AdaptiveCurvesTab(CurvesTab):
             )
             for name, run in (("── adaptive", solution), ("╌╌ constant", self.constant))
         )
-        infected = "infections a head" if solution.model.mu else "attack rate"
+        infected = "infections a head" if model_of(solution, Adaptive).mu else "attack rate"
         return html_table(("run", "peak of i", "peak day", infected, "least Cs", "final i"), rows)

@@ -8,7 +8,7 @@ import ipywidgets as w
 from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
 from epiwidgets.basics.display import html_table
 from epiwidgets.charts.chart import Chart, Line
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.parts import button, close_all, column, row, set_hidden, soft, styled
 from epiwidgets.widgets.plots.time_plot import curves, first_series
 from epiwidgets.widgets.tab import Tab
@@ -117,7 +117,7 @@ class CurvesTab(Tab):
         now = {name: control.value for name, control in model.controls.items()} if self.pinned else {}
         captions = []
         for pinned, (_, _, sign) in zip(self.pinned, self.pin_styles, strict=False):
-            changed = [f"{n} = {c.value:.4g}" for n, c in pinned.model.controls.items() if now.get(n) != c.value]
+            changed = [f"{n} = {c.value:.4g}" for n, c in model_of(pinned).controls.items() if now.get(n) != c.value]
             captions.append(f"<div>{soft(sign + ' pinned: ' + (', '.join(changed[:6]) or 'the same values'))}</div>")
         return "".join(captions)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from epiwidgets.basics.display import html_table
 from epiwidgets.files.writing import csv_text
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.parts import column, csv_link, row, soft, styled
 from epiwidgets.widgets.tab import Tab
 
@@ -36,7 +36,7 @@ class TableTab(Tab):
 def _tabulate(solution: Solution) -> Iterator[tuple[str, str]]:
     names = ("t", *solution.columns, *solution.derived)
     values = np.column_stack([solution[name] for name in names])
-    link = csv_link(solution.model.title, csv_text(names, values.tolist()))
+    link = csv_link(model_of(solution).title, csv_text(names, values.tolist()))
     shown = values[:: -(-(len(values) - 1) // (_MAX_ROWS - 1)) or 1, :_MAX_COLUMNS]
     if shown.shape != values.shape:
         link += " " + soft(f"The file has all {len(values):,} rows and {len(names)} columns.")
