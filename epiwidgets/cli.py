@@ -8,10 +8,15 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import epiwidgets as ew
 from epiwidgets.basics.errors import collect_warnings
+
+if TYPE_CHECKING:
+    from epiwidgets.models.any_model import AnyModel
+    from epiwidgets.solvers.settings import SolverOptions
+
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -172,19 +177,25 @@ def _run_program(text: str, options: argparse.Namespace) -> None:
         write_atomically(folder / name, plot.plot().encoded(), own_name=True)
 
 
-def _solver_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in ("method", "rtol", "step") if (value := getattr(options, name)) is not None}
+def _solver_options(options: argparse.Namespace) -> "SolverOptions":
+    given: SolverOptions = {}
+    for name in ("method", "rtol", "step"):
+        if (value := getattr(options, name)) is not None:
+            given[name] = value
+    return given
 
 
-def _opened(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+def _opened(options: argparse.Namespace) -> tuple["AnyModel", "SolverOptions"]:
     """The model with the values that were set, and the solver settings that it was saved with."""
     from epiwidgets.language.numbers import read_number
 
+    model: AnyModel
+    saved: SolverOptions
     if not Path(options.file).exists() and options.file in ew.catalog.names():
         model, saved = ew.catalog.get(options.file), {}
     else:
         scenario = ew.load(options.file, full=True)
-        model, saved = scenario.model, dict(scenario.solver)
+        model, saved = scenario.model, scenario.solver.copy()
     for setting in options.set:
         name, equals, value = setting.partition("=")
         if not equals:

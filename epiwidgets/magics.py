@@ -3,11 +3,13 @@
 import gc
 import keyword
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from IPython.core.interactiveshell import InteractiveShell
 from IPython.core.magic import Magics, cell_magic, magics_class
 from IPython.core.magic_arguments import argument, magic_arguments, parse_argstring
 from IPython.display import display
@@ -15,18 +17,23 @@ from IPython.display import display
 import epiwidgets as ew
 from epiwidgets.basics.errors import collect_warnings
 
+if TYPE_CHECKING:
+    from epiwidgets.models.model import Model
+    from epiwidgets.widgets.explorer import Explorer
+
 
 def _listed(text: str) -> list[str]:
     return [name.strip() for name in text.strip("'\"").split(",") if name.strip()]
 
 
 class _Shown(NamedTuple):
-    explorer: Any
+    explorer: "Explorer"
     line: str
-    run: Any
+    # The id of the kernel's message that ran the cell.
+    run: str | None
 
 
-def _fits(explorer: Any, model: Any, options: Any) -> bool:
+def _fits(explorer: "Explorer", model: "Model", options: Namespace) -> bool:
     """If not, a new explorer is made, which says what is wrong."""
     from epiwidgets.models.controls import END  # late, so that loading the extension stays quick
 
@@ -49,7 +56,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _read(cell: str) -> Any:
+def _read(cell: str) -> "Model":
     """Python shows a warning once for each line of code, and all cells share one; a slip must show on every run."""
     with collect_warnings() as slips:
         model = ew.model(cell)
@@ -66,7 +73,7 @@ def _variable_name(name: str | None, magic: str) -> str | None:
 
 @magics_class
 class EpiMagics(Magics):
-    def __init__(self, shell: Any) -> None:
+    def __init__(self, shell: InteractiveShell) -> None:
         super().__init__(shell)
         self._shown: dict[str, _Shown] = {}
 
@@ -78,7 +85,7 @@ class EpiMagics(Magics):
     @argument("--log", action="store_true", help="Start on a log scale.")
     @argument("--quiet", action="store_true", help="Make the Model, and show nothing.")
     @cell_magic
-    def epimodel(self, line: str, cell: str) -> Any:
+    def epimodel(self, line: str, cell: str) -> "Explorer | None":
         """Read the cell as model text, and show its explorer."""
         options = parse_argstring(self.epimodel, line)
         name = _variable_name(options.name, "epimodel")
@@ -88,15 +95,15 @@ class EpiMagics(Magics):
         self._bind(name, model)
         return explorer
 
-    def _bind(self, name: str | None, value: Any) -> None:
+    def _bind(self, name: str | None, value: object) -> None:
         if name is not None and self.shell is not None:
             self.shell.user_ns[name] = value
 
-    def _explorer(self, model: Any, line: str, options: Any) -> Any:
+    def _explorer(self, model: "Model", line: str, options: Namespace) -> "Explorer":
         """A cell that is run again keeps its explorer: it shows sooner, and its pins and its open tab stay."""
-        request: Any = getattr(self.shell, "get_parent", dict)()
+        request: dict[str, dict[str, str]] = getattr(self.shell, "get_parent", dict)()
         cell, run = request.get("metadata", {}).get("cellId"), request.get("header", {}).get("msg_id")
-        last = self._shown.get(cell)
+        last = self._shown.get(cell) if cell else None
         earlier = last.explorer if last and last.run != run and not last.explorer.closed else None
         if earlier and last and last.line == line and _fits(earlier, model, options):
             explorer = earlier
@@ -124,6 +131,6 @@ class EpiMagics(Magics):
             display(ew.explore(plot.model, options.tabs, title=plot.name))
 
 
-def load_ipython_extension(shell: Any) -> None:
+def load_ipython_extension(shell: InteractiveShell) -> None:
     """What `%load_ext epiwidgets` calls."""
     shell.register_magics(EpiMagics)

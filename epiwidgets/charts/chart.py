@@ -1,4 +1,4 @@
-"""A picture as plain data. `export.figures` draws it with Matplotlib, and `widgets.chart_view` with bqplot."""
+"""A picture as plain data. `figures.py` draws it with Matplotlib, and `ChartView` with bqplot."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, OLIVE, WINE, GREY)
 # The colour of text: black or white, as the theme has it.
 INK = "ink"
 
+Dash = Literal["solid", "dashed", "dotted"]
 Marker = Literal["circle", "square", "diamond", "triangle-up", "cross"]
 MARKERS: tuple[Marker, ...] = get_args(Marker)
 _CUSTOMARY = {"s": BLUE, "i": RED, "r": GREEN, "z": GREEN, "e": ORANGE, "v": PURPLE, "a": SKY, "d": GREY}
@@ -28,7 +29,7 @@ class Line:
     y: ArrayLike
     label: str = ""
     color: str = BLUE
-    dash: Literal["solid", "dashed", "dotted"] = "solid"
+    dash: Dash = "solid"
     width: float = 2.0
     opacity: float = 1.0
 

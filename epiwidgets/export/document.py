@@ -7,9 +7,9 @@ from collections.abc import Collection
 from html import escape
 from importlib.resources import files
 from string import Template
-from typing import Any
 
 from epiwidgets import __version__
+from epiwidgets.export.page_format import PageData
 from epiwidgets.models.kind import kind_named
 
 # While a notebook is being exported this variable is set, and each explorer adds its data under this media type.
@@ -22,7 +22,7 @@ def asset(name: str) -> str:
     return files(__package__).joinpath(f"web/{name}").read_text("utf-8")
 
 
-def explorer_html(data: dict[str, Any], picture: str = "") -> str:
+def explorer_html(data: PageData, picture: str = "") -> str:
     """The element that the page's script turns into an explorer. `picture` is HTML for a reader without scripts."""
     # With no < in it, no text can close the element or open a comment.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

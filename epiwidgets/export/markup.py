@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping
 from html import escape, unescape
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from bs4 import BeautifulSoup
@@ -14,6 +13,9 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from epiwidgets.basics.errors import warn
 from epiwidgets.export.mathml import mathml
+
+# A cell's attached files: by name, and then by media type.
+Attachments = Mapping[str, Mapping[str, str]]
 
 _ACTIVE = ("script", "link", "meta", "base")
 _EMBEDDING = ("img", "iframe", "frame", "object", "embed", "video", "audio", "source", "track")
@@ -47,7 +49,7 @@ class _Renderer(IPythonRenderer):
         return src
 
 
-def markdown_html(text: str, folder: Path, attachments: Mapping[str, Any] | None = None) -> str:
+def markdown_html(text: str, folder: Path, attachments: Attachments | None = None) -> str:
     html = MarkdownWithMath(renderer=_Renderer(escape=False, anchor_link_text="")).render(text)
     return offline_html(html, folder, attachments)
 
@@ -67,7 +69,7 @@ def _with_formulas(text: str, is_html: bool) -> str:
     return "".join([*parts, plain(text[done:])])
 
 
-def offline_html(html: str, folder: Path, attachments: Mapping[str, Any] | None = None) -> str:
+def offline_html(html: str, folder: Path, attachments: Attachments | None = None) -> str:
     """Attached pictures and picture files are put inside the page. What lies on the network becomes a link."""
     soup = BeautifulSoup(html, "html.parser")
     for tag in soup.find_all(_ACTIVE):
@@ -101,7 +103,7 @@ def data_address(media_type: str, content: str | bytes) -> str:
     return f"data:{media_type};base64,{encoded}"
 
 
-def _picture(address: str, folder: Path, attachments: Mapping[str, Any]) -> str | None:
+def _picture(address: str, folder: Path, attachments: Attachments) -> str | None:
     if address.startswith("attachment:"):
         forms = attachments.get(unquote(address.removeprefix("attachment:")), {})
         return next((data_address(*form) for form in forms.items()), None)

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from bs4 import BeautifulSoup
@@ -13,14 +12,17 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbconvert.filters import strip_ansi
+from nbformat import NotebookNode
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import get_lexer_by_name
 
 from epiwidgets.basics.decoding import decode, read_bytes, user_path
 from epiwidgets.basics.errors import DataError, warn
+from epiwidgets.basics.types import Json
 from epiwidgets.export.document import EXPORTING, MEDIA_TYPE, asset, document, explorer_html
 from epiwidgets.export.markup import data_address, latex_html, markdown_html, offline_html
+from epiwidgets.export.page_format import LessonOutput
 from epiwidgets.files.writing import write_atomically
 
 MAX_NOTEBOOK_BYTES = 200_000_000
@@ -40,7 +42,7 @@ def export_notebook(source: Path, path: Path, title: str | None = None, hide_cod
 
 
 def notebook_html(
-    notebook: Any, folder: Path, title: str | None = None, hide_code: bool = False, name: str = "Notebook"
+    notebook: NotebookNode, folder: Path, title: str | None = None, hide_code: bool = False, name: str = "Notebook"
 ) -> str:
     """The page for a notebook that has been run. Without a title it takes its first heading, or else `name`."""
     writer = _Writer(folder, hide_code)
@@ -48,7 +50,7 @@ def notebook_html(
     return document(title or writer.heading or name, body, writer.kinds, asset("notebook.css"))
 
 
-def _read(source: Path) -> Any:
+def _read(source: Path) -> NotebookNode:
     text = decode(read_bytes(source, MAX_NOTEBOOK_BYTES))
     try:
         notebook = nbformat.reads(text, as_version=4, capture_validation_error={})
@@ -59,7 +61,7 @@ def _read(source: Path) -> Any:
     return notebook
 
 
-def _execute(notebook: Any, folder: Path) -> None:
+def _execute(notebook: NotebookNode, folder: Path) -> None:
     # With no folders to look in, the kernel is this Python, which has epiwidgets, whatever the notebook last ran on.
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
     started: list[int] = []
@@ -79,7 +81,7 @@ class _Writer:
         self.folder, self.hide_code = folder, hide_code
         self.heading, self.kinds, self.explorers = "", set[str](), 0
 
-    def cell(self, cell: Any) -> Iterator[str]:
+    def cell(self, cell: NotebookNode) -> Iterator[str]:
         tags = {tag.replace("_", "-") for tag in cell.metadata.get("tags", ())}
         if "remove-cell" in tags or not cell.source.strip():
             return
@@ -95,7 +97,7 @@ class _Writer:
             if "remove-output" not in tags:
                 yield from map(self._output, _joined_streams(cell.outputs))
 
-    def _output(self, output: Any) -> str:
+    def _output(self, output: NotebookNode) -> str:
         if output.output_type == "stream":
             return _printed(output.text, "epi-warning" if output.name == "stderr" else "")
         if output.output_type == "error":
@@ -104,7 +106,7 @@ class _Writer:
             return self._explorer(output.data[MEDIA_TYPE], _image(output.data, {}))
         return f'<div class="epi-output">{self._result(output.data, output.get("metadata", {}))}</div>'
 
-    def _result(self, data: Mapping[str, Any], metadata: Mapping[str, Any]) -> str:
+    def _result(self, data: Mapping[str, str], metadata: Mapping[str, Mapping[str, Json]]) -> str:
         """The form that JupyterLab would show; and under a table, its picture."""
         picture = _image(data, metadata)
         if _WIDGET in data and not picture:
@@ -119,13 +121,13 @@ class _Writer:
             return latex_html(data["text/latex"])
         return picture or _printed(data.get("text/plain", ""))
 
-    def _explorer(self, found: Mapping[str, Any], picture: str) -> str:
+    def _explorer(self, found: LessonOutput, picture: str) -> str:
         self.explorers += 1
         for warning in found.get("warnings", ()):
             warn(f"Explorer {self.explorers}: {warning}")
         if "page" in found:
             html = explorer_html(found["page"], picture) + ("" if self.kinds else _ABOUT_TABS)
-            self.kinds.add(found["page"]["model"]["kind"])
+            self.kinds.add(str(found["page"]["model"]["kind"]))
         else:
             warn(f"Explorer {self.explorers} is shown as a picture. {found['reason']}")
             html = _figure(picture, "In Jupyter, this has sliders.")
@@ -134,8 +136,8 @@ class _Writer:
         return html
 
 
-def _joined_streams(outputs: list[Any]) -> list[Any]:
-    joined: list[Any] = []
+def _joined_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    joined: list[NotebookNode] = []
     for output in outputs:
         if joined and output.output_type == joined[-1].output_type == "stream" and output.name == joined[-1].name:
             joined[-1] = nbformat.from_dict({**output, "text": joined[-1].text + output.text})
@@ -150,7 +152,7 @@ def _printed(text: str, css: str = "") -> str:
     return f'<pre class="epi-printed {css}">' + escape("\n".join(lines)) + "</pre>"
 
 
-def _image(data: Mapping[str, Any], metadata: Mapping[str, Any]) -> str:
+def _image(data: Mapping[str, str], metadata: Mapping[str, Mapping[str, Json]]) -> str:
     kind = next((kind for kind in _PICTURES if kind in data), None)
     if kind is None:
         return ""

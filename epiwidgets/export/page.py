@@ -1,28 +1,30 @@
 """`export_html`: one file whose sliders solve the model in the reader's browser."""
 
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.types import FilePath
 from epiwidgets.export.document import document, explorer_html
-from epiwidgets.export.page_data import Names, page_data
+from epiwidgets.export.page_data import LiveView, Names, page_data
+from epiwidgets.export.page_format import PageData
+from epiwidgets.export.page_map import MapChoice
 from epiwidgets.files.writing import refuse_other_formats, write_atomically
+from epiwidgets.models.any_model import AnyModel
 
 USUAL_BYTES = 300_000
 
 
 @interruptible("Exporting")
 def export_html(
-    model: Any,
-    path: str | PathLike[str],
+    model: AnyModel | LiveView,
+    path: FilePath,
     *,
     title: str | None = None,
     sliders: Names = None,
     series: Names = None,
     log: bool | None = None,
-    region: Any = None,
+    region: MapChoice = None,
 ) -> Path:
     """Write a live page that needs no kernel and no network, and return its path.
 
@@ -35,8 +37,8 @@ def export_html(
     return write_atomically(path, page_html(page_data(model, title, sliders, series, log, region)))
 
 
-def page_html(data: dict[str, Any]) -> str:
-    html = document(data["title"], explorer_html(data), [data["model"]["kind"]])
+def page_html(data: PageData) -> str:
+    html = document(data["title"], explorer_html(data), [str(data["model"]["kind"])])
     if (size := len(html.encode(errors="replace"))) > USUAL_BYTES:
         warn(
             f"This page takes {size / 1000:,.0f} kB, where most take under {USUAL_BYTES // 1000}, and its sliders may "

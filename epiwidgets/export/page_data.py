@@ -1,19 +1,21 @@
 """All that one explorer on a page needs, as JSON types: its model, sliders, series and map."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 from epiwidgets.basics.arguments import known_names
 from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.types import Json
 from epiwidgets.charts.chart import assign_colors
-from epiwidgets.export.page_map import drawn_map, map_data
+from epiwidgets.export.page_format import PageData
+from epiwidgets.export.page_map import MapChoice, drawn_map, map_data
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.kind import kind_of
-from epiwidgets.solvers.settings import COMPILED, method_name
+from epiwidgets.solvers.settings import COMPILED, SolverOptions, method_name
 
 # How many parameters and initial values have a slider, unless these are named.
 MOST_SLIDERS = 40, 20
@@ -22,24 +24,50 @@ MOST_SERIES, MOST_SERIES_ON = 24, 12
 Names = Sequence[str] | str | None
 
 
+@runtime_checkable
+class LiveView(Protocol):
+    """What a page takes from an explorer."""
+
+    solver_options: SolverOptions
+    series: list[str] | None
+    log_scale: bool
+
+    @property
+    def model(self) -> AnyModel: ...
+
+    @property
+    def title(self) -> str | None: ...
+
+    @property
+    def colors(self) -> Mapping[str, str]: ...
+
+    @property
+    def sliders(self) -> Collection[str]: ...
+
+    @property
+    def constraint(self) -> object:
+        """None, unless it ties some values to others."""
+
+    def range_of(self, name: str) -> Control: ...
+
+
 def page_data(
-    source: Any,
+    source: AnyModel | LiveView,
     title: str | None = None,
     sliders: Names = None,
     series: Names = None,
     log: bool | None = None,
-    region: Any = None,
-) -> dict[str, Any]:
+    region: MapChoice = None,
+) -> PageData:
     """`source` is a model; or an explorer, whose title, sliders, ranges, curves and colours are then the defaults."""
-    explorer = source if hasattr(source, "model") and hasattr(source, "sliders") else None
-    model = explorer.model if explorer else source
-    require_model("export_html", model)
+    explorer = source if isinstance(source, LiveView) else None
+    model = require_model("export_html", explorer.model if explorer else source)
     if not isinstance(title, str | None):
         raise ModelError(f"title must be text; got {title!r:.60}.")
     described, controls, colors = model_data(model), controls_of(model), None
     if explorer:
         _warn_of_what_is_left_behind(explorer)
-        controls |= {name: explorer.panel.range_of(name) for name in explorer.sliders}
+        controls |= {name: explorer.range_of(name) for name in explorer.sliders}
         sliders = list(explorer.sliders) if sliders is None else sliders
         series = series if series is not None else [n for n in explorer.series or () if n in model.series] or None
         title, log, colors = title or explorer.title, explorer.log_scale if log is None else log, explorer.colors
@@ -62,27 +90,27 @@ def page_data(
     }
 
 
-def model_data(model: AnyModel) -> dict[str, Any]:
+def model_data(model: AnyModel) -> dict[str, Json]:
     """`values` is the model's vector of values. The rest is what the solver of its `kind` reads."""
     values = [None if math.isnan(value) else value for value in model.values.tolist()]
     own = kind_of(model).page_data(model)
     return {"kind": model.kind, "start": model.span[0], "end": model.span[1], "values": values, **own}
 
 
-def takes_fixed_steps(explorer: Any) -> bool:
+def takes_fixed_steps(explorer: LiveView) -> bool:
     """Whether an explorer shows a method's own error, which the page's solver would not."""
     method = method_name(explorer.solver_options.get("method", "auto"))
     return bool(explorer.solver_options.get("step")) or (method in COMPILED and not COMPILED[method].adaptive)
 
 
-def _warn_of_what_is_left_behind(explorer: Any) -> None:
+def _warn_of_what_is_left_behind(explorer: LiveView) -> None:
     if takes_fixed_steps(explorer):
         warn("The page has its own error-controlled solver, so this explorer's method and step are not carried over.")
     if explorer.constraint is not None:
         warn("On the page each slider moves alone: the values that this explorer ties together are not tied there.")
 
 
-def _usual_series(model: Any) -> list[str]:
+def _usual_series(model: AnyModel) -> list[str]:
     return [*model.states[:MOST_SERIES_ON], *list(kind_of(model).side_series)[:1]]
 
 
@@ -90,7 +118,7 @@ def _widened(control: Control, least: float, most: float) -> Control:
     return replace(control, low=min(control.low, least), high=max(control.high, most), log=control.log and least > 0)
 
 
-def _control_data(model: Any, control: Control) -> dict[str, Any]:
+def _control_data(model: AnyModel, control: Control) -> dict[str, Json]:
     is_end = control.name == END
     low, high = (control.low, control.high) if math.isfinite(control.high - control.low) else (0, 1)
     return {
@@ -104,7 +132,7 @@ def _control_data(model: Any, control: Control) -> dict[str, Any]:
     }
 
 
-def _series_data(model: Any, shown: list[str], kept: Mapping[str, str] | None) -> list[dict[str, str]]:
+def _series_data(model: AnyModel, shown: list[str], kept: Mapping[str, str] | None) -> list[dict[str, str]]:
     """The series that have a button."""
     offered = {*model.series[:MOST_SERIES], *shown}
     colors = assign_colors((name for name in model.series if name in offered), kept)

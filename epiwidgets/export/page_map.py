@@ -1,20 +1,21 @@
 """A region map as the shapes and axes that the page draws."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.long_run.results import Region
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges
-from epiwidgets.models.any_model import Control
+from epiwidgets.export.page_format import AxisData, MapData
+from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import cell_centres
 
 CELLS_A_SIDE = 96
@@ -31,14 +32,19 @@ class DrawnMap(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def drawn_map(model: Any, wanted: Any, controls: Mapping[str, Control]) -> DrawnMap:
+# Two axes, each a name or a name with its values.
+_Axes: TypeAlias = Sequence[str | tuple[str, ArrayLike]]
+MapChoice: TypeAlias = Region | DrawnMap | _Axes | bool | None
+
+
+def drawn_map(model: AnyModel, wanted: Region | DrawnMap | _Axes | bool, controls: Mapping[str, Control]) -> DrawnMap:
     if isinstance(wanted, DrawnMap):
         return wanted
     region = wanted if isinstance(wanted, Region) else _computed(model, wanted, controls)
     return DrawnMap(region.x_name, region.y_name, region.charts()[0], region.notes)
 
 
-def _computed(model: Any, wanted: Any, controls: Mapping[str, Control]) -> Region:
+def _computed(model: AnyModel, wanted: _Axes | bool, controls: Mapping[str, Control]) -> Region:
     """From True, for the first two parameters; or from two axes, each a name or a name with its values."""
     if wanted is True:
         wanted = list(model.parameters)[:2]
@@ -55,12 +61,12 @@ def _computed(model: Any, wanted: Any, controls: Mapping[str, Control]) -> Regio
     return stability_region(model, x, y)
 
 
-def _across_slider(model: Any, name: str, controls: Mapping[str, Control]) -> NDArray:
+def _across_slider(model: AnyModel, name: str, controls: Mapping[str, Control]) -> NDArray:
     require_known(name, model.controls)
     return cell_centres(controls[name], CELLS_A_SIDE)
 
 
-def map_data(model: Any, region: DrawnMap) -> dict[str, Any]:
+def map_data(model: AnyModel, region: DrawnMap) -> MapData:
     for name in (region.x_name, region.y_name):
         require_known(name, model.controls)
     chart = region.chart
@@ -78,10 +84,18 @@ def map_data(model: Any, region: DrawnMap) -> dict[str, Any]:
     }
 
 
-def _axis_data(control: Control, axis: Axis, centres: NDArray) -> dict[str, Any]:
+def _axis_data(control: Control, axis: Axis, centres: NDArray) -> AxisData:
     """A click gives a value from `least` to `most`, since the outer cells may reach past what the model allows."""
-    limits = {"least": float(centres[0]), "most": float(centres[-1])}
-    return {"name": control.name, "integer": control.integer, **axis._asdict(), "log": bool(axis.log), **limits}
+    return AxisData(
+        name=control.name,
+        integer=control.integer,
+        low=axis.low,
+        high=axis.high,
+        log=bool(axis.log),
+        ticks=axis.ticks,
+        least=float(centres[0]),
+        most=float(centres[-1]),
+    )
 
 
 def _cell_shapes(cells: Cells, across: Axis, up: Axis) -> list[dict[str, str]]:

@@ -1,19 +1,26 @@
 """Opens a model from a file."""
 
 import os
-from os import PathLike
-from typing import Any
+from typing import Literal, overload
 
 from epiwidgets.basics.decoding import decode, read_bytes, user_path
 from epiwidgets.basics.errors import DataError, ModelError
+from epiwidgets.basics.types import FilePath
 from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, looks_like_scenario, parse_scenario
 from epiwidgets.language.model_text import model
 from epiwidgets.language.parsing.tokens import MAX_TEXT_BYTES
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.model import Model
 
 
-def load(path: str | PathLike[str], full: bool = False) -> Any:
+@overload
+def load(path: FilePath, full: Literal[False] = False) -> AnyModel: ...
+@overload
+def load(path: FilePath, full: Literal[True]) -> Scenario: ...
+@overload
+def load(path: FilePath, full: bool) -> AnyModel | Scenario: ...
+def load(path: FilePath, full: bool = False) -> AnyModel | Scenario:
     """The model in a .epi file, a Crystal program or a saved scenario.
 
     With `full=True` it gives the whole scenario: `.model`, `.solver`, `.results` and `.notes`.
@@ -22,7 +29,7 @@ def load(path: str | PathLike[str], full: bool = False) -> Any:
     return scenario if full else scenario.model
 
 
-def read_text(path: str | PathLike[str]) -> str:
+def read_text(path: FilePath) -> str:
     return decode(read_bytes(path, MAX_TEXT_BYTES, ModelError), ModelError)
 
 
@@ -34,7 +41,7 @@ def model_from_text(text: str) -> Model:
     return model(text)
 
 
-def is_scenario(path: Any) -> bool:
+def is_scenario(path: FilePath) -> bool:
     """By its name, or else by how it begins, since no model text begins with a brace."""
     try:
         file = user_path(path)
@@ -46,7 +53,7 @@ def is_scenario(path: Any) -> bool:
         return False
 
 
-def _read_scenario(path: str | PathLike[str]) -> Scenario:
+def _read_scenario(path: FilePath) -> Scenario:
     data, name = read_bytes(path, MAX_SCENARIO_BYTES), os.path.basename(path)
     try:
         text = decode(data)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias, Unpack, cast, runtime_checkable
 
 from epiwidgets.basics.errors import DataError, ModelError
+from epiwidgets.basics.types import FilePath
 from epiwidgets.files.scenario_format import (
     MAX_SCENARIO_BYTES,
     Scenario,
@@ -15,17 +16,55 @@ from epiwidgets.files.scenario_format import (
     scenario_text,
 )
 from epiwidgets.files.writing import frame_csv, refuse_other_formats, write_atomically
-from epiwidgets.models.any_model import is_model
+from epiwidgets.models.any_model import AnyModel, is_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution, model_of
+from epiwidgets.solvers.settings import SolverOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@runtime_checkable
+class Tabular(Protocol):
+    """A result that has a table."""
+
+    def to_frame(self) -> "pd.DataFrame": ...
+
+
+@runtime_checkable
+class Fitted(Protocol):
+    """A fit. Its `repr`, with the estimates and their intervals, becomes the scenario's notes."""
+
+    @property
+    def model(self) -> AnyModel: ...
+
+    @property
+    def intervals(self) -> Mapping[str, tuple[float, float]]: ...
+
+    @property
+    def solver(self) -> SolverOptions: ...
+
+
+@runtime_checkable
+class Explored(Protocol):
+    """An explorer."""
+
+    solver_options: SolverOptions
+
+    @property
+    def model(self) -> AnyModel: ...
+
+
+Saveable: TypeAlias = "AnyModel | Scenario | Fitted | Explored | Tabular | pd.DataFrame"
 
 
 def save(
-    model: Any,
-    path: str | PathLike[str],
+    model: Saveable,
+    path: FilePath,
     results: bool | Solution | None = None,
     notes: str | None = None,
-    **solver: Any,
+    **solver: Unpack[SolverOptions],
 ) -> Path:
     """Writes a scenario, which `load` opens: the model with its values, the `solver` settings and `notes`.
 
@@ -46,7 +85,7 @@ def save(
     return write_atomically(path, _content(scenario))
 
 
-def save_in_folder(explorer: Any, path: Path, results: bool, notes: str) -> None:
+def save_in_folder(explorer: Explored, path: Path, results: bool, notes: str) -> None:
     """For a name typed into a widget: the folder is made if need be, and no link is followed."""
     write_atomically(path, _content(_scenario(explorer, results, notes, {})), own_name=True)
 
@@ -58,15 +97,15 @@ def _content(scenario: Scenario) -> bytes:
     return content
 
 
-def _table_text(result: Any) -> str:
-    frame = result.to_frame() if hasattr(result, "to_frame") else result
+def _table_text(result: Saveable) -> str:
+    frame: pd.DataFrame = result.to_frame() if isinstance(result, Tabular) else result
     if not hasattr(frame, "itertuples"):
         raise DataError("A .csv file holds a table. Pass a result, such as ew.solve(m); or end the name in .json.")
     require_memory_for_text(*frame.shape)
     return frame_csv(frame)
 
 
-def _scenario(given: Any, results: Any, notes: str | None, solver: Mapping[str, Any]) -> Scenario:
+def _scenario(given: Saveable, results: bool | Solution | None, notes: str | None, solver: SolverOptions) -> Scenario:
     scenario = _as_scenario(given)
     if isinstance(results, Solution):
         if results.model != scenario.model:
@@ -82,24 +121,24 @@ def _scenario(given: Any, results: Any, notes: str | None, solver: Mapping[str, 
     return scenario if notes is None else replace(scenario, notes=str(notes))
 
 
-def _as_scenario(given: Any) -> Scenario:
+def _as_scenario(given: Saveable) -> Scenario:
     if isinstance(given, Scenario):
         return given
     if is_model(given):
         return Scenario(given)
-    if not is_model(getattr(given, "model", None)) and not hasattr(given, "to_frame"):
+    if not is_model(getattr(given, "model", None)) and not isinstance(given, Tabular):
         raise ModelError(f"save needs a model, a run, a fit or an explorer, but got {type(given).__name__}.")
     if isinstance(given, Solution) and given.model is not None:
         if given.stats.get("status", "ok") != "ok":
             raise DataError("This run failed, so it is no result to keep. Save its model instead.")
         return Scenario(given.model, _settings_of(given), given)
-    if hasattr(given, "intervals"):
+    if isinstance(given, Fitted):
         return Scenario(given.model, given.solver, notes=repr(given))
-    if hasattr(given, "solver_options"):
+    if isinstance(given, Explored):
         return Scenario(given.model, given.solver_options)
     raise DataError(f"A scenario cannot hold this {type(given).__name__}. End the name in .csv to save its table.")
 
 
-def _settings_of(run: Solution) -> dict[str, Any]:
+def _settings_of(run: Solution) -> SolverOptions:
     names = kind_of(model_of(run)).settings_behind(run)
-    return {name: run.stats[name] for name in names if run.stats.get(name) is not None}
+    return cast(SolverOptions, {name: run.stats[name] for name in names if run.stats.get(name) is not None})

@@ -10,7 +10,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -18,10 +18,11 @@ from epiwidgets import __version__
 from epiwidgets.basics.arguments import known_names, saved_field
 from epiwidgets.basics.errors import DataError, EpiError, collect_warnings
 from epiwidgets.basics.memory import require_memory
+from epiwidgets.basics.types import Json
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import DECLARED, kind_named, kind_of
 from epiwidgets.models.solution import Solution, stored_series
-from epiwidgets.solvers.settings import DEFAULTS, checked_settings
+from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, checked_settings
 from epiwidgets.solvers.solve import solve
 
 FORMAT, VERSION = "epiwidgets scenario", 1
@@ -34,8 +35,8 @@ _SPELLED = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
 class Scenario:
     """`solver` holds keywords for `solve` or `explore`. `results` is the run as it was saved, if one was."""
 
-    model: Any
-    solver: Mapping[str, Any] = field(default_factory=dict)
+    model: AnyModel
+    solver: SolverOptions = field(default_factory=SolverOptions)
     results: Solution | None = None
     notes: str = ""
 
@@ -44,24 +45,24 @@ class Scenario:
         return solve(self.model, None if self.results is None else self.results.t, **self.solver)
 
 
-def checked_solver(given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_solver(given: Mapping[str, object]) -> SolverOptions:
     """The settings that differ from the defaults, as plain numbers and text."""
     known_names(given, DEFAULTS, "solver setting")
     with collect_warnings():
         settings = checked_settings(**DEFAULTS | dict(given))._asdict()
-    return {name: value for name, value in settings.items() if value != DEFAULTS[name]}
+    return cast(SolverOptions, {name: value for name, value in settings.items() if value != DEFAULTS[name]})
 
 
 def scenario_text(scenario: Scenario) -> str:
     model, results = scenario.model, scenario.results
-    content = {
+    content: dict[str, object] = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"epiwidgets {__version__}",
         "notes": scenario.notes,
         "kind": model.kind,
         "model": kind_of(model).to_dict(model),
-        "solver": DEFAULTS | checked_solver(scenario.solver),
+        "solver": DEFAULTS | dict(checked_solver(scenario.solver)),
     }
     if results is not None:
         require_memory_for_text(len(results.t), 1 + len(results.columns) + len(results.derived))
@@ -79,15 +80,15 @@ def require_memory_for_text(rows: int, columns: int) -> None:
     require_memory(8 * rows * columns, f"Saving {rows:,} rows of {columns:,} numbers", "Keep fewer times", DataError)
 
 
-def _spelled(series: np.ndarray) -> list[Any]:
+def _spelled(series: np.ndarray) -> list[float | str]:
     return [x if math.isfinite(x) else json.dumps(x) for x in np.asarray(series, float).tolist()]
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: object) -> bool:
     return value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
-def _laid_out(value: Any, indent: str = "") -> str:
+def _laid_out(value: object, indent: str = "") -> str:
     """JSON with one field, or one line of text, to a line; a list of numbers stays on one."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
@@ -120,7 +121,7 @@ def parse_scenario(text: str, name: str) -> Scenario:
         ) from None
 
 
-def _content(text: str, name: str) -> dict[str, Any]:
+def _content(text: str, name: str) -> dict[str, Json]:
     try:
         content = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
     except DataError as error:
@@ -147,8 +148,8 @@ def _content(text: str, name: str) -> dict[str, Any]:
     return content
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
+    found: dict[str, Json] = {}
     for key, value in pairs:
         if key in found:
             raise DataError(f"It gives {key[:40]!r} twice. Delete one.")
@@ -156,13 +157,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _model(kind: str, data: dict[str, Any]) -> AnyModel:
+def _model(kind: str, data: dict[str, Json]) -> AnyModel:
     if kind not in DECLARED:
         raise DataError(f"Its kind of model, {kind[:40]!r}, is unknown. It may need a newer epiwidgets.")
     return kind_named(kind).from_dict(data)
 
 
-def _results(data: Mapping[str, Any], model: Any) -> Solution:
+def _results(data: Mapping[str, Json], model: AnyModel) -> Solution:
     t, series, derived = (
         _numbers(saved_field(data, "t", list)),
         saved_field(data, "series", dict),
@@ -177,5 +178,5 @@ def _results(data: Mapping[str, Any], model: Any) -> Solution:
     return Solution(t, y, columns, stats, model, tuple(derived), partial(stored_series, arrays))
 
 
-def _numbers(values: list[Any]) -> np.ndarray:
+def _numbers(values: list[float | str]) -> np.ndarray:
     return np.array([_SPELLED[x] if isinstance(x, str) else float(x) for x in values])

@@ -10,10 +10,15 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from epiwidgets.basics.decoding import user_path
 from epiwidgets.basics.errors import DataError
+from epiwidgets.basics.types import FilePath
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 _FORMATS = frozenset(
     {".ipynb", ".py", ".epi", ".crystal", ".json", ".html", ".htm", ".md", ".docx"}
@@ -22,7 +27,7 @@ _FORMATS = frozenset(
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def write_atomically(path: str | PathLike[str], content: str | bytes, own_name: bool = False) -> Path:
+def write_atomically(path: FilePath, content: str | bytes, own_name: bool = False) -> Path:
     """The file ends up with all of the new content, or keeps all of the old.
 
     With `own_name`, the folder is made if need be, and a link of that name is replaced instead of followed.
@@ -58,7 +63,7 @@ def _is_writable(file: Path) -> bool:
     return bool(file.stat().st_mode & stat.S_IWUSR) and os.access(file, os.W_OK)
 
 
-def refuse_other_formats(path: Any, own: Sequence[str]) -> None:
+def refuse_other_formats(path: FilePath, own: Sequence[str]) -> None:
     """A slip in a name must not put a scenario or a page in place of a notebook, a workbook or a model."""
     suffix = os.path.splitext(path)[1].lower() if isinstance(path, str | PathLike) else ""
     if suffix in _FORMATS and suffix not in own:
@@ -88,7 +93,7 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if starts_a_formula else cell
 
 
-def frame_csv(frame: Any) -> str:
+def frame_csv(frame: "pd.DataFrame") -> str:
     """A DataFrame as CSV. An index that is more than the rows' numbers, such as dates or names, goes first."""
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)

@@ -3,7 +3,8 @@
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from contextlib import AbstractContextManager
+from typing import Unpack
 
 import ipywidgets as w
 
@@ -13,17 +14,18 @@ from epiwidgets.basics.errors import EpiError, ModelError
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.sketch import sketch
 from epiwidgets.language.numbers import read_number
-from epiwidgets.models.any_model import require_model
+from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
-from epiwidgets.solvers.settings import DEFAULTS, checked_settings
-from epiwidgets.widgets.controls.busy import BusySign
+from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, checked_settings
+from epiwidgets.widgets.controls.busy import NOTICEABLE, BusySign
 from epiwidgets.widgets.controls.sliders import SliderPanel
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.headline import Headline
 from epiwidgets.widgets.lesson_outputs import lesson_outputs
+from epiwidgets.widgets.map_tab import MapTab
 from epiwidgets.widgets.parts import close_all, column, error_note, note, set_hidden, style_sheet, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
@@ -34,13 +36,13 @@ _HEAD_START = 0.5
 
 
 def explore(
-    model: Any,
+    model: AnyModel,
     tabs: Sequence[str] | None = None,
     sliders: Sequence[str] | None = None,
     series: Sequence[str] | None = None,
     log: bool = False,
     title: str | None = None,
-    **solver: Any,
+    **solver: Unpack[SolverOptions],
 ) -> "Explorer":
     """A live view of a model.
 
@@ -55,7 +57,7 @@ def explore(
     sliders = None if sliders is None else known_names(sliders, controls_of(model), "slider")
     series = None if series is None else known_names(series, model.series, "series")
     known_names(solver, [*DEFAULTS, "tabs", "sliders", "series", "log", "title"], "option")
-    checked_settings(**DEFAULTS | solver)
+    checked_settings(**{**DEFAULTS, **solver})
     apply_settings()
     return Explorer(model, tabs, sliders, series, log, title, solver)
 
@@ -65,30 +67,26 @@ class Explorer(w.VBox):
 
     def __init__(
         self,
-        model: Any,
+        model: AnyModel,
         tabs: list[str] | None,
         sliders: list[str] | None,
         series: list[str] | None,
         log: bool,
         title: str | None,
-        solver: dict[str, Any],
+        solver: SolverOptions,
     ) -> None:
         self._closed = True
-        # Callbacks can come from several threads at once, so all that touches the view holds this.
+        # Tabs share these; `Host` says what each is for.
         self.lock = threading.RLock()
         self.model, self.solver_options = model, solver
         self.series, self.log_scale = series, log
         self.colors: dict[str, str] = {}
-        # Called with each model that the editor or a preset puts in place.
-        self.on_replace: list[Callable[[Any], None]] = []
-        # Applied to the model after every move, by a tab that ties some values to others.
-        self.constraint: Callable[[Any], Any] | None = None
-        self.tabs: dict[str, Tab] = {}
+        self.on_replace: list[Callable[[AnyModel], None]] = []
+        self.constraint: Callable[[AnyModel], AnyModel] | None = None
+        self.tabs: dict[str, Tab[AnyModel]] = {}
         self._original, self._chosen_tabs, self.title = model, tabs, title
         self._run, self._compiler, self._arranging = Run(None), Worker(), Flag()
         self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
-        # As in `with explorer.busy("Fitting…"):`
-        self.busy = self._busy.during
         self.message = w.HTML()
         self.panel = SliderPanel(self._moved, self.reset, sliders)
         self._bar = styled(w.ToggleButtons, "epi-tabs")
@@ -106,7 +104,7 @@ class Explorer(w.VBox):
         return self._closed
 
     @property
-    def sliders(self) -> Mapping[str, Any]:
+    def sliders(self) -> Mapping[str, w.ValueWidget]:
         return self.panel.sliders
 
     @property
@@ -128,11 +126,24 @@ class Explorer(w.VBox):
         return list(self._tab_classes)
 
     @property
-    def tab(self) -> Tab:
+    def tab(self) -> Tab[AnyModel]:
         """The visible tab."""
         return self.tabs[self._bar.value]
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+    def range_of(self, name: str) -> Control:
+        """A control, with the range that its slider has now."""
+        return self.panel.range_of(name)
+
+    def map_axes(self) -> tuple[str | None, str | None]:
+        """The controls across and up the Regions tab, or None for each until that has been opened."""
+        regions = self.tabs.get("regions")
+        return (regions.x.value, regions.y.value) if isinstance(regions, MapTab) else (None, None)
+
+    def busy(self, doing: str, after: float = NOTICEABLE) -> AbstractContextManager[None]:
+        """Shows a sign if a block lasts `after` seconds, as in `with explorer.busy("Fitting…"):`."""
+        return self._busy.during(doing, after)
+
+    def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> None:
         """Moves several sliders at once."""
         with self.lock:
             values = dict(given_values(values, named))
@@ -140,14 +151,14 @@ class Explorer(w.VBox):
             model = self.model.set(values)
             self.follow(model if end is None else model.with_span(model.span[0], end))
 
-    def follow(self, model: Any) -> None:
+    def follow(self, model: AnyModel) -> None:
         """Shows a changed form of the same model. The sliders keep their ranges, and Reset its values."""
         with self.lock:
             self.model = self.constraint(model) if self.constraint else model
             self._show(quick_run(self.model, self.solver_options))
             self.panel.follow(self.model)
 
-    def replace(self, model: Any, run: Run | None = None) -> None:
+    def replace(self, model: AnyModel, run: Run | None = None) -> None:
         """Shows another model, with sliders and tabs to suit."""
         with self.lock:
             self.model = self._original = model
@@ -160,11 +171,16 @@ class Explorer(w.VBox):
                 listener(model)
 
     def reset(self) -> None:
+        """Goes back to the values and ranges that the model came with."""
         with self.lock:
             self.follow(self._original)
-            self.panel.load(self.model)
+            self.reload_sliders()
 
-    def show(self, name: str) -> Tab:
+    def reload_sliders(self) -> None:
+        """Makes the sliders and their ranges afresh, for the model as it stands."""
+        self.panel.load(self.model)
+
+    def show(self, name: str) -> Tab[AnyModel]:
         """Opens a tab by its name, and returns it."""
         require_known(name, self.tab_names, "tab")
         self._bar.value = name
@@ -260,9 +276,9 @@ class Explorer(w.VBox):
             self.tab.refresh()
             self._stage.children = (self.message, self.tab.widget)
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+    def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
         """Beside the widget, a picture for readers who have no kernel."""
-        bundle = super()._repr_mimebundle_(**options) | lesson_outputs(self)
+        bundle = super()._repr_mimebundle_(**options) | lesson_outputs(self, lambda: self.wait().tab)
         if (solution := self.shown_solution) is not None:
             names = [name for name in self.series or self.model.states if name in solution]
             lines = tuple(Line(solution.t, solution[name], name, self.colors[name]) for name in names[:16])

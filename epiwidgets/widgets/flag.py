@@ -1,7 +1,5 @@
 """How a widget tells its own changes from the reader's."""
 
-from typing import Any
-
 
 class Flag:
     """True inside `with flag:`, however deeply that is nested."""
@@ -15,5 +13,5 @@ class Flag:
     def __enter__(self) -> None:
         self._depth += 1
 
-    def __exit__(self, *error: Any) -> None:
+    def __exit__(self, *error: object) -> None:
         self._depth -= 1

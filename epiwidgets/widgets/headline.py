@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 from html import escape
-from typing import Any
 
 import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.widgets.parts import soft
 from epiwidgets.widgets.worker import Worker
 
@@ -19,7 +19,7 @@ class Headline(w.HTML):
         super().__init__(_dom_classes=("epi-headline",))
         self.worker = Worker()
 
-    def follow(self, model: Any, delay: float) -> None:
+    def follow(self, model: AnyModel, delay: float) -> None:
         """The delay lets the curves reach the screen first."""
 
         def job(outdated: Callable[[], bool]) -> None:
@@ -29,7 +29,7 @@ class Headline(w.HTML):
         self.worker.submit(job)
 
 
-def _r0_html(model: Any) -> str:
+def _r0_html(model: AnyModel) -> str:
     with collect_warnings() as notes:
         try:
             value = epiwidgets.r0(model)

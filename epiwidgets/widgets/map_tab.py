@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import ipywidgets as w
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, pair, row, set_options, soft
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
@@ -19,7 +20,7 @@ from epiwidgets.widgets.tab import Tab
 Axis = tuple[str, NDArray]
 
 
-class MapTab(Tab):
+class MapTab(Tab[ShownModel]):
     """The axes span the sliders' ranges. The map is redrawn only when something off its axes changes."""
 
     # Cells a side: the coarse map is drawn first.
@@ -36,19 +37,19 @@ class MapTab(Tab):
     def more_controls(self) -> list[w.Widget]:
         return []
 
-    def axis_names(self, model: Any) -> list[str]:
+    def axis_names(self, model: ShownModel) -> list[str]:
         """The controls on offer; the first two are the axes at the start."""
         return list(model.parameters)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, int]:
         """The values of `more_controls`, which `chart` is then given. They must be comparable."""
         return {}
 
-    def chart(self, model: Any, x: Axis, y: Axis, **options: Any) -> Chart:
+    def chart(self, model: ShownModel, x: Axis, y: Axis, **options: int) -> Chart:
         """The map itself. It runs in the background."""
         raise NotImplementedError
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: ShownModel, solution: Solution | None) -> None:
         names = self.axis_names(model)
         if len(names) < 2:
             raise ModelError("A map needs two parameters. Give names to two of the numbers in this model.")
@@ -73,7 +74,7 @@ class MapTab(Tab):
 
     def _range(self, name: str) -> Control:
         """Its value is the middle one, so that it stays the same while the slider moves."""
-        control = self.explorer.panel.range_of(name)
+        control = self.explorer.range_of(name)
         return replace(control, value=float(cell_centres(control, 3)[1]))
 
     def _draw(self, chart: Chart) -> None:

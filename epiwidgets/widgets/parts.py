@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from html import escape
 from importlib.resources import files
-from typing import Any, Literal, TypeVar
+from typing import Literal, Protocol, TypeVar
 
 import ipywidgets as w
 
@@ -16,9 +16,17 @@ from epiwidgets.files.writing import safe_file_name
 from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax, jax_failure
 
 _Widget = TypeVar("_Widget", bound=w.DOMWidget)
+_Value = TypeVar("_Value")
 
 
-def styled(kind: Callable[..., _Widget], classes: str, *args: Any, **traits: Any) -> _Widget:
+class Change(Protocol[_Value]):
+    """What a widget's observer is told."""
+
+    new: _Value
+    owner: w.ValueWidget
+
+
+def styled(kind: Callable[..., _Widget], classes: str, *args: object, **traits: object) -> _Widget:
     """A widget with CSS classes from the start, which spares the browser a message."""
     return kind(*args, _dom_classes=tuple(classes.split()), **traits)
 
@@ -46,7 +54,7 @@ def pair(*children: w.Widget) -> w.Box:
     return styled(w.Box, "epi-pair", children)
 
 
-def button(label: str, action: Callable[[], Any], tooltip: str = "", **traits: Any) -> w.Button:
+def button(label: str, action: Callable[[], object], tooltip: str = "", **traits: object) -> w.Button:
     made = w.Button(description=label, tooltip=tooltip, **traits)
     made.on_click(lambda _: action())
     return made
@@ -74,7 +82,9 @@ def typed_number(text: str) -> float | str | None:
         return text.strip() or None
 
 
-def set_options(menu: Any, options: Sequence[Any], preferred: Any = None) -> None:
+def set_options(
+    menu: w.Dropdown | w.SelectionSlider, options: Sequence[_Value], preferred: _Value | None = None
+) -> None:
     """New options for a drop-down, which keeps its choice if that is still among them."""
     if tuple(options) != tuple(menu.options):
         chosen = next((name for name in (menu.value, preferred) if name in options), options[0] if options else None)
@@ -137,7 +147,7 @@ def close_all(*roots: w.Widget, keep: Sequence[w.Widget] = ()) -> None:
         w.Widget.close(widget)
 
 
-def _widgets_in(value: Any) -> Iterator[w.Widget]:
+def _widgets_in(value: object) -> Iterator[w.Widget]:
     if isinstance(value, w.Widget):
         yield value
     elif isinstance(value, list | tuple | dict):

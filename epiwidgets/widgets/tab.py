@@ -8,28 +8,27 @@ import pkgutil
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import ClassVar, Generic, TypeVar, Unpack
 
 import ipywidgets as w
 
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import Kind
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets import common
 from epiwidgets.widgets.flag import Flag
+from epiwidgets.widgets.host import Host, ShownModel
 from epiwidgets.widgets.parts import close_all, column, error_note, note
-from epiwidgets.widgets.plots.chart_view import ChartView
+from epiwidgets.widgets.plots.chart_view import ChartView, ViewOptions
 from epiwidgets.widgets.worker import Worker
-
-if TYPE_CHECKING:
-    from epiwidgets.widgets.explorer import Explorer
 
 _Result = TypeVar("_Result")
 _Owned = TypeVar("_Owned", bound=w.Widget)
 _UNSET = object()
 
 
-class Tab:
+class Tab(Generic[ShownModel]):
     """Built when first opened, and updated only while visible. An error in it shows as a message."""
 
     name: ClassVar[str]
@@ -39,26 +38,26 @@ class Tab:
     # If so, the tab is cleared instead of updated when the run has failed.
     needs_solution: ClassVar[bool] = False
 
-    def __init__(self, explorer: "Explorer") -> None:
+    def __init__(self, explorer: Host[ShownModel]) -> None:
         self.explorer = explorer
         self.worker = Worker()
         self.message = w.HTML()
         self._owned: list[w.Widget] = []
         self.chart_views: list[ChartView] = []
-        self._key: Any = _UNSET
+        self._key: object = _UNSET
         # While this is up, a change of one of the tab's own controls does not update it.
         self.updating = Flag()
         self.widget = column(self.message, self.build())
 
     @classmethod
-    def applies(cls, model: Any) -> bool:
+    def applies(cls, model: ShownModel) -> bool:
         return True
 
     def build(self) -> w.Widget:
         """The tab's widgets, still empty."""
         raise NotImplementedError
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: ShownModel, solution: Solution | None) -> None:
         """Shows the model as the sliders stand. It runs on every move, so slow work goes to `in_background`."""
         raise NotImplementedError
 
@@ -67,7 +66,7 @@ class Tab:
         for view in self.chart_views:
             view.clear()
 
-    def view(self, **options: Any) -> ChartView:
+    def view(self, **options: Unpack[ViewOptions]) -> ChartView:
         """A plot that is cleared on an error and closed with the tab."""
         self.chart_views.append(self.own(ChartView(**options)))
         return self.chart_views[-1]
@@ -100,7 +99,7 @@ class Tab:
             lambda: self.update(self.explorer.model, solution), keep_message=lambda: self._key is not _UNSET
         )
 
-    def attempt(self, action: Callable[[], Any], keep_message: Callable[[], bool] = lambda: False) -> None:
+    def attempt(self, action: Callable[[], object], keep_message: Callable[[], bool] = lambda: False) -> None:
         """Runs an action, such as a button's, and shows its warnings or its error in the tab."""
         with self.explorer.lock, collect_warnings() as warnings:
             try:
@@ -121,7 +120,7 @@ class Tab:
         self,
         compute: Callable[[], Iterable[_Result]],
         draw: Callable[[_Result], None],
-        key: Any = None,
+        key: object = None,
         doing: str = "Computing…",
     ) -> None:
         """Draws each result that `compute` yields, off the sliders' thread; coarse results first, if it has any.
@@ -164,8 +163,8 @@ class Tab:
 
 
 @cache
-def tabs_of_kind(kind: Kind) -> tuple[type[Tab], ...]:
-    found: list[type[Tab]] = []
+def tabs_of_kind(kind: Kind) -> tuple[type[Tab[AnyModel]], ...]:
+    found: list[type[Tab[AnyModel]]] = []
     for package in (common, import_module(kind.tab_package)):
         for file in pkgutil.iter_modules(package.__path__):
             module = import_module(f"{package.__name__}.{file.name}")

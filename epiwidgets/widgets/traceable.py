@@ -1,13 +1,15 @@
 """Solver settings for the tabs that take derivatives."""
 
-from typing import Any
+from epiwidgets.models.any_model import AnyModel
+from epiwidgets.solvers.settings import SCIPY, SolverOptions, method_name
+from epiwidgets.widgets.host import Host
 
-from epiwidgets.solvers.settings import SCIPY, method_name
 
-
-def traceable_options(explorer: Any) -> dict[str, Any]:
+def traceable_options(explorer: Host[AnyModel]) -> SolverOptions:
     """The explorer's own, except that SciPy's methods cannot be differentiated."""
-    options = dict(explorer.solver_options)
+    options = explorer.solver_options.copy()
     if method_name(options.get("method", "auto")) in SCIPY:
-        return {name: value for name, value in options.items() if name in ("rtol", "atol")}
+        options.pop("method")
+        options.pop("step", None)
+        options.pop("max_steps", None)
     return options

@@ -1,7 +1,5 @@
 """Contacts over time, and the ways in which people may plan."""
 
-from typing import Any
-
 import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
@@ -22,7 +20,7 @@ _CAPTIONS = {
 _STEPS = (None, 0.5, 1.0)
 
 
-class ContactsTab(Tab):
+class ContactsTab(Tab[Adaptive]):
     name, title, order = "contacts", "Contacts", 2
 
     def build(self) -> w.Widget:
@@ -52,11 +50,11 @@ class ContactsTab(Tab):
             for name, menu in self.menus.items():
                 menu.options, menu.value = OPTIONS.get(name, steps), getattr(model, name) or 0.0
 
-    def _choose(self, name: str, value: Any) -> None:
+    def _choose(self, name: str, value: str | float) -> None:
         def change() -> None:
             with self.explorer.busy("Compiling…"):
                 self.explorer.follow(self.explorer.model.set({name: value or None}))
-                self.explorer.panel.load(self.explorer.model)
+                self.explorer.reload_sliders()
 
         if not self._following:
             self.attempt(change)

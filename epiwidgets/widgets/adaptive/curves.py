@@ -11,7 +11,7 @@ from epiwidgets.widgets.common.curves import CurvesTab
 from epiwidgets.widgets.plots.time_plot import curves
 
 
-class AdaptiveCurvesTab(CurvesTab):
+class AdaptiveCurvesTab(CurvesTab[Adaptive]):
     pin_styles = CurvesTab.pin_styles[1:]
 
     def update(self, model: Adaptive, solution: Solution | None) -> None:

@@ -6,12 +6,13 @@ import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive, decide
 from epiwidgets.adaptive.decisions import Decision
+from epiwidgets.adaptive.model import STATES
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, pair, row, soft, styled
 from epiwidgets.widgets.tab import Tab
 
 
-class DecisionTab(Tab):
+class DecisionTab(Tab[Adaptive]):
     name, title, order, needs_solution = "decision", "Decision", 4, True
 
     def build(self) -> w.Widget:
@@ -25,12 +26,12 @@ class DecisionTab(Tab):
     def update(self, model: Adaptive, solution: Solution | None) -> None:
         assert solution is not None
         self.day.max = len(solution.t) - 1
-        day, rows = self.day.value, solution.y
+        day, shares, contacts = self.day.value, solution.y[:, : len(STATES)], solution.y[:, len(STATES) :]
 
         def decision() -> Iterator[Decision]:
-            yield decide(model, rows[day, :3].clip(0), rows[day - 1, 3:] if day else None)
+            yield decide(model, shares[day].clip(0), contacts[day - 1] if day else None)
 
-        self.caption.value = soft("s = {:.3g}, i = {:.3g}, z = {:.3g}".format(*rows[day, :3]))
+        self.caption.value = soft("s = {:.3g}, i = {:.3g}, z = {:.3g}".format(*shares[day]))
         self.in_background(decision, self._draw, (model, day))
 
     def _draw(self, decision: Decision) -> None:

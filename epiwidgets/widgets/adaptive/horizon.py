@@ -13,7 +13,7 @@ from epiwidgets.widgets.parts import pair
 from epiwidgets.widgets.tab import Tab
 
 
-class HorizonTab(Tab):
+class HorizonTab(Tab[Adaptive]):
     name, title, order = "horizon", "Horizon", 6
 
     def build(self) -> w.Widget:
@@ -22,7 +22,7 @@ class HorizonTab(Tab):
         return pair(*self.plots)
 
     def update(self, model: Adaptive, solution: Solution | None) -> None:
-        longest = self.explorer.panel.range_of("tau").high
+        longest = self.explorer.range_of("tau").high
         horizons = np.unique(np.round(longest * np.linspace(0, 1, 36) ** 1.6))
 
         def charts() -> Iterator[tuple[Chart, ...]]:

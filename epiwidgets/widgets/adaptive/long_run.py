@@ -1,24 +1,24 @@
 """The long run with and without adaptation: bifurcation diagrams, the region map and the steady states."""
 
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
 from epiwidgets.analysis.long_run.bifurcation import bifurcation
 from epiwidgets.analysis.long_run.regions import stability_region
+from epiwidgets.analysis.long_run.results import Bifurcation
 from epiwidgets.charts.chart import BLUE, GREY, RED, Chart
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab
 from epiwidgets.widgets.map_tab import Axis, MapTab
 
 
-class AdaptiveBifurcationTab(BifurcationTab):
+class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
     def parameter_names(self, model: Adaptive) -> list[str]:
         return [name for name in model.parameters if name != "tau"]
 
-    def diagrams_of(self, model: Adaptive, parameter: str, bounds: tuple[float, float]) -> list[Any]:
+    def diagrams_of(self, model: Adaptive, parameter: str, bounds: tuple[float, float]) -> list[Bifurcation]:
         return [bifurcation(model.set(tau=tau), parameter, bounds) for tau in (model.tau, 0)]
 
     def chart(self) -> Chart:
@@ -33,7 +33,7 @@ class AdaptiveBifurcationTab(BifurcationTab):
         return replace(super().chart(), layers=tuple(layers), title=title)
 
 
-class AdaptiveRegionsTab(MapTab):
+class AdaptiveRegionsTab(MapTab[Adaptive]):
     name, title, order = "regions", "Regions", 50
     resolutions = (14, 48)
 
@@ -45,12 +45,12 @@ class AdaptiveRegionsTab(MapTab):
     def axis_names(self, model: Adaptive) -> list[str]:
         return list(dict.fromkeys(["beta", "phi", *model.parameters]))
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, int]:
         return {"constant": self.constant.value and "tau" not in (self.x.value, self.y.value)}
 
-    def chart(self, model: Adaptive, x: Axis, y: Axis, **options: Any) -> Chart:
+    def chart(self, model: Adaptive, x: Axis, y: Axis, **options: int) -> Chart:
         return stability_region(model.set(tau=0) if options["constant"] else model, x, y).charts()[0]
 
 
-class AdaptiveEigenvaluesTab(EigenvaluesTab):
+class AdaptiveEigenvaluesTab(EigenvaluesTab[Adaptive]):
     pass

@@ -1,25 +1,26 @@
 """The time plot, with its series, log scale, pinned runs and peaks."""
 
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as w
 
 from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
 from epiwidgets.basics.display import html_table
-from epiwidgets.charts.chart import Chart, Line
+from epiwidgets.basics.tolerances import NEGLIGIBLE
+from epiwidgets.charts.chart import Chart, Dash, Line
 from epiwidgets.models.solution import Solution, model_of
-from epiwidgets.widgets.parts import button, close_all, column, row, set_hidden, soft, styled
+from epiwidgets.widgets.host import ShownModel
+from epiwidgets.widgets.parts import Change, button, close_all, column, row, set_hidden, soft, styled
 from epiwidgets.widgets.plots.time_plot import curves, first_series
 from epiwidgets.widgets.tab import Tab
 
 _MAX_BUTTONS = 16
 
 
-class CurvesTab(Tab):
+class CurvesTab(Tab[ShownModel]):
     name, title, order, needs_solution = "curves", "Curves", 0, True
     # The dashes and opacity of each pinned run, and the sign for it in the captions.
-    pin_styles: tuple[tuple[str, float, str], ...] = (
+    pin_styles: tuple[tuple[Dash, float, str], ...] = (
         ("dashed", 0.7, "╌╌"),
         ("dotted", 0.8, "┈┈"),
         ("solid", 0.35, "──"),
@@ -39,7 +40,7 @@ class CurvesTab(Tab):
         self.watch(self.log)
         return column(row(self._series_row, self.log, self.pin, self.unpin), self.plot, self.summary)
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: ShownModel, solution: Solution | None) -> None:
         assert solution is not None
         if model.series != self._names:
             self._offer(model.series)
@@ -91,7 +92,7 @@ class CurvesTab(Tab):
         )
         self.watch(self.switches[name])
 
-    def _add_chosen(self, change: Any) -> None:
+    def _add_chosen(self, change: Change[str]) -> None:
         if change.new:
             if change.new not in self.switches:
                 self._add_switch(change.new, False)
@@ -113,7 +114,7 @@ class CurvesTab(Tab):
         set_hidden(self.unpin, not pinned)
         self.refresh()
 
-    def _pin_captions(self, model: Any) -> str:
+    def _pin_captions(self, model: ShownModel) -> str:
         now = {name: control.value for name, control in model.controls.items()} if self.pinned else {}
         captions = []
         for pinned, (_, _, sign) in zip(self.pinned, self.pin_styles, strict=False):
@@ -125,4 +126,4 @@ class CurvesTab(Tab):
 def _final(solution: Solution, name: str) -> float:
     """Rounding noise around zero reads as zero."""
     series = solution[name]
-    return 0.0 if -1e-9 * abs(series).max() < series[-1] < 0 else float(series[-1])
+    return 0.0 if -NEGLIGIBLE * abs(series).max() < series[-1] < 0 else float(series[-1])

@@ -1,7 +1,7 @@
 """Data over the live curve, and a button that moves the sliders to the best fit."""
 
-from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 import ipywidgets as w
 
@@ -11,6 +11,7 @@ from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.widgets.controls.data_picker import DataPicker
 from epiwidgets.widgets.controls.observed_menus import ObservedMenus
 from epiwidgets.widgets.controls.series_menus import SeriesMenus
@@ -54,14 +55,30 @@ class _Choice(NamedTuple):
     observe: tuple[tuple[Hashable, str], ...]
 
 
-class FitTab(Tab):
+class _FitOptions(TypedDict):
+    free: list[str]
+    reported: float | Literal["fit"] | None
+    loss: str
+    profile: bool
+
+
+class _Request(NamedTuple):
+    """One press of Fit. `press` equals no other, so the same fit can be asked for twice."""
+
+    model: AnyModel
+    choice: _Choice
+    options: _FitOptions
+    press: object
+
+
+class FitTab(Tab[AnyModel]):
     name, title, order = "fit", "Fit", 110
 
     def build(self) -> w.Widget:
         # The last fit, and what it was fitted to.
-        self.result: Any = None
+        self.result: Fit | EpiError | None = None
         self._fitted: _Choice | None = None
-        self._request: Any = None
+        self._request: _Request | None = None
         self._is_new = False
         self.picker = DataPicker(self._new_table)
         self.menus = SeriesMenus(self.watch)
@@ -84,7 +101,7 @@ class FitTab(Tab):
         self.watch(self.origin, self.interval, self.reported)
         return column(self.picker.widget, self.menus.widget, self._form, self.plot, self._below)
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: AnyModel, solution: Solution | None) -> None:
         self.picker.list_files()
         series = self._series(model)
         for part in (self._form, self._below):
@@ -97,9 +114,9 @@ class FitTab(Tab):
             return
         self._offer(model, series)
         choice, solver, share = self._choice(), traceable_options(self.explorer), self._share()
-        if self._request is not None and self._request[:2] == (model, choice):
-            options = self._request[2] | solver
-            self.in_background(lambda: _fit(model, series, choice, options), self._fit_done, self._request, "Fitting…")
+        request = self._request
+        if request is not None and (request.model, request.choice) == (model, choice):
+            self.in_background(lambda: _fit(model, series, request, solver), self._fit_done, request, "Fitting…")
         else:
             self._request, colors = None, dict(self.explorer.colors)
             self._show_result(model, choice)
@@ -155,7 +172,7 @@ class FitTab(Tab):
 
         return self.reported.value / 100 if any(reportable([shows for _, shows in self.observed.chosen])) else None
 
-    def _offer_free(self, model: Any) -> None:
+    def _offer_free(self, model: AnyModel) -> None:
         """A switch for each slider on show; or for the parameters, where the explorer has no sliders."""
         controls = {name: control for name, control in model.controls.items() if not control.integer}
         parameters = [name for name, control in controls.items() if control.group == "parameter"]
@@ -180,14 +197,15 @@ class FitTab(Tab):
             share = self._share()
             if share is not None and self.free_share.value:
                 free.append(share_name(self.explorer.model.controls))
-            # A search that starts on a bound, as at 100%, is slow to leave it.
-            reported = "fit" if share == 1 and self.free_share.value else share
-            options = {"free": free, "reported": reported, "loss": self.loss.value, "profile": self.profile.value}
-            self._request = self.explorer.model, self._choice(), options, object()
+            options = _FitOptions(free=free, reported=share, loss=self.loss.value, profile=self.profile.value)
+            if share == 1 and self.free_share.value:  # a search that starts on a bound is slow to leave it
+                options["reported"] = "fit"
+            self._request = _Request(self.explorer.model, self._choice(), options, object())
             self.refresh()
 
-    def _fit_done(self, result: Any) -> None:
-        self._fitted, self._request = self._request[1], None
+    def _fit_done(self, result: "Fit | EpiError") -> None:
+        assert self._request is not None
+        self._fitted, self._request = self._request.choice, None
         self.result = result
         if isinstance(result, EpiError):
             self.refresh()
@@ -197,7 +215,7 @@ class FitTab(Tab):
         self.explorer.set({name: value for name, value in result.parameters.items() if name in result.model.controls})
         self.refresh()  # the share alone may have changed
 
-    def _show_result(self, model: Any, choice: _Choice) -> None:
+    def _show_result(self, model: AnyModel, choice: _Choice) -> None:
         result = self.result = self.result if self._fitted == choice else None
         if result is None:
             self.summary.value = soft("Move the sliders until the curve is near the points, or just press Fit.")
@@ -218,7 +236,7 @@ class FitTab(Tab):
         self.residuals.show(charts[1])
 
 
-def _same_values(one: Any, other: Any) -> bool:
+def _same_values(one: AnyModel, other: AnyModel) -> bool:
     return bool(one == other.with_span(*one.span))
 
 
@@ -228,12 +246,18 @@ def _percent_reported(result: "Fit") -> float:
 
 
 def _keywords(series: "pd.DataFrame", choice: _Choice) -> dict[str, Any]:
+    """The boxes may hold any text. It goes on as typed, so that the fit's own checks say what is wrong."""
     typed = {"origin": typed_number(choice.origin), "interval": typed_number(choice.interval)}
     return {"observe": dict(choice.observe), "time": series.columns[0], **typed}
 
 
 def _overlay(
-    model: Any, series: "pd.DataFrame", choice: _Choice, share: float | None, solver: Any, colors: Any
+    model: AnyModel,
+    series: "pd.DataFrame",
+    choice: _Choice,
+    share: float | None,
+    solver: SolverOptions,
+    colors: Mapping[str, str],
 ) -> Iterator[tuple[Chart, Chart]]:
     from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
     from epiwidgets.analysis.fits.observations import observations
@@ -244,9 +268,11 @@ def _overlay(
     yield chart, residual_chart(data, mean, colors)
 
 
-def _fit(model: Any, series: "pd.DataFrame", choice: _Choice, options: Any) -> Iterator[Any]:
+def _fit(
+    model: AnyModel, series: "pd.DataFrame", request: _Request, solver: SolverOptions
+) -> Iterator["Fit | EpiError"]:
     """A refusal is a result too, so that the points stay on show beside it."""
     try:
-        yield epiwidgets.fit(model, series, **_keywords(series, choice), **options)
+        yield epiwidgets.fit(model, series, **_keywords(series, request.choice), **request.options, **solver)
     except EpiError as error:
         yield error

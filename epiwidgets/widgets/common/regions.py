@@ -1,17 +1,17 @@
 """The map of where the disease dies out."""
 
 from itertools import islice
-from typing import Any
 
 import epiwidgets
 from epiwidgets.charts.chart import Chart
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.widgets.map_tab import Axis, MapTab
 
 
-class RegionsTab(MapTab):
+class RegionsTab(MapTab[AnyModel]):
     name, title, order = "regions", "Regions", 50
 
-    def axis_names(self, model: Any) -> list[str]:
+    def axis_names(self, model: AnyModel) -> list[str]:
         """A map over a parameter that R0 ignores, as it does SEIR's latent period, would show only stripes."""
         from epiwidgets.analysis.thresholds.reproduction import parameters_behind_r0
 
@@ -19,5 +19,5 @@ class RegionsTab(MapTab):
             return list(self.x.options)
         return list(dict.fromkeys([*islice(parameters_behind_r0(model), 2), *model.parameters]))
 
-    def chart(self, model: Any, x: Axis, y: Axis, **options: Any) -> Chart:
+    def chart(self, model: AnyModel, x: Axis, y: Axis, **options: int) -> Chart:
         return epiwidgets.stability_region(model, x, y).charts()[0]

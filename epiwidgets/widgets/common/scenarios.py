@@ -2,7 +2,6 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import ipywidgets as w
 
@@ -13,6 +12,7 @@ from epiwidgets.files.saving import save_in_folder
 from epiwidgets.files.scenario_folder import SUFFIX, scenario_files
 from epiwidgets.files.scenario_format import Scenario, scenario_text
 from epiwidgets.files.writing import safe_file_name
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.overwriting import OverwriteGuard
 from epiwidgets.widgets.parts import button, column, download_link, error_note, note, row, set_hidden, soft, styled
@@ -20,7 +20,7 @@ from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
 
 
-class ScenariosTab(Tab):
+class ScenariosTab(Tab[AnyModel]):
     name, title, order = "scenarios", "Scenarios", 130
 
     def build(self) -> w.Widget:
@@ -39,7 +39,7 @@ class ScenariosTab(Tab):
         opening = row(self.open, self.folder, self.download, self._empty)
         return column(saving, self.status, self.saved, opening, self.plot)
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: AnyModel, solution: Solution | None) -> None:
         self.plot.show(time_chart(self.explorer))
         try:
             text = scenario_text(Scenario(model, self.explorer.solver_options))
@@ -91,5 +91,5 @@ class ScenariosTab(Tab):
         self.with_results.value = scenario.results is not None
         self.status.value = note(f"Opened {path.name}. {scenario.notes}".strip())
         with explorer.lock, explorer.busy("Opening…"):
-            explorer.solver_options = dict(scenario.solver)
+            explorer.solver_options = scenario.solver.copy()
             explorer.replace(scenario.model)

@@ -1,7 +1,7 @@
 """Which values matter most: a ranked bar chart, beside a fan of curves for one of them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import ipywidgets as w
 
@@ -9,24 +9,37 @@ import epiwidgets
 from epiwidgets.basics.display import number_text
 from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.widgets.parts import column, csv_link, pair, row, set_options, soft
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.traceable import traceable_options
+
+if TYPE_CHECKING:
+    from epiwidgets.analysis.studies.sensitivity import Sensitivity
+
 
 _STRONGEST = "the top one"
 _MAX_PARAMETERS = 40
 
 
-class SensitivityTab(Tab):
+class _Analysis(NamedTuple):
+    result: "Sensitivity"
+    bars: Chart
+    fan: Chart
+    caption: str
+
+
+class SensitivityTab(Tab[AnyModel]):
     name, title, order, needs_solution = "sensitivity", "Sensitivity", 120, True
 
     @classmethod
-    def applies(cls, model: Any) -> bool:
+    def applies(cls, model: AnyModel) -> bool:
         return bool(model.parameters)
 
     def build(self) -> w.Widget:
-        self.result: Any = None
+        self.result: Sensitivity | None = None
         self._series: tuple[str, ...] = ()
         self.quantity = w.Dropdown(description="effect on", options=["peak"])
         self.series = w.Dropdown(description="curve")
@@ -40,7 +53,7 @@ class SensitivityTab(Tab):
             row(self.quantity, self.scope, self.series, self.parameter), pair(self.bars, self.fan), self.caption
         )
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: AnyModel, solution: Solution | None) -> None:
         if model.series != self._series:
             from epiwidgets.analysis.observables import main_series
 
@@ -56,18 +69,18 @@ class SensitivityTab(Tab):
         super().clear()
         self.result, self.caption.value = None, ""
 
-    def _names(self, model: Any) -> list[str]:
+    def _names(self, model: AnyModel) -> list[str]:
         """The parameters; of very many, those that have a slider."""
         names = [name for name, c in model.controls.items() if c.group == "parameter" and not c.integer]
         shown = [name for name in names if name in self.explorer.sliders]
         return names if len(names) <= _MAX_PARAMETERS else shown or names[:_MAX_PARAMETERS]
 
-    def _draw(self, found: tuple[Any, Chart, Chart, str]) -> None:
-        self.result, bars, fan, self.caption.value = found
-        self.bars.show(bars)
-        self.fan.show(fan)
+    def _draw(self, found: _Analysis) -> None:
+        self.result, self.caption.value = found.result, found.caption
+        self.bars.show(found.bars)
+        self.fan.show(found.fan)
         with self.updating:
-            set_options(self.quantity, list(self.result.values))
+            set_options(self.quantity, list(found.result.values))
 
     def _clicked(self, x: float, y: float) -> None:
         if 0 <= round(y) < len(names := self.bars.chart.y_names) and names[round(y)] in self.parameter.options:
@@ -75,8 +88,8 @@ class SensitivityTab(Tab):
 
 
 def _analyse(
-    model: Any, names: list[str], series: str, quantity: str, parameter: str, wide: bool, solver: Any
-) -> Iterator[tuple[Any, Chart, Chart, str]]:
+    model: AnyModel, names: list[str], series: str, quantity: str, parameter: str, wide: bool, solver: SolverOptions
+) -> Iterator[_Analysis]:
     result = epiwidgets.sensitivity(model, None, names, series, **solver)
     quantity = quantity if quantity in result.values else "peak"
     if wide:
@@ -89,4 +102,4 @@ def _analyse(
         words = f"The {quantity} is {number_text(result.values[quantity])}. Click a bar for its fan."
     link = csv_link(f"{model.title} sensitivity", frame_csv(table))
     fan = result.fan(bars.y_names[-1] if parameter == _STRONGEST else parameter)
-    yield result, bars, fan, f"{link} {soft(words)}"
+    yield _Analysis(result, bars, fan, f"{link} {soft(words)}")

@@ -1,13 +1,12 @@
 """Exports the explorer as it stands, as one page."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import ipywidgets as w
 
 from epiwidgets.files.writing import safe_file_name
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.map_tab import MapTab
 from epiwidgets.widgets.parts import button, column, download_link, row, set_hidden, set_options, soft
 from epiwidgets.widgets.tab import Tab
 
@@ -17,7 +16,7 @@ _ABOUT = (
 )
 
 
-class ShareTab(Tab):
+class ShareTab(Tab[AnyModel]):
     name, title, order = "share", "Share", 140
 
     def build(self) -> w.Widget:
@@ -25,15 +24,14 @@ class ShareTab(Tab):
         self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
         self.make = button("Make the page", lambda: self.attempt(self._make, keep_message=lambda: True))
         self.download, self._axes = w.HTML(), row(self.x, self.y)
-        self._offered: Any = None
+        self._offered: tuple[object, ...] | None = None
         self.watch(self.with_map, self.x, self.y)
         return column(w.HTML(soft(_ABOUT)), row(self.with_map), self._axes, row(self.make, self.download))
 
-    def update(self, model: Any, solution: Solution | None) -> None:
-        names, regions = list(model.parameters), self.explorer.tabs.get("regions")
-        mapped = (regions.x.value, regions.y.value) if isinstance(regions, MapTab) else (None, None)
-        set_options(self.x, names, mapped[0])
-        set_options(self.y, [name for name in names if name != self.x.value], mapped[1])
+    def update(self, model: AnyModel, solution: Solution | None) -> None:
+        names, (across, up) = list(model.parameters), self.explorer.map_axes()
+        set_options(self.x, names, across)
+        set_options(self.y, [name for name in names if name != self.x.value], up)
         self.with_map.disabled = len(names) < 2
         set_hidden(self._axes, self._region() is None)
         if self._offered != self._wanted():  # a page of other values must not be taken for this one
@@ -46,7 +44,7 @@ class ShareTab(Tab):
     def _region(self) -> tuple[str, str] | None:
         return (self.x.value, self.y.value) if self.with_map.value and not self.with_map.disabled else None
 
-    def _wanted(self) -> tuple[Any, ...]:
+    def _wanted(self) -> tuple[object, ...]:
         explorer = self.explorer
         view = list(explorer.sliders), list(explorer.series or ()), explorer.log_scale
         return explorer.model, getattr(explorer.model, "source", None), view, self._region()

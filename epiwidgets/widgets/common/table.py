@@ -1,13 +1,13 @@
 """The table of values, and its download."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
 from epiwidgets.basics.display import html_table
 from epiwidgets.files.writing import csv_text
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.parts import column, csv_link, row, soft, styled
 from epiwidgets.widgets.tab import Tab
@@ -15,14 +15,14 @@ from epiwidgets.widgets.tab import Tab
 _MAX_ROWS, _MAX_COLUMNS = 401, 12
 
 
-class TableTab(Tab):
+class TableTab(Tab[AnyModel]):
     name, title, order, needs_solution = "table", "Table", 10, True
 
     def build(self) -> w.Widget:
         self.download, self.table = w.HTML(), styled(w.HTML, "epi-scroll")
         return column(row(self.download), self.table)
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: AnyModel, solution: Solution | None) -> None:
         assert solution is not None
         self.in_background(lambda: _tabulate(solution), self._draw)
 

@@ -1,7 +1,7 @@
 """The bifurcation diagram."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ipywidgets as w
 
@@ -10,37 +10,41 @@ from epiwidgets.basics.display import html_table
 from epiwidgets.charts.axes import with_marker_line
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, row, set_options
 from epiwidgets.widgets.tab import Tab
 
+if TYPE_CHECKING:
+    from epiwidgets.analysis.long_run.results import Bifurcation
 
-class BifurcationTab(Tab):
+
+class BifurcationTab(Tab[ShownModel]):
     name, title, order = "bifurcation", "Bifurcation", 60
 
     def build(self) -> w.Widget:
         self.parameter, self.state = w.Dropdown(description="vary"), w.Dropdown(description="show")
         self.against_r0 = w.ToggleButton(description="Against R₀")
         self.plot, self.points = self.view(css="epi-bifurcation"), w.HTML()
-        self.diagrams: list[Any] = []
+        self.diagrams: list[Bifurcation] = []
         self.watch(self.parameter, self.state, self.against_r0)
         return column(row(self.parameter, self.state, self.against_r0), self.plot, self.points)
 
-    def parameter_names(self, model: Any) -> list[str]:
+    def parameter_names(self, model: ShownModel) -> list[str]:
         return list(model.parameters) or list(model.controls)
 
-    def diagrams_of(self, model: Any, parameter: str, bounds: tuple[float, float]) -> list[Any]:
+    def diagrams_of(self, model: ShownModel, parameter: str, bounds: tuple[float, float]) -> list["Bifurcation"]:
         """The diagrams to draw, of which the first has its points listed. It runs in the background."""
         return [epiwidgets.bifurcation(model, parameter, bounds)]
 
     def chart(self) -> Chart:
         return self.diagrams[0].chart(self.state.value, self.against_r0.value)
 
-    def update(self, model: Any, solution: Solution | None) -> None:
+    def update(self, model: ShownModel, solution: Solution | None) -> None:
         set_options(self.parameter, self.parameter_names(model))
-        control = self.explorer.panel.range_of(self.parameter.value)
+        control = self.explorer.range_of(self.parameter.value)
         name, bounds = control.name, (control.low, control.high)
 
-        def diagrams() -> Iterator[list[Any]]:
+        def diagrams() -> Iterator[list["Bifurcation"]]:
             yield self.diagrams_of(model, name, bounds)
 
         self.in_background(
@@ -53,7 +57,7 @@ class BifurcationTab(Tab):
         super().clear()
         self.diagrams, self.points.value = [], ""
 
-    def _receive(self, diagrams: list[Any]) -> None:
+    def _receive(self, diagrams: list["Bifurcation"]) -> None:
         self.diagrams, branches = diagrams, diagrams[0].branches
         set_options(self.state, list(branches[0].states) if branches else [diagrams[0].shown], diagrams[0].shown)
         self._draw()

@@ -9,7 +9,7 @@ from epiwidgets.widgets.parts import styled
 from epiwidgets.widgets.tab import Tab
 
 
-class DiagramTab(Tab):
+class DiagramTab(Tab[Model]):
     name, title, order = "diagram", "Diagram", 30
 
     def build(self) -> w.Widget:

@@ -17,7 +17,7 @@ from epiwidgets.widgets.runs import full_run, quick_run
 from epiwidgets.widgets.tab import Tab
 
 
-class EditorTab(Tab):
+class EditorTab(Tab[Model]):
     name, title, order = "editor", "Editor", 40
 
     def build(self) -> w.Widget:

@@ -1,26 +1,29 @@
 """The equilibria, and their eigenvalues in the complex plane."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ipywidgets as w
 
 import epiwidgets
-from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, styled
 from epiwidgets.widgets.tab import Tab
 
+if TYPE_CHECKING:
+    from epiwidgets.analysis.long_run.results import Equilibria
 
-class EigenvaluesTab(Tab):
+
+class EigenvaluesTab(Tab[ShownModel]):
     name, title, order = "eigenvalues", "Eigenvalues", 80
 
     def build(self) -> w.Widget:
         self.plot, self.table = self.view(height=300), styled(w.HTML, "epi-scroll")
         return column(self.plot, self.table)
 
-    def update(self, model: Model, solution: Solution | None) -> None:
-        def equilibria() -> Iterator[Any]:
+    def update(self, model: ShownModel, solution: Solution | None) -> None:
+        def equilibria() -> Iterator["Equilibria"]:
             yield epiwidgets.equilibria(model)
 
         self.in_background(equilibria, self._draw, model)
@@ -29,6 +32,6 @@ class EigenvaluesTab(Tab):
         super().clear()
         self.table.value = ""
 
-    def _draw(self, found: Any) -> None:
+    def _draw(self, found: "Equilibria") -> None:
         self.plot.show(found.charts()[0])
         self.table.value = found._repr_html_()

@@ -12,7 +12,7 @@ from epiwidgets.widgets.parts import column, note, pair, soft, styled
 from epiwidgets.widgets.tab import Tab
 
 
-class EquationsTab(Tab):
+class EquationsTab(Tab[Model]):
     name, title, order = "equations", "Equations", 20
 
     def build(self) -> w.Widget:

@@ -11,7 +11,7 @@ from epiwidgets.widgets.parts import note
 from epiwidgets.widgets.tab import Tab
 
 
-class NextGenerationTab(Tab):
+class NextGenerationTab(Tab[Model]):
     name, title, order = "r0", "R₀", 45
 
     def build(self) -> w.Widget:

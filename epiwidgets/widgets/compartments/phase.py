@@ -1,7 +1,7 @@
 """The phase plane, with a start that can be dragged."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ipywidgets as w
 import numpy as np
@@ -15,8 +15,12 @@ from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax
 from epiwidgets.widgets.parts import column, row, set_options, soft
 from epiwidgets.widgets.tab import Tab
 
+if TYPE_CHECKING:
+    from epiwidgets.analysis.long_run.phase_plane import Plane
+    from epiwidgets.analysis.long_run.results import Equilibrium
 
-class PhaseTab(Tab):
+
+class PhaseTab(Tab[Model]):
     name, title, order, needs_solution = "phase", "Phase plane", 70, True
 
     @classmethod
@@ -29,8 +33,8 @@ class PhaseTab(Tab):
             height=380, on_click=self._start_at, on_drag=lambda xs, ys: self._start_at(xs[0], ys[0]), css="epi-phase"
         )
         self.caption = w.HTML()
-        self._plane: Any = None
-        self._equilibria: list[Any] = []
+        self._plane: Plane | None = None
+        self._equilibria: list[Equilibrium] = []
         self._keep_frame = False
         self.watch(self.x, self.y)
         return column(row(self.x, self.y), self.plot, self.caption)
@@ -46,7 +50,7 @@ class PhaseTab(Tab):
         self._draw()
         self.in_background(lambda: _equilibria(model), self._receive, model)
 
-    def _receive(self, equilibria: list[Any]) -> None:
+    def _receive(self, equilibria: list["Equilibrium"]) -> None:
         self._equilibria, self._keep_frame = equilibria, self._keep_frame or bool(self._equilibria)
         self._draw()
         self._keep_frame = False
@@ -55,6 +59,7 @@ class PhaseTab(Tab):
         from epiwidgets.analysis.long_run.phase_plane import field_layers, frame
 
         plane, solution, old = self._plane, self._solution, self.plot.chart
+        assert plane is not None
         x, y = plane.names
         found = [e for e in self._equilibria if x in e.state and y in e.state]
         ranges = [frame(np.append(solution[name], [e.state[name] for e in found])) for name in plane.names]
@@ -78,7 +83,7 @@ class PhaseTab(Tab):
 
     def _start_at(self, x: float, y: float) -> None:
         chart = self.plot.chart
-        if chart.x_range and chart.y_range:
+        if self._plane is not None and chart.x_range and chart.y_range:
             start = self._plane.start_at(
                 *(float(f"{np.clip(v, *r):.4g}") for v, r in ((x, chart.x_range), (y, chart.y_range)))
             )
@@ -87,11 +92,11 @@ class PhaseTab(Tab):
             self._keep_frame = False
 
 
-def _equilibria(model: Model) -> Iterator[list[Any]]:
+def _equilibria(model: Model) -> Iterator[list["Equilibrium"]]:
     """A model with none, such as a seasonal one, still has a phase plane."""
     try:
         with collect_warnings():
-            found: list[Any] = epiwidgets.equilibria(model)
+            found: list[Equilibrium] = epiwidgets.equilibria(model)
     except EpiError as error:
         found = []
         if is_for_want_of_jax(error):

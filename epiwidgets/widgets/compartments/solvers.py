@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import ipywidgets as w
 import numpy as np
 
 import epiwidgets as ew
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.tolerances import TINY
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
@@ -38,7 +39,7 @@ class Question(NamedTuple):
     axis: Control | None
 
 
-class SolversTab(Tab):
+class SolversTab(Tab[Model]):
     name, title, order = "solvers", "Solvers", 90
 
     def build(self) -> w.Widget:
@@ -55,7 +56,7 @@ class SolversTab(Tab):
         )
         self.table = styled(w.HTML, "epi-scroll")
         self.watch(self.chosen_view, self.step, self.zoom, self.state, self.parameter, *self.methods.values())
-        self._maps: dict[Any, Chart] = {}
+        self._maps: dict[tuple[Model, Control, str], Chart] = {}
         controls = row(self.step, self.state, self.zoom, self.parameter)
         return column(
             self.chosen_view, row(*self.methods.values()), controls, pair(self.map, self.first, self.second), self.table
@@ -79,7 +80,7 @@ class SolversTab(Tab):
         methods = tuple(name for name, switch in self.methods.items() if switch.value)
         if not methods:
             raise ModelError("No method is on. Switch one on above.")
-        axis = self.explorer.panel.range_of(self.parameter.value) if mapped else None
+        axis = self.explorer.range_of(self.parameter.value) if mapped else None
         asked = Question(
             model, view, methods, self.step.value, (steps[0], steps[-1]), self.state.value, self.zoom.value, axis
         )
@@ -134,10 +135,8 @@ class SolversTab(Tab):
         self.table.value = ""
 
     def _go_to(self, value: float, step: float) -> None:
-        self.step.value = min(self.step.options, key=lambda option: abs(np.log(option / max(step, 1e-300))))
-        self.explorer.set(
-            {self.parameter.value: rounded_within(self.explorer.panel.range_of(self.parameter.value), value)}
-        )
+        self.step.value = min(self.step.options, key=lambda option: abs(np.log(option / max(step, TINY))))
+        self.explorer.set({self.parameter.value: rounded_within(self.explorer.range_of(self.parameter.value), value)})
 
 
 def _round_steps(length: float) -> list[float]:

@@ -73,6 +73,7 @@ class SymmetryTab(Tab):
         with self.explorer.lock:
             if name == BACK:
                 model, self._own_model = self._own_model, None
+                assert model is not None
                 self.explorer.replace(model)
             else:
                 self._open_preset(*PRESETS[name])

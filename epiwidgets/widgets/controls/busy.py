@@ -7,6 +7,9 @@ from html import escape
 
 import ipywidgets as w
 
+# Seconds. A sign for shorter work would only flicker.
+NOTICEABLE = 0.15
+
 
 class BusySign(w.HTML):
     """It names the newest of the things that are being done, from any thread."""
@@ -17,7 +20,7 @@ class BusySign(w.HTML):
         self._lock = threading.Lock()
 
     @contextmanager
-    def during(self, doing: str, after: float = 0.15) -> Iterator[None]:
+    def during(self, doing: str, after: float) -> Iterator[None]:
         """Shows the sign while the block runs, if that takes long enough to notice."""
         timer = threading.Timer(after, self._show)
         self._doing.append(doing)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import ipywidgets as w
 
@@ -11,6 +11,7 @@ import epiwidgets
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import (
+    Change,
     column,
     error_note,
     hidden_box,
@@ -23,17 +24,26 @@ from epiwidgets.widgets.parts import (
     styled,
 )
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _PROMPT = ("or pick a file…", "")
+
+
+class _Upload(TypedDict):
+    name: str
+    content: memoryview
 
 
 class DataPicker:
     """`changed()` is called after each reading. `frame` is then the table, or None if it could not be read."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        self.frame: Any = None
+        self.frame: pd.DataFrame | None = None
         self._changed, self._name = changed, ""
-        self._source: Any = None
+        self._source: Path | bytes = b""
         self._busy = Flag()
         self.upload = w.FileUpload(description="Upload data", accept=",".join(_SUFFIXES))
         self.files = styled(w.Dropdown, "epi-files", options=[_PROMPT])
@@ -67,26 +77,26 @@ class DataPicker:
         for keyword in keywords_in(message) & self.questions.keys():
             set_hidden(self.questions[keyword], False)
 
-    def _quietly(self, widget: w.Widget, **traits: Any) -> None:
+    def _quietly(self, widget: w.Widget, **traits: object) -> None:
         with self._busy:
             for name, value in traits.items():
                 setattr(widget, name, value)
 
-    def _uploaded(self, change: Any) -> None:
+    def _uploaded(self, change: Change[tuple[_Upload, ...]]) -> None:
         if change.new:
             self._quietly(self.files, value="")
             self._open(change.new[0]["name"], bytes(change.new[0]["content"]))
 
-    def _picked(self, change: Any) -> None:
+    def _picked(self, change: Change[str]) -> None:
         if change.new and not self._busy:
             self.upload.value = ()
             self._open(change.new, Path(change.new).absolute())
 
-    def _answered(self, change: Any) -> None:
+    def _answered(self, change: Change[object]) -> None:
         if not self._busy:
             self._read()
 
-    def _open(self, name: str, source: Any) -> None:
+    def _open(self, name: str, source: Path | bytes) -> None:
         self._name, self._source = name, source
         for question in self.questions.values():
             self._quietly(question, value="")
@@ -114,5 +124,5 @@ class DataPicker:
         return {keyword: answer for keyword, answer in answers.items() if answer not in ("", [])}
 
 
-def _question(label: str, *options: tuple[str, Any]) -> w.Dropdown:
+def _question(label: str, *options: tuple[str, str | int]) -> w.Dropdown:
     return hidden_menu(label, ("choose…", ""), *options)

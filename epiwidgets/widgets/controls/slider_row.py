@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import ipywidgets as w
 
@@ -12,7 +12,19 @@ from epiwidgets.basics.display import as_text
 from epiwidgets.charts.axes import round_up
 from epiwidgets.models.any_model import Control
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import styled
+from epiwidgets.widgets.parts import Change, styled
+
+# As a share of a slider's scale: above the rounding of the browser's arithmetic, and far below a pixel's move.
+_ECHO = 1e-10
+
+
+class Looks(NamedTuple):
+    """The layout and the styles that all the rows of a panel share."""
+
+    layout: w.Layout
+    label: w.Style
+    box: w.Style
+    slider: w.Style
 
 
 class SliderRow:
@@ -22,19 +34,19 @@ class SliderRow:
     sliders have no step, and dragged values are rounded here.
     """
 
-    def __init__(self, control: Control, moved: Callable[[str, Any], None], shared: dict[str, Any]) -> None:
+    def __init__(self, control: Control, moved: Callable[[str, float | str], None], shared: Looks) -> None:
         self.control, self._moved = control, moved
         self._quiet = Flag()
         # The value that a drag is passing on, which must not be sent back to the slider under the pointer.
         self._passing: float | None = None
         self._sent = deque([control.value], maxlen=100)
-        plain = {"layout": shared["layout"], "description": control.name}
-        self.label = w.HTML(_label(control), layout=shared["layout"], style=shared["label"])
-        self.box = w.Text(_typed(control.value), continuous_update=False, style=shared["box"], **plain)
+        plain = {"layout": shared.layout, "description": control.name}
+        self.label = w.HTML(_label(control), layout=shared.layout, style=shared.label)
+        self.box = w.Text(_typed(control.value), continuous_update=False, style=shared.box, **plain)
         kind = w.IntSlider if control.integer else w.FloatLogSlider if control.log else w.FloatSlider
         traits = {"value": control.value, "step": 1 if control.integer else None, **_bounds(control), **plain}
         css = "epi-slider-" + "".join(c if c.isalnum() else "_" for c in control.name)
-        self.slider = styled(kind, css, readout=False, style=shared["slider"], **traits)
+        self.slider = styled(kind, css, readout=False, style=shared.slider, **traits)
         self.slider.observe(self._slid, "value")
         self.box.observe(self._entered, "value")
 
@@ -60,7 +72,7 @@ class SliderRow:
             slider.max = max(slider.max, bounds["max"])
             slider.min, slider.max, slider.value = bounds["min"], bounds["max"], self.control.value
 
-    def _slid(self, change: Any) -> None:
+    def _slid(self, change: Change[float]) -> None:
         if self._quiet:
             return
         value = change.new
@@ -80,7 +92,7 @@ class SliderRow:
     def _echoes(self, sent: float, value: float) -> bool:
         """The browser sends back what it was told, changed in the last digits by its own arithmetic."""
         scale = sent if self.control.log else self.control.high - self.control.low
-        return 0 < abs(value - sent) < 1e-10 * scale
+        return 0 < abs(value - sent) < _ECHO * scale
 
     def _rounded(self, value: float) -> float:
         low, high = self.control.low, self.control.high
@@ -88,13 +100,13 @@ class SliderRow:
         rounded = float(f"{value:.3g}" if self.control.log else f"{round(value / step) * step:.12g}")
         return min(max(rounded, low), high)
 
-    def _entered(self, change: Any) -> None:
+    def _entered(self, change: Change[str]) -> None:
         if not self._quiet:
             self._moved(self.control.name, change.new)
 
 
 def _bounds(control: Control) -> dict[str, float]:
-    scale: Any = int if control.integer else math.log10 if control.log else float
+    scale: Callable[[float], float] = int if control.integer else math.log10 if control.log else float
     return {"min": scale(control.low), "max": scale(control.high)}
 
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as w
 
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import END, controls_of, usual_sliders
-from epiwidgets.widgets.controls.slider_row import SliderRow
+from epiwidgets.widgets.controls.slider_row import Looks, SliderRow
 from epiwidgets.widgets.parts import button, close_all, styled
 
 _HEADINGS = {"parameter": "Parameters", END: "Span", "initial": "Start"}
@@ -19,19 +18,14 @@ class SliderPanel(w.Box):
     """`moved(name, value)` is told of each move; the value is text when it was typed."""
 
     def __init__(
-        self, moved: Callable[[str, Any], None], reset: Callable[[], None], chosen: Sequence[str] | None
+        self, moved: Callable[[str, float | str], None], reset: Callable[[], None], chosen: Sequence[str] | None
     ) -> None:
         self._moved, self._chosen = moved, None if chosen is None else list(chosen)
         self._controls: dict[str, Control] = {}
         self.rows: dict[str, SliderRow] = {}
         # Every widget would otherwise open a layout and a style of its own, which triples the wait for the panel.
-        self._shared = {
-            "layout": w.Layout(),
-            "label": w.widget_string.HTMLStyle(),
-            "box": w.widget_string.TextStyle(),
-            "slider": w.SliderStyle(),
-        }
-        plain = {"layout": self._shared["layout"], "style": self._shared["label"]}
+        self._shared = Looks(w.Layout(), w.widget_string.HTMLStyle(), w.widget_string.TextStyle(), w.SliderStyle())
+        plain = {"layout": self._shared.layout, "style": self._shared.label}
         self._headings = {
             group: styled(w.HTML, "epi-wide", f'<div class="epi-heading">{title}</div>', **plain)
             for group, title in _HEADINGS.items()
@@ -40,8 +34,8 @@ class SliderPanel(w.Box):
             "Reset", reset, "Back to the values that the model came with", _dom_classes=["epi-wide", "epi-reset"]
         )
         self._more: w.Dropdown | None = None
-        self.sliders: Mapping[str, Any] = _Sliders(self)
-        super().__init__(_dom_classes=("epi-sliders",), layout=self._shared["layout"])
+        self.sliders: Mapping[str, w.ValueWidget] = _Sliders(self)
+        super().__init__(_dom_classes=("epi-sliders",), layout=self._shared.layout)
 
     def load(self, model: AnyModel) -> None:
         """Sliders and ranges for a new model, keeping the widgets that still fit."""
@@ -76,7 +70,7 @@ class SliderPanel(w.Box):
         """A control with the range that its slider has now."""
         return self.rows[name].control if name in self.rows else self._controls[name]
 
-    def slider(self, name: str) -> Any:
+    def slider(self, name: str) -> w.ValueWidget:
         """The slider of that name, which is added to the panel if it was not on show."""
         require_known(name, self._controls, "slider")
         if name not in self.rows:
@@ -86,7 +80,7 @@ class SliderPanel(w.Box):
 
     def parts(self) -> list[w.Widget]:
         """Widgets of the panel that may not be among its children."""
-        return [*self._headings.values(), *self._shared.values(), self._reset, *filter(None, [self._more])]
+        return [*self._headings.values(), *self._shared, self._reset, *filter(None, [self._more])]
 
     def _wanted(self) -> list[str]:
         return usual_sliders(self._controls, 16, 8) if self._chosen is None else self._chosen
@@ -110,14 +104,14 @@ class SliderPanel(w.Box):
         return self._more
 
     def _close_rows(self, rows: list[SliderRow]) -> None:
-        close_all(*(part for row in rows for part in (row.label, row.box, row.slider)), keep=[*self._shared.values()])
+        close_all(*(part for row in rows for part in (row.label, row.box, row.slider)), keep=self._shared)
 
 
-class _Sliders(Mapping[str, Any]):
+class _Sliders(Mapping[str, w.ValueWidget]):
     def __init__(self, panel: SliderPanel) -> None:
         self._panel = panel
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> w.ValueWidget:
         return self._panel.slider(name)
 
     def __contains__(self, name: object) -> bool:

@@ -1,8 +1,8 @@
 """The one live plot: it shows any Chart with bqplot, sending the browser only what has changed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import TypedDict
 
 import bqplot as bq
 import ipywidgets as w
@@ -13,12 +13,25 @@ from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import Cells, Chart
 from epiwidgets.charts.date_ticks import date_ticks
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import close_all, styled
-from epiwidgets.widgets.plots.marks import cells_png, legend_html, mark_traits
+from epiwidgets.widgets.parts import Change, close_all, styled
+from epiwidgets.widgets.plots.marks import Trait, Traits, cells_png, legend_html, mark_traits
 
 _UNIT = Axis(0.0, 1.0, False, (0.0, 1.0))
 # A date within this share of the axis from its left end would run into the lowest number of the other axis.
 _CORNER = 0.06
+# Labels of smaller numbers would be long with zeros, so they take an exponent.
+_LEAST_PLAIN, _LEAST_PLAIN_ON_LOG = 1e-3, 1e-4
+
+
+class ViewOptions(TypedDict, total=False):
+    """The keywords of ChartView, for code that hands them on."""
+
+    height: int
+    legend: bool
+    on_click: Callable[[float, float], None]
+    on_drag: Callable[[np.ndarray, np.ndarray], None]
+    drag_y_only: bool
+    css: str
 
 
 class ChartView(w.VBox):
@@ -40,8 +53,8 @@ class ChartView(w.VBox):
         self._placing = Flag()
         # Whether the pointer holds a handle.
         self.held = False
-        self.figure: Any = None
-        self.handles: Any = None
+        self.figure: bq.Figure = None
+        self.handles: bq.Scatter = None
         classes = ["epi-chart", *css.split(), *["epi-movable"] * bool(on_click)]
         super().__init__([self._legend] if self._legend else [], _dom_classes=classes)
 
@@ -94,8 +107,8 @@ class ChartView(w.VBox):
         )
         if self.figure.has_trait("display_toolbar"):  # from bqplot 0.13
             self.figure.display_toolbar = False
-        self._marks: list[Any] = []
-        self._image: Any = None
+        self._marks: list[bq.Mark] = []
+        self._image: bq.Image | None = None
         if self._on_drag is not None:
             style = {"colors": ["white"], "stroke": "black", "default_size": 70 if self._drag_y_only else 130}
             moves = {"enable_move": True, "update_on_move": True, "restrict_y": self._drag_y_only}
@@ -152,22 +165,22 @@ class ChartView(w.VBox):
         if old is not self._image.image:
             close_all(old)
 
-    def _clicked(self, mark: Any, event: dict[str, Any]) -> None:
+    def _clicked(self, mark: bq.Mark, event: Mapping[str, Mapping[str, float]]) -> None:
         if self._on_click is not None:
             self._on_click(float(event["data"]["click_x"]), float(event["data"]["click_y"]))
 
-    def _dragged(self, change: Any) -> None:
+    def _dragged(self, change: Change[np.ndarray]) -> None:
         if self._on_drag is not None and not self._placing:
             # A held handle must not be pulled back. Its last, merged move can arrive after it was let go.
             with self._placing if self.held else nullcontext():
                 self._on_drag(np.array(self.handles.x, float), np.array(self.handles.y, float))
 
 
-def _form(axes: tuple[Axis, Axis], chart: Chart) -> Any:
+def _form(axes: tuple[Axis, Axis], chart: Chart) -> tuple[bool, bool, int, bool]:
     return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0), chart.day_zero is None
 
 
-def _role(mark: Any, traits: dict[str, Any]) -> bool:
+def _role(mark: bq.Mark, traits: Traits) -> bool:
     return mark.fill == traits["fill"]
 
 
@@ -175,11 +188,11 @@ def _format(axis: Axis) -> str:
     """A d3 format that keeps tick labels short."""
     size = max(abs(axis.low), abs(axis.high))
     if axis.log:
-        return "~g" if axis.low >= 1e-4 and size < 1e5 else "~e"
-    return "~e" if size < 1e-3 or size >= 1e15 else "~s" if size >= 1e5 else ",~g"
+        return "~g" if axis.low >= _LEAST_PLAIN_ON_LOG and size < 1e5 else "~e"
+    return "~e" if size < _LEAST_PLAIN or size >= 1e15 else "~s" if size >= 1e5 else ",~g"
 
 
-def _assign(widget: Any, traits: dict[str, Any]) -> None:
+def _assign(widget: w.Widget, traits: Traits) -> None:
     changed = {name: value for name, value in traits.items() if not _same(getattr(widget, name), value)}
     if changed:
         with widget.hold_sync():
@@ -187,7 +200,7 @@ def _assign(widget: Any, traits: dict[str, Any]) -> None:
                 setattr(widget, name, value)
 
 
-def _same(old: Any, new: Any) -> bool:
+def _same(old: Trait, new: Trait) -> bool:
     if isinstance(new, np.ndarray):
         return old is not None and np.array_equal(np.squeeze(old), np.squeeze(new), equal_nan=True)
     return bool(old == new)

@@ -1,16 +1,21 @@
 """A chart's layers as the traits of bqplot marks, and as an HTML legend."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from itertools import groupby
-from typing import Any
+from typing import TypeAlias
 
 import bqplot as bq
+import ipywidgets as w
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epiwidgets.basics.display import as_text
 from epiwidgets.charts.axes import Axis
 from epiwidgets.charts.chart import INK, Area, Cells, Chart, Layer, Line, Points, cell_edges, polygons
+
+Trait: TypeAlias = ArrayLike | w.Widget
+Traits: TypeAlias = Mapping[str, Trait]
 
 _PIXELS = 400
 _MAX_LEGEND_ENTRIES = 16
@@ -28,24 +33,24 @@ def css_color(color: str) -> str:
     return "var(--epi-ink)" if color == INK else color
 
 
-def mark_traits(chart: Chart, axes: tuple[Axis, Axis]) -> Iterator[tuple[type, dict[str, Any]]]:
+def mark_traits(chart: Chart, axes: tuple[Axis, Axis]) -> Iterator[tuple[type[bq.Mark], Traits]]:
     """Lines that share their x and their style become one mark, and so one message to the browser."""
     for _, group in groupby(chart.layers, _sharing):
-        layers: list[Any] = list(group)
+        layers = list(group)
         first = layers[0]
         if isinstance(first, Line):
-            yield bq.Lines, _lines(layers, axes)
+            yield bq.Lines, _lines([line for line in layers if isinstance(line, Line)], axes)
         elif isinstance(first, Points):
             yield bq.Scatter, _points(first, axes)
         elif isinstance(first, Area) and polygons(first):
             yield bq.Lines, _area(first, axes)
 
 
-def _sharing(layer: Layer) -> Any:
+def _sharing(layer: Layer) -> Hashable:
     return (id(layer.x), layer.dash, layer.width, layer.opacity) if isinstance(layer, Line) else object()
 
 
-def _drawable(values: Any, axis: Axis) -> np.ndarray:
+def _drawable(values: ArrayLike, axis: Axis) -> np.ndarray:
     """What SVG can draw: gaps for what has no place on the axis, and nothing absurdly far outside it."""
     values = np.asarray(values, float)
     if axis.log:
@@ -54,8 +59,8 @@ def _drawable(values: Any, axis: Axis) -> np.ndarray:
     return np.where(np.isfinite(values), np.clip(values, axis.low - margin, axis.high + margin), np.nan)
 
 
-def _lines(lines: list[Line], axes: tuple[Axis, Axis]) -> dict[str, Any]:
-    x, y = _drawable(lines[0].x, axes[0]), _drawable([line.y for line in lines], axes[1])
+def _lines(lines: list[Line], axes: tuple[Axis, Axis]) -> Traits:
+    x, y = _drawable(lines[0].x, axes[0]), _drawable(np.array([line.y for line in lines], float), axes[1])
     return {
         "x": np.where(np.isnan(x), axes[0].low, x),
         "y": np.where(np.isnan(x), np.nan, y),
@@ -67,7 +72,7 @@ def _lines(lines: list[Line], axes: tuple[Axis, Axis]) -> dict[str, Any]:
     }
 
 
-def _points(points: Points, axes: tuple[Axis, Axis]) -> dict[str, Any]:
+def _points(points: Points, axes: tuple[Axis, Axis]) -> Traits:
     x, y = _drawable(points.x, axes[0]), _drawable(points.y, axes[1])
     shown = (abs(axes[0].share(x) - 0.5) < 0.501) & (abs(axes[1].share(y) - 0.5) < 0.501)
     color = css_color(points.color)
@@ -83,7 +88,7 @@ def _points(points: Points, axes: tuple[Axis, Axis]) -> dict[str, Any]:
     }
 
 
-def _area(area: Area, axes: tuple[Axis, Axis]) -> dict[str, Any]:
+def _area(area: Area, axes: tuple[Axis, Axis]) -> Traits:
     pieces = polygons(area)
     length = max(len(x) for x, _ in pieces)
     x, y = ([np.pad(piece[k], (0, length - len(piece[k])), "edge") for piece in pieces] for k in (0, 1))
@@ -112,7 +117,7 @@ def cells_png(cells: Cells | None, axes: tuple[Axis, Axis]) -> bytes:
     return data.getvalue()
 
 
-def _cell_at_pixels(centres: Any, axis: Axis) -> np.ndarray:
+def _cell_at_pixels(centres: ArrayLike, axis: Axis) -> np.ndarray:
     order = np.argsort(centres)
     inner_edges = axis.share(cell_edges(np.asarray(centres)[order])[1:-1])
     return order[inner_edges.searchsorted((np.arange(_PIXELS) + 0.5) / _PIXELS)]

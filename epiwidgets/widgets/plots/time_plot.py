@@ -1,26 +1,35 @@
 """The curves of a run, for the Curves tab and for tabs that show them beside their own view."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 from epiwidgets.analysis.peaks import smooth_enough
-from epiwidgets.charts.chart import Chart, Line
+from epiwidgets.charts.chart import Chart, Dash, Line
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.host import Host, ShownModel
 
 MAX_FIRST_SERIES = 12
 
 
-def first_series(explorer: Any) -> list[str]:
+class LineStyle(TypedDict, total=False):
+    dash: Dash
+    width: float
+    opacity: float
+
+
+def first_series(explorer: Host[ShownModel]) -> list[str]:
     """The series that are on until the reader chooses."""
     model = explorer.model
     return [name for name in explorer.series or () if name in model.series] or list(model.states[:MAX_FIRST_SERIES])
 
 
-def curves(solution: Solution, names: Sequence[str], colors: Mapping[str, str], **style: Any) -> list[Line]:
+def curves(
+    solution: Solution, names: Sequence[str], colors: Mapping[str, str], **style: Unpack[LineStyle]
+) -> list[Line]:
     return [Line(solution.t, solution[name], name, colors[name], **style) for name in names if name in solution]
 
 
-def time_chart(explorer: Any) -> Chart:
+def time_chart(explorer: Host[ShownModel]) -> Chart:
     """The run on screen, or bare axes if it failed."""
     solution = explorer.shown_solution
     lines = [] if solution is None else curves(smooth_enough(solution), first_series(explorer), explorer.colors)

@@ -1,7 +1,6 @@
 """The menus for a preset and for the kernel, which every tab of a renewal model shows."""
 
 from collections.abc import Callable
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import ipywidgets as w
@@ -10,6 +9,7 @@ from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.renewal import Kernel, Renewal, example
 from epiwidgets.renewal.examples import EXAMPLES
 from epiwidgets.widgets.flag import Flag
+from epiwidgets.widgets.host import Host
 from epiwidgets.widgets.parts import row, set_hidden, set_options
 from epiwidgets.widgets.tab import Tab
 
@@ -51,11 +51,11 @@ def companions(kernel: Kernel) -> dict[str, Kernel]:
         return {HISTOGRAM: kernel.to_histogram(), str(kernel): kernel}
 
 
-_choices: WeakKeyDictionary[Any, Choices] = WeakKeyDictionary()
+_choices: WeakKeyDictionary[Host[Renewal], Choices] = WeakKeyDictionary()
 
 
 class Choosers:
-    def __init__(self, tab: Tab) -> None:
+    def __init__(self, tab: Tab[Renewal]) -> None:
         self._explorer, self._showing = tab.explorer, Flag()
         self.choices = _choices.setdefault(tab.explorer, Choices(tab.explorer.model))
         presets = [("Your model", _OWN), *((entry.title, name) for name, entry in EXAMPLES.items())]
@@ -72,7 +72,7 @@ class Choosers:
             self.kernel.value, self.preset.value = name, self.choices.preset
         set_hidden(self.kernel, len(self.choices.kernels) < 2)
 
-    def _chosen(self, tab: Tab, action: Callable[[str], None], name: str) -> None:
+    def _chosen(self, tab: Tab[Renewal], action: Callable[[str], None], name: str) -> None:
         if not self._showing:
             tab.attempt(lambda: action(name), keep_message=lambda: True)
 

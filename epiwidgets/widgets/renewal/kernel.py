@@ -1,14 +1,13 @@
 """The kernel, as bars that can be dragged under their fitted gamma, beside the incidence that it gives."""
 
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as w
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.display import number_text
-from epiwidgets.charts.chart import ORANGE, PURPLE, Chart, Layer
+from epiwidgets.charts.chart import ORANGE, PURPLE, Cells, Chart, Layer
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
 from epiwidgets.widgets.parts import column, note, pair, soft
@@ -17,9 +16,11 @@ from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choose
 from epiwidgets.widgets.tab import Tab
 
 _MAX_HANDLES = 60
+# A sum any nearer to 1 would read as 1.000 in the caption.
+_VISIBLE_EXCESS = 5e-4
 
 
-class KernelTab(Tab):
+class KernelTab(Tab[Renewal]):
     name, title, order = "kernel", "Kernel", -10
 
     def build(self) -> w.Widget:
@@ -42,7 +43,7 @@ class KernelTab(Tab):
         super().clear()
         self._shown = None
 
-    def _let_go(self, *_: Any) -> None:
+    def _let_go(self, *_: object) -> None:
         """The axis fits the bars again, and a dot that was let go below it returns to its bar."""
         self._shown = None
         self.refresh()
@@ -62,7 +63,7 @@ class KernelTab(Tab):
             text += " Drag a white dot to change its bar."
         else:
             self.bars.place_handles([], [])
-        if abs(total - 1) > 5e-4:
+        if abs(total - 1) > _VISIBLE_EXCESS:
             text += f" The bars sum to {total:.3f}, so the model scales them to sum to 1."
         self.caption.value = soft(text)
 
@@ -73,11 +74,13 @@ class KernelTab(Tab):
         layers: list[Layer] = []
         for name, kernel in kernels.items():
             if name != PAPER or kernel == model.kernel:
-                drawn: Any = (
-                    kernel.layers() if name == HISTOGRAM else kernel.layers(PURPLE if name == PAPER else ORANGE)
-                )
+                drawn = kernel.layers() if name == HISTOGRAM else kernel.layers(PURPLE if name == PAPER else ORANGE)
                 label = f"fitted {kernel}" if name == FITTED else name
-                layers += [replace(layer, y=total * layer.y, label=label) for layer in drawn]
+                layers += [
+                    replace(layer, y=np.multiply(total, layer.y), label=label)
+                    for layer in drawn
+                    if not isinstance(layer, Cells)
+                ]
         top = 1.35 * max(np.nanmax(layer.y) for layer in layers)  # room to drag upwards
         return Chart(tuple(layers), "time since infection", "density", "", (0, model.kernel.cutoff), (0, top))
 

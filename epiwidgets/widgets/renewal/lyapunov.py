@@ -18,7 +18,7 @@ _ORDERS = (1, 2, 3, 10)
 _VERDICTS = {True: "passes", False: "fails", None: "undetermined"}
 
 
-class LyapunovTab(Tab):
+class LyapunovTab(Tab[Renewal]):
     name, title, order = "lyapunov", "Lyapunov matrix", 30
 
     def build(self) -> w.Widget:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -28,7 +27,7 @@ _CAUTION = (
 )
 
 
-class RegionsTab(MapTab):
+class RegionsTab(MapTab[Renewal]):
     name, title, order = "regions", "Regions", 50
     resolutions = (20, 80)
 
@@ -43,10 +42,10 @@ class RegionsTab(MapTab):
     def more_controls(self) -> list[w.Widget]:
         return [self.method, self.test_order]
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, int]:
         return {"order": self.test_order.value} if self.method.value == "lyapunov" else {}
 
-    def chart(self, model: Any, x: Axis, y: Axis, **options: Any) -> Chart:
+    def chart(self, model: Renewal, x: Axis, y: Axis, **options: int) -> Chart:
         return stability_region(model, x, y, **options).charts()[0]
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
@@ -71,7 +70,7 @@ class RegionsTab(MapTab):
             self._preset = preset
 
     def _update_strip(self, model: Renewal) -> None:
-        control = self.explorer.panel.range_of("R11")
+        control = self.explorer.range_of("R11")
         low, high, base = control.low, control.high, Renewal(0, model.kernel)
         self.beside.show(time_chart(self.explorer))
         self._mark()
@@ -92,7 +91,7 @@ class RegionsTab(MapTab):
     def _go_to(self, x: float, y: float) -> None:
         if self.explorer.model.groups > 1:
             return super()._go_to(x, y)
-        control = self.explorer.panel.range_of("R11")
+        control = self.explorer.range_of("R11")
         self.test_order.value = int(np.clip(round(y), 1, _STRIP_ORDERS))
         value = float(np.clip(round(x, 3), control.low, control.high))
         return self.attempt(lambda: self.explorer.set(R11=value), keep_message=lambda: True)

@@ -18,7 +18,7 @@ from epiwidgets.widgets.tab import Tab
 _SHOWN = 15
 
 
-class RootsTab(Tab):
+class RootsTab(Tab[Renewal]):
     name, title, order = "roots", "Roots", 20
 
     def build(self) -> w.Widget:
