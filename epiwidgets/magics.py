@@ -132,5 +132,11 @@ class EpiMagics(Magics):
 
 
 def load_ipython_extension(shell: InteractiveShell) -> None:
-    """What `%load_ext epiwidgets` calls."""
+    """What `%load_ext epiwidgets` calls. It adds the cell magics `%%epimodel` and `%%crystal`.
+
+    Parameters
+    ----------
+    shell : InteractiveShell
+        The running IPython, which passes itself.
+    """
     shell.register_magics(EpiMagics)

@@ -13,7 +13,18 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", defa
 
 
 class EpiError(Exception):
-    """The base of every error that epiwidgets raises on purpose."""
+    """The base of every error that epiwidgets raises on purpose: ModelError, SolveError and DataError.
+
+    Its message names a cause and a remedy. A notebook shows that message alone, without a traceback.
+
+    Examples
+    --------
+    >>> try:
+    ...     ew.catalog.get("sirr")
+    ... except ew.EpiError as error:
+    ...     print(error)
+    There is no catalog model called 'sirr'. Did you mean 'sir'?
+    """
 
     def _render_traceback_(self) -> list[str]:
         # IPython shows this in place of a traceback, which would bury the message for a student.
@@ -21,14 +32,46 @@ class EpiError(Exception):
 
 
 class ModelError(EpiError, ValueError):
-    """A model's text or values are wrong, or the model cannot answer what was asked of it."""
+    """A model's text or values are wrong, or the model cannot answer what was asked of it. It is also a ValueError.
+
+    Attributes
+    ----------
+    line, column : int or None
+        Where the text is wrong, counted from 1. None for an error that has no place in a text.
+
+    Examples
+    --------
+    >>> try:
+    ...     ew.model("S -> I : 0.3*S*I; S(0) = 0.99; I(0) = 0.01\\nI -> R : gamma*I")
+    ... except ew.ModelError as error:
+    ...     print(error.line, error.column)
+    2 10
+    """
 
     line: int | None = None
     column: int | None = None
 
 
 class SolveError(EpiError, RuntimeError):
-    """A computation failed. `partial` is the Solution up to the failure at `time`, where there is one."""
+    """A computation failed, as when a run grows without bound or takes too many steps. It is also a RuntimeError.
+
+    Attributes
+    ----------
+    time : float or None
+        The time at which a run failed. None if the computation was no run.
+    partial : Solution or None
+        The run at the output times before that, where there is one. Its `stats["status"]` is "failed".
+
+    Examples
+    --------
+    The solution of y' = y^2 from y(0) = 1 is infinite at t = 1.
+
+    >>> try:
+    ...     ew.solve(ew.model("y' = y^2; y(0) = 1"), [0, 0.5, 2])
+    ... except ew.SolveError as error:
+    ...     print(round(error.time, 2), error.partial["y"].round(2))
+    1.0 [1. 2.]
+    """
 
     time: float | None = None
     # A Solution, which stands above this file and so cannot be named here.
@@ -36,9 +79,24 @@ class SolveError(EpiError, RuntimeError):
 
 
 class DataError(EpiError, ValueError):
-    """A file or table cannot be read, written or used."""
+    """A file or table cannot be read, written or used. It is also a ValueError.
 
-    # The heading of the one column that could not be read, where that is the trouble.
+    Where a table could mean two things, the message names the keyword that settles it.
+
+    Attributes
+    ----------
+    heading : str or None
+        The name of the one column that could not be read, where that is the trouble.
+
+    Examples
+    --------
+    >>> try:
+    ...     ew.read_table(b"date,cases\\n01/02/2021,4\\n02/02/2021,9")
+    ... except ew.DataError as error:
+    ...     print(error.heading, "dayfirst" in str(error))
+    date True
+    """
+
     heading: str | None = None
 
 
@@ -49,7 +107,19 @@ class UnknownName(ModelError, KeyError):
 
 
 class EpiWarning(UserWarning):
-    """The result stands, but something about it deserves a look."""
+    """The result stands, but something about it deserves a look.
+
+    It is a UserWarning, so Python's `warnings` module can hide it, or turn it into an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as said:
+    ...     warnings.simplefilter("always", ew.EpiWarning)
+    ...     nobody_ill = ew.model("S -> I : 0.3*S*I; I -> R : 0.1*I; S(0) = 1")
+    >>> str(said[0].message).partition(",")[0]
+    'Nobody is infected at the start'
+    """
 
 
 def warn(message: str) -> None:

@@ -2,14 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.charts.chart import GREY, Cells, Chart, Line, Points, cell_edges
 
 MAX_DECADES = 12
+# An axis this near to zero is one around zero. A negligible share of it is still above TINY.
+_LEAST_SCALE = 1e-280
+# Data that pass a tick by this share of a step, far less than a pixel, do not add a step to the axis.
+_OVERHANG = 1e-4
 
 
 class Axis(NamedTuple):
@@ -18,7 +23,7 @@ class Axis(NamedTuple):
     log: bool
     ticks: tuple[float, ...]
 
-    def share(self, values: Any) -> NDArray:
+    def share(self, values: ArrayLike) -> NDArray:
         """Where values lie along the axis, from 0 to 1; NaN where a log axis has no place for them."""
         values = np.asarray(values, float)
         if self.log:
@@ -45,8 +50,8 @@ def chart_axes(chart: Chart) -> tuple[Axis, Axis]:
 def with_marker_line(chart: Chart, x: float, label: str) -> Chart:
     """The chart with a dotted upright line, which leaves its axes as they were."""
     across, up = chart_axes(chart)
-    line = Line([x, x], up[:2], label, GREY, "dotted")
-    return replace(chart, layers=(*chart.layers, line), x_range=across[:2], y_range=up[:2])
+    line = Line([x, x], (up.low, up.high), label, GREY, "dotted")
+    return replace(chart, layers=(*chart.layers, line), x_range=(across.low, across.high), y_range=(up.low, up.high))
 
 
 def _axis(values: NDArray, bounds: tuple[float, float] | None, log: bool, rounded: bool) -> Axis:
@@ -55,20 +60,20 @@ def _axis(values: NDArray, bounds: tuple[float, float] | None, log: bool, rounde
     rounded = bounds is None and rounded
     if log:
         return _log_axis(low if bounds else max(low, high / 10**MAX_DECADES), high, rounded)
-    if high - low <= 1e-9 * max(abs(low), abs(high), 1e-280):
-        low, high = low - (0.1 * abs(low) or 0.0), high + (0.1 * abs(high) if abs(high) > 1e-280 else 1.0)
+    if high - low <= NEGLIGIBLE * max(abs(low), abs(high), _LEAST_SCALE):
+        low, high = low - (0.1 * abs(low) or 0.0), high + (0.1 * abs(high) if abs(high) > _LEAST_SCALE else 1.0)
     step = round_up((high - low) / 6)
     if rounded:
-        low, high = step * math.floor(low / step + 1e-4), step * math.ceil(high / step - 1e-4)
-    ticks = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+        low, high = step * math.floor(low / step + _OVERHANG), step * math.ceil(high / step - _OVERHANG)
+    ticks = range(math.ceil(low / step - NEGLIGIBLE), math.floor(high / step + NEGLIGIBLE) + 1)
     return Axis(low, high, False, tuple(float(f"{k * step:.12g}") for k in ticks))
 
 
 def _log_axis(low: float, high: float, rounded: bool) -> Axis:
-    first, last = math.log10(max(low, 1e-300)), math.log10(max(high, 1e-300))
-    if rounded or last - first < 1e-9:
-        first = math.floor(first + 1e-4)
-        last = min(max(math.ceil(last - 1e-4), first + 1), 308)
+    first, last = math.log10(max(low, TINY)), math.log10(max(high, TINY))
+    if rounded or last - first < NEGLIGIBLE:
+        first = math.floor(first + _OVERHANG)
+        last = min(max(math.ceil(last - _OVERHANG), first + 1), 308)
     decades = range(math.floor(first), math.floor(last) + 1, math.ceil((last - first) / 7))
     ticks = [float(f"{k}e{decade}") for decade in decades for k in ((1, 2, 5) if last - first < 2 else (1,))]
     low, high = 10.0**first, 10.0**last
@@ -77,6 +82,8 @@ def _log_axis(low: float, high: float, rounded: bool) -> Axis:
 
 def round_up(size: float) -> float:
     """The least of 1, 2 and 5 times a power of ten that reaches `size`."""
-    size = min(max(size, 1e-300), 1e300)
+    size = min(max(size, TINY), 1e300)
     exponent = math.floor(math.log10(size))
-    return next(number for k in (1, 2, 5, 10) if (number := float(f"{k}e{exponent}")) >= size * (1 - 1e-12))
+    return next(
+        number for k in (1, 2, 5, 10) if (number := float(f"{k}e{exponent}")) >= size * (1 - ACCUMULATED_ROUNDING)
+    )

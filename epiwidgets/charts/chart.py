@@ -8,6 +8,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.tolerances import NEGLIGIBLE
+
 # Okabe and Ito's colour-blind-safe set, then two of Paul Tol's. All read on both light and dark grounds.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#1a7fc1", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 OLIVE, WINE, GREY = "#999933", "#aa4499", "#8c8c8c"
@@ -105,7 +107,7 @@ def is_geometric(values: NDArray) -> bool:
     """Whether the values are evenly spaced on a logarithmic axis, and not on a plain one."""
     if len(values) < 3 or values.min() <= 0:
         return False
-    return bool(np.ptp(np.diff(np.log(values))) < 1e-9 < np.ptp(np.diff(values)) / np.ptp(values))
+    return bool(np.ptp(np.diff(np.log(values))) < NEGLIGIBLE < np.ptp(np.diff(values)) / np.ptp(values))
 
 
 def cell_edges(centres: ArrayLike) -> NDArray:

@@ -3,9 +3,10 @@
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -40,9 +41,35 @@ class Picture(Figure):
 
 
 def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] | None = None) -> Picture:
-    """A static picture of results or charts, side by side. Save it with `.savefig("name.pdf")`.
+    """A still picture of one or more results, side by side.
 
-    `titles` gives each result a title.
+    Parameters
+    ----------
+    *results
+        Results that show as a picture, such as those of `ew.solve`, `ew.bifurcation` or `ew.fit`. Some have more than
+        one panel.
+    columns : int, default 2
+        The most panels in a row.
+    titles : list of str, optional
+        One title for each result, which goes on all its panels. By default they keep their own.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows in a notebook without pyplot. `.savefig("name.pdf")` saves it, and `.axes` are its panels.
+
+    Raises
+    ------
+    ModelError
+        If there is no result, one of them has no picture, or there is not one title for each.
+
+    Examples
+    --------
+    >>> sir = ew.catalog.get("sir")
+    >>> picture = ew.figure(ew.solve(sir), ew.solve(sir.set(beta=0.2)), titles=["No masks", "Masks"])
+    >>> len(picture.axes)
+    2
+    >>> picture.savefig("masks.png")
     """
     if not results or not all(isinstance(result, HasCharts | Chart) for result in results):
         raise ModelError("figure draws results, such as what ew.solve or ew.bifurcation returns. Pass one or more.")
@@ -61,7 +88,7 @@ def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] 
 
 
 def _draw(axes: Axes, chart: Chart) -> None:
-    legend: dict[str, Any] = {}
+    legend: dict[str, Artist] = {}
     for layer in chart.layers:
         for label, handle in _cells(axes, layer) if isinstance(layer, Cells) else [(layer.label, _mark(axes, layer))]:
             if label:
@@ -89,7 +116,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
             text.set(text=label, parse_math=False)
 
 
-def _mark(axes: Axes, layer: Line | Points | Area) -> Any:
+def _mark(axes: Axes, layer: Line | Points | Area) -> Artist:
     color = "black" if layer.color == INK else layer.color
     if isinstance(layer, Line):
         style = {"linestyle": layer.dash, "linewidth": 0.85 * layer.width, "alpha": layer.opacity}
@@ -102,7 +129,7 @@ def _mark(axes: Axes, layer: Line | Points | Area) -> Any:
     return Patch(color=color, alpha=layer.opacity, linewidth=0)
 
 
-def _cells(axes: Axes, layer: Cells) -> list[tuple[str, Any]]:
+def _cells(axes: Axes, layer: Cells) -> list[tuple[str, Artist]]:
     names, codes = np.unique(layer.category, return_inverse=True)
     colors = ListedColormap([layer.colors[name] for name in names])
     edges = cell_edges(layer.x), cell_edges(layer.y)

@@ -7,6 +7,9 @@ from epiwidgets.charts.chart import Chart
 if TYPE_CHECKING:
     from epiwidgets.charts.figures import Picture
 
+# A picture, and its size on the page.
+NotebookPng = tuple[bytes, dict[str, int]]
+
 
 class Pictured:
     """A result that describes itself as charts, and shows as their static picture."""
@@ -20,5 +23,5 @@ class Pictured:
 
         return figure(self)
 
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+    def _repr_png_(self) -> NotebookPng | None:
         return self.plot().notebook_png()

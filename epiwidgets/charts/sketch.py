@@ -6,6 +6,7 @@ A live view carries one for readers without a kernel. Importing Matplotlib for i
 from html import escape
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import INK, Chart, Line
@@ -38,7 +39,7 @@ def sketch(chart: Chart) -> str:
     )
 
 
-def _pixels(axis: Axis, values: object, start: float, end: float) -> np.ndarray:
+def _pixels(axis: Axis, values: ArrayLike, start: float, end: float) -> np.ndarray:
     return start + (end - start) * np.clip(axis.share(values), 0, 1)
 
 

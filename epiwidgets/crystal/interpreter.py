@@ -12,7 +12,7 @@ from epiwidgets.basics.errors import EpiError, ModelError, SolveError, collect_w
 from epiwidgets.crystal.models import Equations
 from epiwidgets.crystal.results import CrystalRun, Plot
 from epiwidgets.crystal.syntax import statements
-from epiwidgets.crystal.values import MAX_VALUES, Declared, Result, kind_of, plain, printed
+from epiwidgets.crystal.values import MAX_VALUES, Declared, Result, Value, kind_of, plain, printed
 from epiwidgets.language.declarations import MAX_STATES
 from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.model_text import DEFAULT_SPAN
@@ -36,8 +36,8 @@ class Interpreter:
     def __init__(self, source: str | bytes, solver: Solver) -> None:
         self.text, self.solver = Text(source), solver
         self.lower = Lowering(self.text, self._as_number)
-        self.outer: dict[str, Any] = {}
-        self.frames: list[tuple[Declared, dict[str, Any]]] = []
+        self.outer: dict[str, Value] = {}
+        self.frames: list[tuple[Declared, dict[str, Value]]] = []
         self.calls = self.characters = 0
         # While a model is run on symbols: what has been found, and the symbol of each outer variable.
         self.equations: Equations | None = None
@@ -57,21 +57,21 @@ class Interpreter:
         variables = {name: plain(value) for name, value in self.outer.items() if not isinstance(value, Declared)}
         return CrystalRun(variables, self.solved, "".join(self.output), tuple(self.plots))
 
-    def _block(self, block: list[Tree]) -> list[Any] | None:
+    def _block(self, block: list[Tree]) -> list[Value | None] | None:
         """Runs statements up to a return, and gives its values."""
         for statement in block:
-            parts: Any = statement.children
+            if statement.data == "nothing":
+                continue
+            given = getattr(self, f"_{statement.data}")(*statement.children)
             if statement.data == "give":
-                if not self.frames:
-                    raise self.text.error(parts[0], "return stands only inside a model. Use print to show a value.")
-                return [
-                    item
-                    for value in map(self._value, parts[1])
-                    for item in (value if isinstance(value, list) else [value])
-                ]
-            if statement.data != "nothing":
-                getattr(self, f"_{statement.data}")(*parts)
+                return given
         return None
+
+    def _give(self, keyword: Token, expressions: list[Node]) -> list[Value | None]:
+        if not self.frames:
+            raise self.text.error(keyword, "return stands only inside a model. Use print to show a value.")
+        values = map(self._value, expressions)
+        return [item for value in values for item in (value if isinstance(value, list) else [value])]
 
     def _assign(self, name: Token, expression: Node) -> None:
         value = self._needed(expression)
@@ -81,12 +81,18 @@ class Interpreter:
         (self.frames[-1][1] if self.frames else self.outer)[str(name)] = value
 
     def _model(
-        self, keyword: Token, name: Token, opening: Token, arguments: Any, closing: Token, body: list[Tree]
+        self,
+        keyword: Token,
+        name: Token,
+        opening: Token,
+        arguments: list[Node] | None,
+        closing: Token,
+        body: list[Tree],
     ) -> None:
         names = [str(argument.token) for argument in arguments or () if argument.kind == "name"]
         if self.frames:
             raise self.text.error(keyword, "A model cannot be declared inside another. Move it before that one.")
-        if not names or len(set(names)) != len(arguments):
+        if not names or len(set(names)) != len(arguments or ()):
             raise self.text.error(name, f"A model takes its states as different names, as in: model {name}(s, i)")
         if len(names) > MAX_STATES:
             raise self.text.error(name, f"This is past the limit of {MAX_STATES:,} states. Merge some compartments.")
@@ -105,13 +111,13 @@ class Interpreter:
     def _evaluate(self, expression: Node) -> None:
         self._value(expression)
 
-    def _needed(self, node: Node) -> Any:
+    def _needed(self, node: Node) -> Value:
         if (value := self._value(node)) is None:
             raise self.text.error(node.token, "plot gives no value. Write it as a statement of its own.")
         return value
 
     @recursive
-    def _value(self, node: Node) -> Any:
+    def _value(self, node: Node) -> Value | None:
         if node.kind == "bracket":
             return self._value(node.args[0])
         if node.kind in ("string", "boolean"):
@@ -121,7 +127,10 @@ class Interpreter:
         if node.kind == "method":
             return self._solve(node)
         if node.kind == "call" and (node.token not in FUNCTIONS or isinstance(self.outer.get(node.token), Declared)):
-            return self._plot(node) if node.token == "plot" and "plot" not in self.outer else self._call(node)
+            if node.token != "plot" or "plot" in self.outer:
+                return self._call(node)
+            self._plot(node)
+            return None
         if node.kind == "comparison" and len(node.args) == 2 and all(map(self._is_string, node.args)):
             a, b = map(self._value, node.args)
             return (
@@ -138,12 +147,12 @@ class Interpreter:
     def _as_number(self, node: Node) -> sp.Expr:
         return self._checked_number(self._value(node), node.token)
 
-    def _checked_number(self, value: Any, token: Token) -> sp.Expr:
+    def _checked_number(self, value: Value | None, token: Token) -> sp.Expr:
         if not isinstance(value, bool | sp.Expr):
             raise self.text.error(token, f"A number is wanted here, but this is {kind_of(value)}. Use a number.")
         return sp.Integer(int(value)) if isinstance(value, bool) else value
 
-    def _look_up(self, token: Token) -> Any:
+    def _look_up(self, token: Token) -> Value:
         name, inner = str(token), self.frames[-1][1] if self.frames else {}
         if name in inner:
             return inner[name]
@@ -171,7 +180,7 @@ class Interpreter:
             raise self.text.error(token, f"The model {token} calls itself, which would never end. Remove this call.")
         return declared
 
-    def _call(self, node: Node) -> Any:
+    def _call(self, node: Node) -> Value:
         declared = self._declared(node.token)
         self._check_count(node, len(node.args), declared.arguments, "arguments")
         self.calls += 1

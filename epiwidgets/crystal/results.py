@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 from numpy.typing import NDArray
 
 from epiwidgets.charts.chart import Chart, Line, assign_colors
-from epiwidgets.charts.pictured import Pictured
+from epiwidgets.charts.pictured import NotebookPng, Pictured
+from epiwidgets.crystal.values import PlainValue
 from epiwidgets.models.model import Model
 
 
@@ -32,7 +32,7 @@ class Plot(Pictured):
 class CrystalRun(Pictured):
     """`output` is what `print` wrote. Each of `models` has the values, start and span of its last `solve`."""
 
-    variables: Mapping[str, Any]
+    variables: Mapping[str, PlainValue]
     models: Mapping[str, Model]
     output: str
     plots: tuple[Plot, ...]
@@ -40,7 +40,7 @@ class CrystalRun(Pictured):
     def charts(self) -> tuple[Chart, ...]:
         return tuple(chart for plot in self.plots for chart in plot.charts())
 
-    def _repr_png_(self) -> Any:
+    def _repr_png_(self) -> NotebookPng | None:
         return super()._repr_png_() if self.plots else None
 
     def _repr_html_(self) -> str | None:

@@ -1,6 +1,6 @@
 """The values of a Crystal program, besides numbers, strings and truth values; and how each is shown."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -25,7 +25,13 @@ class Result(NamedTuple):
     start: list[float]
 
 
-def kind_of(value: Any) -> str:
+# A list holds the derivatives that a model returns.
+Value: TypeAlias = bool | str | sp.Expr | list[sp.Expr] | Declared | Result
+# The same as the user gets it.
+PlainValue: TypeAlias = bool | str | float | tuple[float, ...] | NDArray
+
+
+def kind_of(value: Value | None) -> str:
     kinds = {
         bool: "a truth value",
         str: "a string",
@@ -36,13 +42,13 @@ def kind_of(value: Any) -> str:
     return kinds.get(type(value), "nothing" if value is None else "a number")
 
 
-def plain(value: Any) -> Any:
+def plain(value: bool | str | sp.Expr | list[sp.Expr] | Result) -> PlainValue:
     if isinstance(value, list):
         return tuple(map(float, value))
     return value.rows if isinstance(value, Result) else float(value) if isinstance(value, sp.Expr) else value
 
 
-def printed(value: Any) -> str:
+def printed(value: Value) -> str:
     if isinstance(value, Result):
         return np.array2string(value.rows, max_line_width=75, precision=8, suppress_small=False, threshold=MAX_VALUES)
     if isinstance(value, Declared):

@@ -22,7 +22,10 @@ _EMBEDDING = ("img", "iframe", "frame", "object", "embed", "video", "audio", "so
 _FETCHING_ATTRIBUTES = ("srcset", "poster", "background", "ping")
 _REMOTE_CSS = re.compile(r"@import[^;]*;?|url\(\s*(?!['\"]?\s*(?:data:|#))[^)]*\)", re.IGNORECASE)
 _MATH = re.compile(
-    r"\$\$(.+?)\$\$|\\\[(.+?)\\\]|(\\begin\{(\w+\*?)\}.+?\\end\{\4\})|\$(.+?)\$|\\\((.+?)\\\)", re.DOTALL
+    r"\$\$(?P<dollars>.+?)\$\$|\\\[(?P<brackets>.+?)\\\]"
+    r"|(?P<environment>\\begin\{(?P<name>\w+\*?)\}.+?\\end\{(?P=name)\})"
+    r"|\$(?P<dollar>.+?)\$|\\\((?P<parentheses>.+?)\\\)",
+    re.DOTALL,
 )
 
 
@@ -63,7 +66,8 @@ def _with_formulas(text: str, is_html: bool) -> str:
     plain, source = (str, unescape) if is_html else (escape, str)
     parts, done = [], 0
     for found in _MATH.finditer(text):
-        block, inline = found[1] or found[2] or found[3], found[5] or found[6]
+        block = found["dollars"] or found["brackets"] or found["environment"]
+        inline = found["dollar"] or found["parentheses"]
         parts += [plain(text[done : found.start()]), mathml(source(block or inline), block=bool(block))]
         done = found.end()
     return "".join([*parts, plain(text[done:])])

@@ -26,12 +26,50 @@ def export_html(
     log: bool | None = None,
     region: MapChoice = None,
 ) -> Path:
-    """Write a live page that needs no kernel and no network, and return its path.
+    """Writes one HTML file whose sliders solve the model in the reader's browser, with no Python and no network.
 
-    `model` may be an explorer, which is exported as it stands. `sliders` names those to show, in order; the slider for
-    the end time is "t". `series` names the curves that are on at first, and `log` starts them on a log scale. `region`
-    adds a map: a result of `stability_region`, two axes such as ("beta", "gamma"), or True for the first two
-    parameters.
+    Parameters
+    ----------
+    model : Model, Adaptive, Renewal or explorer
+        An explorer is exported as it stands: its title, sliders, curves and scale are then the defaults.
+    path : str or path
+        The file to write, usually ending in .html. One that is there already is replaced.
+    title : str, optional
+        The heading. By default, the model's title.
+    sliders : list of str, optional
+        The sliders to show; "t" is the end time. By default the first 40 parameters, the first 20 initial values,
+        and "t".
+    series : list of str, optional
+        The curves that are on at first. By default the first 12 states, and an adaptive model's contacts.
+    log : bool, optional
+        Whether the curves start on a log scale. By default they do not.
+    region : bool, pair or Region, optional
+        Adds a map of the long run. True maps the first two parameters across their sliders, and ("beta", "gamma")
+        those two. Either name may come with its values, as ("beta", xs). A result of `ew.stability_region` is
+        drawn as it is.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    ModelError
+        If a slider, series or axis is unknown, or a page cannot run this model.
+    DataError
+        If the file cannot be written, or its name ends as another format's does, such as .ipynb.
+
+    Warns
+    -----
+    EpiWarning
+        If the page takes over 300 kB, or leaves out an explorer's fixed step or tied values.
+
+    Examples
+    --------
+    >>> page = ew.export_html(ew.catalog.get("sir"), "outbreak.html", title="Will it spread?", sliders=["beta"])
+    >>> page.name, "Will it spread?" in page.read_text("utf-8")
+    ('outbreak.html', True)
     """
     refuse_other_formats(path, (".html", ".htm"))
     return write_atomically(path, page_html(page_data(model, title, sliders, series, log, region)))

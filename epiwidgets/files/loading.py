@@ -21,9 +21,38 @@ def load(path: FilePath, full: Literal[True]) -> Scenario: ...
 @overload
 def load(path: FilePath, full: bool) -> AnyModel | Scenario: ...
 def load(path: FilePath, full: bool = False) -> AnyModel | Scenario:
-    """The model in a .epi file, a Crystal program or a saved scenario.
+    """Opens a saved scenario, a file of model text, or a Crystal program. It runs no Python from the file.
 
-    With `full=True` it gives the whole scenario: `.model`, `.solver`, `.results` and `.notes`.
+    Parameters
+    ----------
+    path : str or path
+        A scenario from `ew.save`, of at most 100 MB; or a .epi file or Crystal program, of at most 1 MB. A program
+        is run, and gives the model that it solves last.
+    full : bool, default False
+        Whether to return the whole scenario in place of its model.
+
+    Returns
+    -------
+    Model, Adaptive or Renewal
+        The model, with the values that it was saved with.
+    Scenario
+        With `full=True`. It has `.model`, `.notes`, `.solver` (the keywords for `ew.solve` that differ from the
+        defaults) and `.results` (a Solution, or None). `.solve()` makes the run afresh.
+
+    Raises
+    ------
+    DataError
+        If a scenario (any name ending in .json) is missing, damaged, too large, or from a newer epiwidgets.
+    ModelError
+        If any other file is missing or too large, or its text is wrong.
+
+    Examples
+    --------
+    >>> path = ew.save(ew.catalog.get("sir").set(beta=0.3), "masks.json", notes="With masks")
+    >>> ew.load("masks.json")
+    <Model of S, I, R: beta=0.3, gamma=0.1>
+    >>> ew.load("masks.json", full=True).notes
+    'With masks'
     """
     scenario = _read_scenario(path) if is_scenario(path) else Scenario(model_from_text(read_text(path)))
     return scenario if full else scenario.model

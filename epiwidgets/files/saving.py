@@ -66,10 +66,49 @@ def save(
     notes: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Path:
-    """Writes a scenario, which `load` opens: the model with its values, the `solver` settings and `notes`.
+    """Writes a scenario, a model's text or a result's table. `ew.load` opens the first two.
 
-    `results` is a Solution to keep with it, or True to run the model now. In place of a model, it takes a Solution, a
-    fit or an explorer. A path ending in .epi gets the model's text alone, and one in .csv a result's table.
+    Parameters
+    ----------
+    model : model, Solution, fit, explorer or scenario
+        A Solution brings its curves and settings, a fit its estimates as notes, and an explorer its settings and
+        the model as the sliders stand. For a .csv file: any result that has `.to_frame()`, or a DataFrame.
+    path : str or path
+        A name ending in .epi gets a typed model's text, and one in .csv a table. With .json, or an ending of your
+        own, it gets a scenario. A file that is there already is replaced, and stays whole if writing fails.
+    results : bool or Solution, optional
+        A run of this model to keep in the scenario; or True to run it now, unless a run came with `model` and no
+        settings are given; or False to keep none. By default only a run that came with `model` is kept.
+    notes : str, optional
+        Any text to keep in the scenario.
+    **solver
+        `method`, `rtol`, `atol`, `step` and `max_steps`, as `ew.solve` takes them, to keep in the scenario.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    DataError
+        If the file cannot be written or would pass 100 MB; if its ending is another format's, such as .xlsx, or
+        does not suit what is to be saved; or if the run failed, or is of another model.
+    ModelError
+        If `model` is none of the above, or a solver setting is unknown or wrong.
+    SolveError
+        If the run for `results=True` fails.
+
+    Examples
+    --------
+    >>> sir = ew.catalog.get("sir")
+    >>> ew.save(sir, "flu.json", results=True, rtol=1e-8).name
+    'flu.json'
+    >>> scenario = ew.load("flu.json", full=True)
+    >>> scenario.solver, round(scenario.results.final["R"])
+    ({'rtol': 1e-08}, 993)
+    >>> ew.save(scenario.results, "flu.csv").read_text("utf-8-sig").splitlines()[0]
+    't,S,I,R'
     """
     if not isinstance(path, str | PathLike):
         raise DataError(f'save takes a model and then a file name, as in ew.save(m, "flu.json"); got {path!r:.60}.')

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lark import Token, Tree
 
@@ -10,7 +10,7 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.advice.spelling import DERIVATIVE_WORDS, START_WORDS, nearest_name, state_changed_by
 from epiwidgets.language.lowering import FUNCTIONS
-from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.syntax import Interval, Node
 from epiwidgets.language.parsing.tokens import Text
 from epiwidgets.models.model import canonical_name
 
@@ -20,19 +20,18 @@ TypedFlow = tuple[str | None, str | None, Node]
 
 
 class Value(NamedTuple):
-    """A parameter, definition or initial value. `interval` is "[", two ends, "]" and "log" or None."""
+    """A parameter, definition or initial value."""
 
     token: Token
     expression: Node
-    interval: list[Any] | None
+    interval: Interval | None
     label: Token | None
 
     @property
     def range_place(self) -> tuple[int, int] | None:
         if self.interval is None:
             return None
-        opening, _, _, closing, log = self.interval
-        return opening.start_pos, (log or closing).end_pos
+        return self.interval.opening.start_pos or 0, (self.interval.log or self.interval.closing).end_pos or 0
 
 
 class Function(NamedTuple):
@@ -53,7 +52,7 @@ class Declarations:
         self.values: dict[str, Value] = {}
         self.functions: dict[str, Function] = {}
         self.infected: list[Token] = []
-        self.span: list[Any] | None = None
+        self.span: Interval | None = None
         self._in_flows: set[str] = set()
         for statement in statements:
             getattr(self, f"_{statement.data}")(*statement.children)
@@ -123,8 +122,8 @@ class Declarations:
                 raise self._both(end, end)
             self._in_flows.add(str(end))
 
-    def _pulse(self, time: Node, flow: Any) -> None:
-        self.pulses.append((time, self._ends(*flow.children)))
+    def _pulse(self, time: Node, source: Token | None, target: Token | None, amount: Node) -> None:
+        self.pulses.append((time, self._ends(source, target, amount)))
 
     def _equation(self, token: Token, rate: Node) -> None:
         name = self._state(token, str(token))
@@ -138,10 +137,12 @@ class Declarations:
     def _both(self, token: Token, name: str) -> ModelError:
         return self.text.error(token, f"{name} has both flows and an equation. Write all its changes in one way.")
 
-    def _assignment(self, token: Token, expression: Node, interval: Any, label: Token | None, name: str = "") -> None:
+    def _assignment(
+        self, token: Token, expression: Node, interval: Interval | None, label: Token | None, name: str = ""
+    ) -> None:
         name = name or str(token)
         self._check_new(token, name)
-        self.values[name] = Value(token, expression, interval and interval.children, label)
+        self.values[name] = Value(token, expression, interval, label)
 
     def _check_new(self, token: Token, name: str) -> None:
         if name == "t":
@@ -150,9 +151,17 @@ class Declarations:
             line = self.text.line_of(earlier.token)
             raise self.text.error(token, f"{name} is already defined, on line {line}. Keep one of the two.")
 
-    def _applied(self, token: Token, opening: Token, inside: list[Node], closing: Token, *right: Any) -> None:
+    def _applied(
+        self,
+        token: Token,
+        opening: Token,
+        inside: list[Node],
+        closing: Token,
+        body: Node,
+        interval: Interval | None,
+        label: Token | None,
+    ) -> None:
         """A statement with brackets on its left: an initial value, a formula of time, or a function."""
-        body, interval, label = right
         if len(inside) == 1 and inside[0].is_zero:
             return self._assignment(token, body, interval, label, initial_name(token))
         arguments = self._arguments(token, inside)
@@ -179,12 +188,12 @@ class Declarations:
     def _infected(self, *names: Token) -> None:
         self.infected += names
 
-    def _span(self, token: Token, interval: Any) -> None:
+    def _span(self, token: Token, interval: Interval) -> None:
         if canonical_name(token) != "t":
             raise self.text.error(token, _range_without_value(token))
-        if self.span is not None or interval.children[-1] is not None:
+        if self.span is not None or interval.log is not None:
             raise self.text.error(token, "The span is given once, and without 'log'. Keep one such line.")
-        self.span = interval.children
+        self.span = interval
 
     def _check_roles(self) -> None:
         for name in (*DERIVATIVE_WORDS, *START_WORDS):

@@ -5,7 +5,6 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice
-from typing import Any
 
 import sympy as sp
 
@@ -19,7 +18,7 @@ from epiwidgets.language.parsing.tokens import Text
 _MAX_DEPTH = 12
 _MAX_EXACT_BITS = 2400
 _MAX_REPEATED_PARTS = 24
-_SMOOTH: dict[str, tuple[Any, Callable[[float], float]]] = {
+_SMOOTH: dict[str, tuple[type[sp.Function], Callable[[float], float]]] = {
     "exp": (sp.exp, math.exp),
     "log": (sp.log, math.log),
     "sin": (sp.sin, math.sin),
@@ -101,7 +100,7 @@ class Lowering:
             return as_number(float(constant)) * rest
         return expr
 
-    def _fold(self, combine: Any, args: list[sp.Expr]) -> sp.Expr:
+    def _fold(self, combine: type[sp.Add | sp.Mul], args: list[sp.Expr]) -> sp.Expr:
         constant = combine()
         rests = []
         for arg in args:
@@ -200,7 +199,7 @@ def _negate(condition: sp.Expr) -> sp.Expr:
     return 1 - condition if condition.is_Number else fn.Not(condition)
 
 
-def _connect(kind: Any, args: list[sp.Expr]) -> sp.Expr:
+def _connect(kind: type[fn.Connective], args: list[sp.Expr]) -> sp.Expr:
     deciding = sp.S.Zero if kind is fn.Both else sp.S.One
     conditions = [_truth(arg) for arg in args]
     open_ones = [condition for condition in conditions if not condition.is_Number]

@@ -6,7 +6,6 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import sympy as sp
-from lark import Token
 
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.equations.structure import Flow, Pulse, Structure, initial_name, shared_structure
@@ -15,7 +14,7 @@ from epiwidgets.language.checks.slips import slips
 from epiwidgets.language.declarations import Declarations, Value
 from epiwidgets.language.names import Names
 from epiwidgets.language.parsing.statements import statements
-from epiwidgets.language.parsing.syntax import Node
+from epiwidgets.language.parsing.syntax import Interval, Node
 from epiwidgets.language.parsing.tokens import Text
 from epiwidgets.models.model import Model
 from epiwidgets.models.source import Range, Source, Typed
@@ -24,12 +23,49 @@ DEFAULT_SPAN = (0.0, 100.0)
 
 
 def model(text: str | bytes) -> Model:
-    """A Model from model text: flows such as `S -> I : beta*S*I`, equations, definitions and values.
+    """Reads model text: flows or equations, definitions, and values.
 
-    Text that cannot be read raises a ModelError, with the line and a caret. A name that nothing uses, or a start
-    with nobody infected, brings an EpiWarning that names the line to write.
+    Parameters
+    ----------
+    text : str or bytes
+        Statements, one a line or separated by semicolons, in any order. `#` starts a comment.
 
-        sir = ew.model("S -> I : 0.3*S*I; I -> R : 0.1*I; S(0) = 0.99; I(0) = 0.01")
+        - `S -> I : beta*S*I` is a flow, with its total rate. Leave out one end for births or deaths.
+        - `I' = beta*S*I - gamma*I` is an equation, for a state that has no flows.
+        - `beta = 0.3` is a parameter. `beta = 0.3 in [0, 1] "Transmission"` adds a slider's range and a label.
+        - `N = S + I + R` is a definition, since its right side has names.
+        - `I(0) = 0.01` is an initial value. A state without one starts at 0.
+        - `t in [0, 200]` is the span. It is 0 to 100 by default.
+
+        The limits are 1 MB of text and 1,000 states. The text is never run as Python.
+
+    Returns
+    -------
+    Model
+        With `.states`, `.parameters`, `.initial`, `.equations` and `.set(...)`. Pass it to `ew.solve` or `ew.explore`.
+
+    Raises
+    ------
+    ModelError
+        If the text cannot be read, or uses a name that has no value. The message shows the line, with a caret.
+
+    Warns
+    -----
+    EpiWarning
+        If the text is valid but looks like a slip, such as a name that nothing uses, or nobody infected at the start.
+
+    Examples
+    --------
+    >>> sir = ew.model('''
+    ...     S -> I : beta*S*I
+    ...     I -> R : gamma*I
+    ...     beta = 0.3; gamma = 0.1
+    ...     S(0) = 0.99; I(0) = 0.01
+    ... ''')
+    >>> sir
+    <Model of S, I, R: beta=0.3, gamma=0.1>
+    >>> sir.equations["S"]
+    -I*S*beta
     """
     declared, result = _read(Text(text))
     for message in slips(declared, result):
@@ -87,22 +123,23 @@ class _Assembly:
         else:
             self.formulas[name] = expr
         self.typed[name] = Typed(self.numbers.get(name, math.nan), value.expression.place, value.range_place)
-        if value.interval is None:
+        if (interval := value.interval) is None:
             return
-        opening, low, high, _, log = value.interval
         if name in self.formulas and not name.endswith("(0)"):
             message = f"{name} is a definition, since its right side has names, so it has no slider. Remove the range."
-            raise self.text.error(opening, message)
-        bounds = self.ranges[name] = Range(*self._interval(opening, low, high), log is not None)
+            raise self.text.error(interval.opening, message)
+        bounds = self.ranges[name] = Range(*self._ends(interval), interval.log is not None)
         if bounds.log and bounds.low <= 0:
-            raise self.text.error(low.token, "A log range must stay above zero. Raise its lower end, or remove 'log'.")
+            raise self.text.error(
+                interval.low.token, "A log range must stay above zero. Raise its lower end, or remove 'log'."
+            )
         if not bounds.low <= self.numbers.get(name, bounds.low) <= bounds.high:
             message = f"{name} = {self.numbers[name]:g} is outside its range. Widen the range, or change the value."
             raise self.text.error(value.expression.token, message)
 
-    def _interval(self, opening: Token, *ends: Node) -> tuple[float, float]:
-        seen = self.names.seen
-        low, high = map(self.lower, ends)
+    def _ends(self, interval: Interval) -> tuple[float, float]:
+        seen, opening = self.names.seen, interval.opening
+        low, high = self.lower(interval.low), self.lower(interval.high)
         if self.names.seen > seen:
             raise self.text.error(opening, "The ends of a range cannot have names in them. Write them as numbers.")
         if not 0 < float(high) - float(low) < math.inf:
@@ -110,11 +147,10 @@ class _Assembly:
         return float(low), float(high)
 
     def _span(self) -> tuple[float, float]:
-        if self.declared.span is None:
+        if (span := self.declared.span) is None:
             return DEFAULT_SPAN
-        opening, low, high, closing, _ = self.declared.span
-        self.typed["t"] = Typed(math.nan, (opening.start_pos, closing.end_pos))
-        return self._interval(opening, low, high)
+        self.typed["t"] = Typed(math.nan, (span.opening.start_pos or 0, span.closing.end_pos or 0))
+        return self._ends(span)
 
     def _ordered(self) -> tuple[tuple[str, sp.Expr], ...]:
         formulas = self.formulas | self.lower.parts

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -34,10 +33,10 @@ class TextPrinter(StrPrinter):
     def _print_Float(self, expr: sp.Float) -> str:
         return repr(float(expr))
 
-    def _print_Pi(self, expr: Any) -> str:
+    def _print_Pi(self, expr: sp.NumberSymbol) -> str:
         return repr(float(expr))  # the model may have a pi of its own
 
-    def _print_Exp1(self, expr: Any) -> str:
+    def _print_Exp1(self, expr: sp.NumberSymbol) -> str:
         return "exp(1)"
 
     def _print_Function(self, expr: sp.Function) -> str:

@@ -25,7 +25,42 @@ from epiwidgets.programs.program import initial_program
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """An immutable compartment model. Make one with `ew.model`, `ew.load` or `ew.catalog.get`."""
+    """A compartment model: its equations, its values and its span of time.
+
+    Make one with `ew.model`, `ew.load` or `ew.catalog.get`, and not by calling this class. It never changes: `set`
+    and `with_span` give a new one. Two models are equal if their equations, values and spans are.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The compartments, in the order in which the text first gives each a flow or an equation.
+    series : tuple of str
+        The states and then the definitions: the curves that a run has.
+    parameters, initial : mapping of str to float
+        The value of each parameter, and of each state at the start.
+    span : (float, float)
+        The start and end time.
+    equations, definitions : mapping of str to SymPy expression
+        Each state's derivative, and the formula of each definition such as `N = S + I + R`.
+    flows : tuple
+        The flows that were typed, each with `.source`, `.target` and `.rate`. None stands for the outside.
+    controls : mapping
+        For each parameter, and each initial value such as "I(0)": its `.value`, `.low`, `.high` and `.label`.
+    text : str
+        Model text that gives this model, with its present values.
+    title : str
+        The comment at the top of the text, or "".
+
+    Examples
+    --------
+    >>> sir = ew.catalog.get("sir")
+    >>> sir.states, dict(sir.parameters)
+    (('S', 'I', 'R'), {'beta': 0.5, 'gamma': 0.1})
+    >>> sir.equations["R"]
+    I*gamma
+    >>> dict(sir.set({"I(0)": 5}).initial)
+    {'S': 995.0, 'I': 5.0, 'R': 0.0}
+    """
 
     kind: ClassVar[str] = "compartments"
     whole_days: ClassVar[bool] = False
@@ -42,14 +77,17 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the compartments."""
         return self.structure.states
 
     @property
     def series(self) -> tuple[str, ...]:
+        """The states and then the definitions: the curves that a run has."""
         return self.structure.states + self.structure.definitions
 
     @property
     def parameters(self) -> Mapping[str, float]:
+        """Each parameter's value. To change one, use `set`."""
         return MappingProxyType(dict(zip(self.structure.parameters, self.values.tolist(), strict=False)))
 
     @property
@@ -59,12 +97,14 @@ class Model:
 
     @cached_property
     def start(self) -> NDArray:
+        """The initial values as an array, in the order of `states`."""
         start = evaluate(initial_program(self.structure), Point(0.0, None, self.values))
         start.flags.writeable = False
         return start
 
     @property
     def flows(self) -> tuple[Flow, ...]:
+        """The flows that were typed, each with `.source`, `.target` and `.rate`. None stands for the outside."""
         return self.structure.flows
 
     @property
@@ -74,10 +114,12 @@ class Model:
 
     @property
     def definitions(self) -> Mapping[str, sp.Expr]:
+        """Each definition's formula, as a SymPy expression."""
         return {name: self.structure.formulas[name] for name in self.structure.definitions}
 
     @property
     def title(self) -> str:
+        """The comment at the top of the text, or ""."""
         return self.source.title
 
     def label(self, name: str) -> str:
@@ -110,13 +152,18 @@ class Model:
         return self.source.rewritten(values, None if self.span == self.typed_span else self.span)
 
     def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
-        """A new model with other parameters or initial values, as in `m.set(beta=0.4)` or `m.set({"I(0)": 5})`."""
+        """A new model with other parameters or initial values, as in `m.set(beta=0.4)` or `m.set({"I(0)": 5})`.
+
+        A value may lie outside its slider's range. An initial value that is set no longer follows its formula.
+        A name that is neither, or a value that is no finite number, raises a ModelError.
+        """
         changed = self.values.copy()
         for name, value in given_values(values, named).items():
             changed[self.position(name)] = finite_number(name, value)
         return type(self)(self.structure, changed, self.span, self.source, self.typed_span)
 
     def with_span(self, start: float, end: float) -> Self:
+        """A new model that runs from `start` to `end`. A ModelError is raised unless the end comes later."""
         return replace(self, span=checked_span(start, end))
 
     def position(self, name: str) -> int:

@@ -28,7 +28,36 @@ class Peak(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Solution(Pictured):
-    """Curves over time. `y[time, column]` holds the series named in `columns`, and `sol["I"]` gives one."""
+    """Curves over time, as `ew.solve` gives them. `run["I"]` is one curve, as an array with a value for each time.
+
+    In a notebook it shows as a picture. `.plot()` gives that as a Matplotlib figure, and `.to_frame()` a table.
+    Asking for a series that it does not have raises a ModelError.
+
+    Attributes
+    ----------
+    t : array
+        The output times.
+    y : array
+        `y[time, column]`, for the series in `columns`.
+    columns : tuple of str
+        The names of those series. For a typed model they are its states.
+    derived : tuple of str
+        Further series that `run[name]` gives, such as a typed model's definitions.
+    final : mapping of str to float
+        Each column's value at the last time.
+    stats : dict
+        How the run went. For a typed model it has "method", "steps", "rtol", "atol" and "status", among others.
+    model : Model, Adaptive, Renewal or None
+        The model that was run. None for curves that are no run of one, as from `ew.effective_r`.
+
+    Examples
+    --------
+    >>> run = ew.solve(ew.catalog.get("sir"), np.arange(101))
+    >>> run.columns, run.derived, run.y.shape
+    (('S', 'I', 'R'), ('N',), (101, 3))
+    >>> run.peak("I").time, round(run.peak("I").height), round(run.final["R"])
+    (21.0, 478, 993)
+    """
 
     t: NDArray
     y: NDArray
@@ -63,10 +92,11 @@ class Solution(Pictured):
 
     @property
     def final(self) -> Mapping[str, float]:
+        """Each column's value at the last time."""
         return dict(zip(self.columns, self.y[-1].tolist(), strict=True))
 
     def peak(self, name: str) -> Peak:
-        """The greatest value of a series at the output times, and the first time it is reached."""
+        """The greatest value of a series at the output times, as `.height`, and its first `.time`."""
         series = self[name]
         index = int(np.argmax(series))
         return Peak(float(self.t[index]), float(series[index]))

@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 from epiwidgets.basics.errors import DataError, suggest
 
@@ -14,7 +13,7 @@ def tidy_name(name: object, keep_case: bool = False) -> str:
     return text if keep_case else text.lower()
 
 
-def find_column(name: object, columns: Sequence[Any]) -> Any:
+def find_column(name: Hashable, columns: Sequence[Hashable]) -> Hashable:
     if name in columns:
         return name
     found = [column for column in columns if _bare(column) == _bare(name)]

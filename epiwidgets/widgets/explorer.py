@@ -44,10 +44,47 @@ def explore(
     title: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> "Explorer":
-    """A live view of a model.
+    """A live view of a model for a notebook: sliders beside tabs of curves and analyses.
 
-    `tabs` and `sliders` name those to show, in order; the slider for the end time is "t". `series` names the curves
-    that are on at first, and `log` starts them on a log scale. `method`, `rtol`, `atol` and `step` go to `solve`.
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+        It stays as it is; the explorer's own `.model` follows the sliders.
+    tabs : list of str, optional
+        The tabs to show, in order, such as ["curves", "regions"]. By default all that suit the model; an explorer's
+        `.tab_names` lists them.
+    sliders : list of str, optional
+        The sliders to show, such as ["beta", "I(0)", "t"], where "t" is the end time; [] shows none. By default the
+        first 16 parameters, the first 8 initial values and "t", with a menu for the rest.
+    series : list of str, optional
+        The curves that are on at first. By default the first 12 states.
+    log : bool, default False
+        Whether the curves start on a log scale.
+    title : str, optional
+        The heading. By default, the model's title.
+    **solver
+        `method`, `rtol`, `atol`, `step` and `max_steps`, which go to `ew.solve`.
+
+    Returns
+    -------
+    Explorer
+        A widget, which shows when it is the last line of a cell. `.model` is the model as the sliders stand, and
+        `.solution` its run; if that failed it is None, and `.error` says why. `.set(...)` moves sliders, `.reset()`
+        puts them back, `.show(name)` opens a tab, `.wait()` waits for background work, and `.close()` frees it.
+
+    Raises
+    ------
+    ModelError
+        If `model` is no model, `tabs` is empty, a tab, slider, series or option is unknown, or a solver setting is
+        wrong. A run that fails raises nothing: it shows as a message.
+
+    Examples
+    --------
+    >>> app = ew.explore(ew.catalog.get("sir"), tabs=["curves", "table"], sliders=["beta", "gamma"])
+    >>> app.set(beta=0.3)
+    >>> app.model.parameters["beta"], round(app.solution.peak("I").height)
+    (0.3, 301)
+    >>> app.close()
     """
     require_model("explore", model)
     offered = [tab.name for tab in tabs_of_kind(kind_of(model)) if tab.applies(model)]
@@ -101,10 +138,12 @@ class Explorer(w.VBox):
 
     @property
     def closed(self) -> bool:
+        """Whether `close` has been called."""
         return self._closed
 
     @property
     def sliders(self) -> Mapping[str, w.ValueWidget]:
+        """The sliders on show, by name. Asking for another of the model's adds it to the panel."""
         return self.panel.sliders
 
     @property
@@ -114,6 +153,7 @@ class Explorer(w.VBox):
 
     @property
     def error(self) -> Exception | None:
+        """Why the run of `.model` failed, or None if it did not."""
         return self._final_run().error
 
     @property
@@ -123,6 +163,7 @@ class Explorer(w.VBox):
 
     @property
     def tab_names(self) -> list[str]:
+        """The names that `show` takes, in the order of the tabs."""
         return list(self._tab_classes)
 
     @property
@@ -144,7 +185,7 @@ class Explorer(w.VBox):
         return self._busy.during(doing, after)
 
     def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> None:
-        """Moves several sliders at once."""
+        """Moves several sliders at once, as in `set(beta=0.4)` or `set({"I(0)": 5})`. "t" is the end time."""
         with self.lock:
             values = dict(given_values(values, named))
             end = values.pop(END, None)
@@ -187,7 +228,7 @@ class Explorer(w.VBox):
         return self.tab
 
     def wait(self, timeout: float = 120) -> "Explorer":
-        """Returns once compiling and all background work have finished."""
+        """Returns the explorer once compiling and all background work have finished, or after `timeout` seconds."""
         self._wanted_now.set()
         deadline = time.monotonic() + timeout
         while (busy := [worker for worker in self._workers() if worker.busy]) and time.monotonic() < deadline:

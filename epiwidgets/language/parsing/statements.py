@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 
-from lark import Lark, Token, Tree
+from lark import Lark, Token, Tree, v_args
 
 from epiwidgets.language.advice.statements import statement_remedy
 from epiwidgets.language.parsing.notations import plain_statements, with_plain_equals
-from epiwidgets.language.parsing.syntax import Expressions, parse, parser
+from epiwidgets.language.parsing.syntax import Expressions, Interval, Node, parse, parser
 from epiwidgets.language.parsing.tokens import Text, with_depths
 
 _OPERATORS = ("ADD", "_STAR", "SLASH", "_POWER", "_AND", "_OR")
@@ -15,9 +15,18 @@ _CONTINUES = (*_OPERATORS, "COMPARE", "NOT", "_COMMA", "_COLON", "_EQUALS", "DEF
 _MAKES_STATEMENT = ("_EQUALS", "_ARROW", "DEFINES")
 
 
+@v_args(inline=True)
+class _Statements(Expressions):
+    def interval(self, opening: Token, low: Node, high: Node, closing: Token, log: Token | None) -> Interval:
+        return Interval(opening, low, high, closing, log)
+
+    def pulse(self, time: Node, flow: Tree) -> Tree:
+        return Tree("pulse", [time, *flow.children])
+
+
 @cache
 def _parser() -> Lark:
-    return parser("model_text.lark", Expressions())
+    return parser("model_text.lark", _Statements())
 
 
 def statements(text: Text) -> Iterator[Tree]:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from lark import Lark, Token, Transformer, v_args
+from lark.common import LexerConf
 from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
 from epiwidgets.language.advice.expressions import expression_remedy
 from epiwidgets.language.parsing.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text
+
+_Item = TypeVar("_Item")
 
 
 class Node(NamedTuple):
@@ -39,6 +42,16 @@ class Node(NamedTuple):
         return self.kind == "number" and float(self.token) == 0
 
 
+class Interval(NamedTuple):
+    """A range or a span as it was typed: `[low, high]`, and perhaps `log`."""
+
+    opening: Token
+    low: Node
+    high: Node
+    closing: Token
+    log: Token | None
+
+
 class _TooDeep(Exception):
     pass
 
@@ -52,10 +65,10 @@ def node(kind: str, token: Token, args: Sequence[Node] = (), end: Token | None =
     return Node(kind, token, tuple(args), (start, stop), nesting)
 
 
-def _chain(kind: str, items: Sequence[Any]) -> Node:
-    if len(items) == 1:
-        return items[0]
+def _chain(kind: str, items: Sequence[Node | Token]) -> Node:
     operands = [item for item in items if isinstance(item, Node)]
+    if len(items) == 1:
+        return operands[0]
     # The operator before each operand; "" where the grammar dropped it.
     operators = (
         "" if isinstance(before, Node) else str(before)
@@ -69,23 +82,23 @@ def _chain(kind: str, items: Sequence[Any]) -> Node:
 class Expressions(Transformer):
     """Builds Nodes while Lark parses, so that no tree is walked recursively before its depth is known."""
 
-    def either(self, *items: Any) -> Node:
+    def either(self, *items: Node | Token) -> Node:
         return _chain("or", items)
 
-    def both(self, *items: Any) -> Node:
+    def both(self, *items: Node | Token) -> Node:
         return _chain("and", items)
 
-    def comparison(self, *items: Any) -> Node:
+    def comparison(self, *items: Node | Token) -> Node:
         return _chain("comparison", items)
 
-    def sum(self, *items: Any) -> Node:
+    def sum(self, *items: Node | Token) -> Node:
         return _chain("sum", items)
 
-    def product(self, *items: Any) -> Node:
+    def product(self, *items: Node | Token) -> Node:
         return _chain("product", items)
 
-    def negation(self, *items: Any) -> Node:
-        return items[0] if len(items) == 1 else node("not", items[0], items[1:], nests=items[1].kind == "not")
+    def negation(self, first: Node | Token, *negated: Node) -> Node:
+        return first if isinstance(first, Node) else node("not", first, negated, nests=negated[0].kind == "not")
 
     def sign(self, sign: Token, operand: Node) -> Node:
         return node("sign", sign, [operand], nests=operand.kind == "sign")
@@ -109,15 +122,15 @@ class Expressions(Transformer):
     def bracket(self, opening: Token, inner: Node, end: Token) -> Node:
         return node("bracket", opening, [inner], end, nests=True)
 
-    def listed(self, *items: Any) -> list[Any]:
+    def listed(self, *items: _Item) -> list[_Item]:
         return list(items)
 
 
 class _Ready(Lexer):
-    def __init__(self, configuration: Any) -> None:
+    def __init__(self, configuration: LexerConf) -> None:
         pass
 
-    def lex(self, tokens: Any) -> Any:  # type: ignore[override]
+    def lex(self, tokens: Sequence[Token]) -> Iterator[Token]:  # type: ignore[override]
         return iter(tokens)
 
 
@@ -131,7 +144,10 @@ Remedy = Callable[[Sequence[Token], int, set[str]], tuple[Token, str] | None]
 
 
 def parse(lark: Lark, text: Text, tokens: Sequence[Token], remedy: Remedy) -> Any:
-    """`remedy(tokens, index, expected)` explains an unexpected token, or the end, in the language's own terms."""
+    """Whatever the parser's transformer makes of the grammar's start.
+
+    `remedy(tokens, index, expected)` explains an unexpected token, or the end, in the language's own terms.
+    """
     try:
         return lark.parse(tokens)
     except _TooDeep as deep:

@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, time
 from functools import partial
-from os import PathLike
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.decoding import read_bytes
 from epiwidgets.basics.errors import DataError, warn
+from epiwidgets.basics.types import FilePath
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.keywords import check_rules, one_or_several
 from epiwidgets.tables.reading.cells import Cell, Row, check_size
@@ -30,9 +30,11 @@ DATE_KEYWORDS = "date keywords"
 MAX_TABLE_BYTES = 50_000_000
 MAX_COLUMNS = 2_000
 
+TableSource = FilePath | bytes | bytearray | memoryview | IO[str] | IO[bytes]
+
 
 def read_table(
-    source: str | PathLike[str] | bytes | IO[Any],
+    source: TableSource,
     *,
     sheet: str | int | None = None,
     header: int | None = None,
@@ -44,11 +46,58 @@ def read_table(
     text: Iterable[str] = (),
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """A CSV, TSV or xlsx file as a DataFrame of numbers, dates and text, with names such as "in_bed".
+    """Reads a CSV, TSV or xlsx file as a table of numbers, dates and text.
 
-    The keywords are needed only where the file is ambiguous, and the DataError then says which. `header` is the line
-    of the header, counted from 1, or 0 if there is none. `missing` lists further marks for no value, and `text` the
-    columns to leave as text. Files past 50 MB or 5 million cells are refused.
+    The layout, separator, encoding and form of dates are found from the file. A keyword is needed only where the file
+    could mean two things, and the error then says which.
+
+    Parameters
+    ----------
+    source : str, path, bytes or open file
+        The file's name, or its content as bytes. The limits are 50 MB, 2,000 columns and 5 million cells, or
+        2 million in a workbook.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0. By default, the first that holds a table.
+    header : int, optional
+        The line of the header, counted from 1, or 0 if there is none.
+    separator : str, optional
+        The one character between cells, such as ";".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    dayfirst : bool, optional
+        True if 01/02/2021 is 1 February, and False if it is 2 January.
+    year : int, optional
+        The year of the first row, for dates such as "22 Jan".
+    missing : list, optional
+        Further marks for no value, such as ["<5", -99]. An empty cell, "NA" and the like are known already.
+    text : list of str, optional
+        The columns to leave as text.
+    encoding : str, optional
+        An encoding other than UTF-8, UTF-16, UTF-32 or Windows-1252, such as "cp1251".
+
+    Returns
+    -------
+    pandas.DataFrame
+        With names such as "in_bed" for the heading "In Bed". In `.attrs`, "labels" has the headings as typed, "title"
+        the lines above the header, and "left out" the rows that were dropped.
+
+    Raises
+    ------
+    DataError
+        If the file is missing, empty, too large, damaged or ambiguous, or a keyword is wrong.
+
+    Warns
+    -----
+    EpiWarning
+        If a row is short, or is left out as a total or a footnote is, or if a reading had to be guessed.
+
+    Examples
+    --------
+    >>> table = ew.read_table(b"Date;In Bed;Share\\n22.01.1978;3;0,4\\n23.01.1978;8;1,5")
+    >>> list(table.columns)
+    ['date', 'in_bed', 'share']
+    >>> table["share"].tolist(), table["date"].dt.day.tolist()
+    ([0.4, 1.5], [22, 23])
     """
     _check_keywords(header, separator, decimal, dayfirst, year)
     data = _content(source)
@@ -95,7 +144,7 @@ def _typed(column: Column, conventions: Conventions) -> NDArray:
         raise
 
 
-def _check_keywords(header: Any, separator: Any, decimal: Any, dayfirst: Any, year: Any) -> None:
+def _check_keywords(header: object, separator: object, decimal: object, dayfirst: object, year: object) -> None:
     one_character = isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'
     rules = {
         "header is a line number, or 0 for none": header is None or isinstance(header, int),
@@ -107,10 +156,10 @@ def _check_keywords(header: Any, separator: Any, decimal: Any, dayfirst: Any, ye
     check_rules(rules)
 
 
-def _content(source: Any) -> bytes:
+def _content(source: TableSource) -> bytes:
     if hasattr(source, "read"):
-        source = source.read(MAX_TABLE_BYTES + 1)
-        source = source.encode(errors="replace") if isinstance(source, str) else source
+        content = source.read(MAX_TABLE_BYTES + 1)
+        source = content.encode(errors="replace") if isinstance(content, str) else content
     if not isinstance(source, bytes | bytearray | memoryview):
         return read_bytes(source, MAX_TABLE_BYTES)
     if len(source) > MAX_TABLE_BYTES:

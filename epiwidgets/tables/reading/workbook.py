@@ -3,11 +3,16 @@
 import io
 import zipfile
 from datetime import date, datetime
-from typing import Any
+from typing import TYPE_CHECKING
 
 from epiwidgets.basics.errors import DataError, EpiError, suggest, warn
 from epiwidgets.basics.quiet import silenced
 from epiwidgets.tables.reading.cells import Cell, Row, check_size, is_value, visible
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
 
 MAX_UNPACKED_BYTES = 100_000_000
 # Fewer than in a text file, since a workbook takes some fifty times as long to read.
@@ -31,14 +36,14 @@ def workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
     return rows
 
 
-def _open_workbook(data: bytes, values: bool) -> Any:
+def _open_workbook(data: bytes, values: bool) -> "Workbook":
     import openpyxl
 
     with silenced(UserWarning):  # about styles and other parts that are not read
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
 
 
-def _chosen_sheet(book: Any, sheet: str | int | None) -> tuple[str, list[Row]]:
+def _chosen_sheet(book: "Workbook", sheet: str | int | None) -> tuple[str, list[Row]]:
     names = [page.title for page in book.worksheets]
     if sheet is not None:
         name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else sheet
@@ -53,7 +58,7 @@ def _chosen_sheet(book: Any, sheet: str | int | None) -> tuple[str, list[Row]]:
     return first, _sheet_rows(book[first])
 
 
-def _sheet_rows(page: Any, last: int | None = None) -> list[Row]:
+def _sheet_rows(page: "ReadOnlyWorksheet", last: int | None = None) -> list[Row]:
     page.reset_dimensions()  # some programs write a wrong size, which would cut the table short
     rows, count = [], 0
     for line, values in enumerate(page.iter_rows(max_row=last, values_only=True), 1):
@@ -64,7 +69,7 @@ def _sheet_rows(page: Any, last: int | None = None) -> list[Row]:
     return rows
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: object) -> Cell:
     if isinstance(value, int | float | datetime) and not isinstance(value, bool):
         return value
     if isinstance(value, date):

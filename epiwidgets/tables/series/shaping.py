@@ -42,32 +42,54 @@ def time_series(
     corrections: Corrections | None = None,
     weeks: str = "iso",
 ) -> pd.DataFrame:
-    """One time series for `fit`, from a long table, a wide one with times as headings, or a line list.
+    """One time series for `ew.fit`, from a long table, a wide one with times as headings, or a line list.
 
-    Args:
-        table: A DataFrame, or the path of a file that `read_table` reads.
-        columns: The values to keep. By default, all numbers but codes and coordinates.
-        where: The rows to keep, as in {"county": "Oak"}. A list allows several values, and "" is an empty cell.
-        time: The column of times, or several as in ["year", "week"]. By default it is found.
-        total: Whether to add up the rows that are left at one time.
-        cumulative: Whether the values are running totals, to be turned into new counts.
-        count: The column of dates of a line list. Its rows are counted by day, or their `columns` are summed.
-        start, end: The first and last date, or number, to keep. New counts are taken before this cut.
-        every: The length of stretches to sum over: 7 for weeks. Each is dated by its last row.
-        corrections: "skip" makes a negative count missing, and "spread" takes it from the earlier counts.
-        weeks: "iso", or "mmwr" for the CDC's. A numbered week is dated by its first day.
+    Parameters
+    ----------
+    table : DataFrame, dict of columns, or path
+        A path is read by `ew.read_table`.
+    columns : str or list of str, optional
+        The values to keep. By default, all numbers but codes, coordinates and parts of dates.
+    where : dict, optional
+        The rows to keep, as in {"county": "Oak"}. A list allows several values, and "" is an empty cell.
+    time : str or list of str, optional
+        The column of times, or several as in ["year", "week"]. By default it is found.
+    total : bool, default False
+        Whether to add up the rows that are left at one time.
+    cumulative : bool, default False
+        Whether the values are running totals, to be turned into new counts.
+    count : str or list of str, optional
+        The column of dates of a line list. Its rows are counted by day, or their `columns` are summed.
+    start, end : date, str or number, optional
+        The first and last time to keep. New counts are taken before this cut.
+    every : float, optional
+        The length of stretches to sum over: 7 for weeks. Each is dated by its last row.
+    corrections : {"skip", "spread"}, optional
+        "skip" makes a negative count missing, and "spread" takes it from the earlier counts. By default it stays.
+    weeks : {"iso", "mmwr"}, default "iso"
+        How weeks are numbered; "mmwr" or "cdc" is the CDC's way. A numbered week is dated by its first day.
 
-    Returns:
-        A DataFrame in order of time, with the date or time first. `.attrs["notes"]` says what was inferred, and a
-        warning tells of each row that was left out or changed unasked.
+    Returns
+    -------
+    pandas.DataFrame
+        In order of time, with the date or time first. `.attrs["notes"]` says what was inferred.
 
-    Raises:
-        DataError: If the table holds several series or could mean two things. It names the keyword that settles it.
+    Raises
+    ------
+    DataError
+        If the table holds several series or could mean two things; the message names the keyword that settles it.
+        Also if a column is unknown, a keyword is wrong, or there would be over a million days or stretches.
 
-    Example:
-        >>> towns = {"day": [1, 1, 2, 2], "town": ["Oak", "Elm", "Oak", "Elm"], "cases": [4, 1, 9, 3]}
-        >>> time_series(towns, where={"town": "Oak"}, cumulative=True)["cases"].tolist()
-        [4, 5]
+    Warns
+    -----
+    EpiWarning
+        Of each row that is left out or changed unasked.
+
+    Examples
+    --------
+    >>> towns = {"day": [1, 1, 2, 2], "town": ["Oak", "Elm", "Oak", "Elm"], "cases": [4, 1, 9, 3]}
+    >>> ew.time_series(towns, where={"town": "Oak"}, cumulative=True)["cases"].tolist()
+    [4, 5]
     """
     _check_options(where, total, cumulative, every, corrections, weeks)
     _check_count(count, time, cumulative)

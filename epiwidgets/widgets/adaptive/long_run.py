@@ -23,12 +23,14 @@ class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
 
     def chart(self) -> Chart:
         (adaptive, constant), shown = self.diagrams, (self.state.value, self.against_r0.value)
-        endemic = [replace(d, branches=tuple(b for b in d.branches if not b.disease_free)) for d in self.diagrams]
+        adapting, unchanging = (
+            replace(d, branches=tuple(b for b in d.branches if not b.disease_free)) for d in self.diagrams
+        )
         trunk = replace(adaptive, branches=tuple(b for b in adaptive.branches if b.disease_free), points=())
-        layers = trunk.layers(*shown, BLUE) + endemic[1].layers(*shown, GREY, "constant contacts, ")
-        layers += endemic[0].layers(*shown, RED, "adaptive, ")
+        layers = trunk.layers(*shown, BLUE) + unchanging.layers(*shown, GREY, "constant contacts, ")
+        layers += adapting.layers(*shown, RED, "adaptive, ")
         title = f"With adaptation: {adaptive.direction}. Without: {constant.direction}." if adaptive.direction else ""
-        if not endemic[0].branches and self.explorer.model.mu == 0:
+        if not adapting.branches and self.explorer.model.mu == 0:
             title = "Without births the disease burns out. Raise mu to see endemic states."
         return replace(super().chart(), layers=tuple(layers), title=title)
 

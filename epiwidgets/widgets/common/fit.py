@@ -232,8 +232,9 @@ class FitTab(Tab[AnyModel]):
         return self._share() is None or self.reported.value == _percent_reported(result)
 
     def _draw(self, charts: tuple[Chart, Chart]) -> None:
-        self.plot.show(charts[0])
-        self.residuals.show(charts[1])
+        overlay, residuals = charts
+        self.plot.show(overlay)
+        self.residuals.show(residuals)
 
 
 def _same_values(one: AnyModel, other: AnyModel) -> bool:

@@ -155,7 +155,7 @@ class ChartView(w.VBox):
         if cells is None and self._on_click is None and self._image is None:
             return
         png = cells_png(cells, self._axes)
-        corners = {side: np.array(axis[:2]) for side, axis in zip("xy", self._axes, strict=True)}
+        corners = {side: np.array([axis.low, axis.high]) for side, axis in zip("xy", self._axes, strict=True)}
         if self._image is None:
             self._image = bq.Image(image=w.Image(value=png), scales=self._scales, **corners)
             self._image.on_element_click(self._clicked)

@@ -1,6 +1,7 @@
 """The kernel, as bars that can be dragged under their fitted gamma, beside the incidence that it gives."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import ipywidgets as w
 import numpy as np
@@ -20,6 +21,13 @@ _MAX_HANDLES = 60
 _VISIBLE_EXCESS = 5e-4
 
 
+class _Drawn(NamedTuple):
+    """Dragged bars stay where they were put, and so need not sum to 1. `total` is their sum."""
+
+    histogram: Kernel | None
+    total: float
+
+
 class KernelTab(Tab[Renewal]):
     name, title, order = "kernel", "Kernel", -10
 
@@ -28,8 +36,7 @@ class KernelTab(Tab[Renewal]):
         self.bars = self.view(on_drag=self._dragged, drag_y_only=True, css="epi-bars")
         self.beside = self.view(css="epi-beside")
         self.caption = w.HTML()
-        # The bars stay where they were put, and so need not sum to 1: this is their sum, for this histogram.
-        self._drawn: tuple[Kernel | None, float] = None, 1.0
+        self._drawn = _Drawn(None, 1.0)
         self._shown: Kernel | None = None
         return column(self.choosers.row, pair(self.bars, self.beside), self.caption)
 
@@ -51,7 +58,7 @@ class KernelTab(Tab[Renewal]):
     def _show_kernel(self, model: Renewal) -> None:
         self._shown = model.kernel
         histogram = self.choosers.choices.kernels.get(HISTOGRAM)
-        total = self._drawn[1] if histogram == self._drawn[0] else 1.0
+        total = self._drawn.total if histogram == self._drawn.histogram else 1.0
         chart, first = self._chart(model, total), self.bars.handles is None
         self.bars.show(replace(chart, y_range=self.bars.chart.y_range) if self.bars.held else chart)
         if first:
@@ -95,5 +102,5 @@ class KernelTab(Tab[Renewal]):
             self.message.value = note("At least one bar must stay above zero.", "warning")
             return
         histogram = Kernel.histogram(masses / masses.sum(), edges=edges)
-        self._drawn, choices.kernels = (histogram, float(masses.sum())), companions(histogram)
+        self._drawn, choices.kernels = _Drawn(histogram, float(masses.sum())), companions(histogram)
         self.explorer.follow(model.set(kernel=choices.kernels[HISTOGRAM if used == HISTOGRAM else FITTED]))

@@ -38,8 +38,8 @@ class LyapunovTab(Tab[Renewal]):
         self.summary.value = ""
 
     def _draw(self, result: tuple[Chart, str]) -> None:
-        self.plot.show(result[0])
-        self.summary.value = result[1]
+        chart, self.summary.value = result
+        self.plot.show(chart)
 
 
 def _compared(model: Renewal, name: str, others: dict[str, Kernel]) -> Iterator[tuple[Chart, str]]:

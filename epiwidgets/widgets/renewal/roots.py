@@ -36,8 +36,9 @@ class RootsTab(Tab[Renewal]):
         self.summary.value = ""
 
     def _draw(self, result: tuple[Chart, str]) -> None:
-        self.plot.show(result[0])
-        self.summary.value = note(result[1])
+        chart, meaning = result
+        self.plot.show(chart)
+        self.summary.value = note(meaning)
 
 
 def _found(model: Renewal) -> Iterator[tuple[Chart, str]]:
