@@ -40,7 +40,7 @@ def export_html(
         The sliders to show; "t" is the end time. By default the first 40 parameters, the first 20 initial values,
         and "t".
     series : list of str, optional
-        The curves that are on at first. By default the first 12 states, and an adaptive model's contacts.
+        The curves that are on at first. By default the first 12 states, and an adaptive model's Cs.
     log : bool, optional
         Whether the curves start on a log scale. By default they do not.
     region : bool, pair or Region, optional
