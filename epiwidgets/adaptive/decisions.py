@@ -1,14 +1,14 @@
 """A close look at one choice of contacts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.choice import Chooser, Hazard
-from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Adaptive, Scheme, Values, shares
+from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Adaptive, Scheme, Triple, Values, shares
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.adaptive.planning import Plan
 from epiwidgets.adaptive.search import polished
@@ -33,6 +33,7 @@ class Decision(Plan):
 
     @property
     def contacts(self) -> tuple[float, ...]:
+        """Today's contacts of the susceptible, the infected and the recovered."""
         return tuple(self.policy[0].tolist())
 
     def charts(self) -> tuple[Chart, ...]:
@@ -46,57 +47,138 @@ class Decision(Plan):
 
 
 @interruptible("Planning")
-def decide(model: Adaptive, state: Any = None, previous: Any = None) -> Decision:
-    """The plan that people make at `state` (s, i, z), given yesterday's contacts. Both default to the first day's."""
+def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None = None) -> Decision:
+    """The plan that people make on one day, and the choice that the susceptible face.
+
+    Parameters
+    ----------
+    model : Adaptive
+    state : three numbers, optional
+        The susceptible, infected and recovered, as shares or head counts. By default the model's initial state.
+    previous : three numbers, optional
+        Yesterday's contacts of the three classes. By default those made when nothing is at stake. They matter only
+        with others="previous" or forecast="projected".
+
+    Returns
+    -------
+    Decision
+        `contacts` are today's, for the three classes. `values[stage, state]` and `policy[stage, state]` are the whole
+        plan. `objective` and `utility` are those of a susceptible at each of `choices`, and `best` is the objective at
+        the one chosen. In a notebook it shows as a plot.
+
+    Raises
+    ------
+    ModelError
+        If `state` is not a population, or `previous` is not three numbers of 0 or more.
+    SolveError
+        If there is no equilibrium choice at this state.
+
+    Examples
+    --------
+    >>> day = ew.adaptive.decide(ew.Adaptive(), state=(0.8, 0.2, 0))
+    >>> np.round(day.contacts, 1).tolist()
+    [2.4, 3.3, 5.0]
+    """
     y = np.append(model.initial if state is None else shares("state", state), 0.0)
     if previous is not None and (
         count_of(previous) != 3 or np.ndim(previous) != 1 or min(finite_number("previous", c) for c in previous) < 0
     ):
         raise ModelError(f"previous takes three numbers of contacts, none below 0; got {previous!r:.60}.")
     yesterday = np.full(3, np.nan) if previous is None else np.array(previous, float)
-    values, policy, objective, utility = _decision(model.scheme)(model.values, y, yesterday)
+    values, policy, objective, utility, best = _decision(model.scheme)(model.values, y, yesterday)
     if np.isnan(values[0]).any():
         raise SolveError('At this state there is no equilibrium choice of contacts. Use others="previous".')
     stages = slice(model.tau + 1)
-    return Decision(
-        STATES, values[stages], policy[stages], model.b[0] * _SHARES, objective[:-1], utility[:-1], objective[-1]
-    )
+    return Decision(STATES, values[stages], policy[stages], model.b[0] * _SHARES, objective, utility, np.float64(best))
 
 
 @lru_cache(maxsize=16)
-def _decision(scheme: Scheme) -> Any:
-    def decision(vector: Any, y: Any, yesterday: Any) -> Any:
+def _decision(scheme: Scheme) -> Callable[..., tuple[NDArray, ...]]:
+    def decision(vector: jax.Array, y: jax.Array, yesterday: jax.Array) -> tuple[jax.Array, ...]:
         planner = Planner(scheme, vector)
         yesterday = jnp.where(jnp.isnan(yesterday), planner.ease, yesterday)
         values, policy = planner.plan(y, yesterday, MAX_HORIZON + 2)
         later, chooser, taste = planner.look_ahead(0, values[1]), planner.choosers[0], planner.tastes[0]
         lam, cost = planner.hazard(y, yesterday).at(policy[0, 0]), planner.p.delta * (later[0] - later[1])
         choices = jnp.append(taste.b * _SHARES, policy[0, 0])
-        curves = (jax.vmap(chooser.objective(taste, lam, d))(choices) for d in (cost, 0.0))
-        return values, policy, *curves
+        objective, utility = (jax.vmap(chooser.objective(taste, lam, d))(choices) for d in (cost, 0.0))
+        curve, chosen = slice(len(_SHARES)), len(_SHARES)
+        return values, policy, objective[curve], utility[curve], objective[chosen]
 
     return compiled(decision)
 
 
 def best_contacts(lam: float, D: float, b: float = 10, nu: float = 0.25) -> float:
-    """The c in [0, b] that maximises (c*(b - c))^nu - D*(1 - exp(-lam*c))."""
+    """One person's best number of contacts: the c in [0, b] that maximises (c*(b - c))^nu - D*(1 - exp(-lam*c)).
+
+    Parameters
+    ----------
+    lam : float
+        The hazard of infection in one contact, 0 or more.
+    D : float
+        The cost of being infected.
+    b : float, default 10
+        The most contacts, above 0. With nothing at stake the best choice is b/2.
+    nu : float, default 0.25
+        The exponent of the utility, in (0, 1].
+
+    Returns
+    -------
+    float
+        The global maximum, also where there are two local ones.
+
+    Raises
+    ------
+    ModelError
+        For an argument that is out of range, or not a finite number.
+
+    Examples
+    --------
+    >>> [round(ew.adaptive.best_contacts(0.02, D), 2) for D in (0, 10)]
+    [5.0, 1.96]
+    """
     if finite_number("lam", lam) < 0:
         raise ModelError(f"lam is the hazard in one contact, and must be in [0, ∞); got {lam:g}.")
     return float(_best()(Adaptive(nu=nu).set(b_s=b).values, float(lam), finite_number("D", D)))
 
 
-def nash_contacts(model: Adaptive, state: Any, D: float) -> list[float]:
-    """Every symmetric equilibrium when infection costs D, with the one that a run would take first."""
+def nash_contacts(model: Adaptive, state: Triple, D: float) -> list[float]:
+    """Every number of contacts that is best for one susceptible when all the others make it too.
+
+    Parameters
+    ----------
+    model : Adaptive
+        It gives `beta` and the utility. Its `contact_step` is left out.
+    state : three numbers
+        The susceptible, infected and recovered, as shares or head counts.
+    D : float
+        The cost of being infected.
+
+    Returns
+    -------
+    list of float
+        The symmetric Nash equilibria, with the one that a run would take first. It is empty if there is none.
+
+    Raises
+    ------
+    ModelError
+        If `state` is not a population, or `D` is not a finite number.
+
+    Examples
+    --------
+    >>> np.round(ew.adaptive.nash_contacts(ew.Adaptive(), (0.8, 0.2, 0), D=10), 2).tolist()
+    [0.88]
+    """
     y = np.array(shares("state", state))
     chosen, found = _equilibria(Scheme(utility=model.utility))(model.values, y, finite_number("D", D))
     return [] if np.isnan(chosen) else sorted(found[~np.isnan(found)].tolist(), key=lambda c: abs(c - chosen))
 
 
 @cache
-def _best() -> Any:
+def _best() -> Callable[[NDArray, float, float], NDArray]:
     chooser = Chooser(Scheme(), "s")
 
-    def best(vector: Any, lam: Any, cost: Any) -> Any:
+    def best(vector: jax.Array, lam: jax.Array, cost: jax.Array) -> jax.Array:
         taste = chooser.taste(Values(*vector))
         return chooser.best_reply(taste, lam, cost, taste.ease)
 
@@ -104,8 +186,8 @@ def _best() -> Any:
 
 
 @lru_cache(maxsize=4)
-def _equilibria(scheme: Scheme) -> Any:
-    def equilibria(vector: Any, y: Any, cost: Any) -> Any:
+def _equilibria(scheme: Scheme) -> Callable[..., tuple[NDArray, ...]]:
+    def equilibria(vector: jax.Array, y: jax.Array, cost: jax.Array) -> tuple[jax.Array, ...]:
         planner = Planner(scheme, vector)
         chooser, taste = planner.choosers[0], planner.tastes[0]
         hazard: Hazard = planner.hazard(y, planner.ease)

@@ -25,7 +25,30 @@ _NUMBERS_FOR_A_HORIZON = 400
 
 
 def attack_rate(run: Solution) -> float:
-    """The share who were ever infected. With births it counts newcomers too, and can pass 1."""
+    """The share of the population who were ever infected in a run.
+
+    It counts those who were infected or recovered at the start, and no relapse. With births it counts newcomers too,
+    and can pass 1.
+
+    Parameters
+    ----------
+    run : Solution
+        A run of an `Adaptive` model.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ModelError
+        If the run lacks the series "s" or "cases".
+
+    Examples
+    --------
+    >>> round(ew.adaptive.attack_rate(ew.solve(ew.Adaptive())), 2)
+    0.64
+    """
     return float(1 - run["s"][0] + run["cases"][-1])
 
 
@@ -39,6 +62,7 @@ class HorizonEffect(Pictured):
     least_contacts: NDArray
 
     def to_frame(self) -> "pd.DataFrame":
+        """One row a horizon."""
         import pandas as pd
 
         return pd.DataFrame(vars(self))
@@ -52,7 +76,30 @@ class HorizonEffect(Pictured):
 
 @interruptible("Computing")
 def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> HorizonEffect:
-    """The peak, the attack rate and the least contacts of a run, for each planning horizon."""
+    """Run a model once for each planning horizon, to see what looking further ahead does to the epidemic.
+
+    Parameters
+    ----------
+    model : Adaptive
+    horizons : iterable of int, default 0 to 60
+        The values of `tau`, in whole days from 0 to 1,000.
+
+    Returns
+    -------
+    HorizonEffect
+        The arrays `tau`, `peak` (of the infected share), `attack_rate` and `least_contacts` (of the susceptible), and
+        `to_frame()`. A run that fails gives NaN and a warning. In a notebook it shows as a plot.
+
+    Raises
+    ------
+    ModelError
+        For a horizon that is not a whole number in range, or more horizons than the memory limit allows.
+
+    Examples
+    --------
+    >>> ew.adaptive.horizon_effect(ew.Adaptive(), [0, 12]).peak.round(2).tolist()
+    [0.11, 0.09]
+    """
 
     def summary(planning: Adaptive) -> NDArray:
         try:
@@ -65,8 +112,9 @@ def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> Hori
     require_memory(_NUMBERS_FOR_A_HORIZON * len(taus), f"Runs for {len(taus):,} horizons", "Give fewer")
     models = [model.set(tau=tau) for tau in taus]
     table = np.reshape([*map(summary, models[:1]), *on_all_cores(summary, models[1:])], (-1, 3))
-    if failed := [str(planning.tau) for planning, row in zip(models, table, strict=True) if np.isnan(row[0])]:
+    peaks, attack_rates, least_contacts = table.T
+    if failed := [str(planning.tau) for planning, peak in zip(models, peaks, strict=True) if np.isnan(peak)]:
         warn(
             f"Runs with tau = {', '.join(failed[:8])}{', …' * (len(failed) > 8)} had a day with no equilibrium choice."
         )
-    return HorizonEffect(np.array([planning.tau for planning in models]), *table.T)
+    return HorizonEffect(np.array([planning.tau for planning in models]), peaks, attack_rates, least_contacts)

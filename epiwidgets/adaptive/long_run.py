@@ -1,7 +1,6 @@
 """R0, equilibria, bifurcations and region maps of an Adaptive model."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,10 +14,11 @@ from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Equili
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
 from epiwidgets.models.solution import Solution
 
 
-def r0(model: Adaptive, symbolic: bool = False) -> Any:
+def r0(model: Adaptive, symbolic: bool = False) -> float | sp.Expr:
     state, value = disease_free(model.scheme, model.values[None])
     if not symbolic:
         return float(value[0])
@@ -29,7 +29,7 @@ def r0(model: Adaptive, symbolic: bool = False) -> Any:
 
 
 def effective_r(model: Adaptive, run: Solution) -> NDArray:
-    (s, i, z), (c_s, c_i, c_z) = run.y[:, :3].T, run.y[:, 3:].T
+    s, i, z, c_s, c_i, c_z = (run[name] for name in STATES + CONTACTS)
     by_contact = model.beta * c_i * (s * c_s + model.rho * z * c_z) / (s * c_s + i * c_i + z * c_z)
     return (by_contact + model.phi * z) / (model.gamma + model.mu)
 
@@ -44,10 +44,8 @@ def equilibria(model: Adaptive) -> Equilibria:
     cells, states, unsure = endemic(scheme, values, samples=1500)
     if unsure[0]:
         warn("At some prevalence the chosen contacts jump, or have no equilibrium; a run may hover there.")
-    spectra, contacts = (
-        day_map_eigenvalues(scheme, states, values[cells]),
-        linearised(scheme, states, values[cells])[:, 3, 0],
-    )
+    spectra = day_map_eigenvalues(scheme, states, values[cells])
+    contacts = linearised(scheme, states, values[cells]).contacts
     for state, spectrum, c_s in zip(states, spectra, contacts.tolist(), strict=True):
         stable = bool(abs(spectrum[0]) < 1)
         listed.append(Equilibrium(_named(state), spectrum, stable, discrete=True, details=ease | {"Cs": c_s}))
@@ -69,7 +67,7 @@ def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object
 
     # Each sample of the prevalence has a row of values, which is copied on its way to the compiled scan.
     number, regime = by_tiles(tile, x.values, y.values, 3 * samples * len(model.values))
-    return Region(*x, *y, number < 1 - 1e-12, regime, number)
+    return Region(*x, *y, number < 1 - ACCUMULATED_ROUNDING, regime, number)
 
 
 def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArray]:
@@ -78,8 +76,10 @@ def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArr
     spectra = day_map_eigenvalues(scheme, states, values[cells])
     stable, saddle = abs(spectra[:, 0]) < 1, ((spectra.real > 1) & (spectra.imag == 0)).sum(axis=1) == 1
     unsure[cells[np.isnan(spectra[:, 0])]] = True
-    counts = [np.bincount(cells[kind], minlength=len(values)) for kind in (stable, ~stable & ~saddle, saddle)]
-    regime = regimes(np.where(unsure, np.nan, number), counts[0], counts[1], counts[2], Values(*values.T).mu == 0)
+    sinks, sources, saddles = (
+        np.bincount(cells[k], minlength=len(values)) for k in (stable, ~stable & ~saddle, saddle)
+    )
+    regime = regimes(np.where(unsure, np.nan, number), sinks, sources, saddles, Values(*values.T).mu == 0)
     return [number, regime]
 
 
@@ -101,7 +101,7 @@ class _Family:
         self.scheme, self.base = _default_scheme(model), model.values
         self.direction = np.eye(len(self.base))[_position(model, parameter)]
 
-    def _values(self, p: Any) -> NDArray:
+    def _values(self, p: float | NDArray) -> NDArray:
         return np.where(self.direction > 0, np.reshape(p, (-1, 1)), self.base)
 
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray]:
@@ -115,14 +115,14 @@ class _Family:
         return zip(p[cells].tolist(), states, strict=True)
 
     def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
-        both = linearised(self.scheme, y[None], self._values(p), self.direction)[0, :3]
-        return both[:, 0], both[:, 1:]
+        linear = linearised(self.scheme, y[None], self._values(p), self.direction)
+        return linear.balance[0], linear.balance_slopes[0]
 
     def growth_rates(self, y: NDArray, p: float) -> NDArray:
-        return np.log(day_map_eigenvalues(self.scheme, y[None], self._values(p))[0] + 1e-300)
+        return np.log(day_map_eigenvalues(self.scheme, y[None], self._values(p))[0] + TINY)
 
 
-def _default_scheme(model: Adaptive) -> Any:
+def _default_scheme(model: Adaptive) -> Scheme:
     if (model.others, model.forecast, model.v_infected) != ("nash", "frozen", "bellman"):
         wanted = 'others="nash", forecast="frozen" and v_infected="bellman"'
         raise ModelError(f"Steady states are known for the default scheme only. Use {wanted}.")

@@ -1,11 +1,11 @@
 """The Adaptive model: its values, its options and their limits."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,34 +14,46 @@ from epiwidgets.basics.arguments import finite_number, given_values, require_kno
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.times import checked_span
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
+from epiwidgets.basics.types import Array, Json
 from epiwidgets.models.any_model import Control
+from epiwidgets.solvers.compiling.backend import Scalar
 
 MAX_HORIZON = 1000
 MAX_CHOICES = 10_000
 STATES = ("s", "i", "z")
 CONTACTS = ("Cs", "Ci", "Cz")
+# Shares that were typed may miss a sum of 1 by the first. Within the second they are kept to the last digit.
+_TYPED_SUM, _EXACT_SUM = 1e-6, 1e-15
+
+_Number = TypeVar("_Number")
+# For the susceptible, the infected and the recovered.
+Triple: TypeAlias = Sequence[float] | NDArray
+Utility: TypeAlias = Callable[..., Scalar]
+# What `set` takes: a number, or an argument of Adaptive.
+Setting: TypeAlias = float | str | Triple | Utility | None
 
 
-class Values(NamedTuple):
+class Values(NamedTuple, Generic[_Number]):
     """A model's numbers as compiled code sees them. A step of 0 means continuous choices."""
 
-    beta: Any
-    gamma: Any
-    mu: Any
-    phi: Any
-    rho: Any
-    tau: Any
-    delta: Any
-    nu: Any
-    b_s: Any
-    b_i: Any
-    b_z: Any
-    a_s: Any
-    a_i: Any
-    a_z: Any
-    i0: Any
-    z0: Any
-    contact_step: Any
+    beta: _Number
+    gamma: _Number
+    mu: _Number
+    phi: _Number
+    rho: _Number
+    tau: _Number
+    delta: _Number
+    nu: _Number
+    b_s: _Number
+    b_i: _Number
+    b_z: _Number
+    a_s: _Number
+    a_i: _Number
+    a_z: _Number
+    i0: _Number
+    z0: _Number
+    contact_step: _Number
 
 
 VALUE_NAMES = tuple({"i0": "i(0)", "z0": "z(0)"}.get(name, name) for name in Values._fields)
@@ -54,7 +66,7 @@ class Scheme(NamedTuple):
     forecast: str = "frozen"
     v_infected: str = "bellman"
     stepped: bool = False
-    utility: Callable[..., Any] | None = None
+    utility: Utility | None = None
 
 
 class _Meaning(NamedTuple):
@@ -86,9 +98,63 @@ OPTIONS = {"others": ("nash", "previous"), "forecast": ("frozen", "projected"), 
 class Adaptive:
     """An SIR model with relapse, whose people choose each day's contacts by planning `tau` days ahead.
 
-    `b`, `a` and `initial` are ordered susceptible, infected, recovered; `set` also takes single entries, such as `b_s`
-    or "i(0)". `initial` may be head counts; runs are in shares. `utility(c, ...)` replaces (c*(b - c))**nu - a. It is
-    written with jax.numpy, and may take any of the further arguments `b`, `a`, `nu` and `state` ("s", "i" or "z").
+    Contacts have a utility, (c*(b - c))**nu - a, and carry a risk of infection. Each morning people weigh the two, and
+    the epidemic then runs for a day at the contacts chosen. `ew.solve` gives the shares "s", "i" and "z", the contacts
+    "Cs", "Ci" and "Cz", and "cases". A model never changes: `set` makes a new one.
+
+    Parameters
+    ----------
+    beta : float, default 0.0925
+        The chance of infection in a contact.
+    gamma, mu, phi : float, default 0.1823, 0 and 0
+        The daily rates of recovery, of birth and death, and of relapse (phi*z*i). None may be negative.
+    b : three numbers, default (10, 6.67, 10)
+        The most contacts of the susceptible, infected and recovered, each above 0.
+    a : three numbers, default (0, 1.826, 0)
+        The daily cost of being in each class.
+    nu : float, default 0.25
+        The exponent of the utility, in (0, 1].
+    delta : float, default 0.99986
+        The daily discount, in [0, 1].
+    tau : int, default 12
+        The planning horizon in days, from 0 to 1,000.
+    initial : three numbers, default (0.999, 0.001, 0)
+        Shares that sum to 1, or head counts. Runs are in shares.
+    others : "nash" or "previous", default "nash"
+        Whether people expect the other susceptibles to choose as they do, or everyone to keep yesterday's contacts.
+    forecast : "frozen" or "projected", default "frozen"
+        Whether a plan holds today's state fixed, or runs the epidemic ahead at yesterday's contacts.
+    v_infected : "bellman" or "eq55", default "bellman"
+        The value of being infected: from the recursion, or from equation 5.5 of Calvo-Monge, which allows no relapse.
+    rho : float, default 0
+        The risk of relapse in a contact, relative to that of infection. It needs others="previous".
+    contact_step : float, optional
+        Allows only multiples of this, from max(b)/10,000 to max(b). It needs others="previous".
+    utility : function, optional
+        `utility(c, ...)` in place of the usual one. It is written with jax.numpy, and may take any of the further
+        arguments `b`, `a`, `nu` and `state` ("s", "i" or "z").
+    span : (float, float), default (0, 200)
+        The first and the last day. The length is rounded to whole days.
+
+    Attributes
+    ----------
+    parameters : mapping
+        The numbers by name, with single entries such as "b_s". Each argument above is an attribute too.
+    controls : mapping
+        The same and the initial shares, each with its slider's range and label.
+
+    Raises
+    ------
+    ModelError
+        For a value out of range, an unknown option, or options that do not go together.
+
+    Examples
+    --------
+    >>> model = ew.Adaptive(tau=20).set(b_s=8)
+    >>> model.b
+    (8.0, 6.67, 10.0)
+    >>> round(ew.r0(model), 2)
+    1.69
     """
 
     kind: ClassVar[str] = "adaptive"
@@ -112,11 +178,11 @@ class Adaptive:
     v_infected: str = "bellman"
     rho: float = 0.0
     contact_step: float | None = None
-    utility: Callable[..., Any] | None = None
+    utility: Utility | None = None
     span: tuple[float, float] = (0.0, 200.0)
 
     def __post_init__(self) -> None:
-        cleaned: dict[str, Any] = {n: _checked(n, getattr(self, n)) for n in _MEANINGS if hasattr(self, n)}
+        cleaned: dict[str, object] = {n: _checked(n, getattr(self, n)) for n in _MEANINGS if hasattr(self, n)}
         for name in ("b", "a"):
             entries = zip(STATES, _triple(name, getattr(self, name)), strict=True)
             cleaned[name] = tuple(_checked(f"{name}_{h}", value) for h, value in entries)
@@ -165,12 +231,14 @@ class Adaptive:
         return {name: _control(name, values[name]) for name in _MEANINGS if name not in unused}
 
     def label(self, name: str) -> str:
+        """What a series means, in a few words."""
         return _WHO.get(name) or (f"contacts of the {_WHO[name[1]]}" if name in CONTACTS else "infections so far")
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
-        """A new model with other values or options."""
+    def set(self, values: Mapping[str, Setting] | None = None, /, **named: Setting) -> Self:
+        """A new model with other values or options. It also takes single entries, such as `b_s` or "i(0)"."""
         given, whole = given_values(values, named), [field.name for field in fields(self)]
-        changes = {name: value for name, value in given.items() if name in whole}
+        # Unchecked as yet: __post_init__ does that.
+        changes: dict[str, Any] = {name: value for name, value in given.items() if name in whole}
         for name in (name for name in given if name not in whole):
             require_known(name, [*_MEANINGS, *whole], "parameter or option")
             field, place = ("initial", name[0]) if name.endswith("(0)") else name.split("_")
@@ -180,27 +248,31 @@ class Adaptive:
             changes[field] = entries
         if "i(0)" in given or "z(0)" in given:
             _, i, z = changes["initial"]
-            if i + z > 1 + 1e-12:
+            if i + z > 1 + ACCUMULATED_ROUNDING:
                 raise ModelError(f"i(0) + z(0) must be at most 1; got {i + z:g}. Lower one of them.")
             changes["initial"] = max(1 - i - z, 0.0), i, z
         return replace(self, **changes)
 
     def with_span(self, start: float, end: float) -> Self:
+        """A new model that runs from `start`, for the whole number of days nearest to `end - start`."""
         return replace(self, span=(start, end))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
+        """The model as plain JSON types. One with a `utility` of its own is a ModelError."""
         if self.utility is not None:
             raise ModelError("A model with a utility function of your own cannot be saved. Keep its notebook instead.")
         items = asdict(self).items()
         return {name: list(value) if isinstance(value, tuple) else value for name, value in items if name != "utility"}
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+    def from_dict(cls, data: Mapping[str, Json]) -> Self:
+        """The model that `to_dict` described."""
         if not isinstance(data, Mapping):
             raise ModelError(f"An adaptive model is a table of names and values; got {type(data).__name__}.")
         for name in data:
             require_known(name, [field.name for field in fields(cls) if field.name != "utility"], "parameter or option")
-        return cls(**data)
+        checking: Callable[..., Self] = cls
+        return checking(**data)
 
     def __repr__(self) -> str:
         changed = (f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if getattr(self, f.name) != f.default)
@@ -211,25 +283,26 @@ class Adaptive:
         return html_table(("name", "value", "meaning"), rows, repr(self))
 
 
-def within_limits(values: Any) -> Any:
+def within_limits(values: Array) -> Array:
     """For compiled code, which cannot raise: whether a vector of values is one that Adaptive would take."""
-    p, meanings = Values(*values), [_MEANINGS[name] for name in VALUE_NAMES[:-1]]
-    low, high = np.array([(m.allowed[0] + 1e-300 * m.above_low, m.allowed[1]) for m in meanings]).T
-    return ((values[:-1] >= low) & (values[:-1] <= high)).all() & (p.i0 + p.z0 <= 1 + 1e-12)
+    limited = slice(VALUE_NAMES.index("contact_step"))  # that one is no control
+    p, meanings = Values(*values), [_MEANINGS[name] for name in VALUE_NAMES[limited]]
+    low, high = np.array([(m.allowed[0] + TINY * m.above_low, m.allowed[1]) for m in meanings]).T
+    return ((values[limited] >= low) & (values[limited] <= high)).all() & (p.i0 + p.z0 <= 1 + ACCUMULATED_ROUNDING)
 
 
-def shares(name: str, given: Any) -> tuple[float, ...]:
+def shares(name: str, given: Triple) -> tuple[float, ...]:
     """Shares of a population, from shares or head counts."""
     amounts = [finite_number(name, value) for value in _triple(name, given)]
     total = math.fsum(amounts)
     counts = total >= 10 or all(amount.is_integer() for amount in amounts)
-    if min(amounts) < 0 or total <= 0 or not (counts or abs(total - 1) < 1e-6):
+    if min(amounts) < 0 or total <= 0 or not (counts or abs(total - 1) < _TYPED_SUM):
         wanted = "three shares in [0, 1] that sum to 1, or three head counts of 0 or more"
         raise ModelError(f"{name} must be a population: {wanted}; got {tuple(amounts)}.")
-    return tuple(amounts if abs(total - 1) < 1e-15 else (amount / total for amount in amounts))
+    return tuple(amounts if abs(total - 1) < _EXACT_SUM else (amount / total for amount in amounts))
 
 
-def _triple(name: str, given: Any) -> tuple[Any, ...]:
+def _triple(name: str, given: Triple) -> tuple[float, ...]:
     if (
         isinstance(given, str | Mapping)
         or not hasattr(given, "__len__")
@@ -240,7 +313,7 @@ def _triple(name: str, given: Any) -> tuple[Any, ...]:
     return tuple(given)
 
 
-def _checked(name: str, given: Any) -> Any:
+def _checked(name: str, given: object) -> float:
     value, (_, _, (low, high), above_low) = finite_number(name, given), _MEANINGS[name]
     whole = name == "tau"
     if not low <= value <= high or (above_low and value == low) or (whole and not value.is_integer()):
@@ -250,7 +323,7 @@ def _checked(name: str, given: Any) -> Any:
     return int(value) if whole else value
 
 
-def _whole_days(span: Any) -> tuple[float, float]:
+def _whole_days(span: tuple[float, float]) -> tuple[float, float]:
     if np.shape(span) != (2,):
         raise ModelError(f"span takes a first and a last day, as in (0, 200); got {span!r:.60}.")
     start, end = checked_span(*span)
@@ -259,7 +332,7 @@ def _whole_days(span: Any) -> tuple[float, float]:
 
 def _control(name: str, value: float) -> Control:
     label, (low, high), _, _ = _MEANINGS[name]
-    group: Any = "initial" if name.endswith("(0)") else "parameter"
+    group: Literal["parameter", "initial"] = "initial" if name.endswith("(0)") else "parameter"
     # Only where a slider's range is also the limit of the value may a fit take it as a bound.
     bounded = name in ("nu", "delta")
     return Control(name, value, min(low, value), max(high, value), label, False, name == "tau", group, bounded)

@@ -1,11 +1,11 @@
 """An Adaptive model as the plain data that the page's solver runs."""
 
 from dataclasses import asdict
-from typing import Any
 
 from epiwidgets.adaptive.model import MAX_HORIZON, VALUE_NAMES, Adaptive, Scheme
 from epiwidgets.adaptive.search import SHARES
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.types import Json
 from epiwidgets.language.model_text import read_model
 from epiwidgets.programs.as_data import program_data
 from epiwidgets.programs.program import rates_program
@@ -22,7 +22,7 @@ s(0) = 1; i(0) = 1; z(0) = 1; cases(0) = 0
 """
 
 
-def page_data(model: Adaptive) -> dict[str, Any]:
+def page_data(model: Adaptive) -> dict[str, Json]:
     if model.utility is not None:
         raise ModelError("A page cannot run a utility function of your own. Leave it out, or share the notebook.")
     usual = {name: getattr(Scheme(), name) for name in ("others", "forecast", "v_infected")} | {"contact_step": None}

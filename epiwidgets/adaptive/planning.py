@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,25 +15,43 @@ from epiwidgets.basics.arguments import checked_range, finite_number
 from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.memory import bounded_list, count_of
 from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.tolerances import NEGLIGIBLE
+from epiwidgets.basics.types import Array
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NOT_TRACEABLE = "Write it with jax.numpy in place of math or numpy, and jnp.where in place of if."
+# How far a row of chances may sum from 1, since they may have been typed to six digits.
+_SUM_SLACK = 1e-6
+
+_State = TypeVar("_State", bound=Hashable)
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
 class Plan(Pictured):
-    """`values[k, state]` and the best actions `policy[k, state]`, for the stages k = 0, ..., horizon."""
+    """The solution of a decision problem. In a notebook it shows as a plot.
+
+    Attributes
+    ----------
+    states : tuple
+    values : array[stage, state]
+        The expected worth of being in each state, for the stages 0, ..., horizon.
+    policy : array[stage, state]
+        The best actions.
+    """
 
     states: tuple[Hashable, ...]
     values: NDArray
     policy: NDArray
 
     def to_frame(self) -> "pd.DataFrame":
+        """One row a stage, with the value and the best action of each state."""
         import pandas as pd
 
         tables = {"value": self.values, "action": self.policy}
@@ -52,36 +70,80 @@ class Plan(Pictured):
 
 @interruptible("Planning")
 def bellman(
-    states: Sequence[Hashable],
+    states: Sequence[_State],
     actions: tuple[float, float],
-    utility: Callable[..., Any],
-    transition: Callable[..., Any],
+    utility: Callable[..., Scalar],
+    transition: Callable[..., Sequence[Scalar] | Array | Mapping[_State, Scalar]],
     horizon: int,
     discount: float = 1.0,
     terminal: Sequence[float] | None = None,
     step: float | None = None,
 ) -> Plan:
-    """The values and the best policy for decisions at the stages 0, ..., `horizon`.
+    """Solve a decision problem of your own, by Bellman's backward recursion.
 
-    `utility(state, action)` is the immediate reward, and `transition(state, action)` the chances of the next states,
-    as a list or a mapping. Both use jax.numpy, and may take a third argument `stage`. `actions` is an interval;
-    with `step`, only its low end plus multiples of the step can be chosen. `terminal` holds the values after the
-    last stage.
+    At each stage 0, ..., `horizon`, someone in one of the `states` chooses a number, the action. It earns a reward, and
+    sets the chances of the next state.
+
+    Parameters
+    ----------
+    states : sequence
+        From 1 to 100 different names.
+    actions : (float, float)
+        The lowest and the highest action.
+    utility : function
+        `utility(state, action)` is the immediate reward. Write it with jax.numpy, and with `jnp.where` in place of an
+        `if` on the action. It may take a third argument called `stage`.
+    transition : function
+        `transition(state, action)` gives the chances of the next states: a list in their order, or a mapping in which
+        those left out have none. It is written like `utility`.
+    horizon : int
+        The last stage, from 0 to 1,000.
+    discount : float, default 1
+        What a reward one stage later is worth now.
+    terminal : sequence of float, optional
+        The value of each state after the last stage. By default 0.
+    step : float, optional
+        Allows only the lowest action plus multiples of this, in at most 10,000 steps.
+
+    Returns
+    -------
+    Plan
+        With `values[stage, state]`, the best actions `policy[stage, state]`, and `to_frame()`.
+
+    Raises
+    ------
+    ModelError
+        For an argument out of range, a function that JAX cannot follow, or chances at the best actions that are
+        negative or do not sum to 1.
+    SolveError
+        If a value or a best action is not a finite number.
+
+    Examples
+    --------
+    >>> plan = ew.adaptive.bellman(
+    ...     ["well", "ill"],
+    ...     actions=(0, 1),
+    ...     utility=lambda state, c: c * (1 - c) - (state == "ill"),
+    ...     transition=lambda state, c: [1 - c / 2, c / 2],
+    ...     horizon=1,
+    ... )
+    >>> plan.policy[:, 0].round(3).tolist()  # careful while there is a tomorrow
+    [0.25, 0.5]
     """
     states = tuple(bounded_list("states", states))
     low, width, last = _checked(states, actions, horizon, terminal, step)
     discount, reward, row = finite_number("discount", discount), _with_stage(utility), _with_stage(transition)
 
-    def chances(state: Hashable, action: Any, k: Any) -> Any:
+    def chances(state: Hashable, action: jax.Array, k: Array) -> jax.Array:
         given = row(state, action, k)
         given = [given.get(name, 0.0) for name in states] if isinstance(given, Mapping) else given
         if np.shape(jnp.asarray(given)) != (len(states),):
             raise ModelError(f"transition must give {len(states)} chances, one for each state.")
         return jnp.asarray(given, float)
 
-    def stage(k: Any, later: Any, _: Any) -> tuple[Any, Choice]:
-        def best(state: Hashable) -> Any:
-            def worth(x: Any) -> Any:
+    def stage(k: Array, later: jax.Array, _: jax.Array) -> tuple[jax.Array, Choice]:
+        def best(state: Hashable) -> jax.Array:
+            def worth(x: jax.Array) -> jax.Array:
                 return reward(state, low + x, k) + discount * (chances(state, low + x, k) * later).sum()
 
             top = jnp.asarray(width)
@@ -93,7 +155,7 @@ def bellman(
         pairs = list(zip(states, chosen, strict=True))
         return later, Choice(chosen, [reward(s, a, k) for s, a in pairs], [chances(s, a, k) for s, a in pairs])
 
-    def plan() -> Any:
+    def plan() -> tuple[jax.Array, ...]:
         values, policy = backward_induction(stage, discount, int(horizon), last, 0 * last, int(horizon) + 1)
         stages = np.arange(len(policy))
         rows = [jax.vmap(lambda a, k, s=s: chances(s, a, k))(policy[:, j], stages) for j, s in enumerate(states)]
@@ -105,14 +167,18 @@ def bellman(
         raise ModelError(f"JAX cannot follow the utility or the transition function. {NOT_TRACEABLE}") from None
     if not np.isfinite([values, policy]).all():
         raise SolveError("The utility or a chance is not a finite number at some stage. Check them over all actions.")
-    if rows.min() < -1e-9 or abs(rows.sum(axis=-1) - 1).max() > 1e-6:
+    if rows.min() < -NEGLIGIBLE or abs(rows.sum(axis=-1) - 1).max() > _SUM_SLACK:
         raise ModelError("The chances that transition gives must be at least 0 and sum to 1. Check each state's row.")
     return Plan(states, values, policy)
 
 
 def _checked(
-    states: tuple[Hashable, ...], actions: Any, horizon: Any, terminal: Any, step: Any
-) -> tuple[float, float, Any]:
+    states: tuple[Hashable, ...],
+    actions: tuple[float, float],
+    horizon: int,
+    terminal: Sequence[float] | None,
+    step: float | None,
+) -> tuple[float, float, NDArray]:
     if not 0 < len(set(states)) == len(states) <= 100:
         raise ModelError('states must be 1 to 100 different names, as in ("well", "ill").')
     low, high = checked_range("actions", actions)
@@ -126,7 +192,7 @@ def _checked(
     return low, width, np.zeros(len(states)) if terminal is None else np.array(terminal, float)
 
 
-def _with_stage(function: Callable[..., Any]) -> Callable[..., Any]:
+def _with_stage(function: Callable[..., _Result]) -> Callable[[Hashable, jax.Array, Array], _Result]:
     if not callable(function):
         raise ModelError("utility and transition must be functions of a state and an action.")
     if "stage" in inspect.signature(function).parameters:

@@ -1,8 +1,10 @@
 """Bellman's backward recursion over a finite horizon (equation 5.7 of Calvo-Monge's proposal)."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
+from epiwidgets.basics.types import Array
+from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 
@@ -10,22 +12,33 @@ from epiwidgets.solvers.compiling.runtime import jax, jnp
 class Choice(NamedTuple):
     """For each state: the action taken, its immediate utility, and a row of chances of the next states."""
 
-    actions: Any
-    utilities: Any
-    chances: Any
+    actions: Sequence[jax.Array]
+    utilities: Sequence[Scalar]
+    chances: Sequence[Iterable[Scalar]]
+
+
+class Stages(NamedTuple):
+    """Arrays [stage, state]."""
+
+    values: jax.Array
+    actions: jax.Array
 
 
 # From the stage k, the values V_(k+1) and the actions of stage k + 1, to the values to look ahead to and the choice.
-Stage = Callable[[Any, Any, Any], tuple[Any, Choice]]
+Stage = Callable[[jax.Array, jax.Array, jax.Array], tuple[jax.Array, Choice]]
+# The values and the actions of the stage last solved, and those that are kept.
+_Solved = tuple[jax.Array, jax.Array, Stages | None]
 
 
-def backward_induction(stage: Stage, discount: Any, horizon: Any, terminal: Any, actions: Any, kept: int = 1) -> Any:
+def backward_induction(
+    stage: Stage, discount: Scalar, horizon: jax.Array | int, terminal: Array, actions: Array, kept: int = 1
+) -> Stages:
     """V_k = u + discount * P V_(k+1), for k = horizon, ..., 0. The horizon may be a traced number.
 
-    It returns values[k, state] and actions[k, state] for the first `kept` stages.
+    It returns the first `kept` stages.
     """
 
-    def back(count: Any, carry: Any) -> Any:
+    def back(count: jax.Array, carry: _Solved) -> _Solved:
         k, (later, actions, tables) = horizon - count, carry
         later, choice = stage(k, later, actions)
         values = jnp.stack(
@@ -35,8 +48,13 @@ def backward_induction(stage: Stage, discount: Any, horizon: Any, terminal: Any,
             ]
         )
         actions = jnp.stack(list(choice.actions))
-        return values, actions, tables and (set_row(tables[0], k, values), set_row(tables[1], k, actions))
+        return (
+            values,
+            actions,
+            tables and Stages(set_row(tables.values, k, values), set_row(tables.actions, k, actions)),
+        )
 
-    tables = (jnp.zeros((kept, len(terminal))),) * 2 if kept > 1 else None
-    values, actions, tables = jax.lax.fori_loop(0, horizon + 1, back, (terminal, actions, tables))
-    return tables or (values[None], actions[None])
+    tables = Stages(*[jnp.zeros((kept, len(terminal)))] * 2) if kept > 1 else None
+    start: _Solved = jnp.asarray(terminal), jnp.asarray(actions), tables
+    values, today, tables = jax.lax.fori_loop(0, horizon + 1, back, start)
+    return tables or Stages(values[None], today[None])

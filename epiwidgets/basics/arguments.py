@@ -25,7 +25,7 @@ def finite_number(name: str, value: object) -> float:
     return number
 
 
-def require_known(name: str, known: Collection[str], what: str = "parameter or initial value") -> None:
+def require_known(name: object, known: Collection[str], what: str = "parameter or initial value") -> None:
     if not isinstance(name, str) or name not in known:
         raise UnknownName(f"There is no {what} called {name!r:.60}. {suggest(name, known)}")
 

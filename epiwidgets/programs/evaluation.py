@@ -3,11 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epiwidgets.programs.operations import operation_table
+from epiwidgets.basics.types import Array
+from epiwidgets.programs.operations import OperationTable, operation_table
+from epiwidgets.programs.point import Point
 from epiwidgets.programs.program import INPUTS, Operation, Program
 from epiwidgets.programs.taped import Taped
 
@@ -16,26 +20,10 @@ LAYERED_FROM = 160
 _MAX_LAYERS = 40
 _TAKES_DATA = ("sum", "integer_power")
 
-
-class Point(NamedTuple):
-    """Where to evaluate. With NumPy, any field may have further trailing axes, which broadcast.
-
-    `clock` is the time that conditions on time see, where that is not `time`. `softness` is the relative width of the
-    ramp that stands in for a comparison of states, and `floor` the least size that it is relative to.
-    """
-
-    time: Any
-    state: Any
-    value: Any
-    clock: Any = None
-    softness: Any = 0.0
-    floor: Any = 0.0
+Evaluator = Callable[[Point], Array]
 
 
-Evaluator = Callable[[Point], Any]
-
-
-def evaluator(program: Program, xp: Any = np, replace: Mapping[str, Callable[..., Any]] | None = None) -> Evaluator:
+def evaluator(program: Program, xp: ModuleType = np, replace: OperationTable | None = None) -> Evaluator:
     """A function from a Point to array[output, ...]. `replace` gives some operations another meaning."""
     table = operation_table(xp) | dict(replace or {})
     size = sum(len(operation.args) for operation in program.operations)
@@ -43,10 +31,10 @@ def evaluator(program: Program, xp: Any = np, replace: Mapping[str, Callable[...
         return _OneByOne(program, xp, table)
     if len(_layers(program.operations)) <= _MAX_LAYERS:
         return _Layered(program, xp, table)
-    return _OneByOne(program, xp, table) if xp is np else Taped(program, table, partial(_read, xp))
+    return _OneByOne(program, xp, table) if xp is np else Taped(program, table)
 
 
-def evaluate(program: Program, point: Point) -> Any:
+def evaluate(program: Program, point: Point) -> NDArray:
     """One evaluation with NumPy. What is undefined comes out as NaN or infinity, without a warning."""
     if "_numpy" not in program.__dict__:
         program.__dict__["_numpy"] = evaluator(program)
@@ -54,20 +42,8 @@ def evaluate(program: Program, point: Point) -> Any:
         return program.__dict__["_numpy"](point)
 
 
-def _read(xp: Any, point: Point, name: str, data: Any) -> Any:
-    if name == "constant":
-        return np.float64(data)
-    source = point.time if name == "clock" and point.clock is None else getattr(point, name)
-    return xp.asarray(source) if data is None else source[data]
-
-
-def _batch_shape(point: Point) -> tuple[int, ...]:
-    shapes = {np.shape(point.time), np.shape(point.clock), np.shape(point.state)[1:], np.shape(point.value)[1:]}
-    return np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop()
-
-
 class _OneByOne:
-    def __init__(self, program: Program, xp: Any, table: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(self, program: Program, xp: ModuleType, table: OperationTable) -> None:
         self.xp, self.outputs = xp, program.outputs
         self.inputs = [(k, op.name, op.data) for k, op in enumerate(program.operations) if op.name in INPUTS]
         self.steps = [
@@ -76,15 +52,15 @@ class _OneByOne:
             if op.name not in INPUTS
         ]
 
-    def __call__(self, point: Point) -> Any:
+    def __call__(self, point: Point) -> Array:
         xp = self.xp
-        results = {k: _read(xp, point, name, data) for k, name, data in self.inputs}
+        results = {k: point.read(name, data, xp) for k, name, data in self.inputs}
         for k, function, args in self.steps:
             results[k] = function(*[results[a] for a in args])
         outputs = [results[k] for k in self.outputs]
         if xp is not np:
             return xp.stack(outputs) if outputs else xp.zeros(0)
-        shape = _batch_shape(point)
+        shape = point.batch_shape
         return np.array([np.broadcast_to(o, shape) for o in outputs] if shape else outputs).reshape(
             len(outputs), *shape
         )
@@ -95,20 +71,22 @@ class _Group(NamedTuple):
 
     name: str
     places: np.ndarray
-    data: Any
+    # A sum's weights, laid out as `places`; and the exponent of an integer power.
+    weights: NDArray
+    exponent: int | None
 
 
 class _Layered:
     """Sorts the operations into layers that depend only on earlier ones, and runs each kind in a layer as one."""
 
-    def __init__(self, program: Program, xp: Any, table: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(self, program: Program, xp: ModuleType, table: OperationTable) -> None:
         self.xp, self.table = xp, table
         operations = program.operations
         constants = [k for k, op in enumerate(operations) if op.name == "constant"]
         # The vector opens with a 1, which pads short sums and products.
         self.constants = np.array([1.0, *(operations[k].data for k in constants)])
         place = {k: 1 + position for position, k in enumerate(constants)}
-        self.inputs: list[tuple[str, Any]] = []
+        self.inputs: list[tuple[str, NDArray | None]] = []
         for name in INPUTS[1:]:
             read = sorted((op.data, k) for k, op in enumerate(operations) if op.name == name)
             if read:
@@ -121,12 +99,12 @@ class _Layered:
                 place |= {k: 1 + len(place) + position for position, k in enumerate(nodes)}
         self.outputs = np.array([place[k] for k in program.outputs])
 
-    def __call__(self, point: Point) -> Any:
+    def __call__(self, point: Point) -> Array:
         xp = self.xp
-        shape = _batch_shape(point) if xp is np else ()
-        parts = [self.constants]
+        shape = point.batch_shape if xp is np else ()
+        parts: list[Array] = [self.constants]
         for name, indices in self.inputs:
-            part = _read(xp, point, name, None)
+            part = point.read(name, None, xp)
             parts.append(part[None] if indices is None else _take(part, indices))
         if shape:
             padded = (p.reshape(len(p), *[1] * (len(shape) + 1 - p.ndim), *p.shape[1:]) for p in parts)
@@ -136,27 +114,28 @@ class _Layered:
             results = xp.concatenate([results, *(self._run(group, results) for group in layer)])
         return _take(results, self.outputs)
 
-    def _run(self, group: _Group, results: Any) -> Any:
-        name, places, data = group
+    def _run(self, group: _Group, results: Array) -> Array:
+        name, places, weights, exponent = group
         if name == "sum":
-            weights = data.reshape(data.shape + (1,) * (results.ndim - 1))
+            weights = weights.reshape(weights.shape + (1,) * (results.ndim - 1))
             if len(places) > 4:
                 return (weights * results[places]).sum(axis=0)
-            return sum(weight * _take(results, row) for weight, row in zip(weights, places, strict=True))
+            first, *others = (weight * _take(results, row) for weight, row in zip(weights, places, strict=True))
+            return sum(others, first)
         if name == "product" and len(places) > 8:
             return results[places].prod(axis=0)
         operands = [_take(results, row) for row in places]
-        return self.table[name](data, *operands) if name == "integer_power" else self.table[name](*operands)
+        return self.table[name](exponent, *operands) if name == "integer_power" else self.table[name](*operands)
 
 
-def _take(array: Any, indices: np.ndarray) -> Any:
+def _take(array: Array, indices: np.ndarray) -> Array:
     contiguous = indices[-1] - indices[0] == len(indices) - 1 and (np.diff(indices) == 1).all()
     return array[indices[0] : indices[-1] + 1] if contiguous else array[indices]
 
 
 def _layers(operations: tuple[Operation, ...]) -> list[list[list[int]]]:
     depths: list[int] = []
-    layers: dict[int, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
+    layers: dict[int, dict[tuple[str, int, int | None], list[int]]] = defaultdict(lambda: defaultdict(list))
     for k, (name, args, data) in enumerate(operations):
         depths.append(1 + max((depths[a] for a in args), default=-1))
         if args:
@@ -169,5 +148,5 @@ def _group(operations: list[Operation], place: Mapping[int, int]) -> _Group:
     name, width = operations[0].name, max(len(op.args) for op in operations)
     places = np.array([[place[a] for a in op.args] + [0] * (width - len(op.args)) for op in operations]).T
     if name == "sum":
-        return _Group(name, places, np.array([op.data + (0.0,) * (width - len(op.data)) for op in operations]).T)
-    return _Group(name, places, operations[0].data)
+        return _Group(name, places, np.array([op.data + (0.0,) * (width - len(op.data)) for op in operations]).T, None)
+    return _Group(name, places, np.zeros(0), operations[0].data)

@@ -4,12 +4,19 @@ NumPy may be given complex numbers, for complex-step derivatives; tests therefor
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
-from typing import Any
+from types import ModuleType
+from typing import TypeAlias
+
+from epiwidgets.basics.types import Array
+
+# One number or an array of them, from either library.
+Operand: TypeAlias = Array | float
+OperationTable: TypeAlias = Mapping[str, Callable[..., Array]]
 
 
-def operation_table(xp: Any) -> dict[str, Callable[..., Any]]:
+def operation_table(xp: ModuleType) -> dict[str, Callable[..., Array]]:
     """Functions by name. `sum` and `integer_power` take the operation's data first."""
     return {
         "sum": _weighted_sum,
@@ -37,14 +44,14 @@ def operation_table(xp: Any) -> dict[str, Callable[..., Any]]:
     }
 
 
-def _weighted_sum(weights: tuple[float, ...], *terms: Any) -> Any:
+def _weighted_sum(weights: tuple[float, ...], *terms: Array) -> Array:
     total = terms[0] if weights[0] == 1 else weights[0] * terms[0]
     for weight, term in zip(weights[1:], terms[1:], strict=True):
         total = total + term if weight == 1 else total - term if weight == -1 else total + weight * term
     return total
 
 
-def _root(xp: Any, base: Any, exponent: Any) -> Any:
+def _root(xp: ModuleType, base: Array, exponent: Array) -> Array:
     """A power of an amount. Rounding can take an emptied compartment just below zero, which must not give NaN."""
     positive = base.real > 0
     whole = exponent.real == xp.round(exponent.real)
@@ -54,8 +61,11 @@ def _root(xp: Any, base: Any, exponent: Any) -> Any:
     return xp.where(positive, size, xp.where(exponent.real == 1, base, xp.where(base.real == 0, at_zero, below)))
 
 
-def _soft(xp: Any, test: Callable[[Any, Any], Any], a: Any, b: Any, softness: Any, floor: Any) -> Any:
+def _soft(
+    xp: ModuleType, test: Callable[[Array, Array], Array], a: Array, b: Array, softness: Array, floor: Array
+) -> Array:
     """A comparison of states. With softness, it is a ramp of that relative width, along which a solution can slide."""
-    width = softness * xp.maximum(abs(a.real) + abs(b.real), floor)
-    on_ramp = abs((b - a).real) < 0.5 * width
-    return xp.where(on_ramp, 0.5 + (b - a) / xp.where(on_ramp, width, 1.0), xp.where(test(a.real, b.real), 1.0, 0.0))
+    width = softness * xp.maximum(xp.abs(a.real) + xp.abs(b.real), floor)
+    gap = b - a
+    on_ramp = xp.abs(gap.real) < 0.5 * width
+    return xp.where(on_ramp, 0.5 + gap / xp.where(on_ramp, width, 1.0), xp.where(test(a.real, b.real), 1.0, 0.0))

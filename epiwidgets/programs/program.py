@@ -4,10 +4,10 @@ It is the one form that NumPy, JAX and the exported page all run. It holds no us
 repeated part occurs once, so its length is linear in the model's text.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
@@ -30,11 +30,16 @@ _PLAIN = {
 _COMPARISONS = {fn.Less: "less", fn.LessEqual: "less_equal", fn.Equal: "equal"}
 
 
+# A constant, an input's index or a whole exponent; or a sum's weights.
+Data: TypeAlias = float | tuple[float, ...] | None
+
+
 class Operation(NamedTuple):
-    """`args` are the numbers of earlier operations. `data` is a constant, an input's index, or a sum's weights."""
+    """`args` are the numbers of earlier operations."""
 
     name: str
     args: tuple[int, ...] = ()
+    # Its `Data`. The name decides which, and that is more than a type checker can follow.
     data: Any = None
 
 
@@ -102,7 +107,7 @@ class _Builder:
         self.inputs["t"] = Operation("time")
         self.under_roots: set[int] = set()
 
-    def add(self, name: str, args: Iterable[int] = (), data: Any = None) -> int:
+    def add(self, name: str, args: Iterable[int] = (), data: Data = None) -> int:
         operation = Operation(name, tuple(args), data)
         if operation not in self.numbers:
             self.numbers[operation] = len(self.operations)
@@ -202,7 +207,7 @@ def _divides(factor: sp.Expr) -> bool:
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 
 
-def _needed(operations: Sequence[Operation], outputs: Sequence[int], skip: Any = ()) -> list[int]:
+def _needed(operations: Sequence[Operation], outputs: Sequence[int], skip: Container[int] = ()) -> list[int]:
     """The operations that `outputs` rest on, in order."""
     found, pending = set(), list(outputs)
     while pending:

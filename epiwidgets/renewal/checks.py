@@ -1,7 +1,6 @@
 """Users' input as arrays of numbers, or a clear error."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +8,14 @@ from numpy.typing import NDArray
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import EpiError, ModelError, suggest
 from epiwidgets.basics.memory import require_memory_for_array
+from epiwidgets.basics.types import Json
 from epiwidgets.tables.matrices import without_labels
 
+# Between these, a product or a ratio of three such numbers is still finite.
+_SMALLEST, _LARGEST = 1e-100, 1e100
 
-def numbers(name: str, given: Any, example: str, error: type[EpiError] = ModelError) -> NDArray:
+
+def numbers(name: str, given: object, example: str, error: type[EpiError] = ModelError) -> NDArray:
     """A read-only copy of `given` as finite floats."""
     require_memory_for_array(name, given, error)
     try:
@@ -32,28 +35,28 @@ def matrices(name: str, given: object, example: str) -> NDArray:
     return numbers(name, without_labels(given), example)
 
 
-def positive(name: str, given: Any) -> float:
+def positive(name: str, given: object) -> float:
     value = finite_number(name, given)
-    if not 1e-100 < value < 1e100:
+    if not _SMALLEST < value < _LARGEST:
         raise ModelError(f"{name} must be above zero, and of an ordinary size; got {value:g}.")
     return value
 
 
-def whole_number(name: str, given: Any, most: int) -> int:
+def whole_number(name: str, given: object, most: int) -> int:
     value = finite_number(name, given)
     if value != int(value) or not 1 <= value <= most:
         raise ModelError(f"{name} must be a whole number from 1 to {most:,}; got {given!r:.60}.")
     return int(value)
 
 
-def increasing_ages(name: str, given: Any, error: type[EpiError] = ModelError) -> NDArray:
+def increasing_ages(name: str, given: object, error: type[EpiError] = ModelError) -> NDArray:
     ages = numbers(name, given, "[0, 1, 2, 4]", error)
     if ages.ndim != 1 or len(ages) < 2 or ages[0] < 0 or (np.diff(ages) <= 0).any():
         raise error(f"{name} must increase from 0 or more, as in [0, 1, 2, 4]; got {given!r:.60}.")
     return ages
 
 
-def entries(what: str, data: Any, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Mapping[str, Any]:
+def entries(what: str, data: object, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Mapping[str, Json]:
     """A saved description, checked to have just the expected keys."""
     if not isinstance(data, Mapping):
         raise ModelError(f"{what} must be saved as names and values ({', '.join(required)}); got {data!r:.60}.")

@@ -1,6 +1,8 @@
 """The data and examples of Ortiz, Saldivar and Mondié, Modeling Infectious Diseases via Integral Delay Equations."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.renewal.kernels.kernel import Kernel
@@ -12,7 +14,7 @@ FREQUENCIES = (0.08, 0.21, 0.29, 0.17, 0.14, 0.06, 0.01, 0.03, 0.01)
 
 class Example(NamedTuple):
     title: str
-    R: Any
+    R: ArrayLike
     # The entries that the paper's map varies. Their values here are only a place to start.
     axes: tuple[str, ...] = ()
 
@@ -29,7 +31,30 @@ EXAMPLES = {
 
 
 def example(name: str, kernel: str = "histogram") -> Renewal:
-    """One of `EXAMPLES`, with the paper's "histogram" or its "gamma" kernel."""
+    """A model from Ortiz, Saldivar and Mondié, Modeling Infectious Diseases via Integral Delay Equations.
+
+    Parameters
+    ----------
+    name : str
+        With one group, "stable" (R = 0.54), "unstable" (R = 1.67) or "negative" (R = -7). With two, "example3",
+        "example4", "example5" or "example6"; the paper maps two entries of their R, which have only a starting value.
+    kernel : "histogram" or "gamma", default "histogram"
+        The paper's generation intervals in nine one-day bins, or a gamma density of shape 3 and scale 1, cut off at 9.
+
+    Returns
+    -------
+    Renewal
+
+    Raises
+    ------
+    ModelError
+        For an unknown name or kernel.
+
+    Examples
+    --------
+    >>> ew.renewal.example("example3").R.tolist()
+    [[0.54, 0.3], [0.8, 0.15]]
+    """
     require_known(name, EXAMPLES, "example")
     require_known(kernel, ("histogram", "gamma"), "kernel")
     chosen = Kernel.histogram(FREQUENCIES) if kernel == "histogram" else Kernel.gamma(3, 1, len(FREQUENCIES))

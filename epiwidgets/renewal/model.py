@@ -1,37 +1,78 @@
 """The renewal model: x(t) = R ∫ g(a) x(t - a) da."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.basics.arguments import finite_number, given_values, require_known
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.times import checked_span
+from epiwidgets.basics.types import Json
 from epiwidgets.charts.axes import round_up
 from epiwidgets.models.any_model import Control
 from epiwidgets.renewal.checks import entries, matrices, numbers
-from epiwidgets.renewal.kernels.history import History, per_group, read_history
+from epiwidgets.renewal.kernels.history import GivenHistory, History, per_group, read_history
 from epiwidgets.renewal.kernels.kernel import Kernel
 
 MAX_GROUPS = 100
 _LABELS = {"incidence": "new cases in a unit of time", "cumulative": "cases so far", "S": "still susceptible"}
 
+# What `set` takes: a number, or an argument of Renewal.
+Setting: TypeAlias = GivenHistory | Kernel | None
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Renewal:
-    """An immutable renewal equation. R[i][j] counts the cases in group i that one case in group j causes.
+    """A renewal equation, x(t) = R ∫ g(a) x(t - a) da: today's new cases come from the earlier ones.
 
-    R multiplies a kernel of matrices entry by entry, so `Renewal(1, kernel)` is the general x(t) = ∫ F(a) x(t - a) da.
-    `history` is the incidence before the start: a number, one for each group, rows for equal stretches of the last
-    `kernel.cutoff` (oldest first), or a function of the time, which is negative. With a `population` for each group,
-    incidence falls with the share still susceptible, and the cases of the history count as infected already.
+    `ew.solve` gives the series "incidence", "cumulative" and, with a population, "S". With several groups they are
+    numbered, as in "incidence2". A model never changes: `set` makes a new one.
+
+    Parameters
+    ----------
+    R : float or square matrix
+        R[i][j] counts the cases in group i that one case in group j causes; at most 100 groups. It multiplies a kernel
+        of matrices entry by entry, so `Renewal(1, kernel)` is the general x(t) = ∫ F(a) x(t - a) da.
+    kernel : Kernel
+        The generation-interval distribution g.
+    history : float, sequence or function, optional
+        The incidence before the start: a number, one for each group, rows for equal stretches of the last
+        `kernel.cutoff` (oldest first), or a function of the time, which is negative. By default 1, or less where that
+        would infect over a thousandth of the population.
+    population : float or one for each group, optional
+        Incidence then falls with the share still susceptible, and the cases of the history count as infected already.
+    span : float or (float, float), optional
+        The end time, or the start and the end. By default about 15 mean generation intervals, or 30 with a population.
+    title : str, default "Renewal equation"
+
+    Attributes
+    ----------
+    R : array[i, j]
+        Always a matrix. The other arguments are attributes too.
+    groups : int
+    parameters : mapping
+        The entries of R, as "R11", "R12" and so on.
+    controls : mapping
+        Those, the history's levels and any populations, each with its slider's range and label.
+
+    Raises
+    ------
+    ModelError
+        For sizes that do not match, or numbers that are not finite. With a population, also if R, the kernel or the
+        history is negative, or the history holds more cases than there are people.
+
+    Examples
+    --------
+    >>> model = ew.Renewal(2, ew.Kernel.histogram([0.2, 0.5, 0.3]), population=1e6)
+    >>> round(float(ew.solve(model)["cumulative"][-1]) / 1e6, 3)
+    0.797
     """
 
     kind: ClassVar[str] = "renewal"
@@ -46,11 +87,11 @@ class Renewal:
 
     def __init__(
         self,
-        R: Any,
+        R: ArrayLike,
         kernel: Kernel,
-        history: Any = None,
-        population: Any = None,
-        span: Any = None,
+        history: GivenHistory | None = None,
+        population: ArrayLike | None = None,
+        span: ArrayLike | None = None,
         title: str = "Renewal equation",
     ) -> None:
         if not isinstance(kernel, Kernel):
@@ -87,6 +128,7 @@ class Renewal:
         return bool(self.R.min() >= 0 and self.kernel.pieces.nonnegative)
 
     def by_group(self, name: str) -> tuple[str, ...]:
+        """The name for each group, as in ("S1", "S2"); with one group, the name itself."""
         return (name,) if self.groups == 1 else tuple(f"{name}{k + 1}" for k in range(self.groups))
 
     @property
@@ -98,6 +140,7 @@ class Renewal:
         return self.states + self.by_group("cumulative") + (self.by_group("S") if self.population else ())
 
     def label(self, name: str) -> str:
+        """What a series means, in a few words."""
         return _LABELS.get(name.rstrip("0123456789"), "")
 
     @cached_property
@@ -133,10 +176,11 @@ class Renewal:
             controls.append(Control(name, value, decade / 10, decade * 100, "People", log=True, group="initial"))
         return {control.name: replace(control, declared=False) for control in controls}
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+    def set(self, values: Mapping[str, Setting] | None = None, /, **named: Setting) -> Self:
         """A new model with other values, as in `set(R12=0.4)`. It also takes a new R, kernel, history or population."""
         given = dict(given_values(values, named))
-        whole = {name: given.pop(name) for name in list(given) if self._is_whole(name, given[name])}
+        # Unchecked as yet: __init__ does that.
+        whole: dict[str, Any] = {name: given.pop(name) for name in list(given) if self._is_whole(name, given[name])}
         model = replace(self, **whole) if whole else self
         changed, n = model.values, model.groups
         for name, value in given.items():
@@ -146,14 +190,15 @@ class Renewal:
         history = replace(model.history, levels=tuple(levels.tolist()))
         return replace(model, R=R.reshape(n, n), history=history, population=tuple(population) or None)
 
-    def _is_whole(self, name: str, value: Any) -> bool:
+    def _is_whole(self, name: str, value: object) -> bool:
         is_control = name in self.value_names and isinstance(value, int | float | np.number)
         return name in ("R", "kernel", "history", "population", "title") and not is_control
 
     def with_span(self, start: float, end: float) -> Self:
+        """A new model that runs from `start` to `end`."""
         return replace(self, span=(start, end))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The model as plain JSON types. A function is saved as the polynomial pieces that stand for it."""
         return {
             "title": self.title,
@@ -165,14 +210,16 @@ class Renewal:
         }
 
     @classmethod
-    def from_dict(cls, data: Any) -> Self:
+    def from_dict(cls, data: Mapping[str, Json]) -> Self:
+        """The model that `to_dict` described."""
         entries("A renewal model", data, ("R", "kernel"), ("history", "population", "span", "title"))
-        return cls(**{**data, "kernel": Kernel.from_dict(data["kernel"])})
+        checking: Callable[..., Self] = cls
+        return checking(**{**data, "kernel": Kernel.from_dict(data["kernel"])})
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.R, self.kernel, self.history, self.population, self.span, self.title)
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> Hashable:
         return self.R.tobytes(), self.kernel, self.history, self.population, self.span
 
     def __eq__(self, other: object) -> bool:
@@ -191,12 +238,12 @@ class Renewal:
         return html_table(header, rows, f"{self.title} ({self.kernel})")
 
 
-def require_renewal(function: str, model: Any) -> None:
+def require_renewal(function: str, model: object) -> None:
     if not isinstance(model, Renewal):
         raise ModelError(f"{function} needs a renewal model, ew.Renewal(R, kernel); got {type(model).__name__}.")
 
 
-def _square(given: Any, kernel_shape: tuple[int, ...]) -> NDArray:
+def _square(given: ArrayLike, kernel_shape: tuple[int, ...]) -> NDArray:
     R = matrices("R", given, "1.5, or the square matrix [[0.5, 0.3], [0.8, 0.2]]")
     if R.shape in ((), (1,)):
         R = np.broadcast_to(R, kernel_shape or (1, 1))
@@ -211,7 +258,7 @@ def _square(given: Any, kernel_shape: tuple[int, ...]) -> NDArray:
     return R
 
 
-def _span(given: Any) -> tuple[float, float]:
+def _span(given: ArrayLike) -> tuple[float, float]:
     ends = numbers("span", given, "(0, 100)")
     if ends.shape not in ((), (2,)):
         raise ModelError(f"span must be an end time, or a start and an end as in (0, 100); got {given!r:.60}.")

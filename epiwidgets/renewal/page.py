@@ -1,15 +1,14 @@
 """A renewal model as the plain data that the page's solver runs."""
 
-from typing import Any
-
 import numpy as np
 
+from epiwidgets.basics.types import Json
 from epiwidgets.renewal.kernels.pieces import Pieces
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.runs.quadrature import kink_spacing
 
 
-def page_data(model: Renewal) -> dict[str, Any]:
+def page_data(model: Renewal) -> dict[str, Json]:
     kernel, profile = model.kernel.pieces, model.history.profile
     nodes, weights = np.polynomial.legendre.leggauss(
         (kernel.degree + max(profile.degree if profile else 0, 1)) // 2 + 1
@@ -27,7 +26,7 @@ def page_data(model: Renewal) -> dict[str, Any]:
     }
 
 
-def _entries(pieces: Pieces) -> dict[str, Any]:
+def _entries(pieces: Pieces) -> dict[str, Json]:
     """The Legendre terms as [entry, piece, degree]."""
     terms = pieces.terms.reshape(*pieces.terms.shape[:2], -1)
     return {"edges": pieces.edges.tolist(), "entries": np.moveaxis(terms, -1, 0).tolist()}

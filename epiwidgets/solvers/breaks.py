@@ -1,19 +1,28 @@
 """The times at which a model's rates jump or bend, as functions of its values. Written for NumPy and JAX alike."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.types import Array
 from epiwidgets.equations.functions import TIME, Choice, Comparison, Condition, Kinked
 from epiwidgets.equations.structure import Structure
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import Program, compile_program
+from epiwidgets.solvers.compiling.backend import NUMPY, Backend, Flag, Scalar
+from epiwidgets.solvers.roots import Bracket, bisect, turning_points
 
 SCAN_POINTS = 8192
 MAX_CROSSINGS = 2048
+# These take a cell of the scan down to the rounding of time.
+_HALVINGS = 44
+# The step for a curve's slope, as a share of the span: about the root of the rounding error.
+_NUDGE = 1e-8
+# Cells whose widths differ by a smaller share are of the even grid, and have no break point between them.
+_SAME_WIDTH = 1e-6
 
 
 @dataclass(frozen=True)
@@ -55,14 +64,12 @@ def _linear_root(structure: Structure, gap: sp.Expr) -> sp.Expr | None:
 
 
 class BreakFinder:
-    """`over_times(f, ts)` maps a function of one time over many, and `repeat(n, f, x)` applies f n times."""
-
-    def __init__(self, switches: Switches, xp: Any, over_times: Any, repeat: Any, frozen: Any) -> None:
-        self.xp, self.over_times, self.repeat, self.frozen = xp, over_times, repeat, frozen
-        self.times, self.curves = evaluator(switches.times, xp), evaluator(switches.curves, xp)
+    def __init__(self, switches: Switches, on: Backend) -> None:
+        self.on, self.xp, self.frozen = on, on.xp, on.frozen
+        self.times, self.curves = evaluator(switches.times, on.xp), evaluator(switches.curves, on.xp)
         self.curve_count = len(switches.curves.outputs)
 
-    def __call__(self, values: Any, start: Any, end: Any) -> tuple[Any, Any]:
+    def __call__(self, values: Array, start: Scalar, end: Scalar) -> tuple[Array, Flag]:
         """Break points in no order, padded with infinity, the pulses' among them; and whether some did not fit."""
         xp = self.xp
         times = self.times(Point(start, None, values))
@@ -75,11 +82,11 @@ class BreakFinder:
         roots, counts = zip(*found, strict=True)
         return xp.concatenate([times, *roots]), xp.stack(counts).max() > MAX_CROSSINGS
 
-    def _crossings(self, k: int, values: Any, grid: Any) -> tuple[Any, Any]:
+    def _crossings(self, k: int, values: Array, grid: Array) -> tuple[Array, Array]:
         xp = self.xp
 
-        def curve(ts: Any, at: Any = self.frozen(values)) -> Any:  # noqa: B008
-            return self.over_times(lambda t: self.curves(Point(t, None, at))[k], ts)
+        def curve(ts: Array, at: Array = self.frozen(values)) -> Array:  # noqa: B008
+            return self.on.vectorised(lambda t: self.curves(Point(t, None, at))[k])(ts)
 
         grid = self._onto_extremes(grid, curve(grid))
         above = curve(grid) > 0
@@ -89,38 +96,27 @@ class BreakFinder:
         hidden = ~crossed & ((curve(grid[:-1] + 0.381966 * xp.diff(grid)) > 0) != above[1:])
         cell = xp.minimum(xp.searchsorted(count, np.arange(1, MAX_CROSSINGS + 1)), len(crossed) - 1)
 
-        def halve(ends: Any) -> Any:
-            middle = (ends[0] + ends[1]) / 2
-            same = (curve(middle) > 0) == above[cell]
-            return xp.where(same, middle, ends[0]), xp.where(same, ends[1], middle)
+        def is_before(t: Array) -> Array:
+            return (curve(t) > 0) == above[cell]
 
-        root = self.repeat(44, halve, (grid[cell], grid[cell + 1]))[1]
+        root = bisect(is_before, Bracket(grid[cell], grid[cell + 1]), _HALVINGS, self.on).high
         # This term is zero, but its derivative is that of the root by the implicit function theorem.
-        nudge = 1e-8 * (grid[-1] - grid[0])
+        nudge = _NUDGE * (grid[-1] - grid[0])
         slope = (curve(root + nudge) - curve(root - nudge)) / (2 * nudge)
         root = root - (curve(root, values) - curve(root)) / xp.where(abs(slope) > 0, slope, np.inf)
         genuine = (np.arange(MAX_CROSSINGS) < count[-1]) & xp.isfinite(root)
         return xp.where(genuine, root, np.inf), count[-1] + 8 * hidden.sum()
 
-    def _onto_extremes(self, grid: Any, g: Any) -> Any:
+    def _onto_extremes(self, grid: Array, g: Array) -> Array:
         """Moves the point nearest each peak or trough onto it, so that a window narrower than the grid is seen."""
         xp = self.xp
-        width, slope = xp.diff(grid), xp.diff(g) / xp.diff(grid)
-        turns = slope[:-1] * slope[1:] < 0
-        share = slope[:-1] / xp.where(turns, slope[:-1] - slope[1:], 1.0)
-        vertex = grid[1:-1] - width[:-1] / 2 + share * (width[:-1] + width[1:]) / 2
-        even = abs(width[:-1] - width[1:]) < 1e-6 * width[1:]
+        width, (turns, vertex) = xp.diff(grid), turning_points(grid, g, xp)
+        even = abs(width[:-1] - width[1:]) < _SAME_WIDTH * width[1:]
         return xp.concatenate([grid[:1], xp.where(turns & even, vertex, grid[1:-1]), grid[-1:]])
 
 
-def numpy_breaks(switches: Switches, values: Any, start: float, end: float) -> tuple[np.ndarray, bool]:
+def numpy_breaks(switches: Switches, values: NDArray, start: float, end: float) -> tuple[np.ndarray, bool]:
     """The break points strictly inside the span, in order."""
-
-    def repeat(count: int, function: Any, carry: Any) -> Any:
-        for _ in range(count):
-            carry = function(carry)
-        return carry
-
     with np.errstate(all="ignore"):
-        times, overflow = BreakFinder(switches, np, lambda f, ts: f(ts), repeat, lambda x: x)(values, start, end)
+        times, overflow = BreakFinder(switches, NUMPY)(values, start, end)
     return np.unique(times[(times > start) & (times < end)]), bool(overflow)

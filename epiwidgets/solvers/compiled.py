@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
+from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
-from epiwidgets.solvers.outcome import Outcome, Status
+from epiwidgets.solvers.outcome import Effort, Outcome, Status
+from epiwidgets.solvers.progress import Pause, Request, Standing
 from epiwidgets.solvers.settings import COMPILED, Settings
-from epiwidgets.solvers.stepping import Pause, Request, Standing, Stepper
+from epiwidgets.solvers.stepping import Stepper
 from epiwidgets.solvers.system import system_of
 
 # Larger models start on an explicit method, since the cost of a Rosenbrock step grows with the cube of their size.
@@ -66,6 +68,8 @@ class _Kernel:
         self.stepper = Stepper(system_of(structure), method, fixed)
         self.ration = max(1, int(_RATION / self.stepper.cost_of_step(COMPILED[method])))
         self.is_compiled = False
+        # A call's result is the buffer of outputs; the Standing, the status and the rows filled; then y and highest.
+        self.numbers, self.states = slice(_BUFFER * self.size, -2 * self.size), slice(-2 * self.size, None)
         self.call = compiled(self._leg, fused=self.stepper.fits_one_kernel and _BUFFER * self.size <= _SMALL_RESULT)
 
     def _leg(self, packed: jax.Array) -> jax.Array:
@@ -84,7 +88,7 @@ _kernel = per_structure(_Kernel)
 class _Run:
     def __init__(self, kernel: _Kernel, model: Model, t: NDArray, settings: Settings, second_try: bool) -> None:
         self.kernel, self.t = kernel, t
-        self.request = *model.values.tolist(), *request_scalars(kernel.size, settings, t)
+        self.values, self.scalars = model.values.tolist(), request_scalars(kernel.size, settings, t)
         # A time of NaN asks for a fresh start.
         self.standing = Standing(math.nan, 0.0, 0, 0, math.inf, 0, second_try)
         self.states: NDArray | float = 0.0
@@ -97,7 +101,7 @@ class _Run:
             interruptibly(self._finish, SOLVING)
         standing, cost = self.standing, COMPILED[self.kernel.method]
         tried = int(standing.accepted + standing.rejected)
-        stats = {
+        stats: Effort = {
             "method": self.kernel.method,
             "steps": int(standing.accepted),
             "rejected": int(standing.rejected),
@@ -106,7 +110,7 @@ class _Run:
             "second_try": bool(standing.second_try),
         }
         state = np.asarray(self.states)[: self.kernel.size]
-        return Outcome(self.y[: self.filled], self.status, standing.t, state, standing.negative_at, stats)
+        return Outcome(self.y[: self.filled], self.status, float(standing.t), state, float(standing.negative_at), stats)
 
     def _finish(self) -> None:
         while not self.status and self.filled < len(self.t):
@@ -116,15 +120,15 @@ class _Run:
 
     def _advance(self) -> None:
         kernel, standing, times = self.kernel, self.standing, self.t[self.filled : self.filled + _BUFFER]
-        size, count = kernel.size, kernel.count
+        size = kernel.size
         pause = standing.accepted + standing.rejected + kernel.ration, self.filled + _BUFFER < len(self.t)
-        numbers = *self.request[:count], len(times), *self.request[count:], *pause, *standing
+        numbers = *self.values, len(times), *self.scalars, *pause, *standing
         packed, head = np.zeros(len(numbers) + 2 * size + _BUFFER), len(numbers) + 2 * size
         packed[: len(numbers)], packed[len(numbers) : head] = numbers, self.states
         packed[head : head + len(times)] = times
         result = kernel.call(packed)
-        *stood, status, filled = result[_BUFFER * size : -2 * size].tolist()
-        self.standing, self.states, self.status = Standing(*stood), result[-2 * size :], int(status)
+        *stood, status, filled = result[kernel.numbers].tolist()
+        self.standing, self.states, self.status = Standing(*stood), result[kernel.states], int(status)
         self.y[self.filled : self.filled + int(filled)] = result[: int(filled) * size].reshape(-1, size)
         self.filled += int(filled)
 
@@ -139,4 +143,8 @@ def step_ends(model: Model, t: NDArray, settings: Settings, steps: int) -> NDArr
 @per_structure
 def _recorder(structure: Structure, method: str, fixed: bool) -> Callable[..., NDArray]:
     stepper = Stepper(system_of(structure), method, fixed, record=True)
-    return compiled(lambda *given: stepper(Request(*given[:3], *given[3])).saved.ravel(), stoppable=True)
+
+    def record(values: jax.Array, room: jax.Array, steps: jax.Array, scalars: jax.Array) -> Array:
+        return stepper(Request(values, room, steps, *scalars)).saved.ravel()
+
+    return compiled(record, stoppable=True)

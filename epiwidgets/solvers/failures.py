@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.tolerances import NEGLIGIBLE, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import compile_program
@@ -12,6 +13,12 @@ from epiwidgets.solvers.settings import COMPILED, Settings
 from epiwidgets.solvers.system import system_of
 
 _UNDEFINED = "Look for a division by zero, or the log or root of a negative number."
+# A state has exploded at this many times the largest initial value, which counts as no less than the second.
+_EXPLODED, _LEAST_START = 1e5, 1e-3
+# A state is blamed only if it falls to this share of the deepest fall. One that falls less may only follow another.
+_BLAMED = 1e-3
+# A state has turned negative once it is at this share of its lowest value, and not at rounding noise.
+_TURNED = 1e-6
 
 
 def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outcome) -> str:
@@ -23,7 +30,7 @@ def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outco
     if not np.isfinite(outcome.state).all():
         return f"The amount moved at {when} is not a finite number. {_UNDEFINED}"
     largest = int(np.argmax(abs(outcome.state)))
-    exploded = abs(outcome.state[largest]) > 1e5 * max(abs(model.start).max(), 1e-3)
+    exploded = abs(outcome.state[largest]) > _EXPLODED * max(abs(model.start).max(), _LEAST_START)
     if settings.step is not None and outcome.time > t[0] and exploded:
         return (
             f"{method} with step {settings.step:g} breaks down near {when}: {model.states[largest]} overflows. "
@@ -52,7 +59,7 @@ def _undefined_rate(model: Model, t: NDArray, outcome: Outcome) -> str:
     structure = model.structure
     named = [(flow.arrow, flow.rate) for flow in structure.flows] + list(structure.equations)
     program = compile_program(structure, [rate for _, rate in named])
-    for time in (outcome.time, outcome.time + 1e-9 * (t[-1] - t[0])):
+    for time in (outcome.time, outcome.time + NEGLIGIBLE * (t[-1] - t[0])):
         defined = np.isfinite(evaluate(program, Point(time, outcome.state, model.values)))
         if not defined.all():
             return named[np.argmin(defined)][0]
@@ -61,11 +68,11 @@ def _undefined_rate(model: Model, t: NDArray, outcome: Outcome) -> str:
 
 def explain_negative(model: Model, settings: Settings, t: NDArray, y: NDArray) -> str:
     """From a close-up that ends with a compartment below zero."""
-    scale = np.maximum(abs(y).max(axis=0), 1e-300)
+    scale = np.maximum(abs(y).max(axis=0), TINY)
     lowest = np.where(system_of(model.structure).amounts, y.min(axis=0), 0.0)
-    column = int(np.argmin(np.where(lowest < 1e-3 * lowest.min(), lowest / scale, 0.0)))
+    column = int(np.argmin(np.where(lowest < _BLAMED * lowest.min(), lowest / scale, 0.0)))
     name, series = model.states[column], y[:, column]
-    below = int(np.argmax(series < 1e-6 * series.min()))
+    below = int(np.argmax(series < _TURNED * series.min()))
     if series[0] < 0:
         return f"{name} is negative from the start. Check its initial value."
     time = np.interp(0.0, series[[below, below - 1]], t[[below, below - 1]])

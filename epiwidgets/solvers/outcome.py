@@ -1,7 +1,7 @@
 """How a run ended, before it is turned into a Solution or an error."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple, Required, TypedDict
 
 from numpy.typing import NDArray
 
@@ -15,6 +15,20 @@ class Status(IntEnum):
     STIFF = 5
 
 
+class Effort(TypedDict, total=False):
+    """What a run adds to its Solution's `stats`."""
+
+    method: Required[str]
+    steps: int
+    evaluations: Required[int]
+    jacobians: Required[int]
+    # Of a compiled run alone.
+    rejected: int
+    second_try: bool
+    # Of a SciPy run alone.
+    step_ends: NDArray
+
+
 class Outcome(NamedTuple):
     """`y` has a row for each output time that was reached. `time` and `state` are where the run stopped."""
 
@@ -24,4 +38,4 @@ class Outcome(NamedTuple):
     state: NDArray
     # The end of the first step that left a compartment below zero, or infinity.
     negative_at: float
-    stats: dict[str, Any]
+    stats: Effort

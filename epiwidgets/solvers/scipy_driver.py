@@ -1,8 +1,9 @@
 """Runs a model with SciPy's solvers, restarting at each break point. It needs no JAX and no compiling."""
 
 import math
+from collections.abc import Callable
 from importlib import import_module
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +15,32 @@ from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.solvers.breaks import numpy_breaks
 from epiwidgets.solvers.methods.preview import Preview
-from epiwidgets.solvers.outcome import Outcome, Status
+from epiwidgets.solvers.outcome import Effort, Outcome, Status
 from epiwidgets.solvers.settings import PREVIEW, Settings
 from epiwidgets.solvers.system import FORCED_STEPS, default_atol, system_of
 
 _MAX_STEPS = 50_000
 # LSODA's, the highest. Its interpolation holds that many powers of each time.
 _MAX_ORDER = 12
+# Two break points that differ by a smaller share differ by rounding alone, and no solver can step between them.
+_SAME_TIME = 1e-13
+
+# From times within a step to array[state, time].
+_Interpolation: TypeAlias = Callable[[NDArray], NDArray]
+
+
+class _Solver(Protocol):
+    """What is used of SciPy's `OdeSolver`."""
+
+    t: float
+    y: NDArray
+    status: str
+    nfev: int
+    njev: int
+
+    def step(self) -> object: ...
+
+    def dense_output(self) -> _Interpolation: ...
 
 
 def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
@@ -28,7 +48,7 @@ def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
     return run.outcome() if settings.method == PREVIEW else interruptibly(run.outcome, SOLVING)
 
 
-def _solver_class(method: str) -> Any:
+def _solver_class(method: str) -> Callable[..., _Solver]:
     return Preview if method == PREVIEW else getattr(import_module("scipy.integrate"), method)
 
 
@@ -40,7 +60,7 @@ class _Run:
         self.saved, self.filled = np.empty((len(t), len(model.states))), 0
         self.step_ends: list[float] = []
         self.negative_at = math.inf
-        self.stats: dict[str, Any] = {"method": settings.method, "evaluations": 0, "jacobians": 0}
+        self.stats: Effort = {"method": settings.method, "evaluations": 0, "jacobians": 0}
 
     def outcome(self) -> Outcome:
         breaks, overflow = numpy_breaks(self.system.switches, self.values, self.times[0], self.times[-1])
@@ -50,7 +70,7 @@ class _Run:
                 status = status or self._stretch(stop) or self._pulse()
         if status == Status.OK:
             self.saved[-1], self.filled = self.state, len(self.times)
-        stats = self.stats | {"steps": len(self.step_ends), "step_ends": np.array(self.step_ends)}
+        stats: Effort = {**self.stats, "steps": len(self.step_ends), "step_ends": np.array(self.step_ends)}
         return Outcome(self.saved[: self.filled], status, self.time, self.state, self.negative_at, stats)
 
     def _pulse(self) -> Status:
@@ -68,7 +88,7 @@ class _Run:
 
         if not np.isfinite(rates(self.time, self.state)).all():
             return Status.NOT_FINITE
-        if stop - self.time < 1e-13 * abs(stop):  # two break points that differ by rounding alone
+        if stop - self.time < _SAME_TIME * abs(stop):
             return self._record(stop, self.state, lambda t: np.repeat(self.state[:, None], len(t), axis=1))
         longest = (self.times[-1] - self.times[0]) / FORCED_STEPS if self.system.forced else np.inf
         solver = _solver_class(settings.method)(
@@ -81,7 +101,7 @@ class _Run:
         self.stats["jacobians"] += int(solver.njev)
         return status
 
-    def _step(self, solver: Any) -> Status:
+    def _step(self, solver: _Solver) -> Status:
         if len(self.step_ends) >= (self.settings.max_steps or _MAX_STEPS):
             return Status.STEP_LIMIT
         try:
@@ -94,7 +114,7 @@ class _Run:
             return Status.NOT_FINITE
         return self._record(solver.t, solver.y.copy(), lambda t: solver.dense_output()(t))
 
-    def _record(self, time: float, state: NDArray, interpolate: Any) -> Status:
+    def _record(self, time: float, state: NDArray, interpolate: _Interpolation) -> Status:
         reached = int(self.times.searchsorted(time))
         if reached > self.filled:
             times, saved = self.times[self.filled : reached], self.saved[self.filled : reached]

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict
 
 from epiwidgets.basics.arguments import finite_number, require_known
 from epiwidgets.basics.errors import ModelError, suggest, warn
+from epiwidgets.basics.tolerances import ROUNDING
 
 
 class Method(NamedTuple):
@@ -33,6 +34,7 @@ NAMES = ("auto", *COMPILED, *SCIPY)
 _BY_LOWER_CASE = {name.lower(): name for name in NAMES}
 
 MAX_FIXED_STEPS = 10_000_000
+DEFAULT_RTOL = 1e-6
 
 
 class Settings(NamedTuple):
@@ -55,10 +57,10 @@ class SolverOptions(TypedDict, total=False):
     max_steps: int | None
 
 
-DEFAULTS = Settings("auto", 1e-6, None, None)._asdict()
+DEFAULTS = Settings("auto", DEFAULT_RTOL, None, None)._asdict()
 
 
-def method_name(method: Any) -> str:
+def method_name(method: object) -> str:
     """The method's own spelling."""
     name = _BY_LOWER_CASE.get(str(method).lower())
     if name is None:
@@ -66,15 +68,18 @@ def method_name(method: Any) -> str:
     return name
 
 
-def checked_settings(method: Any, rtol: Any, atol: Any, step: Any, max_steps: Any = None) -> Settings:
+def checked_settings(method: object, rtol: object, atol: object, step: object, max_steps: object = None) -> Settings:
     name, rtol = method_name(method), finite_number("rtol", rtol)
-    if not 1e-14 <= rtol < 1:
+    if not ROUNDING <= rtol < 1:
         raise ModelError(f"rtol must be at least 1e-14 and below 1; got {rtol:g}. The default is 1e-6.")
-    if atol is not None and (atol := finite_number("atol", atol)) < 0:
+    atol = None if atol is None else finite_number("atol", atol)
+    if atol is not None and atol < 0:
         raise ModelError(f"atol cannot be negative; got {atol:g}. Leave it out for an automatic choice.")
-    if step is not None and (step := finite_number("step", step)) <= 0:
+    step = None if step is None else finite_number("step", step)
+    if step is not None and step <= 0:
         raise ModelError(f"step must be above zero; got {step:g}. Leave it out for an adaptive run.")
-    if max_steps is not None and (max_steps := int(finite_number("max_steps", max_steps))) < 1:
+    max_steps = None if max_steps is None else int(finite_number("max_steps", max_steps))
+    if max_steps is not None and max_steps < 1:
         raise ModelError(f"max_steps must be at least 1; got {max_steps}.")
     if step is not None and name in SCIPY:
         warn(f"{name} chooses its own steps, so step={step:g} is ignored. For a fixed step, use rk4 or rosenbrock.")

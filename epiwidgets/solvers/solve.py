@@ -1,8 +1,8 @@
 """`solve`, for every kind of model."""
 
 import math
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.memory import part_slices, require_memory
 from epiwidgets.basics.times import output_times
+from epiwidgets.basics.types import Times
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
@@ -20,6 +21,7 @@ from epiwidgets.solvers.failures import explain_failure, explain_negative
 from epiwidgets.solvers.outcome import Outcome
 from epiwidgets.solvers.settings import (
     COMPILED,
+    DEFAULT_RTOL,
     PREVIEW,
     Settings,
     check_option_names,
@@ -27,21 +29,82 @@ from epiwidgets.solvers.settings import (
     with_fixed_step,
 )
 
+# A preview need only look right.
+_PREVIEW_RTOL = 1e-4
+
 
 def solve(
-    model: Any,
-    times: Any = None,
+    model: AnyModel,
+    times: Times = None,
     method: str = "auto",
-    rtol: float = 1e-6,
+    rtol: float = DEFAULT_RTOL,
     atol: float | None = None,
     step: float | None = None,
-    **options: Any,
+    **options: int | None,
 ) -> Solution:
     """Run a model, and return its curves.
 
-    `times` is a sequence of increasing output times whose first is the start; or an end time; or None for the model's
-    own span. `method` is one of `solvers.settings.NAMES`, and `step` fixes the step. `atol=None` follows the model's
-    scale. A run that fails raises SolveError.
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+    times : sequence of float, float or None
+        Increasing output times, of which the first is the start; or an end time; or None for the model's own span. The
+        last two give 401 even times, or for a typed model with a `step`, one time a step.
+    method : str, default "auto"
+        Capitals do not matter.
+
+        - "auto" is "rosenbrock". Above 12 states, and without a `step`, it tries "tsit5" first.
+        - "rosenbrock" (Rodas5P, order 5), "rodas4" and "ros4" (order 4) are implicit, and suit stiff models too.
+        - "tsit5" (order 5) is explicit, for models that are not stiff.
+        - "euler" (order 1), "heun", "midpoint" (order 2) and "rk4" (order 4) take fixed steps, with no check of the
+          error. Without a `step`, theirs is the largest power of ten that is at most a thousandth of the span.
+        - "RK45", "RK23", "DOP853", "Radau", "BDF" and "LSODA" are SciPy's. They need no JAX and no compiling, but each
+          run is slower.
+    rtol : float, default 1e-6
+        The relative error allowed in a step: at least 1e-14, and below 1.
+    atol : float, optional
+        The absolute error allowed in a step. By default it follows the smallest initial value, and the compiled methods
+        follow a state that can grow back however low it falls.
+    step : float, optional
+        A fixed step, in place of error control; at most 10,000,000 of them. SciPy's methods ignore it, with a warning.
+    **options
+        Only `max_steps`, the most steps that an error-controlled run may try. By default 30,000,000 divided by the
+        number of states, kept between 20,000 and 1,000,000; or 50,000 for SciPy's methods.
+
+    Returns
+    -------
+    Solution
+        `run.t` holds the times, and `run["I"]` one series. See also `run.final`, `run.peak("I")`, `run.to_frame()`, and
+        `run.stats` for the method and the number of steps. In a notebook it shows as a plot.
+
+    Raises
+    ------
+    ModelError
+        For an unknown method or option, a setting or times out of range, or a result too large for the memory limit.
+    SolveError
+        If the run cannot be finished: a state grows without bound, a rate is undefined, the steps run out, or an
+        adaptive model has no equilibrium choice. Also if JAX is needed and cannot be loaded.
+
+    Notes
+    -----
+    The first run of a model compiles it, which takes a second or more. Other values and times then reuse that work.
+    A compartment that falls below zero gives a warning.
+
+    An `Adaptive` model has one row a day, so its times must be whole days from the start. It always takes Rosenbrock
+    steps, and holds each day to a thousandth of `rtol`. It ignores `method`, `step` and `atol` with a warning, and
+    `max_steps` without one.
+
+    A `Renewal` model has a method of its own, and ignores `method` with a warning. It halves its step until the error
+    of the whole run, `stats["error"]`, is within `rtol` of the greatest incidence so far, plus `atol`; it warns if it
+    stays over 100 times that. `step` fixes the step, and `max_steps` can lower its limit of 1,000,000.
+
+    Examples
+    --------
+    >>> decay = ew.model("x' = -k*x; k = 0.5; x(0) = 100")
+    >>> ew.solve(decay, [0, 1, 2])["x"].round(2).tolist()
+    [100.0, 60.65, 36.79]
+    >>> ew.solve(decay, 2, method="euler", step=1)["x"].tolist()
+    [100.0, 50.0, 25.0]
     """
     check_option_names(options)
     settings = checked_settings(method, rtol, atol, step, **options)
@@ -49,12 +112,12 @@ def solve(
     return kind_of(model).solve(model, times, settings)
 
 
-def solve_compartments(model: Model, times: Any, settings: Settings) -> Solution:
+def solve_compartments(model: Model, times: Times, settings: Settings) -> Solution:
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     require_memory_for_run(model, len(t), copies=1)
     outcome = _run(model, t, settings)
-    stats = outcome.stats | {"status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
+    stats = {**outcome.stats, "status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
     structure = model.structure
     solution = Solution(
         t[: len(outcome.y)], outcome.y, structure.states, stats, model, structure.definitions, derive_definition
@@ -80,7 +143,9 @@ def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str
 def preview(model: Model) -> Solution:
     """A rough run that needs no JAX and gives up early, to draw while the model compiles."""
     method = PREVIEW if len(model.states) <= 30 else "LSODA"
-    return solve_compartments(model, None, Settings(method, 1e-4, None, None, 600 if method == PREVIEW else 4000))
+    return solve_compartments(
+        model, None, Settings(method, _PREVIEW_RTOL, None, None, 600 if method == PREVIEW else 4000)
+    )
 
 
 def step_times(solution: Solution) -> NDArray:
@@ -99,7 +164,7 @@ def _run(model: Model, t: NDArray, settings: Settings) -> Outcome:
 
 
 @cache
-def _runner(scipy: bool) -> Any:
+def _runner(scipy: bool) -> Callable[[Model, NDArray, Settings], Outcome]:
     """Imported late, so that a SciPy run loads no JAX."""
     if scipy:
         from epiwidgets.solvers.scipy_driver import run_scipy

@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.basics.graphs import cycle_labels
+from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.programs.program import Program, compile_program, initial_program, rates_program
 from epiwidgets.solvers.breaks import Switches, find_switches
+from epiwidgets.solvers.compiling.backend import Scalar
 
 # A model whose rates vary smoothly in time takes at least this many steps, or a short bump could go unseen.
 FORCED_STEPS = 256
+# The automatic atol, as a share of rtol times the smallest initial amount: a seed of infection may dip well below it.
+_ATOL_SHARE = 1e-5
+# A smaller initial amount counts as this, so that the automatic atol cannot underflow.
+_LEAST_AMOUNT = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +50,7 @@ class System:
     def switches_on_states(self) -> bool:
         return self.rates.uses("softness")
 
-    def pulse_change(self, amounts: Any, due: Any, xp: Any) -> Any:
+    def pulse_change(self, amounts: Array, due: Array, xp: ModuleType) -> Array:
         return (xp.where(due, amounts, 0.0)[:, None] * self.pulse_moves).sum(axis=0)
 
 
@@ -78,10 +84,10 @@ def _on_a_cycle_of_gains(structure: Structure) -> NDArray:
     return cycle_labels(len(index), edges)[: len(structure.states)] >= 0
 
 
-def smallest_amount(start: Any, xp: Any) -> Any:
+def smallest_amount(start: Array, xp: ModuleType) -> Array:
     """The scale that default tolerances follow: the least initial value that is not zero, and at most 1."""
     return xp.where(start == 0, 1.0, xp.minimum(abs(start), 1.0)).min()
 
 
-def default_atol(rtol: Any, start: Any, xp: Any) -> Any:
-    return 1e-5 * rtol * xp.maximum(smallest_amount(start, xp), 1e-200)
+def default_atol(rtol: Scalar, start: Array, xp: ModuleType) -> Array:
+    return _ATOL_SHARE * rtol * xp.maximum(smallest_amount(start, xp), _LEAST_AMOUNT)

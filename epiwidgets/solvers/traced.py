@@ -1,17 +1,26 @@
 """A run as a pure JAX function: the one form that gradients, fits, sensitivities and sweeps are built on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from numpy.typing import NDArray
 
 from epiwidgets.basics.arguments import known_names, listed_names, require_known
 from epiwidgets.basics.memory import require_memory
+from epiwidgets.basics.types import Array, Times
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
-from epiwidgets.solvers.settings import DEFAULTS, check_option_names, checked_settings
+from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, check_option_names, checked_settings
 from epiwidgets.solvers.solve import require_memory_for_run
+
+if TYPE_CHECKING:
+    import jax
+
+# Each kind packs `arguments` in its own way, and its callers only hand them on.
+Run: TypeAlias = Callable[[Array, Any], "jax.Array"]
 
 
 @dataclass(frozen=True)
@@ -23,10 +32,10 @@ class Traced:
     that follows a formula holds NaN there. `arguments` is a tree of arrays with everything else: times, tolerances.
     """
 
-    run: Callable[[Any, Any], Any]
+    run: Run
     names: tuple[str, ...]
     values: NDArray
-    arguments: Any
+    arguments: object
     t: NDArray
     outputs: tuple[str, ...]
     # Whether the step was chosen once, for `values`, and so may not suit others.
@@ -40,13 +49,15 @@ class Traced:
         return [self.names.index(name) for name in names]
 
 
-def trace(model: Any, times: Any = None, outputs: Sequence[str] | None = None, **options: Any) -> Traced:
+def trace(
+    model: AnyModel, times: Times = None, outputs: Sequence[str] | None = None, **options: Unpack[SolverOptions]
+) -> Traced:
     """The run of any kind of model. `outputs` names series of its Solution, and defaults to the states."""
     require_model("as_jax", model)
     check_option_names(options)
     names = model.states if outputs is None else tuple(listed_names(outputs, "series"))
     known_names(names, model.series, "series")
-    traced = kind_of(model).trace(model, times, names, checked_settings(**DEFAULTS | options))
+    traced = kind_of(model).trace(model, times, names, checked_settings(**{**DEFAULTS, **options}))
     require_memory_for_run(model, len(traced.t), copies=1 + len(names) / len(model.states))
     return traced
 
@@ -60,6 +71,6 @@ def require_memory_for_gradient(times: int, series: int, values: int) -> None:
     )
 
 
-def with_tight_rtol(model: AnyModel, rtol: float, options: Mapping[str, Any]) -> dict[str, Any]:
+def with_tight_rtol(model: AnyModel, rtol: float, options: SolverOptions) -> SolverOptions:
     """The options, with this default for a kind that needs it. The others already run well inside the usual one."""
-    return {"rtol": rtol, **options} if kind_of(model).needs_tight_rtol else dict(options)
+    return {"rtol": rtol, **options} if kind_of(model).needs_tight_rtol else options.copy()

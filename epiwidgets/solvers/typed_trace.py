@@ -1,11 +1,10 @@
 """A typed model's run as a pure JAX function."""
 
-from typing import Any
-
 import numpy as np
 
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.times import output_times
+from epiwidgets.basics.types import Array, Times
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator
@@ -13,13 +12,14 @@ from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.compiled import methods_to_try, request_scalars
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.outcome import Status
+from epiwidgets.solvers.progress import Request
 from epiwidgets.solvers.settings import SCIPY, Settings, with_fixed_step
-from epiwidgets.solvers.stepping import Request, Stepper
+from epiwidgets.solvers.stepping import Stepper
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.traced import Traced
+from epiwidgets.solvers.traced import Run, Traced
 
 
-def trace_compartments(model: Model, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
+def trace_compartments(model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
     structure = model.structure
     if settings.method in SCIPY:
         raise ModelError(f'SciPy\'s {settings.method} cannot run inside JAX. Use method="auto".')
@@ -35,16 +35,16 @@ def trace_compartments(model: Model, times: Any, outputs: tuple[str, ...], setti
 
 
 @per_structure
-def _run_function(structure: Structure, method: str, fixed: bool, outputs: tuple[str, ...]) -> Any:
+def _run_function(structure: Structure, method: str, fixed: bool, outputs: tuple[str, ...]) -> Run:
     system = system_of(structure)
     first, *others = (Stepper(system, name, fixed) for name in methods_to_try(system.size, method))
     series = evaluator(names_program(structure, outputs), jnp)
 
-    def run(values: Any, arguments: Any) -> Any:
+    def run(values: Array, arguments: tuple[Array, Array]) -> jax.Array:
         t, scalars = arguments
         request = Request(values, t, len(t), *scalars)
 
-        def attempt(stepper: Stepper) -> tuple[Any, Any]:
+        def attempt(stepper: Stepper) -> tuple[Array, Array]:
             end = stepper(request)
             return end.saved, end.status == Status.OK
 

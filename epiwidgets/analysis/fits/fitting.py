@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,7 @@ from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.basics.stopping import interruptibly_unless_quick
 from epiwidgets.models.any_model import require_model
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.traced import with_tight_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
@@ -50,7 +51,7 @@ def fit(
     seed: int = 0,
     profile: bool = False,
     level: float = 0.95,
-    **solver: Any,
+    **solver: Unpack[SolverOptions],
 ) -> Fit:
     """Fits the `free` parameters and initial values, within their ranges, to columns of `data`.
 

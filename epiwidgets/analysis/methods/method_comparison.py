@@ -215,7 +215,7 @@ def never_negative(run: Solution) -> NDArray:
 def _trial(accurate: Solution, method: str, step: float | None, wanted: NDArray) -> Trial:
     with collect_warnings():
         try:
-            run, failure = solve(accurate.model, accurate.t, method, step=step), ""
+            run, failure = solve(model_of(accurate), accurate.t, method, step=step), ""
         except SolveError as error:
             run, failure = error.partial, str(error)
     y = np.full(accurate.y.shape, np.nan)

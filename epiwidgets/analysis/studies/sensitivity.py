@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.any_model import Control, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.source import Range
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.solve import solve
 from epiwidgets.solvers.traced import with_tight_rtol
 
@@ -153,7 +154,11 @@ _QUANTITIES = {"peak_time": PEAK_TIME, "final_size": FINAL_SIZE, "final_value": 
 
 @interruptible("Differentiating")
 def sensitivity(
-    model: Any, times: Any = None, parameters: Sequence[str] | None = None, series: str | None = None, **solver: Any
+    model: Any,
+    times: Any = None,
+    parameters: Sequence[str] | None = None,
+    series: str | None = None,
+    **solver: Unpack[SolverOptions],
 ) -> Sensitivity:
     """Derivatives and elasticities at the model's values. Its `.sobol()` gives global indices.
 

@@ -79,7 +79,7 @@ def _effective_at(model: Model, t: np.ndarray, y: np.ndarray) -> np.ndarray:
     def with_present_divisors(program: Program, point: Point) -> Any:
         """The infected still count in the N of beta*S*I/N, though F is taken at a trace of them."""
         nonlocal rows
-        these, rows, divisors = rows[: len(point.time)], rows[len(point.time) :], []
+        these, rows, divisors = rows[: len(np.asarray(point.time))], rows[len(np.asarray(point.time)) :], []
 
         def record(a: Any, b: Any) -> Any:
             divisors.append(b)

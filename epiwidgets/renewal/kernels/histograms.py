@@ -1,24 +1,32 @@
 """Histograms in the forms that users have them, and the gamma distribution that fits one."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from epiwidgets.basics.errors import DataError, warn
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, ROUNDING, TINY
 from epiwidgets.renewal.checks import increasing_ages, numbers
 from epiwidgets.renewal.kernels.pieces import MAX_PIECES
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _RANGE = re.compile(rf"[\[(]?\s*{_NUMBER}\s*(?:-|–|—|to|,)\s*{_NUMBER}\s*[\])]?(?:\s*[^\W\d]+)?")
 _IF_ROUNDED = "If these are intervals rounded to the nearest day, pass centred=True"
-# Dividing by a width is not exact: 0.3 / 0.1 falls just short of 3.
-_ROUNDING = 1e-9
+# Labels whose gaps differ by a larger share are uneven. Thirds typed to seven digits still pass.
+_EVEN_GAPS = 1e-6
+# A likelihood is flat at its peak: once it has settled to rounding, its logs of shape and scale are known to this.
+_SETTLED_LOGS = 1e-7
 
 
-def read_histogram(given: Any, width: Any, edges: Any, centred: bool | None = None) -> tuple[NDArray, NDArray]:
+def read_histogram(
+    given: ArrayLike, width: ArrayLike | None, edges: ArrayLike | None, centred: bool | None = None
+) -> tuple[NDArray, NDArray]:
     """Frequencies that sum to 1, and the edges of their bins."""
     _check_centred(centred, edges, width)
     labels, column = _columns(given)
@@ -31,7 +39,7 @@ def read_histogram(given: Any, width: Any, edges: Any, centred: bool | None = No
         raise DataError("This histogram is empty. Give at least one bin a count above zero.")
     if edges is not None and width is not None:
         raise DataError("Give the bins by width or by edges, not both.")
-    if edges is None and labels is not None and np.ndim(width) == 0:
+    if edges is None and labels is not None and (width is None or np.ndim(width) == 0):
         one_width = None if width is None else float(_widths(width, 1)[0])
         counts, edges = _labelled_bins(labels, counts, one_width, centred)
     elif edges is None:
@@ -41,13 +49,15 @@ def read_histogram(given: Any, width: Any, edges: Any, centred: bool | None = No
     if len(edges) != len(counts) + 1:
         raise DataError(f"{len(counts)} bins need {len(counts) + 1} edges; got {len(edges)}.")
     _check_count(len(counts))
-    if abs((total := counts.sum()) - 1) <= 1e-12:
+    if abs((total := counts.sum()) - 1) <= ACCUMULATED_ROUNDING:
         return counts, edges
     warn(f"The histogram sums to {total:.12g}, so it was scaled to sum to 1.")
     return counts / total, edges
 
 
-def bin_intervals(given: Any, width: Any, edges: Any, centred: bool | None = None) -> tuple[NDArray, NDArray]:
+def bin_intervals(
+    given: ArrayLike, width: ArrayLike, edges: ArrayLike | None, centred: bool | None = None
+) -> tuple[NDArray, NDArray]:
     """The histogram of single observations. Each bin holds its left edge."""
     _check_centred(centred, edges, width)
     intervals = numbers("The intervals", given, "[2.5, 3, 4.1]", DataError).squeeze()
@@ -66,7 +76,8 @@ def bin_intervals(given: Any, width: Any, edges: Any, centred: bool | None = Non
         # Whole days in wider bins were rounded to the day, and not to the width.
         rounding = 1 if are_days and (intervals % width).any() else width
         shift = rounding / 2 if centred else 0
-        bins = np.floor((np.atleast_1d(intervals) + shift) / width + _ROUNDING)
+        # Dividing by a width is not exact: 0.3 / 0.1 falls just short of 3.
+        bins = np.floor((np.atleast_1d(intervals) + shift) / width + NEGLIGIBLE)
         _check_count(bins.max() + 1)
         counts = np.bincount(bins.astype(int))
         return counts / counts.sum(), np.maximum(width * np.arange(len(counts) + 1) - shift, 0)
@@ -88,7 +99,7 @@ def _check_count(bins: float) -> None:
         raise DataError(f"{bins:,.0f} bins are past the limit of {MAX_PIECES:,}. Use wider bins.")
 
 
-def _widths(width: Any, bins: int) -> NDArray:
+def _widths(width: ArrayLike, bins: int) -> NDArray:
     widths = numbers("width", width, "width=1", DataError)
     if widths.shape not in ((), (bins,)) or (widths <= 0).any():
         raise DataError(f"width must be one number above zero, or one for each bin; got {width!r:.60}.")
@@ -99,9 +110,13 @@ def _edges_from_widths(widths: NDArray) -> NDArray:
     return widths[0] * np.arange(len(widths) + 1) if not np.ptp(widths) else np.append(0, widths.cumsum())
 
 
-def _columns(given: Any) -> tuple[list[Any] | None, Any]:
+def _is_table(given: object) -> "TypeGuard[pd.DataFrame | pd.Series]":
+    return hasattr(given, "iloc")
+
+
+def _columns(given: ArrayLike) -> tuple[list[object] | None, ArrayLike]:
     """The bins' labels, where the table has any, and the counts."""
-    if not hasattr(given, "iloc"):
+    if not _is_table(given):
         return None, given
     if given.ndim == 2 and given.shape[1] > 1:
         return list(given.iloc[:, 0]), given.iloc[:, 1]
@@ -112,7 +127,7 @@ def _columns(given: Any) -> tuple[list[Any] | None, Any]:
 
 
 def _labelled_bins(
-    labels: list[Any], counts: NDArray, width: float | None, centred: bool | None
+    labels: list[object], counts: NDArray, width: float | None, centred: bool | None
 ) -> tuple[NDArray, NDArray]:
     """Bins in order of age, with empty ones in the gaps."""
     ranges = [_RANGE.fullmatch(str(label).strip()) for label in labels]
@@ -136,12 +151,12 @@ def _labelled_bins(
     return np.bincount(places, counts, len(edges) - 1), edges
 
 
-def _numbered_bins(labels: list[Any], width: float | None, centred: bool | None) -> tuple[NDArray, NDArray]:
+def _numbered_bins(labels: list[object], width: float | None, centred: bool | None) -> tuple[NDArray, NDArray]:
     """0, 1, 2 are where bins start; 0.5, 1.5, 2.5 are their middles; 1, 2, 3 are where they end."""
     marks = numbers("The first column of a histogram", labels, "0, 1, 2 or 0-1, 1-2 (or give edges=)", DataError)
     ordered = np.unique(marks)
     gaps = np.diff(ordered) if len(ordered) > 1 else np.ones(1)
-    if width is None and np.ptp(gaps) > 1e-6 * gaps.min():
+    if width is None and np.ptp(gaps) > _EVEN_GAPS * gaps.min():
         raise DataError(
             "The first column of this histogram is unevenly spaced, so its bins are unclear. "
             "Give width= if the missing rows are empty bins, or else edges=."
@@ -172,10 +187,10 @@ def gamma_fit(frequencies: NDArray, edges: NDArray) -> tuple[float, float]:
         shape, x = np.exp(logs[0]), edges * np.exp(logs[0] - logs[1]) / mean
         # Far out, differences of the upper tail keep their digits.
         masses = np.where(x[:-1] < shape, np.diff(special.gammainc(shape, x)), -np.diff(special.gammaincc(shape, x)))
-        return float(-frequencies[used] @ np.log(np.maximum(masses[used], 1e-300)))
+        return float(-frequencies[used] @ np.log(np.maximum(masses[used], TINY)))
 
     logs = np.array([np.log(mean**2 / variance), 0.0])
     if used.sum() >= 3:
-        options = {"xatol": 1e-7, "fatol": 1e-14, "initial_simplex": logs + 0.1 * np.eye(3, 2)}
+        options = {"xatol": _SETTLED_LOGS, "fatol": ROUNDING, "initial_simplex": logs + 0.1 * np.eye(3, 2)}
         logs = optimize.minimize(misfit, logs, method="Nelder-Mead", options=options).x
     return float(np.exp(logs[0])), float(mean * np.exp(logs[1] - logs[0]))

@@ -1,14 +1,15 @@
 """The incidence before a run starts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import in_parts
+from epiwidgets.basics.types import Json
 from epiwidgets.renewal.checks import entries, numbers
 from epiwidgets.renewal.kernels.pieces import MAX_PIECES, Pieces, gauss, sampler
 
@@ -40,21 +41,25 @@ class History:
         early = np.concatenate([at(part[:, None]) for part in in_parts(times[times < kernel.end], cost)])
         return np.concatenate([early, np.zeros((len(times) - len(early), *early.shape[1:]))])
 
-    def saved(self) -> Any:
+    def saved(self) -> Json:
         if self.profile is None:
             return list(self.levels)
         profile = {"edges": self.profile.edges.tolist(), "legendre": self.profile.terms.tolist()}
         return {"levels": list(self.levels), **profile}
 
 
-def per_group(name: str, given: Any, groups: int) -> tuple[float, ...]:
+# All that `read_history` takes.
+GivenHistory: TypeAlias = ArrayLike | Callable[[float], ArrayLike] | Mapping[str, Json] | History
+
+
+def per_group(name: str, given: object, groups: int) -> tuple[float, ...]:
     values = numbers(name, given, f"{name}=1000")
     if values.shape not in ((), (groups,)):
         raise ModelError(f"{name} must be one number, or one for each group, of which there are {groups}.")
     return tuple(np.broadcast_to(values, groups).tolist())
 
 
-def read_history(given: Any, groups: int, cutoff: float) -> History:
+def read_history(given: GivenHistory, groups: int, cutoff: float) -> History:
     """From a level, a level for each group, rows for equal stretches of time, a function, or `History.saved`."""
     ones = (1.0,) * groups
     if isinstance(given, History):

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,8 @@ from scipy import special
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError, collect_warnings, warn
 from epiwidgets.basics.memory import count_of, in_parts, require_memory
+from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
+from epiwidgets.basics.types import Json
 from epiwidgets.charts.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import entries, increasing_ages, matrices, numbers, positive
@@ -35,14 +37,48 @@ _SAVED = {
 class Kernel(Pictured):
     """A generation-interval distribution g(a) on ages from 0 to `cutoff`, or a matrix of such functions.
 
-    Make one with `Kernel.histogram`, `from_intervals`, `gamma`, `from_function` or `from_delays`.
+    It says how a case's infectiousness is spread over the time since its infection. Make one with `Kernel.histogram`,
+    `from_intervals`, `gamma`, `from_function` or `from_delays`, each of which has its own help. `kernel(age)` gives its
+    values, and in a notebook it shows as a plot.
+
+    Attributes
+    ----------
+    form : str
+        "histogram", "gamma", "delays" or "function".
+    cutoff : float
+        The age past which it is zero.
+    mass : float or array
+        Its integral, which is 1 for a histogram.
+    mean : float
+        The mean generation interval.
+    edges, frequencies : array
+        Its bins, and the mass in each.
+
+    Raises
+    ------
+    DataError
+        For counts, intervals or bins that make no histogram, or more than 2,000 bins.
+    ModelError
+        For any other argument out of range, or on asking a smooth kernel for its bins.
+
+    Examples
+    --------
+    >>> kernel = ew.Kernel.histogram([0.2, 0.5, 0.3])
+    >>> round(kernel.mean, 2), kernel.cutoff, float(kernel(1.5))
+    (1.6, 3.0, 0.5)
     """
 
     pieces: Pieces
-    _saved: Mapping[str, Any]
+    _saved: Mapping[str, Json]
 
     @classmethod
-    def histogram(cls, frequencies: Any, width: Any = None, edges: Any = None, centred: bool | None = None) -> "Kernel":
+    def histogram(
+        cls,
+        frequencies: ArrayLike,
+        width: ArrayLike | None = None,
+        edges: ArrayLike | None = None,
+        centred: bool | None = None,
+    ) -> "Kernel":
         """From counts or frequencies: a list, an array, a Series, or a table of bins and counts.
 
         Bins are 1 wide and start at 0, unless `width`, `edges` or the table's first column says otherwise.
@@ -59,7 +95,7 @@ class Kernel(Pictured):
 
     @classmethod
     def from_intervals(
-        cls, intervals: Any, width: float = 1, edges: Any = None, centred: bool | None = None
+        cls, intervals: ArrayLike, width: float = 1, edges: ArrayLike | None = None, centred: bool | None = None
     ) -> "Kernel":
         """The histogram of single observed intervals, one for each pair of cases, in bins of `width` or at `edges`.
 
@@ -74,18 +110,23 @@ class Kernel(Pictured):
 
     @classmethod
     def gamma(cls, shape: float, scale: float, cutoff: float) -> "Kernel":
-        """The gamma density, cut off and not scaled up again, so that its `mass` is a little below 1."""
+        """The gamma density, cut off and not scaled up again, so that its `mass` is a little below 1.
+
+        All three numbers must be above zero, and `shape` at most 100,000. A mass below 0.95 gets a warning.
+        """
         shape, scale, cutoff = positive("shape", shape), positive("scale", scale), positive("cutoff", cutoff)
         if shape > _MAX_GAMMA_SHAPE:
             raise ModelError(f"shape is past the limit of {_MAX_GAMMA_SHAPE:,.0f}. Use a histogram of one narrow bin.")
-        saved = {"type": "gamma", "shape": shape, "scale": scale, "cutoff": cutoff}
+        saved: dict[str, Json] = {"type": "gamma", "shape": shape, "scale": scale, "cutoff": cutoff}
         kernel = cls(_gamma_pieces(shape, scale, cutoff), saved)._checked()
         if kernel.mass < 0.95:
             warn(f"A cutoff of {cutoff:g} keeps only {kernel.mass:.1%} of this gamma distribution. Try a longer one.")
         return kernel
 
     @classmethod
-    def from_function(cls, function: Callable[[float], Any], cutoff: float, breaks: Sequence[float] = ()) -> "Kernel":
+    def from_function(
+        cls, function: Callable[[float], ArrayLike], cutoff: float, breaks: Sequence[float] = ()
+    ) -> "Kernel":
         """From a function of age that returns a number or a square matrix. It is not scaled, and may be negative.
 
         `breaks` are ages at which it jumps. They are found without it, unless they bound a very narrow spike.
@@ -95,7 +136,7 @@ class Kernel(Pictured):
         return cls._of_pieces(Pieces.fitted(sampler(function, name), edges, name))
 
     @classmethod
-    def from_delays(cls, coefficients: Any, delays: Any) -> "Kernel":
+    def from_delays(cls, coefficients: ArrayLike, delays: ArrayLike) -> "Kernel":
         """The kernel of x(t) = Σ A_j ∫ x over [t - h_j, t], for numbers or square matrices A_j and delays h_j."""
         factors = matrices("coefficients", coefficients, "[-0.1, 0.3]")
         ends = increasing_ages("0 and then the delays", np.append(0, numbers("delays", delays, "[1, 2]")))
@@ -104,7 +145,7 @@ class Kernel(Pictured):
         saved = {"type": "delays", "coefficients": factors.tolist(), "delays": ends[1:].tolist()}
         heights = factors[::-1].cumsum(axis=0)[::-1]
         return cls(
-            Pieces.steps(ends, np.where(abs(heights) < 1e-14 * abs(factors).max(), 0, heights)), saved
+            Pieces.steps(ends, np.where(abs(heights) < ROUNDING * abs(factors).max(), 0, heights)), saved
         )._checked()
 
     @classmethod
@@ -131,7 +172,7 @@ class Kernel(Pictured):
         return self.pieces.end
 
     @property
-    def mass(self) -> Any:
+    def mass(self) -> float | NDArray:
         """The integral of the kernel."""
         return self.pieces.mass.copy()[()]
 
@@ -161,7 +202,7 @@ class Kernel(Pictured):
         """The coefficients and the delays of the several-delay form."""
         return -np.diff(self._steps().terms[:, 0], axis=0, append=0) + 0.0, self.pieces.edges[1:].copy()
 
-    def to_histogram(self, edges: Any = None) -> "Kernel":
+    def to_histogram(self, edges: ArrayLike | None = None) -> "Kernel":
         """The kernel's mass in bins: its own if it has any, else 20 equal ones."""
         if edges is None:
             edges = np.linspace(0, self.cutoff, 21) if self.pieces.degree else self.edges
@@ -176,14 +217,15 @@ class Kernel(Pictured):
             bins = self if self.form == "histogram" else self.to_histogram()
         return self.gamma(*gamma_fit(bins.frequencies, bins.edges), self.cutoff if cutoff is None else cutoff)
 
-    def __call__(self, age: ArrayLike) -> Any:
+    def __call__(self, age: ArrayLike) -> float | NDArray:
+        """g(age), for one age or an array of them. It is zero below 0 and past the cutoff."""
         self._require_memory("ages", age, copies=2)
         ages, entries = numbers("age", age, "2.5"), self.pieces.terms[0, 0].size
         values = np.concatenate([self.pieces(part) for part in in_parts(ages.ravel(), entries)])
         return values.reshape(ages.shape + self.pieces.shape)[()]
 
-    def laplace(self, s: ArrayLike) -> Any:
-        """G(s), the integral of g(a) exp(-s a), for real or complex s."""
+    def laplace(self, s: ArrayLike) -> NDArray:
+        """G(s), the integral of g(a) exp(-s a), for real or complex s. One s gives a NumPy scalar."""
         self._require_memory("values of s", s, copies=4)
         return self.pieces.laplace(s)[()]
 
@@ -193,19 +235,26 @@ class Kernel(Pictured):
         what = f"A kernel of {entries:,} entries at {count:,.0f} {name}"
         require_memory(copies * count * (entries + 1), what, "Ask for fewer")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
+        """The kernel as plain JSON types."""
         return copy.deepcopy(dict(self._saved))
 
     @classmethod
-    def from_dict(cls, data: Any) -> "Kernel":
+    def from_dict(cls, data: Json) -> "Kernel":
+        """The kernel that `to_dict` described."""
         if not isinstance(data, Mapping):
             raise ModelError(f"A kernel must be saved as names and values, with its type; got {data!r:.60}.")
-        require_known(form := data.get("type", ""), _SAVED, "type of kernel")
+        require_known(given := data.get("type", ""), _SAVED, "type of kernel")
+        form = str(given)
         entries(f"A {form} kernel", data, ("type", *_SAVED[form]))
         values = {name: data[name] for name in _SAVED[form]}
         if form == "function":
             return cls._of_pieces(Pieces.from_lists(*values.values()))
-        makers: dict[str, Any] = {"histogram": cls.histogram, "gamma": cls.gamma, "delays": cls.from_delays}
+        makers: dict[str, Callable[..., Kernel]] = {
+            "histogram": cls.histogram,
+            "gamma": cls.gamma,
+            "delays": cls.from_delays,
+        }
         return makers[form](**values)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -223,7 +272,7 @@ class Kernel(Pictured):
             gap = 0.02 * np.diff(edges)
             return [rectangles(edges[:-1] + gap, edges[1:] - gap, 0, self.pieces.terms[:, 0], "histogram", color)]
         if not self.pieces.shape:
-            shown = (ages > self.cutoff / 200) | (abs(values) <= 3 * abs(self(self.mean)))  # it may be infinite at 0
+            shown = (ages > self.cutoff / 200) | (abs(values) <= 3 * np.abs(self(self.mean)))  # it may be infinite at 0
             return [Line(ages[shown], values[shown], str(self), color)]
         return [
             Line(ages, values[:, i, j], f"entry {i + 1}, {j + 1}", PALETTE[k % len(PALETTE)])
@@ -253,7 +302,7 @@ def _gamma_pieces(shape: float, scale: float, cutoff: float) -> Pieces:
         return np.exp(special.xlogy(shape - 1, ages / scale) - ages / scale - special.gammaln(shape)) / scale
 
     # A narrow peak must not slip between the first samples.
-    quantiles = scale * special.gammaincinv(shape, [1e-9, 0.5, 1 - 1e-9])
+    quantiles = scale * special.gammaincinv(shape, [NEGLIGIBLE, 0.5, 1 - NEGLIGIBLE])
     starts = quantiles if np.ptp(quantiles) < cutoff / 4 else np.empty(0)
     pieces = Pieces.fitted(density, np.union1d([0, cutoff], starts.clip(0, cutoff)), "This gamma density")
     if shape < 1:  # infinite at 0, so the first piece is given its exact mass

@@ -1,9 +1,8 @@
 """Piecewise polynomials: the one numerical form of every kernel and history."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import in_parts, require_memory
+from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
 from epiwidgets.renewal.checks import increasing_ages, matrices, numbers
 
 TERMS = 16
@@ -19,6 +19,12 @@ MAX_PIECES = 2000
 _COPIES_OF_TERMS = 6
 # Past this |s| times a piece's half-width, the Laplace transform is summed by parts; below it, by Gauss's rule.
 _BY_PARTS_FROM = 16.0
+# A piece is done when its error is within the first share of its values, or adds under the second to the whole mass.
+_FITS, _ADDS_NOTHING = 1e-12, 1e-13
+# A smaller error counts as none, since values near underflow have lost their digits.
+_UNDERFLOW = 1e-290
+# A piece that ends with a larger share of error holds a jump. It keeps only its mean, since a polynomial would swing.
+_HOLDS_A_JUMP = 1e-3
 
 
 @cache
@@ -52,7 +58,7 @@ class Pieces:
         nodes, weights = _unit_rule(TERMS)
         transform = (legendre.legvander(nodes, TERMS - 1) * weights[:, None] * (np.arange(TERMS) + 0.5)).T
         # Checks between the nodes and near the ends catch what the nodes step over.
-        checks = np.concatenate([[-1 + 1e-9, 1 - 1e-9], np.linspace(-1, 1, 50)[1:-1]])
+        checks = np.concatenate([[-1 + NEGLIGIBLE, 1 - NEGLIGIBLE], np.linspace(-1, 1, 50)[1:-1]])
         at_checks = legendre.legvander(checks, TERMS - 1)
         end, pending, done, mass = edges[-1], list(zip(edges[:-1], edges[1:], strict=True)), {}, 0.0
         while pending:
@@ -61,9 +67,9 @@ class Pieces:
             terms, size = np.tensordot(transform, values[:TERMS], 1), abs(values).max()
             error = abs(np.tensordot(at_checks, terms, 1) - values[TERMS:]).max()
             mass = max(mass, abs(terms[0]).max() * (high - low))
-            negligible = error * (high - low) <= 1e-13 * mass and high - low < end / 200
-            if error <= 1e-12 * size + 1e-290 or negligible or high - low < 1e-14 * end:
-                done[low] = terms if error <= 1e-3 * size else np.concatenate([terms[:1], 0 * terms[1:]])
+            negligible = error * (high - low) <= _ADDS_NOTHING * mass and high - low < end / 200
+            if error <= _FITS * size + _UNDERFLOW or negligible or high - low < ROUNDING * end:
+                done[low] = terms if error <= _HOLDS_A_JUMP * size else np.concatenate([terms[:1], 0 * terms[1:]])
             else:
                 pending += [(low, (low + high) / 2), ((low + high) / 2, high)]
             what = f"{name}, with {terms[0].size:,} entries in {len(done):,} pieces or more,"
@@ -73,7 +79,7 @@ class Pieces:
         return cls(np.append(sorted(done), end), np.array([done[low] for low in sorted(done)]) + 0.0)
 
     @classmethod
-    def from_lists(cls, edges: Any, terms: Any) -> "Pieces":
+    def from_lists(cls, edges: object, terms: object) -> "Pieces":
         edges, terms = increasing_ages("edges", edges), numbers("legendre", terms, "[[1, 0], [0.5, 0.1]]")
         if edges[0] or terms.ndim < 2 or len(terms) != len(edges) - 1 or not terms.size or terms.shape[1] > TERMS:
             raise ModelError(f"edges must start at 0, and legendre must hold 1 to {TERMS} terms for each piece.")
@@ -142,7 +148,7 @@ class Pieces:
     @cached_property
     def nonnegative(self) -> bool:
         values = self.samples[1]
-        return bool(values.min() >= -(1e-9 if self.degree else 0) * abs(values).max())
+        return bool(values.min() >= -(NEGLIGIBLE if self.degree else 0) * abs(values).max())
 
     def _on_each_piece(self, rows: NDArray) -> NDArray:
         return np.einsum("qk,pk...->pq...", rows, self.terms)
@@ -184,7 +190,7 @@ class Pieces:
         ends = (self._on_each_piece(np.array([legendre.legval(u, d) for d in derivatives])) for u in (-1.0, 1.0))
         return ages, self(ages) * self._spread(weights), *ends
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> Hashable:
         return self.terms.shape, self.edges.tobytes(), self.terms.tobytes()
 
     def __eq__(self, other: object) -> bool:
@@ -194,7 +200,7 @@ class Pieces:
         return hash(self._key())
 
 
-def sampler(function: Any, name: str, sign: float = 1.0) -> Callable[[NDArray], NDArray]:
+def sampler(function: Callable[[float], ArrayLike], name: str, sign: float = 1.0) -> Callable[[NDArray], NDArray]:
     """A user's function of one number, applied to `sign` times each of many."""
     if not callable(function):
         raise ModelError(f"{name} must be a function of one number, such as lambda a: np.exp(-a).")

@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.renewal.model import Renewal
+
+# An edge this near to a simple fraction of the cutoff is that fraction. Edges from a table are rounded to 12 digits.
+_SAME_EDGE = 1e-11
 
 
 class Weights(NamedTuple):
@@ -47,7 +51,7 @@ def kink_spacing(model: Renewal) -> float | None:
     for share in np.array(edges) / kernel.end:
         fraction = Fraction(share).limit_denominator(400)
         parts = math.lcm(parts, fraction.denominator)
-        if abs(fraction - share) > 1e-11 or parts > 400:
+        if abs(fraction - share) > _SAME_EDGE or parts > 400:
             return None
     return kernel.end / parts
 
@@ -57,7 +61,7 @@ def interpolation(elapsed: NDArray, step: float, spacing: float | None) -> tuple
     place = elapsed / step
     start = np.maximum(np.floor(place) - 1, 0)
     per_kink = (spacing or 0) / step
-    if per_kink > 2.5 and abs(per_kink - round(per_kink)) < 1e-9:
+    if per_kink > 2.5 and abs(per_kink - round(per_kink)) < NEGLIGIBLE:
         kink = round(per_kink) * np.floor(place / round(per_kink))
         start = np.clip(start, kink, kink + round(per_kink) - 3)
     u = place - start

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,24 +11,29 @@ from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import fits, in_parts, require_memory
 from epiwidgets.basics.stopping import SOLVING, interruptible
 from epiwidgets.basics.times import output_times
+from epiwidgets.basics.tolerances import TINY
+from epiwidgets.basics.types import Array, Times
 from epiwidgets.models.solution import Solution, failed_run, stored_series
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.runs.footprint import require_memory_for_steps, run_numbers
 from epiwidgets.renewal.runs.quadrature import kink_spacing
-from epiwidgets.renewal.runs.stepping import compiled_march, extrapolated, grid_of, march
+from epiwidgets.renewal.runs.stepping import Grid, compiled_march, extrapolated, grid_of, march
 from epiwidgets.renewal.stability.growth import resting_matrix
 from epiwidgets.renewal.stability.real_root import fastest_rate, spectral_radius
-from epiwidgets.solvers.compiling.runtime import jnp
+from epiwidgets.solvers.compiling.backend import Scalar
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.solve import solve
-from epiwidgets.solvers.traced import Traced
+from epiwidgets.solvers.traced import Run, Traced
 
 MAX_STEPS = 1_000_000
 # Products in the sums over earlier steps: past the first, the step is no longer halved; past the second, refused.
 _USUAL_WORK, _MAX_WORK = 3e8, 2e10
 # A run with a larger relative error is no answer at all.
 _HOPELESS = 0.05
+# Incidence may start at zero, so an early error is measured against at least this share of what soon follows.
+_EARLY_FLOOR = 1e-3
 
 
 class _Run(NamedTuple):
@@ -38,7 +43,7 @@ class _Run(NamedTuple):
     error: float
 
 
-def solve_renewal(model: Renewal, times: Any, settings: Settings) -> Solution:
+def solve_renewal(model: Renewal, times: Times, settings: Settings) -> Solution:
     _warn_of_method(settings)
     t, n = output_times(times, model.span), model.groups
     y, step, error = _run(model, t - t[0], settings)
@@ -110,7 +115,7 @@ def _run(model: Renewal, elapsed: NDArray, settings: Settings) -> _Run:
 def _error(rough: NDArray, better: NDArray, settings: Settings) -> float:
     """A third of the change, as for a second-order method, against the greatest incidence so far."""
     size = np.maximum.accumulate(abs(better).max(axis=1))
-    size = np.maximum(size, 1e-3 * size[len(size) // 20]) + (settings.atol or 0) / settings.rtol + 1e-300
+    size = np.maximum(size, _EARLY_FLOOR * size[len(size) // 20]) + (settings.atol or 0) / settings.rtol + TINY
     return float((abs(better - rough).max(axis=1) / size).max() / 3)
 
 
@@ -119,12 +124,12 @@ def _first_step(model: Renewal, length: float) -> float:
     wanted = min(model.kernel.mean / 12, length / 8)
     # Finding the growth rate takes as long as the run, and one evaluation mostly shows that it cannot matter.
     if not model.nonnegative or spectral_radius(model.R * model.kernel.laplace(0.25 / wanted)) > 1:
-        wanted = min(wanted, 0.25 / max(fastest_rate(model), 1e-300))
+        wanted = min(wanted, 0.25 / max(fastest_rate(model), TINY))
     spacing = kink_spacing(model) or model.kernel.cutoff
     return spacing / 2 ** max(2, math.ceil(math.log2(spacing / wanted)))
 
 
-def trace_renewal(model: Renewal, times: Any, outputs: tuple[str, ...], settings: Settings) -> Traced:
+def trace_renewal(model: Renewal, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
     """The step is the one that `solve` settles on for the model's own values."""
     _warn_of_method(settings)
     t = output_times(times, model.span)
@@ -136,12 +141,12 @@ def trace_renewal(model: Renewal, times: Any, outputs: tuple[str, ...], settings
 
 
 @lru_cache(maxsize=32)
-def _run_function(columns: tuple[int, ...]) -> Any:
-    def run(values: Any, arguments: Any) -> Any:
-        *grids, allowed = arguments
-        coarse, fine = (march(jnp.asarray(values), grid) for grid in grids)
+def _run_function(columns: tuple[int, ...]) -> Run:
+    def run(values: Array, arguments: tuple[Grid, Grid, Scalar]) -> jax.Array:
+        coarse_grid, fine_grid, allowed = arguments
+        coarse, fine = (march(jnp.asarray(values), grid) for grid in (coarse_grid, fine_grid))
         # Values far from the model's own can outrun the step, and the two runs then disagree.
-        resolved = (abs(fine - coarse).max(axis=0) <= allowed * (abs(fine).max(axis=0) + 1e-300)).all()
+        resolved = (abs(fine - coarse).max(axis=0) <= allowed * (abs(fine).max(axis=0) + TINY)).all()
         y = extrapolated(coarse, fine)
         return y[:, np.array(columns, int)] * jnp.where(resolved & jnp.isfinite(y).all(), 1.0, np.nan)
 
@@ -157,7 +162,36 @@ def effective_of_renewal(model: Renewal, run: Solution) -> NDArray:
 
 
 def fundamental_matrix(model: Renewal, t: ArrayLike) -> NDArray:
-    """K(t), as [..., i, j]. It is K0 = (∫F - I)⁻¹ before time 0, where it jumps by I. Any population is left out."""
+    """The fundamental matrix K(t) of a renewal model, from which its Lyapunov matrix is built.
+
+    With F(a) = R*g(a), it is K0 = (∫F - I)⁻¹ before time 0. There it jumps by I, and then follows the renewal equation.
+
+    Parameters
+    ----------
+    model : Renewal
+        Its history and any population are left out.
+    t : float or array
+        Times, in any order and of any sign.
+
+    Returns
+    -------
+    array[..., i, j]
+        A matrix for each time.
+
+    Raises
+    ------
+    ModelError
+        For another kind of model, times that are not finite, a result too large for the memory limit, or a root at
+        zero, as when R₀ = 1.
+    SolveError
+        If the run up to the last time fails.
+
+    Examples
+    --------
+    >>> model = ew.Renewal(0.5, ew.Kernel.histogram([0.5, 0.5]))
+    >>> ew.renewal.fundamental_matrix(model, [-1, 0]).round(3).tolist()
+    [[[-2.0]], [[-1.0]]]
+    """
     require_renewal("fundamental_matrix", model)
     t, resting = numbers("t", t, "[0, 1, 2]"), resting_matrix(model)
     if resting is None:

@@ -5,13 +5,16 @@ and Numerical Methods for Volterra Equations.
 """
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, ROUNDING
+from epiwidgets.basics.types import Array
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.runs.quadrature import Weights, interpolation, kink_spacing, quadrature_weights
 from epiwidgets.solvers.compiling.loops import count_up
@@ -19,6 +22,8 @@ from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 _MAX_ITERATIONS = 200
 _MOST_KEPT = 200_000
+
+_Series = TypeVar("_Series", NDArray, jax.Array)
 
 
 class Grid(NamedTuple):
@@ -41,7 +46,7 @@ class Grid(NamedTuple):
 class _Request:
     """Equal for models that differ only in what their sliders move, none of which a Grid depends on."""
 
-    key: Any
+    key: Hashable
     model: Renewal = field(compare=False)
     elapsed: NDArray = field(compare=False)
     step: float
@@ -74,10 +79,29 @@ def _new_grid(model: Renewal, elapsed: NDArray, step: float) -> Grid:
 
 
 def _rounded_up(count: int, base: int) -> int:
-    return int(base ** math.ceil(math.log(max(count, 64), base) - 1e-12))
+    return int(base ** math.ceil(math.log(max(count, 64), base) - ACCUMULATED_ROUNDING))
 
 
-def march(values: Any, grid: Grid) -> Any:
+class _Marched(NamedTuple):
+    # Incidence as [group, step], after a window of zeros.
+    recent: jax.Array
+    # [step, force or exposure, group]; and those two at the last step.
+    saved: jax.Array
+    force: jax.Array
+    exposure: jax.Array
+
+
+class _Iterate(NamedTuple):
+    tries: jax.Array
+    old: jax.Array
+    new: jax.Array
+
+    @property
+    def unsettled(self) -> jax.Array:
+        return (abs(self.new - self.old) > ROUNDING * abs(self.new).max()).any()
+
+
+def march(values: jax.Array, grid: Grid) -> jax.Array:
     """[time, series] by the second-order rule, for values and series in the order of the model's names."""
     n = len(grid.history_cases)
     R, levels, population = values[: n * n].reshape(n, n), values[n * n : n * n + n], values[n * n + n :]
@@ -85,10 +109,10 @@ def march(values: Any, grid: Grid) -> Any:
     window, limited = len(lags), len(population) > 0
     share_0 = 1 - levels * grid.history_cases / population if limited else jnp.ones(n)
 
-    def infect(weights: Any, cases: Any) -> Any:
+    def infect(weights: Array, cases: jax.Array) -> jax.Array:
         return _dot(R * weights, cases)
 
-    def share(exposure: Any) -> Any:
+    def share(exposure: jax.Array) -> jax.Array:
         """The share still susceptible, given the integral of the force of infection."""
         return share_0 * jnp.exp(-exposure / population) if limited else share_0
 
@@ -97,22 +121,22 @@ def march(values: Any, grid: Grid) -> Any:
     given = infect(past, levels) + infect(first, x_0)
     oldest_first = jnp.moveaxis(lags[:0:-1], 0, -1)
 
-    def advance(k: Any, carry: Any) -> Any:
+    def advance(k: jax.Array, carry: _Marched) -> _Marched:
         recent, saved, force, exposure = carry
         earlier = jax.lax.dynamic_slice(recent, (0, k), (n, window - 1))
         known = given[jnp.minimum(k, window - 1)] + (R * _dot(oldest_first, earlier)).sum(axis=-1)
 
-        def exposed(new: Any) -> Any:
+        def exposed(new: jax.Array) -> jax.Array:
             return exposure + grid.step * (force + new) / 2
 
         new = _fixed_point(lambda guess: known + infect(lags[0], share(exposed(guess)) * guess), force)
         recent = jax.lax.dynamic_update_slice(recent, (share(exposed(new)) * new)[:, None], (0, k + window - 1))
         saved = jax.lax.dynamic_update_slice(saved, jnp.stack([new, exposed(new)])[None], (k, 0, 0))
-        return recent, saved, new, exposed(new)
+        return _Marched(recent, saved, new, exposed(new))
 
     saved = jnp.zeros((len(grid.room), 2, n)).at[0, 0].set(force_0)
-    start = jnp.zeros((n, len(grid.room) + window)), saved, force_0, jnp.zeros(n)
-    saved = count_up(1, grid.steps + 1, advance, start)[1]
+    start = _Marched(jnp.zeros((n, len(grid.room) + window)), saved, force_0, jnp.zeros(n))
+    saved = count_up(1, grid.steps + 1, advance, start).saved
     force, exposure = jnp.einsum("tk,tksi->sti", grid.cubic, saved[grid.nodes])
     force += infect(grid.missed_past, levels) - infect(grid.missed_tail, x_0)
     if not limited:
@@ -123,25 +147,24 @@ def march(values: Any, grid: Grid) -> Any:
     return series * jnp.where(possible, 1.0, np.nan)
 
 
-def _dot(weights: Any, cases: Any) -> Any:
+def _dot(weights: Array, cases: jax.Array) -> jax.Array:
     return (weights * cases).sum(axis=-1)
 
 
-def _fixed_point(update: Any, guess: Any) -> Any:
+def _fixed_point(update: Callable[[jax.Array], jax.Array], guess: jax.Array) -> jax.Array:
     """The newest cases infect a little within their own step. NaN if that does not settle."""
 
-    def unsettled(old: Any, new: Any) -> Any:
-        return (abs(new - old) > 1e-14 * abs(new).max()).any()
+    def going(last: _Iterate) -> jax.Array:
+        return (last.tries < 3) | (last.unsettled & (last.tries < _MAX_ITERATIONS))
 
-    def going(state: Any) -> Any:
-        count, old, new = state
-        return (count < 3) | (unsettled(old, new) & (count < _MAX_ITERATIONS))
+    def iterate(last: _Iterate) -> _Iterate:
+        return _Iterate(last.tries + 1, last.new, update(last.new))
 
-    _, old, new = jax.lax.while_loop(going, lambda s: (s[0] + 1, s[2], update(s[2])), (0, guess, guess))
-    return jnp.where(unsettled(old, new), np.nan, new)
+    end = jax.lax.while_loop(going, iterate, _Iterate(jnp.asarray(0), guess, guess))
+    return jnp.where(end.unsettled, np.nan, end.new)
 
 
-def extrapolated(coarse: Any, fine: Any) -> Any:
+def extrapolated(coarse: _Series, fine: _Series) -> _Series:
     return fine + (fine - coarse) / 3
 
 

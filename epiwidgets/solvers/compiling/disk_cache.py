@@ -8,7 +8,7 @@ import platform
 import warnings
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from platformdirs import user_cache_path
 
@@ -32,7 +32,7 @@ def usable_cache_folder() -> Path | None:
     return None
 
 
-def use_compilation_cache(jax: Any) -> None:
+def use_compilation_cache(jax: ModuleType) -> None:
     """Looks after the cache if it is ours, and not one that the user has set up."""
     folder = cache_folder()
     if folder is None or jax.config.jax_compilation_cache_dir != str(folder):
@@ -50,7 +50,7 @@ def replace_damaged_entries(folder: Path) -> None:
     No public interface tells which entry failed, and checking all of them at the start would take seconds.
     """
     try:
-        store: Any = import_module("jax._src.compilation_cache")
+        store = import_module("jax._src.compilation_cache")
         read = store.get_executable_and_time
     except (ImportError, AttributeError):  # in such a version of JAX, a damaged entry only costs time
         return
@@ -65,7 +65,7 @@ def replace_damaged_entries(folder: Path) -> None:
                 entry.unlink(missing_ok=True)
             return None, None
 
-    store.get_executable_and_time = read_or_delete
+    vars(store)["get_executable_and_time"] = read_or_delete
 
 
 def _processor_key() -> str:

@@ -3,7 +3,7 @@
 import os
 import sys
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 from epiwidgets.solvers.compiling.disk_cache import usable_cache_folder
 
@@ -52,10 +52,10 @@ def apply_settings() -> dict[str, str]:
     return {}
 
 
-def finish_settings(config: Any) -> None:
+def finish_settings(jax: ModuleType) -> None:
     """Once JAX has read them, the variables go, so that the user's other programs do not inherit them."""
     for name, value in apply_settings().items():
         if os.environ.get(name) == value:
             del os.environ[name]
     if _ASYNC.upper() in apply_settings():  # the one that JAX does not read from there; it changes no result
-        config.update(_ASYNC, False)
+        jax.config.update(_ASYNC, False)

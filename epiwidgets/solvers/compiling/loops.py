@@ -2,53 +2,67 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.types import Array
+from epiwidgets.solvers.compiling.backend import Backend
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped, on_all_cores, watched_flag, watching
+
+_Carry = TypeVar("_Carry")
+Index: TypeAlias = Array | int
 
 frozen = jax.lax.stop_gradient
 
 
-def entry(array: Any, index: Any) -> Any:
+def entry(array: Array, index: Index) -> jax.Array:
     return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def set_row(array: Any, index: Any, row: Any) -> Any:
+def set_row(array: Array, index: Index, row: Array) -> jax.Array:
     """Unlike `array.at[index].set`, this is no scatter, which would break up the kernel."""
     return jax.lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
 
 
-def repeat(count: Any, function: Callable[[Any], Any], carry: Any) -> Any:
+def repeat(count: Index, function: Callable[[_Carry], _Carry], carry: _Carry) -> _Carry:
     return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)
 
 
-def count_up(first: int, end: Any, function: Callable[[Any, Any], Any], carry: Any) -> Any:
+JAX = Backend(jnp, jax.vmap, repeat, frozen)
+
+
+def count_up(first: int, end: Index, function: Callable[[jax.Array, _Carry], _Carry], carry: _Carry) -> _Carry:
     """`jax.lax.fori_loop` for long loops, which ends early if the user interrupts."""
 
-    def under_way(state: tuple[Any, Any]) -> Any:
-        return (state[0] < end) & not_stopped(state[0])
+    def under_way(state: tuple[jax.Array, _Carry]) -> jax.Array:
+        k, _ = state
+        return (k < end) & not_stopped(k)
 
-    return jax.lax.while_loop(under_way, lambda state: (state[0] + 1, function(*state)), (first, carry))[1]
+    def step(state: tuple[jax.Array, _Carry]) -> tuple[jax.Array, _Carry]:
+        k, carry = state
+        return k + 1, function(k, carry)
+
+    _, carry = jax.lax.while_loop(under_way, step, (jnp.asarray(first), carry))
+    return carry
 
 
-def in_turn(change: Callable[..., Any], array: Any, *columns: Any) -> Any:
+def in_turn(change: Callable[..., jax.Array], array: jax.Array, *columns: Array) -> jax.Array:
     """`array = change(array, *row)` for each row of the columns. It does the work of a scatter, in one kernel."""
     if not len(columns[0]):
         return array
     return jax.lax.fori_loop(0, len(columns[0]), lambda k, a: change(a, *(entry(c, k) for c in columns)), array)
 
 
-def first_rows(function: Callable[..., Any]) -> Any:
+def first_rows(function: Callable[..., Array]) -> Callable[..., NDArray]:
     """From `function(row, *shared)` to a compiled function of (rows, count, *shared), which runs the first `count`.
 
     Rows run one after another. Under `vmap` each would wait for the slowest, and take every branch.
     """
     one = jax.jit(watching(function))
 
-    def kernel(rows: Any, count: Any, *shared: Any) -> Any:
+    def kernel(rows: jax.Array, count: Index, *shared: object) -> jax.Array:
         flag = watched_flag()
         blank = jnp.zeros((len(rows), *one.eval_shape(flag, rows[0], *shared).shape))
         return count_up(0, count, lambda k, done: set_row(done, k, one(flag, entry(rows, k), *shared)), blank)
@@ -56,11 +70,11 @@ def first_rows(function: Callable[..., Any]) -> Any:
     return compiled(kernel, stoppable=True)
 
 
-def row_by_row(function: Callable[..., Any], chunk: int) -> Callable[..., NDArray]:
+def row_by_row(function: Callable[..., Array], chunk: int) -> Callable[..., NDArray]:
     """From `function(row, *shared)` to a function of a table, which uses all cores and compiles once for any length."""
     kernel, ready = first_rows(function), threading.Event()
 
-    def over(table: NDArray, *shared: Any) -> NDArray:
+    def over(table: NDArray, *shared: object) -> NDArray:
         def run(rows: NDArray) -> NDArray:
             padded = np.zeros((chunk, table.shape[1]))
             padded[: len(rows)] = rows

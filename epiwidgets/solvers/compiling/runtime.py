@@ -10,9 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar, overload
+
+from numpy.typing import NDArray
 
 from epiwidgets.basics.stopping import FLAG_SIZE, check_stop, stop_flag
+from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.disk_cache import use_compilation_cache
 from epiwidgets.solvers.compiling.jax_loading import require_jax
 
@@ -26,6 +29,7 @@ use_compilation_cache(jax)
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+_Arrays: TypeAlias = NDArray | tuple[NDArray, ...]
 _Chunk = TypeVar("_Chunk")
 _Result = TypeVar("_Result")
 _enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64  # type: ignore[attr-defined]
@@ -44,7 +48,7 @@ def _processor() -> tuple[jax.Device | None, bool]:
 
 
 def has_our_settings() -> bool:
-    config: Any = jax.config
+    config: Any = jax.config  # its options are attached at run time
     return bool(
         config.jax_enable_x64
         and config.jax_default_device is None
@@ -74,7 +78,19 @@ def our_settings() -> Iterator[None]:
         yield
 
 
-def compiled(function: Callable[..., Any], fused: bool = False, stoppable: bool = False) -> Callable[..., Any]:
+@overload
+def compiled(
+    function: Callable[..., Array], fused: bool = False, stoppable: bool = False
+) -> Callable[..., NDArray]: ...
+
+
+@overload
+def compiled(
+    function: Callable[..., tuple[Array, ...]], fused: bool = False, stoppable: bool = False
+) -> Callable[..., tuple[NDArray, ...]]: ...
+
+
+def compiled(function: Callable[..., object], fused: bool = False, stoppable: bool = False) -> Callable[..., _Arrays]:
     """`jax.jit`, from NumPy arrays to NumPy arrays, and under our settings.
 
     `fused` asks XLA to make a single kernel of the whole function and not only of its loops. It works where JAX was
@@ -84,7 +100,7 @@ def compiled(function: Callable[..., Any], fused: bool = False, stoppable: bool 
     plain = jax.jit(watching(function) if stoppable else function)
     chosen = jax.jit(lambda *args: set_xla_metadata(plain(*args), **_ONE_CALL)) if fused else plain
 
-    def run(args: tuple[object, ...]) -> Any:
+    def run(args: tuple[object, ...]) -> _Arrays:
         nonlocal chosen
         try:
             result = chosen(*args)
@@ -94,7 +110,7 @@ def compiled(function: Callable[..., Any], fused: bool = False, stoppable: bool 
             result = (chosen := plain)(*args)
         return jax.device_get(result) if isinstance(result, tuple) else np.asarray(result)
 
-    def call(*args: object) -> Any:
+    def call(*args: object) -> _Arrays:
         args = (stop_flag(), *args) if stoppable else args
         if has_our_settings():
             result = run(args)

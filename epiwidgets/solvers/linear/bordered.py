@@ -6,11 +6,12 @@ row and one column of a slightly larger matrix, which gives the same solution fo
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.types import Array
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import Operation, Program, pruned
 from epiwidgets.solvers.compiling.loops import entry, in_turn, set_row
@@ -78,15 +79,16 @@ class Entries:
     # Where an unknown is in several terms of a row: the entries, sources and weights of all but the first.
     further: tuple[NDArray, ...]
 
-    def at(self, point: Point) -> Any:
+    def at(self, point: Point) -> jax.Array:
+        assert point.state is not None
         terms, unknowns = evaluator(self.system.terms, jnp), point.state
         if self.system.shared.outputs:
             unknowns = jnp.concatenate([unknowns, evaluator(self.system.shared, jnp)(point)])
 
-        def along(seed: Any) -> Any:
+        def along(seed: Array) -> Array:
             return jax.jvp(lambda u: terms(point._replace(state=u)), (unknowns,), (seed,))[1]
 
-        def add(entries: Any, target: Any, source: Any, weight: Any) -> Any:
+        def add(entries: jax.Array, target: jax.Array, source: jax.Array, weight: jax.Array) -> jax.Array:
             return set_row(entries, target, entry(entries, target) + weight * entry(slopes, source))
 
         slopes = finite_slopes(jax.vmap(along)(self.seeds).ravel())

@@ -5,16 +5,27 @@ A LAPACK call stops XLA from making one kernel of the loop, so small systems are
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
+from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 
 UNROLLED_UP_TO = 4
 # Measured on dense stiff models: the two are level at about this size.
 LAPACK_FROM = 52
 
+# From b to x.
+LinearSolve: TypeAlias = Callable[[jax.Array], jax.Array]
 
-def factorise(matrix: Any) -> Callable[[Any], Any]:
+
+class _Elimination(NamedTuple):
+    matrix: jax.Array
+    # The rows that have been a pivot, and the one chosen for each column.
+    used: jax.Array
+    pivots: jax.Array
+
+
+def factorise(matrix: jax.Array) -> LinearSolve:
     """A function that solves `matrix @ x = b`, by elimination with partial pivoting."""
     size = len(matrix)
     if size >= LAPACK_FROM:
@@ -22,14 +33,14 @@ def factorise(matrix: Any) -> Callable[[Any], Any]:
     return _unrolled(matrix) if size <= UNROLLED_UP_TO else _looped(matrix)
 
 
-def _by_lapack(matrix: Any) -> Callable[[Any], Any]:
+def _by_lapack(matrix: jax.Array) -> LinearSolve:
     """`lu_solve` would work out the permutation again at every solve."""
     factors, _, order = jax.lax.linalg.lu(matrix)
     triangular = partial(jax.lax.linalg.triangular_solve, factors, left_side=True)
     return lambda b: triangular(triangular(b[order][:, None], lower=True, unit_diagonal=True), lower=False)[:, 0]
 
 
-def _unrolled(matrix: Any) -> Callable[[Any], Any]:
+def _unrolled(matrix: jax.Array) -> LinearSolve:
     """Every entry is a scalar of its own, which the compiler keeps in a register."""
     n = len(matrix)
     rows = [[matrix[i, j] for j in range(n)] for i in range(n)]
@@ -45,7 +56,7 @@ def _unrolled(matrix: Any) -> Callable[[Any], Any]:
             for j in range(k + 1, n):
                 rows[i][j] -= multipliers[k, i] * rows[k][j]
 
-    def solve(b: Any) -> Any:
+    def solve(b: jax.Array) -> jax.Array:
         x = [b[i] for i in range(n)]
         for k in range(n):
             for i in range(k + 1, n):
@@ -61,29 +72,29 @@ def _unrolled(matrix: Any) -> Callable[[Any], Any]:
     return solve
 
 
-def _swapped(swap: Any, a: Any, b: Any) -> tuple[Any, Any]:
+def _swapped(swap: jax.Array, a: jax.Array, b: jax.Array) -> tuple[jax.Array, jax.Array]:
     return jax.lax.select(swap, b, a), jax.lax.select(swap, a, b)
 
 
-def _looped(matrix: Any) -> Callable[[Any], Any]:
+def _looped(matrix: jax.Array) -> LinearSolve:
     """Gauss-Jordan inversion in place, so that each solve is one product with a matrix."""
     n = len(matrix)
     index = jnp.arange(n)
 
-    def eliminate(k: Any, carry: Any) -> Any:
+    def eliminate(k: jax.Array, carry: _Elimination) -> _Elimination:
         a, used, pivots = carry
         column = a[:, k]
         p = jnp.argmax(jnp.where(used, -1.0, abs(column)))
         row = jnp.where(index == k, 1.0, a[p]) / column[p]
         cleared = jnp.where(index == k, 0.0, a) - column[:, None] * row
-        return jnp.where((index == p)[:, None], row, cleared), used | (index == p), pivots.at[k].set(p)
+        return _Elimination(jnp.where((index == p)[:, None], row, cleared), used | (index == p), pivots.at[k].set(p))
 
-    a, _, pivots = jax.lax.fori_loop(0, n, eliminate, (matrix, jnp.zeros(n, bool), index))
+    a, _, pivots = jax.lax.fori_loop(0, n, eliminate, _Elimination(matrix, jnp.zeros(n, bool), index))
     # Rows were never moved: row pivots[k] belongs to unknown k, and column k to equation pivots[k].
     inverse = a[pivots].T
     return lambda b: (inverse * b[pivots][:, None]).sum(axis=0)
 
 
-def finite_slopes(slopes: Any) -> Any:
+def finite_slopes(slopes: Array) -> jax.Array:
     """An infinite slope, as of sqrt(t) at 0, is left to the error control."""
     return jnp.where(jnp.isfinite(slopes), slopes, 0.0)

@@ -6,20 +6,22 @@ step that a small pivot spoils is rejected and tried again with a larger one. Wh
 up, as a contact matrix leaves one unknown for each group, is the core, and is solved as a dense matrix.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.types import Array
 from epiwidgets.programs.evaluation import Point
 from epiwidgets.programs.program import Program
+from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import entry, in_turn, set_row
-from epiwidgets.solvers.compiling.runtime import jnp
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.linear.bordered import Entries, bordered, entries_of
-from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, factorise
+from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, LinearSolve, factorise
+from epiwidgets.solvers.methods.protocol import RateInputs
 
 _MAX_UPDATES = 300_000
 # A pivot that takes more updates than this leaves the rest to dense elimination.
@@ -47,7 +49,7 @@ class SparsePlan:
     forward: NDArray
     backward: NDArray
 
-    def solver(self, t: Any, y: Any, args: Any, shift: Any) -> Callable[[Any], Any]:
+    def solver(self, t: Scalar, y: Array, args: RateInputs, shift: jax.Array) -> LinearSolve:
         """A function that solves (shift*I - J) x = b, with J the Jacobian of the rates at `Point(t, y, *args)`."""
         n, core, numbers = len(y), self.core, np.arange(len(self.entries.sources))
         a = jnp.where(np.isin(numbers, self.diagonal[:n]), shift, np.isin(numbers, self.diagonal[n:]))
@@ -56,7 +58,7 @@ class SparsePlan:
         forward, backward = ((i, j, a[k] * inverse[j]) for i, j, k in (self.forward.T, self.backward.T))
         solve_core = factorise(a[: core**2].reshape(core, core)) if core else None
 
-        def solve(b: Any) -> Any:
+        def solve(b: jax.Array) -> jax.Array:
             x = in_turn(_substitute, jnp.pad(b, (0, len(self.order) - n))[self.order], *forward)
             if solve_core:
                 x = jnp.concatenate([solve_core(x[:core]), x[core:]])
@@ -65,11 +67,11 @@ class SparsePlan:
         return solve
 
 
-def _eliminate(a: Any, target: Any, left: Any, right: Any, pivot: Any) -> Any:
+def _eliminate(a: jax.Array, target: jax.Array, left: jax.Array, right: jax.Array, pivot: jax.Array) -> jax.Array:
     return set_row(a, target, entry(a, target) - entry(a, left) * entry(a, right) / entry(a, pivot))
 
 
-def _substitute(x: Any, i: Any, j: Any, weight: Any) -> Any:
+def _substitute(x: jax.Array, i: jax.Array, j: jax.Array, weight: jax.Array) -> jax.Array:
     return set_row(x, i, entry(x, i) - weight * entry(x, j))
 
 

@@ -2,34 +2,35 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, TypeAlias
 
-import diffrax
-import equinox as eqx
 import numpy as np
 
+from epiwidgets.basics.types import Array
+from epiwidgets.solvers.compiling.backend import Flag, Scalar
 from epiwidgets.solvers.compiling.loops import entry, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
+from epiwidgets.solvers.compiling.with_diffrax import diffrax, eqx
 from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, factorise, finite_slopes
 from epiwidgets.solvers.linear.sparse import SparsePlan
-from epiwidgets.solvers.methods.tableaus import RODAS5P, Tableau
+from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, Step, Term
+from epiwidgets.solvers.methods.tableaus import RODAS5P, Row, Tableau, between
+
+_Stages: TypeAlias = list[jax.Array] | jax.Array
 
 
 class RosenbrockInterpolation(diffrax.AbstractLocalInterpolation):
-    t0: Any  # type: ignore[misc]
-    t1: Any  # type: ignore[misc]
-    y0: Any
-    y1: Any
-    q: Any
+    t0: Scalar  # type: ignore[misc]
+    t1: Scalar  # type: ignore[misc]
+    y0: jax.Array
+    y1: jax.Array
+    q: jax.Array
 
-    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Any:
+    def evaluate(self, t0: Scalar, t1: Scalar | None = None, left: bool = True) -> Array:
         if t1 is not None:
             return self.evaluate(t1) - self.evaluate(t0)
         s = (t0 - self.t0) / jnp.where(self.t1 == self.t0, 1.0, self.t1 - self.t0)
-        bend = self.q[-1]
-        for r in reversed(range(len(self.q) - 1)):
-            bend = self.q[r] + s * bend
-        return (1 - s) * self.y0 + s * (self.y1 + (1 - s) * bend)
+        return between(s, self.y0, self.y1, self.q)
 
 
 class Rosenbrock(diffrax.AbstractAdaptiveSolver):
@@ -44,57 +45,79 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = RosenbrockInterpolation
 
-    def order(self, terms: Any) -> int:
+    def order(self, terms: Term) -> int:
         return self.tableau.order
 
-    def error_order(self, terms: Any) -> int:
+    def error_order(self, terms: Term) -> int:
         return self.tableau.order
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+    def init(self, terms: Term, t0: Scalar, t1: Scalar, y0: jax.Array, args: RateInputs | None) -> None:
         return None
 
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+    def func(self, terms: Term, t0: Scalar, y0: jax.Array, args: RateInputs | None) -> jax.Array:
         return terms.vf(t0, y0, args)
 
-    def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any) -> Any:
+    def step(
+        self,
+        terms: Term,
+        t0: Scalar,
+        t1: Scalar,
+        y0: jax.Array,
+        args: RateInputs | None,
+        solver_state: None,
+        made_jump: Flag,
+    ) -> Step:
         tableau, h, t0 = self.tableau, terms.contr(t0, t1), jnp.asarray(t0, float)
         # diffrax integrates backwards by negating time, which shows only in the sign of `contr`.
         direction = jnp.where(h < 0, -1.0, 1.0)
         h = abs(h)
 
-        def f(t: Any, y: Any) -> Any:
+        def f(t: Scalar, y: jax.Array) -> jax.Array:
             return direction * terms.vf(t, y, args)
 
         f0, dfdt = jax.jvp(lambda t: f(t, y0), (t0,), (jnp.ones_like(t0),))
         dfdt = finite_slopes(dfdt)
         shift = 1 / (tableau.gamma * h)
-        solve = self.sparse.solver(t0, y0, args, shift) if self.sparse else _dense_solver(partial(f, t0), y0, shift)
+        if self.sparse and args:
+            solve = self.sparse.solver(t0, y0, args, shift)
+        else:
+            solve = _dense_solver(partial(f, t0), y0, shift)
 
-        def stage(k: Any, a: Any, c: Any, alpha: Any, d: Any) -> Any:
+        def stage(k: _Stages, a: Row | Array, c: Row | Array, alpha: Scalar, d: Scalar) -> jax.Array:
             slope = f(t0 + alpha * h, y0 + _combine(a, k))
             return solve(slope + _combine(c, k) * (1 / h) + (h * d) * dfdt)
 
-        k: Any = [solve(f0 + (h * tableau.d[0]) * dfdt)]
-        if len(y0) <= UNROLLED_UP_TO:  # twice as fast; for a larger model it only lengthens compiling
-            for row in list(zip(tableau.a, tableau.c, tableau.alpha, tableau.d, strict=True))[1:]:
-                k.append(stage(k, *row))
-        else:
-            rows = tableau.matrix(tableau.a), tableau.matrix(tableau.c), np.array(tableau.alpha), np.array(tableau.d)
-            k = set_row(jnp.zeros((len(tableau.m), len(y0))), 0, k[0])
-            k = jax.lax.fori_loop(1, len(k), lambda i, k: set_row(k, i, stage(k, *(entry(r, i) for r in rows))), k)
+        first = solve(f0 + (h * tableau.d[0]) * dfdt)
+        # Unrolled is twice as fast; for a larger model it only lengthens compiling.
+        k = (_unrolled_stages if len(y0) <= UNROLLED_UP_TO else _looped_stages)(tableau, first, stage)
         y1, error = y0 + _combine(tableau.m, k), _combine(tableau.error, k)
         if tableau.dense:
             q = jnp.stack([_combine(row, k) for row in tableau.matrix(tableau.dense)])
         else:  # Hermite's cubic
             q = jnp.stack([h * f0 - (y1 - y0), 2 * (y1 - y0) - h * (f0 + f(t0 + h, y1))])
-        return y1, error, {"y0": y0, "y1": y1, "q": q}, None, diffrax.RESULTS.successful
+        return y1, error, {"y0": y0, "y1": y1, "q": q}, None, SUCCESSFUL
 
 
-def _dense_solver(f: Callable[[Any], Any], y: Any, shift: Any) -> Callable[[Any], Any]:
+def _unrolled_stages(tableau: Tableau, first: jax.Array, stage: Callable[..., jax.Array]) -> _Stages:
+    k = [first]
+    for row in list(zip(tableau.a, tableau.c, tableau.alpha, tableau.d, strict=True))[1:]:
+        k.append(stage(k, *row))
+    return k
+
+
+def _looped_stages(tableau: Tableau, first: jax.Array, stage: Callable[..., jax.Array]) -> _Stages:
+    rows = tableau.matrix(tableau.a), tableau.matrix(tableau.c), np.array(tableau.alpha), np.array(tableau.d)
+    k = set_row(jnp.zeros((len(tableau.m), len(first))), 0, first)
+    return jax.lax.fori_loop(1, len(k), lambda i, k: set_row(k, i, stage(k, *(entry(r, i) for r in rows))), k)
+
+
+def _dense_solver(
+    f: Callable[[jax.Array], jax.Array], y: jax.Array, shift: jax.Array
+) -> Callable[[jax.Array], jax.Array]:
     return factorise(shift * np.eye(len(y)) - finite_slopes(jax.jacfwd(f)(y)))
 
 
-def _combine(weights: Any, k: Any) -> Any:
+def _combine(weights: Row | Array, k: _Stages) -> jax.Array:
     """sum_i weights_i k_i, written out: XLA hands a `dot` to a library, and that breaks up the loop's one kernel."""
     fixed = not isinstance(weights, jax.Array)
     terms = [weights[i] * k[i] for i in range(len(k) - (not fixed)) if not fixed or weights[i]]

@@ -11,6 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.types import Array
+from epiwidgets.solvers.compiling.backend import Scalar
+
 Row = Sequence[float]
 
 
@@ -31,6 +34,14 @@ class Tableau:
     def matrix(self, rows: Sequence[Row]) -> NDArray:
         """The rows, filled with zeros to the number of stages."""
         return np.array([[*row, *[0.0] * (len(self.m) - len(row))] for row in rows])
+
+
+def between(s: Scalar, y0: Array, y1: Array, q: Array) -> Array:
+    """The dense output at the share `s` of a step, where q[r] = sum_i dense_ri k_i."""
+    bend = q[-1]
+    for r in reversed(range(len(q) - 1)):
+        bend = q[r] + s * bend
+    return (1 - s) * y0 + s * (y1 + (1 - s) * bend)
 
 
 # fmt: off
