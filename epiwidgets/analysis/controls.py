@@ -1,20 +1,19 @@
 """Which of a model's values an analysis moves."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from epiwidgets.basics.arguments import listed_names
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.models.any_model import Control
+from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.kind import kind_of
 
 
-def control_name(model: Any, name: Any) -> str:
+def control_name(model: AnyModel, name: str) -> str:
     """The model's own spelling of a parameter or initial value."""
     return kind_of(model).control_name(model, name)
 
 
-def chosen_controls(model: Any, names: Sequence[str] | None) -> tuple[Control, ...]:
+def chosen_controls(model: AnyModel, names: Sequence[str] | None) -> tuple[Control, ...]:
     """Values that derivatives can be taken in: by default every parameter that is not a whole number."""
     controls = model.controls
     if names is None:

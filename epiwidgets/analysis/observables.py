@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from epiwidgets.basics.errors import UnknownName, suggest
 from epiwidgets.models.any_model import AnyModel
@@ -51,6 +51,6 @@ def main_series(model: AnyModel) -> str:
     return next((state for state in infected if state.lower().startswith("i")), (infected or model.states[:1])[-1])
 
 
-def _spelled(name: Any) -> str:
+def _spelled(name: object) -> str:
     text = " ".join(re.sub("->|→", " -> ", str(name)).split())
     return NEW_CASES if text.lower().replace("_", " ") in (NEW_CASES, "new infections", "incidence") else text

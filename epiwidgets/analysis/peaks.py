@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Peak, Solution, model_of
 from epiwidgets.solvers.solve import solve
@@ -21,7 +22,7 @@ def refined_peaks(solution: Solution, names: Sequence[str]) -> dict[str, Peak]:
 def smooth_enough(solution: Solution) -> Solution:
     """The run with further times wherever straight lines between its own would show corners."""
     y = solution.y
-    bends = abs(np.diff(y, 2, axis=0)) > 0.04 * np.ptp(y, axis=0) + 1e-9 * abs(y).max()
+    bends = abs(np.diff(y, 2, axis=0)) > 0.04 * np.ptp(y, axis=0) + NEGLIGIBLE * abs(y).max()
     return _with_more_times(solution, np.flatnonzero(bends.any(axis=1)) + 1, 6)
 
 

@@ -3,27 +3,32 @@
 import operator
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.tolerances import COMPLEX_STEP
+from epiwidgets.basics.types import Array
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate, evaluator
 from epiwidgets.programs.program import Program
 
 # Stands for "just above zero", where a rate such as I^0.7 has no derivative at zero itself.
 TRACE = 1e-100
-_STEP = 1e-130
+# A sum that should be zero has cancelled if it is below this share of its largest term: some hundred roundings.
+CANCELLED = 1e-13
 _MAX_ENTRIES = 4_000_000
 # A trial's amounts, as a share of the least initial value: so small that a remainder such as n - I stays positive.
 _SMALL = 1e-3
-_RELATIVE_STEP = 1e-20
-_ROUNDING = 1e-15
+# The complex step as a share of an amount; and the least relative slope that is more than a last digit.
+_RELATIVE_STEP, _LEAST_SLOPE = 1e-20, 1e-15
+
+Evaluate = Callable[[Program, Point], NDArray]
 
 # With every condition half true and no division by zero, a rate shows what it could ever do.
 _CONDITIONS = ("less", "less_equal", "equal", "soft_less", "soft_less_equal")
-_EVERY_BRANCH: dict[str, Callable[..., Any]] = {
+_EVERY_BRANCH: dict[str, Callable[..., Array]] = {
     "choice": lambda condition, a, b: 0.6 * a + 0.4 * b,
     "blend": lambda condition, a, b: 0.6 * a + 0.4 * b,
     "divide": lambda a, b: a / np.where(b == 0, 1.0, b),
@@ -82,15 +87,20 @@ class Trial(NamedTuple):
         """By the complex step, which sees a slope however small it is beside the output."""
         before = self.run(program, present)[:, None]
         after = self.run(program, present[:, None] + added * (1 + 1j * _RELATIVE_STEP))
-        return np.where(before == 0, after != 0, after.imag > _ROUNDING * _RELATIVE_STEP * abs(after.real))
+        return np.where(before == 0, after != 0, after.imag > _LEAST_SLOPE * _RELATIVE_STEP * abs(after.real))
 
 
 def jacobians(
-    program: Program, time: Any, states: NDArray, values: NDArray, columns: Any, run: Any = evaluate
+    program: Program,
+    time: float | NDArray,
+    states: NDArray,
+    values: NDArray,
+    columns: ArrayLike,
+    run: Evaluate = evaluate,
 ) -> NDArray:
     """array[point, output, column] for states[point, state] and values[point, value], exact by the complex step."""
     columns, time = np.asarray(columns, int), np.broadcast_to(time, len(states))
-    nudge = 1j * _STEP * np.eye(states.shape[1])[:, None, columns]
+    nudge = 1j * COMPLEX_STEP * np.eye(states.shape[1])[:, None, columns]
     size = max(1, _MAX_ENTRIES // (len(program.operations) * max(len(columns), 1)))
     parts = [
         run(
@@ -101,13 +111,15 @@ def jacobians(
         )
         for k in range(0, max(len(states), 1), size)
     ]
-    return np.concatenate(parts, axis=1).imag.transpose(1, 0, 2) / _STEP
+    return np.concatenate(parts, axis=1).imag.transpose(1, 0, 2) / COMPLEX_STEP
 
 
 def slopes_along(program: Program, time: float, state: NDArray, values: NDArray, direction: NDArray) -> NDArray:
     """Each output's slope at one state, in one direction."""
     size = abs(direction).max()
-    return evaluate(program, Point(time, state + 1j * _STEP * direction / size, values)).imag * size / _STEP
+    return (
+        evaluate(program, Point(time, state + 1j * COMPLEX_STEP * direction / size, values)).imag * size / COMPLEX_STEP
+    )
 
 
 def eigenvalues(matrices: NDArray) -> NDArray:

@@ -1,21 +1,28 @@
 """Many runs of one model with some of its values changed: in compiled batches, or one at a time with derivatives."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.basics.types import Times
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.compiling.loops import first_rows
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.traced import Traced, trace
 
 _BATCH_NUMBERS, _BATCH_RUNS = 1 << 18, 256
+# The rows of the one array that goes into a run with derivatives.
+_VALUES, _DIRECTIONS = 0, slice(1, None)
+
+_Arguments = TypeVar("_Arguments")
 
 
 class Runner:
@@ -26,13 +33,11 @@ class Runner:
     """
 
     def __init__(
-        self, model: Any, times: Any, outputs: Sequence[str], names: Sequence[str], solver: Mapping[str, Any]
+        self, model: AnyModel, times: Times, outputs: Sequence[str], names: Sequence[str], solver: SolverOptions
     ) -> None:
-        self._request, self._solver = (model, times, tuple(outputs)), dict(solver)
+        self._request, self._solver = (model, times, tuple(outputs)), solver.copy()
         self._explicit = _may_start_explicit(model, solver)
-        steps: dict[str, Any] = (
-            {"method": "tsit5", "max_steps": 1000 + 50 * len(model.states)} if self._explicit else {}
-        )
+        steps: SolverOptions = {"method": "tsit5", "max_steps": 1000 + 50 * len(model.states)} if self._explicit else {}
         with collect_warnings() as self.warnings:
             self._first = trace(*self._request, **self._solver | steps)
         self.names = list(names)
@@ -42,7 +47,7 @@ class Runner:
         self.design = self._first.run, tuple(names), self.t.tobytes()
         self._smooth = self._explicit and self._first.is_smooth
         self._rows = np.zeros((1 + len(names), len(self._first.values)))
-        self._rows[0] = self._first.values
+        self._rows[_VALUES] = self._first.values
         for k, place in enumerate(self._places, 1):
             self._rows[k, place] = 1.0
         self.batch_size = min(max(_BATCH_NUMBERS // (len(self.t) * len(outputs)), 1), _BATCH_RUNS)
@@ -61,13 +66,13 @@ class Runner:
 
     def centre_on(self, row: NDArray) -> None:
         """Chooses that one step for these values, if the model can have them and run."""
-        model, *rest = self._request
+        model, times, outputs = self._request
         with suppress(EpiError), collect_warnings():
-            self._first = trace(model.set(dict(zip(self.names, row, strict=True))), *rest, **self._solver)
+            self._first = trace(model.set(dict(zip(self.names, row, strict=True))), times, outputs, **self._solver)
 
     def slopes(self, row: NDArray) -> NDArray:
         """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
-        self._rows[0].put(self._places, row)
+        self._rows[_VALUES].put(self._places, row)
         fused = self._explicit and self._smooth
         found = _with_slopes(self._first.run, fused)(self._rows, self._first.arguments)
         if self._explicit and math.isnan(found[0, -1, 0]):
@@ -86,7 +91,7 @@ class Runner:
         return np.concatenate(batches)
 
 
-def _may_start_explicit(model: Any, solver: Mapping[str, Any]) -> bool:
+def _may_start_explicit(model: AnyModel, solver: SolverOptions) -> bool:
     automatic = solver.get("method", "auto") == "auto" and not solver.get("step") and not solver.get("max_steps")
     return automatic and kind_of(model).may_start_explicit(model)
 
@@ -95,17 +100,21 @@ _batched = lru_cache(maxsize=32)(first_rows)
 
 
 @lru_cache(maxsize=32)
-def _with_slopes(run: Callable[[Any, Any], Any], fused: bool) -> Any:
-    """Of (rows, arguments): the values are in the first row, and the directions in the others.
+def _with_slopes(
+    run: Callable[[jax.Array, _Arguments], jax.Array], fused: bool
+) -> Callable[[NDArray, _Arguments], NDArray]:
+    """From (rows, arguments) to the run and its slope in each direction.
 
     `fused` makes one kernel that carries all directions through one run. Outside one kernel, a loop is quicker.
     """
 
-    def both(rows: Any, arguments: Any) -> Any:
-        def along(direction: Any) -> Any:
-            return jax.jvp(lambda values: run(values, arguments), (rows[0],), (direction,))
+    def both(rows: jax.Array, arguments: _Arguments) -> jax.Array:
+        at, directions = rows[_VALUES], rows[_DIRECTIONS]
 
-        curves, slopes = jax.vmap(along)(rows[1:]) if fused else jax.lax.map(along, rows[1:])
+        def along(direction: jax.Array) -> tuple[jax.Array, jax.Array]:
+            return jax.jvp(lambda values: run(values, arguments), (at,), (direction,))
+
+        curves, slopes = jax.vmap(along)(directions) if fused else jax.lax.map(along, directions)
         return jnp.concatenate([curves[:1], slopes])
 
     return compiled(both, fused, stoppable=True)

@@ -1,8 +1,8 @@
 """A typed model as the plain data that the page's solver runs."""
 
 from dataclasses import asdict
-from typing import Any
 
+from epiwidgets.basics.types import Json
 from epiwidgets.models.model import Model
 from epiwidgets.programs.as_data import program_data
 from epiwidgets.programs.program import names_program
@@ -14,7 +14,7 @@ from epiwidgets.solvers.system import FORCED_STEPS, system_of
 _ALWAYS_IMPLICIT_UP_TO = 24
 
 
-def page_data(model: Model) -> dict[str, Any]:
+def page_data(model: Model) -> dict[str, Json]:
     structure, system = model.structure, system_of(model.structure)
     programs = {
         "rates": system.rates,
@@ -43,7 +43,7 @@ def page_data(model: Model) -> dict[str, Any]:
     }
 
 
-def _dormand_prince() -> dict[str, Any]:
+def _dormand_prince() -> dict[str, Json]:
     from scipy.integrate import RK45
 
     rows = [*(row[:i].tolist() for i, row in enumerate(RK45.A)), RK45.B.tolist()]

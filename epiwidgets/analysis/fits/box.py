@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.controls import chosen_controls, control_name
 from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.models.any_model import Control
+from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import along_range
 
 # A value with no range is searched for within this factor of the model's.
@@ -43,7 +43,10 @@ class Box(NamedTuple):
 
 
 def make_box(
-    model: Any, free: Sequence[str] | None, bounds: Mapping[str, Any] | None, shares: tuple[Control, ...] = ()
+    model: AnyModel,
+    free: Sequence[str] | None,
+    bounds: Mapping[str, tuple[float, float]] | None,
+    shares: tuple[Control, ...] = (),
 ) -> Box:
     """The `shares` reported, which are no values of the model, come last."""
     share_names = [share.name for share in shares]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +10,13 @@ from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.basics.display import number_text
 from epiwidgets.charts.chart import GREY, INK, MARKERS, Chart, Layer, Line, Points, assign_colors
 from epiwidgets.charts.date_ticks import date_label
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.solve import solve
 
 
 def overlay_chart(
     data: Observations,
-    solver: Mapping[str, Any],
+    solver: SolverOptions,
     values: Mapping[str, float],
     shares: Sequence[float],
     kept: Mapping[str, str] | None = None,

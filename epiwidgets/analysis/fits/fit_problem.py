@@ -1,8 +1,7 @@
 """A fit as an optimiser sees it: residuals and their Jacobian, in a box."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +12,13 @@ from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.analysis.fits.reporting import Reporting
 from epiwidgets.analysis.runner import Runner
 from epiwidgets.basics.memory import in_parts, require_memory
+from epiwidgets.basics.tolerances import TINY
+from epiwidgets.solvers.settings import SolverOptions
 
 # Two trials with their slopes and Jacobians, and the optimiser's factors of one.
 _COPIES_OF_JACOBIAN = 8
+# A fit is as good as perfect at this share of the data's squares: a misfit of a thousandth.
+_PERFECT = 1e-6
 
 
 class Trial(NamedTuple):
@@ -32,9 +35,7 @@ class Trial(NamedTuple):
 
 
 class Problem:
-    def __init__(
-        self, data: Observations, loss: Loss, box: Box, reporting: Reporting, solver: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, data: Observations, loss: Loss, box: Box, reporting: Reporting, solver: SolverOptions) -> None:
         self.data, self.loss, self.box, self.runs = data, loss, box, 0
         self._reporting = None if reporting.is_complete else reporting
         # The model's own values come first, and then the shares reported.
@@ -48,8 +49,7 @@ class Problem:
             "Free fewer values, or gather the data into longer intervals",
         )
         self.runner = Runner(data.model, self._compare.times, self._compare.outputs, names, solver)
-        # The cost at which the misfit is no larger than a thousandth of the data.
-        self.floor = 1e-6 * float(((data.y * loss.precision(data.y)) ** 2).sum()) + 1e-300
+        self.floor = _PERFECT * float(((data.y * loss.precision(data.y)) ** 2).sum()) + TINY
         self._last: Trial | None = None
 
     def at(self, x: NDArray) -> Trial:

@@ -1,8 +1,7 @@
 """The result of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from numpy.typing import NDArray
@@ -13,13 +12,15 @@ from epiwidgets.analysis.fits.observations import Observations
 from epiwidgets.basics.display import as_text, html_table, number_text
 from epiwidgets.charts.chart import Chart
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.models.any_model import AnyModel
+from epiwidgets.solvers.settings import SolverOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Pictured):
     """`model` has the fitted values. `parameters`, `intervals` and `standard_errors` hold the free ones alone."""
 
-    model: Any
+    model: AnyModel
     parameters: Mapping[str, float]
     intervals: Mapping[str, tuple[float, float]]
     standard_errors: Mapping[str, float]
@@ -30,19 +31,19 @@ class Fit(Pictured):
     cost: float
     log_likelihood: float
     # The negative binomial's k for each column.
-    dispersion: Mapping[str, float]
+    dispersion: Mapping[Hashable, float]
     # The share of the model's number that each column counts, whether fixed or fitted.
-    reported: Mapping[str, float]
+    reported: Mapping[Hashable, float]
     converged: bool
     runs: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    solver: Mapping[str, Any]
+    solver: SolverOptions
     _data: Observations
     _mean: NDArray
 
     @property
-    def origin(self) -> Any:
+    def origin(self) -> pd.Timestamp | float | None:
         """The date at which the model starts, if the data have dates."""
         return self._data.origin
 

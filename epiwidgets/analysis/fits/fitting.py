@@ -1,8 +1,8 @@
 """`fit`: the values of a model that best explain a table of observations."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Unpack
 
 import numpy as np
 from scipy import special
@@ -13,35 +13,40 @@ from epiwidgets.analysis.fits.box import make_box
 from epiwidgets.analysis.fits.fit_problem import Problem, Trial
 from epiwidgets.analysis.fits.fit_result import Fit
 from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson, make_loss
-from epiwidgets.analysis.fits.observations import observations
+from epiwidgets.analysis.fits.observations import Origin, observations
 from epiwidgets.analysis.fits.reporting import Reported, reporting
 from epiwidgets.analysis.fits.uncertainty import Spread, doubts, profile_interval, spread_at, wald_interval
 from epiwidgets.basics.arguments import check_seed, finite_number, listed_names
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.basics.stopping import interruptibly_unless_quick
-from epiwidgets.models.any_model import require_model
+from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.traced import with_tight_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
 
 MAX_STARTS = 1000
+# Tighter than the usual one, since the optimiser compares the costs of runs that differ little.
 _RTOL = 1e-7
 _AUTOMATIC_STARTS = 8
 # A first fit that leaves more than this share of a series' variance unexplained is tried from other starts too.
 _UNEXPLAINED = 0.05
+# The negative binomial's k has settled when a round changes 1/k by less than this share.
+_SIZES_SETTLED = 1e-4
+# Counts are said to scatter too much if Poisson counts would do so with less than this probability.
+_BEYOND_CHANCE = 1e-3
 
 
 def fit(
-    model: Any,
+    model: AnyModel,
     data: Table,
     observe: Mapping[str, str] | str | None = None,
     free: Sequence[str] | None = None,
     loss: str = "least_squares",
     *,
     time: TimeChoice = None,
-    origin: Any = None,
+    origin: Origin = None,
     interval: float | None = None,
     reported: Reported = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
@@ -121,7 +126,7 @@ def fit(
     )
 
 
-def _check_options(starts: Any, level: Any, solver: Mapping[str, Any]) -> None:
+def _check_options(starts: object, level: float, solver: SolverOptions) -> None:
     if starts is not None and not (isinstance(starts, int | np.integer) and 1 <= starts <= MAX_STARTS):
         raise ModelError(f"starts must be a whole number from 1 to {MAX_STARTS:,}; got {starts!r:.40}.")
     if not 0 < finite_number("level", level) < 1:
@@ -142,7 +147,7 @@ def _search(problem: Problem, optimizer: str, starts: int | None, seed: int) -> 
         others += optimizers.promising_starts(problem, starts - 1, seed)
     for start in others:
         # On a tie, as along a ridge, the answer nearest the user's own values stands.
-        if start.cost < math.inf and (found := improve(problem, start)).cost < best.cost * (1 - 1e-7):
+        if start.cost < math.inf and (found := improve(problem, start)).cost < best.cost * (1 - optimizers.TIE):
             best = found
     if best.cost == math.inf:
         raise SolveError(
@@ -156,7 +161,7 @@ def _search(problem: Problem, optimizer: str, starts: int | None, seed: int) -> 
         for _ in range(30):  # k and the means are orthogonal, so taking turns converges in a few rounds
             change = problem.loss.estimate_sizes(best.mean)
             best = improve(problem, problem.rejudged(best))
-            if change < 1e-4:
+            if change < _SIZES_SETTLED:
                 break
     return best
 
@@ -168,7 +173,7 @@ def _is_convincing(problem: Problem, trial: Trial) -> bool:
     return bool(inside and (np.bincount(series, (y - trial.mean) ** 2) <= _UNEXPLAINED * variation).all())
 
 
-def _notes(problem: Problem, best: Trial, profile: bool, reported: Mapping[str, float]) -> list[str]:
+def _notes(problem: Problem, best: Trial, profile: bool, reported: Mapping[Hashable, float]) -> list[str]:
     data, loss = problem.data, problem.loss
     notes = ["The intervals are by profile likelihood."] * profile
     if (zero := data.day_zero) is not None:
@@ -188,7 +193,7 @@ def _notes(problem: Problem, best: Trial, profile: bool, reported: Mapping[str, 
         notes.append(f"The variance is mean + mean²/k, with k = {', '.join(sizes)}.")
     elif isinstance(loss, Poisson):
         spare = len(best.mean) - len(best.x)
-        if best.cost > 1.5 * spare and special.chdtrc(spare, best.cost) < 1e-3:
+        if best.cost > 1.5 * spare and special.chdtrc(spare, best.cost) < _BEYOND_CHANCE:
             notes.append(
                 f"The points scatter {best.cost / spare:.1f} times as much as Poisson counts would, so the intervals "
                 "are too narrow. The negative binomial allows for that."

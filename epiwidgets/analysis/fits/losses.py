@@ -5,7 +5,6 @@ log-likelihood, plus a constant.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,18 +14,27 @@ from epiwidgets.analysis.fits.data_checks import negative_count
 from epiwidgets.analysis.fits.observations import Observations
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import DataError, ModelError, suggest, warn
+from epiwidgets.basics.tolerances import TINY
 from epiwidgets.tables.column_names import find_column
 
 LOSSES = {"least_squares": "least squares", "poisson": "Poisson", "negative_binomial": "negative binomial"}
-MAX_SIZE = 1e7
+# The range of the negative binomial's k: from nearly all zeros, to as good as Poisson.
+_MIN_SIZE, MAX_SIZE = 1e-3, 1e7
 # Added to each expected count, so that a case where the model has none is unlikely and not impossible.
 _FLOOR = 1e-9
+# A fit is over when a further step would gain less than this share of the cost.
+_LEAST_GAIN = 3e-8
+# Smaller, since each Gauss-Newton step leaves more of the way to go on deviance residuals.
+_LEAST_GAIN_FOR_COUNTS = 3e-10
+# With a mean within this share of its count, the two terms of the deviance cancel to rounding.
+_CANCELLING = 1e-6
+# Of log k. It is well below the change in k at which a fit stops.
+_SIZE_TOLERANCE = 1e-6
 
 
 class LeastSquares:
     name = "least_squares"
-    # A fit is over when a further step would gain less than this share of the cost.
-    tolerance = 3e-8
+    tolerance = _LEAST_GAIN
 
     def __init__(self, data: Observations, weights: NDArray) -> None:
         self.y, self.series, self.scale = data.y, data.series, np.sqrt(weights)[data.series]
@@ -45,14 +53,13 @@ class LeastSquares:
         return squares[self.series] * len(mean) / spare
 
     def log_likelihood(self, mean: NDArray) -> float:
-        variance = max(np.mean(self.residuals(mean)[0] ** 2), 1e-300)
+        variance = max(np.mean(self.residuals(mean)[0] ** 2), TINY)
         return float(np.log(self.scale).sum() - len(mean) / 2 * (np.log(2 * np.pi * variance) + 1))
 
 
 class Poisson:
     name = "poisson"
-    # Smaller, since each Gauss-Newton step leaves more of the way to go on deviance residuals.
-    tolerance = 3e-10
+    tolerance = _LEAST_GAIN_FOR_COUNTS
 
     def __init__(self, data: Observations) -> None:
         self.y, self.series = data.y, data.series
@@ -65,7 +72,7 @@ class Poisson:
             2 * mean > self.y, np.log1p(np.maximum(gap / self._divisor, -0.6)), np.log(mean / self._divisor)
         )
         deviance = 2 * (self._leading_term(gap) - self.y * ratio)
-        close = abs(gap) < 1e-6 * self.y  # where the two terms cancel to rounding
+        close = abs(gap) < _CANCELLING * self.y
         residuals = np.where(close, gap / np.sqrt(variance), np.sign(gap) * np.sqrt(abs(deviance)))
         return residuals, np.where(close, variance**-0.5, gap / (variance * np.where(close, 1.0, residuals)))
 
@@ -100,7 +107,7 @@ class NegativeBinomial(Poisson):
         old = self.sizes.copy()
         for k in range(len(old)):
             own = self.y[self.series == k], _positive(mean[self.series == k])
-            limits, options = np.log([1e-3, MAX_SIZE]), {"xatol": 1e-6}
+            limits, options = np.log([_MIN_SIZE, MAX_SIZE]), {"xatol": _SIZE_TOLERANCE}
             found = optimize.minimize_scalar(_size_cost, args=own, bounds=limits, options=options)
             self.sizes[k] = np.exp(found.x)
         return float((abs(1 / old - 1 / self.sizes) / (1 / self.sizes + 1e-2)).max())
@@ -127,13 +134,13 @@ def _positive(mean: NDArray) -> NDArray:
     return np.maximum(mean, 0.0) + _FLOOR
 
 
-def _size_cost(log_size: Any, y: NDArray, mean: NDArray) -> float:
+def _size_cost(log_size: float | NDArray, y: NDArray, mean: NDArray) -> float:
     k = np.exp(log_size)
     ways = -special.betaln(k, y + 1) - np.log(y + k)
     return -float((ways - k * np.log1p(mean / k) - y * np.log1p(k / mean)).sum())
 
 
-def make_loss(name: Any, data: Observations, weights: Mapping[str, float] | None) -> Loss:
+def make_loss(name: str, data: Observations, weights: Mapping[str, float] | None) -> Loss:
     key = str(name).lower().replace(" ", "_").replace("-", "_")
     if key not in LOSSES:
         raise ModelError(f"There is no loss called {name!r:.60}. {suggest(name, LOSSES)}")

@@ -1,8 +1,9 @@
 """A table and a choice of its columns, as the numbers that a fit compares with a run."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import date
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from epiwidgets.analysis.fits.data_checks import refuse_several_series, refuse_w
 from epiwidgets.analysis.observables import NEW_CASES, Observable, observables
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import DataError, warn
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.headings import says
 from epiwidgets.tables.series.labels import value_columns
@@ -19,13 +21,16 @@ from epiwidgets.tables.series.source import Table, as_frame, is_numeric, numbers
 from epiwidgets.tables.series.time_columns import TimeChoice, choose_time
 from epiwidgets.tables.series.times import DAY, UNEVEN, Times, as_date, read_times
 
+# When the model starts: a date, or a number in the time column.
+Origin: TypeAlias = str | date | np.datetime64 | float | None
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """One entry of each array for each observed number. `model` has the series that `observed` names."""
 
-    model: Any
-    columns: tuple[Any, ...]
+    model: AnyModel
+    columns: tuple[Hashable, ...]
     observed: tuple[Observable, ...]
     # The index of its column; its time; and, for a count, when its interval began (else NaN).
     series: NDArray
@@ -33,7 +38,7 @@ class Observations:
     since: NDArray
     y: NDArray
     # The date, or the number in the time column, at which the model starts.
-    origin: Any
+    origin: pd.Timestamp | float | None
     skipped: int
     # Each number's row in the table, from 0; and how the times were arrived at, if they were not simply there.
     rows: NDArray
@@ -42,12 +47,18 @@ class Observations:
     @property
     def day_zero(self) -> pd.Timestamp | None:
         """The date at which t is 0, if the data have dates."""
-        is_dated = isinstance(self.origin, pd.Timestamp)
-        return self.origin - pd.Timedelta(days=self.model.span[0]) if is_dated else None
+        if not isinstance(self.origin, pd.Timestamp):
+            return None
+        return self.origin - pd.Timedelta(days=self.model.span[0])
 
 
 def observations(
-    model: Any, data: Table, observe: Any, time: TimeChoice = None, origin: Any = None, interval: float | None = None
+    model: AnyModel,
+    data: Table,
+    observe: Mapping[str, str] | str | None,
+    time: TimeChoice = None,
+    origin: Origin = None,
+    interval: float | None = None,
 ) -> Observations:
     frame = as_frame(data)
     names = frame.columns.tolist()
@@ -94,13 +105,15 @@ def observations(
     )
 
 
-def likely_series(model: Any, column: Any) -> str | None:
+def likely_series(model: AnyModel, column: Hashable) -> str | None:
     """The series that a column is named after."""
     alike = [name for name in (*model.series, NEW_CASES) if tidy_name(name) == tidy_name(column)]
-    return column if column in model.series else next(iter(alike), None)
+    return str(column) if column in model.series else next(iter(alike), None)
 
 
-def _columns_to_observe(model: Any, frame: pd.DataFrame, time: Sequence[Hashable], observe: Any) -> dict[Any, str]:
+def _columns_to_observe(
+    model: AnyModel, frame: pd.DataFrame, time: Sequence[Hashable], observe: Mapping[str, str] | str | None
+) -> dict[Hashable, str]:
     numeric = [name for name in frame.columns.tolist() if name not in time and is_numeric(frame[name])]
     columns = value_columns(frame, time) or [name for name in numeric if not says(name, "code")]
     if isinstance(observe, str) and len(columns) == 1:
@@ -116,7 +129,9 @@ def _columns_to_observe(model: Any, frame: pd.DataFrame, time: Sequence[Hashable
     )
 
 
-def _model_times(times: Times, start: float, origin: Any, lead: float | None) -> tuple[NDArray, Any]:
+def _model_times(
+    times: Times, start: float, origin: Origin, lead: float | None
+) -> tuple[NDArray, pd.Timestamp | float | None]:
     """`lead` is None unless counts are observed; the model then starts an interval before the first date."""
     if times.values.dtype.kind != "M":
         if origin is not None and not isinstance(origin, int | float | np.number):
@@ -134,7 +149,7 @@ def _model_times(times: Times, start: float, origin: Any, lead: float | None) ->
     return start + (times.values - origin.to_datetime64()) / DAY, origin
 
 
-def _check_times(t: NDArray, rows: NDArray, column: Any, start: float) -> None:
+def _check_times(t: NDArray, rows: NDArray, column: Hashable, start: float) -> None:
     if np.isnan(t).any():
         raise DataError(f"Row {rows[np.isnan(t)][0] + 1} of the data has a value but no {column!r}. Fill it in.")
     if t.min() < start:

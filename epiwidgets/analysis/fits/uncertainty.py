@@ -5,17 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special
+from scipy import special
 
 from epiwidgets.analysis.fits.fit_problem import Problem, Trial
 from epiwidgets.analysis.fits.losses import Poisson
 from epiwidgets.analysis.fits.optimizers import gauss_newton
 from epiwidgets.basics.display import number_text
+from epiwidgets.basics.scalar_roots import Probe, root_beyond
+from epiwidgets.basics.tolerances import NEGLIGIBLE, TINY
 
 # Directions in which the fit changes less than this, relative to the others, are lost in the solver's error.
 _FLAT = 3e-6
+# A value with more than this part in such a direction is left open by the data.
+_INVOLVED = 1e-3
 # A value is tangled with others if they widen its interval tenfold, to more than half its size.
 _TANGLED = 100.0
+# The end of a profile interval is placed to this share of the first stride, which is more digits than are shown.
+_PROFILE_TOLERANCE = 1e-5
+_PROFILE_TRIES = 24
 
 
 class Spread(NamedTuple):
@@ -40,11 +47,11 @@ def spread_at(problem: Problem, best: Trial, level: float) -> Spread:
     typical = np.array(
         [max(abs(x), c.high - c.low) for x, c in zip(best.x.tolist(), problem.box.controls, strict=True)]
     )
-    idle = sizes * typical <= 1e-9 * np.linalg.norm(best.mean * precision)
+    idle = sizes * typical <= NEGLIGIBLE * np.linalg.norm(best.mean * precision)
     sizes[idle] = np.inf
     directions, strengths, loads = np.linalg.svd(rows / sizes[:, None], full_matrices=False)
     flat = strengths < _FLAT
-    unknown = idle | (abs(directions[:, flat]) > 1e-3).any(axis=1)
+    unknown = idle | (abs(directions[:, flat]) > _INVOLVED).any(axis=1)
     influence = (directions[:, ~flat] / strengths[~flat]) @ loads[~flat]
     covariance = (influence * loss.noise(best.mean, spare)) @ influence.T
     inflation, deviations = (influence**2).sum(axis=1), np.sqrt(np.diag(covariance))
@@ -80,18 +87,11 @@ class _Profile:
         centre, bound = self.best.x[self.k], (self.problem.box.low if side < 0 else self.problem.box.high)[self.k]
         if not self.step > 0:
             return float(centre)
-        inner, self.inside = centre, self.best
-        for doubling in range(24):
-            outer = centre + side * self.step * 2**doubling
-            if side * (outer - bound) >= 0:  # halve the way there, since a model may break down at the bound itself
-                outer = (inner + bound) / 2
-            if (excess := self._excess(outer)) > 0:
-                return self._crossing({inner: self._shortfall(self.inside), outer: excess})
-            inner = outer
-        return float(bound)
-
-    def _crossing(self, ends: dict[float, float]) -> float:
-        return float(optimize.brentq(lambda x: ends.get(x) or self._excess(x), *sorted(ends), xtol=1e-5 * self.step))
+        self.inside, start = self.best, Probe(centre, self._shortfall(self.best))
+        found = root_beyond(
+            self._excess, start, side * self.step, _PROFILE_TOLERANCE * self.step, _PROFILE_TRIES, bound
+        )
+        return float(bound) if found is None else found
 
     def _excess(self, value: float) -> float:
         x = self.inside.x.copy()
@@ -105,7 +105,7 @@ class _Profile:
 
     def _shortfall(self, trial: Trial) -> float:
         """On the scale of a square root, where a profile is nearly straight."""
-        return min(math.sqrt(max(trial.cost - self.best.cost, 0.0) / max(self.rise, 1e-300)), 1e3) - 1
+        return min(math.sqrt(max(trial.cost - self.best.cost, 0.0) / max(self.rise, TINY)), 1e3) - 1
 
 
 def doubts(problem: Problem, best: Trial, spread: Spread) -> list[str]:

@@ -14,11 +14,10 @@ from epiwidgets.analysis.flows.routes import Offspring, Routes, Tie, routes_of
 from epiwidgets.analysis.flows.totals import MAX_STATES_FOR_TOTALS, conservation_laws, sampled_rates
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.basics.graphs import leading_to
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.programs.program import Program, compile_program
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +119,7 @@ class _Sorting:
         net = self.net
         rates = net.trial.run(net.routes.program, ~self.infected)
         gained, lost = (np.bincount(ends + 1, rates, net.size + 1)[1:] for ends in (net.target, net.source))
-        return (rates != 0) & net.ends_in(np.isclose(gained, lost, rtol=_ROUNDING, atol=0))
+        return (rates != 0) & net.ends_in(np.isclose(gained, lost, rtol=ACCUMULATED_ROUNDING, atol=0))
 
     def _births(self, entries: NDArray) -> tuple[NDArray, list[Offspring]]:
         """What the infected make by themselves is new where it starts the course of infection again; else it is a

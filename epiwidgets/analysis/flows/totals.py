@@ -5,12 +5,19 @@ import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program, rates_program
 
 # Finding totals takes cubic time, so R0 does without them in larger models, and takes all states to share one unit.
 MAX_STATES_FOR_TOTALS = 150
+# A weight in a total, or the change of a total, is zero below this share: the rates' rounding, with a digit to spare.
+_ZERO = 1e-11
+# A weight this near to a whole number is that number, blurred by the elimination.
+_WHOLE = 1e-8
+# A counter with less weight than this is no part of the population.
+_MEMBER = 1e-6
 
 
 def sampled_rates(model: Model, values: NDArray) -> NDArray:
@@ -24,7 +31,7 @@ def sampled_rates(model: Model, values: NDArray) -> NDArray:
         Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T),
     )
     rates = rates[:, np.isfinite(rates).all(axis=0)]
-    return rates / np.maximum(abs(rates).max(axis=0, initial=0), 1e-300)
+    return rates / np.maximum(abs(rates).max(axis=0, initial=0), TINY)
 
 
 def conservation_laws(rates: NDArray, preference: ArrayLike = 1.0) -> NDArray:
@@ -33,23 +40,23 @@ def conservation_laws(rates: NDArray, preference: ArrayLike = 1.0) -> NDArray:
     Of the states in a total, one with a greater `preference` is eliminated sooner.
     """
     n = len(rates)
-    scale = np.maximum(abs(rates).max(axis=1, initial=0), 1e-300)
-    scale = np.where(scale > 1e-300, scale, 1.0)
+    scale = np.maximum(abs(rates).max(axis=1, initial=0), TINY)
+    scale = np.where(scale > TINY, scale, 1.0)
     left, singular, _ = np.linalg.svd(np.pad(rates / scale[:, None], ((0, 0), (0, n))), full_matrices=False)
-    basis = left[:, singular <= 1e-12 * max(singular[0], 1)].T
-    basis = np.where(abs(basis) < 1e-11, 0.0, basis)
+    basis = left[:, singular <= ACCUMULATED_ROUNDING * max(singular[0], 1)].T
+    basis = np.where(abs(basis) < _ZERO, 0.0, basis)
     laws = np.zeros((n, n))
     if len(basis):
         pivots = scipy.linalg.qr(basis * preference, pivoting=True)[2][: len(basis)]
         weights = np.linalg.solve(basis[:, pivots] / scale[pivots], basis / scale)
-        laws[pivots] = np.where(abs(weights - weights.round()) < 1e-8, weights.round(), weights)
+        laws[pivots] = np.where(abs(weights - weights.round()) < _WHOLE, weights.round(), weights)
     return laws
 
 
 def keeps_its_total(model: Model, values: NDArray) -> bool:
     """True of births mu and deaths mu*N when N starts at 1, though from another start N would change."""
     change, traffic = _change_of_total(model, values, 1.0)
-    return bool((abs(change) <= 1e-11 * traffic).all())
+    return bool((abs(change) <= _ZERO * traffic).all())
 
 
 def is_in_proportions(model: Model, values: NDArray) -> bool:
@@ -58,7 +65,7 @@ def is_in_proportions(model: Model, values: NDArray) -> bool:
     Such a model can have steady states and eigenvalues off that total, which no run ever meets.
     """
     change, traffic = _change_of_total(model, values, 0.8)
-    return keeps_its_total(model, values) and bool(np.ptp(change) > 1e-9 * traffic.max())
+    return keeps_its_total(model, values) and bool(np.ptp(change) > NEGLIGIBLE * traffic.max())
 
 
 def _change_of_total(model: Model, values: NDArray, share: float) -> tuple[NDArray, NDArray]:
@@ -80,11 +87,11 @@ def counted_in(model: Model, rates: NDArray) -> NDArray:
     """Marks the counters that complete a closed population, as R does in SIR with a constant N."""
     idle = counters(model.structure)
     total = rates[~idle].sum(axis=0)
-    if not idle.any() or abs(total).max(initial=0) < 1e-12:
+    if not idle.any() or abs(total).max(initial=0) < ACCUMULATED_ROUNDING:
         return np.zeros(len(idle), bool)
     from scipy.optimize import nnls
 
     weights, misfit = nnls(rates[idle].T, -total)
     members = np.zeros(len(idle), bool)
-    members[idle] = (weights > 1e-6) & (misfit < 1e-9)
+    members[idle] = (weights > _MEMBER) & (misfit < NEGLIGIBLE)
     return members

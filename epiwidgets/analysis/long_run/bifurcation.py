@@ -1,10 +1,9 @@
 """`bifurcation`, for every kind of model."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import newton
@@ -16,13 +15,13 @@ from epiwidgets.basics.arguments import checked_range, require_known
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.graphs import cycle_labels
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.any_model import require_model
+from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 
 
 @interruptible("Following branches")
-def bifurcation(model: Any, parameter: str, bounds: tuple[float, float] | None = None) -> Bifurcation:
+def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | None = None) -> Bifurcation:
     """The steady states as one parameter runs over `bounds`, which default to its slider's range.
 
     `.branches` hold the curves, `.points` the folds, branch points and Hopf points, and `.direction` says whether the
@@ -59,9 +58,9 @@ class _Compartments:
         self.problem = SteadyProblem(model, samples)
         self._strains = self._separate_strains(samples) if self.problem.cases.sum() > 1 else []
         self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
-        self._linearise = newton.linearisation(model.structure)
+        self._conditions = newton.Conditions(self.problem.time, self.problem.laws, self.cases)
 
-    def _values(self, p: Any) -> NDArray:
+    def _values(self, p: ArrayLike) -> NDArray:
         return np.where(self.direction > 0, np.asarray(p)[..., None], self.model.values)
 
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray] | None:
@@ -93,9 +92,7 @@ class _Compartments:
         return zip(p[grid.found.cells].tolist(), grid.found.states, strict=True)
 
     def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
-        problem = self.problem
-        both = np.asarray(self._linearise(y, self._values(p), self.direction, problem.time, problem.laws, self.cases))
-        return both[:, 0], both[:, 1:]
+        return newton.linearised(self.model.structure, y, self._values(p), self.direction, self._conditions)
 
     def growth_rates(self, y: NDArray, p: float) -> NDArray:
         return self.problem.eigenvalues(y[None], self._values([p]))[0]

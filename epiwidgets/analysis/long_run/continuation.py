@@ -5,12 +5,21 @@ A point is u = (state, parameter), scaled so that the whole diagram is about one
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
+
+# A curve that cannot be followed with the shortest step has a corner, or is lost.
 _LONGEST_STEP, _SHORTEST_STEP = 0.02, 1e-11
+# Newton's method has reached the curve when its step is this short; the next would be lost in rounding.
+_ON_THE_CURVE = 1e-11
+# Bisection ends with this much of the curve left, a few hundred units in the last place.
+_PINPOINTED = 1e-13
+# How far to each side of a fold its own zero eigenvalue has a clear sign.
+_BESIDE_A_FOLD = 1e-6
 _MAX_POINTS = 3000
 # A step is too long if the tangent turns so far that its product with the last one falls below this.
 _SMOOTH = 0.993
@@ -20,6 +29,8 @@ _PAST_A_CORNER = (1e-9, 1e-7)
 _JUMP = 1e-4
 # Below this scaled prevalence a branch has met the disease-free state.
 EXTINCT = 1e-7
+# The parts of u.
+STATE, PARAMETER = slice(None, -1), -1
 
 
 class Curve(Protocol):
@@ -43,25 +54,32 @@ class Station(NamedTuple):
     tangent: NDArray
     rising: int
     stable: bool
-    # "fold", "branch", "hopf", "lost" where the curve could not be followed further, or "".
-    kind: str = ""
+    # It is "lost" where the curve could not be followed further.
+    kind: Literal["fold", "branch", "hopf", "lost", ""] = ""
     corner: bool = False
+
+    def prevalence(self, cases: NDArray) -> float:
+        return self.u[STATE][cases].sum()
 
 
 def follow(curve: Curve, start: NDArray) -> list[Station]:
     """The curve through `start`, both ways, to where it leaves the range or the feasible region, or closes."""
     if (tangent := _tangent(curve, start)) is None:
         return []
-    first = _station(curve, start, tangent if tangent[-1] >= 0 else -tangent)
+    first = _station(curve, start, tangent if tangent[PARAMETER] >= 0 else -tangent)
     onward, closed = _march(curve, first)
-    back = [] if closed else _march(curve, first._replace(tangent=-first.tangent))[0][:0:-1]
-    return _with_special_points(curve, [*(s._replace(tangent=-s.tangent) for s in back), *onward])
+    back = [] if closed else _march(curve, _reversed(first))[0][:0:-1]
+    return _with_special_points(curve, [*map(_reversed, back), *onward])
+
+
+def _reversed(station: Station) -> Station:
+    return station._replace(tangent=-station.tangent)
 
 
 def distance_to(stations: list[Station], u: NDArray) -> float:
     points = np.array([station.u for station in stations])
     a, chords = points, np.diff(points, axis=0, append=points[-1:])
-    along = np.clip(((u - a) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300), 0, 1)
+    along = np.clip(((u - a) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), TINY), 0, 1)
     return float(np.linalg.norm(a + along[:, None] * chords - u, axis=1).min())
 
 
@@ -69,7 +87,7 @@ def _tangent(curve: Curve, u: NDArray) -> NDArray | None:
     slopes = curve.linearise(u)[1]
     if not np.isfinite(slopes).all():
         return None
-    return np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), 1e-300))[2][-1]
+    return np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), TINY))[2][-1]
 
 
 def _station(curve: Curve, u: NDArray, tangent: NDArray) -> Station:
@@ -91,7 +109,7 @@ def _correct(curve: Curve, guess: NDArray, normal: NDArray) -> tuple[NDArray, ND
         if not np.isfinite(step).all() or abs(step).max() > 1:
             return None
         u = u + step
-        if abs(step).max() < 1e-11:
+        if abs(step).max() < _ON_THE_CURVE:
             return u, tangent / np.linalg.norm(tangent)
     return None
 
@@ -112,10 +130,10 @@ def _march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
             stations.append(last := beyond)
             length = _LONGEST_STEP / 4
         if curve.cases.any():  # features near the disease-free state are as small as the prevalence there
-            prevalence, change = last.u[:-1][curve.cases].sum(), last.tangent[:-1][curve.cases].sum()
+            prevalence, change = last.prevalence(curve.cases), last.tangent[STATE][curve.cases].sum()
             if prevalence < EXTINCT and change < 0:
                 return stations, False
-            length = min(length, 0.4 * prevalence / max(abs(change), 1e-12))
+            length = min(length, 0.4 * prevalence / max(abs(change), ACCUMULATED_ROUNDING))
         new = _at(curve, last, length)
         if new is None or new.tangent @ last.tangent < _SMOOTH or np.linalg.norm(new.u - last.u) > 1.05 * length:
             length /= 2
@@ -153,15 +171,15 @@ def _round_a_corner(curve: Curve, last: Station) -> Station | None:
 
 def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
     """None while `new` is in range and feasible; else the station on the edge, if there is one to add."""
-    if new.u[:-1].max() > 1e4:
+    if new.u[STATE].max() > 1e4:
         return []
     limit = np.clip(new.u, 0.0, np.append(np.full(len(new.u) - 1, np.inf), 1.0))
-    outside = abs(new.u - limit) > 1e-12
+    outside = abs(new.u - limit) > ACCUMULATED_ROUNDING
     if not outside.any():
         return None
     shares = np.where(outside, (limit - last.u) / np.where(outside, new.u - last.u, 1.0), np.inf)
     k = int(np.argmin(shares))
-    if shares[k] < 1e-9:
+    if shares[k] < NEGLIGIBLE:
         return []
     found = _correct(
         curve, last.u + shares[k] * (new.u - last.u), np.eye(len(new.u))[k] * np.sign(last.tangent[k] or 1)
@@ -169,7 +187,8 @@ def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
     if found is not None and k == len(new.u) - 1:
         return [_station(curve, *found)]
     if found is None or found[1] @ last.tangent < _SMOOTH:  # another branch runs along that edge, and was found instead
-        found = _bisect(curve, last, new, lambda station: station.u[k] > 0)[0][:2]
+        inside, _ = _bisect(curve, last, new, lambda station: station.u[k] > 0)
+        found = inside.u, inside.tangent
     # Where a state reaches zero an eigenvalue does too, so its sign there is noise.
     return [Station(*found, last.rising, last.stable)]
 
@@ -183,18 +202,18 @@ def _with_special_points(curve: Curve, stations: list[Station]) -> list[Station]
 
 def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Station]:
     def near_zero(station: Station) -> bool:
-        return bool(curve.cases.any() and station.u[:-1][curve.cases].sum() < 10 * EXTINCT)
+        return bool(curve.cases.any() and station.prevalence(curve.cases) < 10 * EXTINCT)
 
-    turns = a.tangent[-1] * b.tangent[-1] < 0
+    turns = a.tangent[PARAMETER] * b.tangent[PARAMETER] < 0
     if a.tangent @ b.tangent < _SMOOTH and np.linalg.norm(a.u - b.u) < 2 * _PAST_A_CORNER[-1]:
         return [_at_a_corner(a, b)] if turns or a.rising != b.rising else []
     if turns and not near_zero(a) and not near_zero(b):
-        before, after = _bisect(curve, a, b, lambda station: station.tangent[-1] > 0)
+        before, after = _bisect(curve, a, b, lambda station: station.tangent[PARAMETER] > 0)
         if _jumps(curve, before, after):
             return [_at_a_corner(before, after)]
         if abs(before.rising - after.rising) > 1:
             return [before._replace(kind="fold")]
-        sides = (_at(curve, before, -1e-6), _at(curve, after, 1e-6)) if depth == 0 else (None, None)
+        sides = (_at(curve, before, -_BESIDE_A_FOLD), _at(curve, after, _BESIDE_A_FOLD)) if depth == 0 else (None, None)
         earlier = _between(curve, a, sides[0], 1) if sides[0] and sides[0].rising != a.rising else []
         later = _between(curve, sides[1], b, 1) if sides[1] and sides[1].rising != b.rising else []
         return [*earlier, before._replace(kind="fold"), *later]
@@ -202,7 +221,7 @@ def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Stati
         return []
     before, after = _bisect(curve, a, b, lambda station: station.rising == a.rising)
     rates = curve.growth_rates(before.u)
-    kind = "hopf" if rates[np.argmin(abs(rates.real))].imag != 0 else "branch"
+    kind: Literal["hopf", "branch"] = "hopf" if rates[np.argmin(abs(rates.real))].imag != 0 else "branch"
     point = _at_a_corner(before, after) if _jumps(curve, before, after) else before._replace(kind=kind)
     return [point, *_between(curve, after, b, depth + 1)]
 
@@ -215,14 +234,14 @@ def _jumps(curve: Curve, before: Station, after: Station) -> bool:
 
 
 def _at_a_corner(before: Station, after: Station) -> Station:
-    turns, pair = before.tangent[-1] * after.tangent[-1] < 0, (before.rising - after.rising) % 2 == 0
+    turns, pair = before.tangent[PARAMETER] * after.tangent[PARAMETER] < 0, (before.rising - after.rising) % 2 == 0
     return before._replace(kind="fold" if turns else "hopf" if pair else "branch", corner=True)
 
 
-def _bisect(curve: Curve, a: Station, b: Station, side: Callable[[Station], Any]) -> tuple[Station, Station]:
+def _bisect(curve: Curve, a: Station, b: Station, side: Callable[[Station], bool]) -> tuple[Station, Station]:
     """The stations just before and just after the place where `side` changes."""
     base, low, high = a, 0.0, float((b.u - a.u) @ a.tangent)
-    while high - low > 1e-13 and (middle := _at(curve, base, (low + high) / 2)) is not None:
+    while high - low > _PINPOINTED and (middle := _at(curve, base, (low + high) / 2)) is not None:
         if side(middle) == side(base):
             a, low = middle, (low + high) / 2
         else:

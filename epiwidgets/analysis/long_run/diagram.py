@@ -3,19 +3,30 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
-from epiwidgets.analysis.long_run.continuation import EXTINCT, Station, distance_to, follow
-from epiwidgets.analysis.long_run.results import Bifurcation, Branch, SpecialPoint
+from epiwidgets.analysis.long_run.continuation import EXTINCT, PARAMETER, STATE, Station, distance_to, follow
+from epiwidgets.analysis.long_run.results import Bifurcation, Branch, PointKind, SpecialPoint
 from epiwidgets.basics.errors import warn
+from epiwidgets.basics.scalar_roots import FULL_PRECISION, Probe, root_between
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 
 _GRID = np.linspace(0, 1, 201)
 # The most evaluations of the equations for one diagram. A branch with its special points takes about a thousand.
 MAX_EVALUATIONS = 40_000
+# Where a number is this near to 1 at its crossing, it passes through 1 and does not jump over it.
+_REACHES_ONE = 1e-6
+# The rest are shares of the diagram. Seeds are sought this near to a crossing, to catch a short backward branch.
+_BESIDE_A_CROSSING = (-1e-3, -1e-5, 1e-5, 1e-3)
+# A branch that dies out this near to a crossing ends at it.
+_JOINS = 1e-3
+# A seed this near to the chords of a known curve lies on it: a chord cuts the bend by less.
+_SAME_CURVE = 1.5e-3
+# Special points this near to each other are one, met from two branches.
+_SAME_POINT = 1e-6
 
 
 class Family(Protocol):
@@ -64,7 +75,7 @@ class _Scaled:
 
     def point(self, u: NDArray) -> tuple[NDArray, float]:
         plain = self.origin + self.scale * u
-        return plain[:-1], float(plain[-1])
+        return plain[STATE], float(plain[PARAMETER])
 
     def linearise(self, u: NDArray) -> tuple[NDArray, NDArray]:
         self.evaluations += 1
@@ -78,7 +89,7 @@ class _Scaled:
 def diagram(family: Family, parameter: str, bounds: tuple[float, float], shown: str) -> Bifurcation:
     low, width = bounds[0], bounds[1] - bounds[0]
     trunk, crossings = _disease_free_branch(family, low + width * _GRID)
-    beside = [p + side * width for p, *_ in crossings for side in (-1e-3, -1e-5, 1e-5, 1e-3)]
+    beside = [p + side * width for p, *_ in crossings for side in _BESIDE_A_CROSSING]
     places = np.unique(np.clip([*(low + width * _GRID[::4]), *beside], *bounds))
     seeds = sorted(family.seeds(places), key=lambda seed: -seed[1][family.cases].sum())
     branches, points, notes = [trunk] if trunk else [], list[SpecialPoint](), list[str]()
@@ -118,7 +129,7 @@ def _disease_free_branch(family: Family, grid: NDArray) -> tuple[Branch | None, 
             return family.strains(p)[:, k]
 
         for root in _roots(of_strain, grid, on_grid):
-            if all(abs(root - known) > 1e-9 * np.ptp(grid) for known in numbers):
+            if all(abs(root - known) > NEGLIGIBLE * np.ptp(grid) for known in numbers):
                 numbers[root] = of_strain
     values = np.unique([*grid[~np.isnan(found[1])], *numbers])
     states, r0 = family.disease_free(values) or found
@@ -135,9 +146,10 @@ def _roots(number: Callable[[NDArray], NDArray], grid: NDArray, on_grid: NDArray
 
     below, known = on_grid < 1, ~np.isnan(on_grid)
     cells = np.flatnonzero((below[1:] != below[:-1]) & known[1:] & known[:-1])
-    roots = [brentq(excess, grid[k], grid[k + 1], xtol=1e-15 * np.ptp(grid), rtol=1e-15, maxiter=200) for k in cells]
+    probes = list(map(Probe, grid, np.fmin(on_grid, 2) - 1))
+    roots = [root_between(excess, probes[k], probes[k + 1], FULL_PRECISION * np.ptp(grid)) for k in cells]
     # It can also jump across 1, as it does where the power in I^p passes 1.
-    return [root for root in roots if abs(excess(root)) < 1e-6]
+    return [root for root in roots if abs(excess(root)) < _REACHES_ONE]
 
 
 def _distinct_curves(curve: _Scaled, seeds: list[tuple[float, NDArray]]) -> list[list[Station]]:
@@ -146,7 +158,7 @@ def _distinct_curves(curve: _Scaled, seeds: list[tuple[float, NDArray]]) -> list
         if curve.exhausted:
             break
         u = (np.append(y, p) - curve.origin) / curve.scale
-        singular = (curve.growth_rates(u) == 0).any() if all(distance_to(c, u) > 1.5e-3 for c in curves) else True
+        singular = (curve.growth_rates(u) == 0).any() if all(distance_to(c, u) > _SAME_CURVE for c in curves) else True
         if not singular and len(stations := follow(curve, u)) > 1:
             curves.append(stations)
     return curves
@@ -165,12 +177,16 @@ def _branch(
     special = [
         replace(_point(family, s.kind, p, y), corner=s.corner)
         for s, (y, p) in zip(stations, places, strict=True)
-        if s.kind not in ("", "lost")
+        if s.kind and s.kind != "lost"
     ]
     for end, inward in ((0, 1), (-1, -1)):
-        prevalence = np.array([station.u[:-1][curve.cases].sum() for station in stations[::inward]])
+        prevalence = np.array([station.prevalence(curve.cases) for station in stations[::inward]])
         nearest = min(crossings, key=lambda crossing: abs(crossing.value - places[end][1]), default=None)
-        if nearest and prevalence[0] < 2 * EXTINCT and abs(nearest.value - places[end][1]) < 1e-3 * curve.scale[-1]:
+        if (
+            nearest
+            and prevalence[0] < 2 * EXTINCT
+            and abs(nearest.value - places[end][1]) < _JOINS * curve.scale[PARAMETER]
+        ):
             a_little_way = places[::inward][int(np.argmax(prevalence > 100 * EXTINCT))][1]
             forward = nearest.number(np.array([a_little_way]))[0] > 1
             folds = any(point.kind == "fold" for point in special)
@@ -181,16 +197,16 @@ def _branch(
     return Branch(values, named, np.array(stable), _r0(family, values), neutral=neutral), special
 
 
-def _r0(family: Family, values: Any) -> NDArray:
-    found = family.disease_free(np.asarray(values, float))
+def _r0(family: Family, values: NDArray) -> NDArray:
+    found = family.disease_free(values)
     return np.full(len(values), np.nan) if found is None else found[1]
 
 
-def _point(family: Family, kind: Any, p: float, y: NDArray, direction: str = "") -> SpecialPoint:
+def _point(family: Family, kind: PointKind, p: float, y: NDArray, direction: str = "") -> SpecialPoint:
     state = dict(zip(family.names, np.maximum(y, 0.0).tolist(), strict=True))
-    return SpecialPoint(kind, float(p), state, float(_r0(family, [p])[0]), direction)
+    return SpecialPoint(kind, float(p), state, float(_r0(family, np.array([p], float))[0]), direction)
 
 
 def _same(a: SpecialPoint, b: SpecialPoint, curve: _Scaled) -> bool:
     apart = np.subtract([*a.state.values(), a.value], [*b.state.values(), b.value]) / curve.scale
-    return a.kind == b.kind and bool(abs(apart).max() < 1e-6)
+    return a.kind == b.kind and bool(abs(apart).max() < _SAME_POINT)

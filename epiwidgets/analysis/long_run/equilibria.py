@@ -1,7 +1,6 @@
 """`equilibria`, for every kind of model."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +11,18 @@ from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Found, Grid
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.any_model import require_model
+from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
 
+# An eigenvalue below this share of the largest is the zero that a continuum has along itself.
+_ZERO_EIGENVALUE = 1e-10
+
 
 @interruptible("Searching")
-def equilibria(model: Any) -> Equilibria:
+def equilibria(model: AnyModel) -> Equilibria:
     """The steady states with no negative part, stable or not, as a list: disease-free ones, then by rising prevalence.
 
     Each has `.state`, `.eigenvalues` and `.stable`. Counters are left out, and a continuum is reported as one.
@@ -88,17 +90,17 @@ def _equilibrium(
 
 def _one_of_each_continuum(found: list[Equilibrium]) -> list[Equilibrium]:
     """Several states with a zero eigenvalue and the same empty compartments lie on one continuum."""
-    groups: dict[Any, list[Equilibrium]] = {}
+    groups: dict[int | tuple[bool, ...], list[Equilibrium]] = {}
     for k, e in enumerate(found):
         sizes = abs(e.eigenvalues)
-        neutral = len(sizes) > 0 and sizes.min() <= 1e-10 * sizes.max() and not e.continuum
+        neutral = len(sizes) > 0 and sizes.min() <= _ZERO_EIGENVALUE * sizes.max() and not e.continuum
         groups.setdefault(tuple(amount > 0 for amount in e.state.values()) if neutral else k, []).append(e)
     continua = [key for key, group in groups.items() if len(group) > 2]
     merged = []
     for key, group in groups.items():
         if key in continua:
             middle = group[len(group) // 2]
-            stable = bool((middle.eigenvalues.real <= 1e-10 * abs(middle.eigenvalues).max()).all())
+            stable = bool((middle.eigenvalues.real <= _ZERO_EIGENVALUE * abs(middle.eigenvalues).max()).all())
             group = [replace(middle, continuum=True, stable=stable)]
         on_an_edge = isinstance(key, tuple) and any(key != o and all(np.less_equal(key, o)) for o in continua)
         merged += [] if on_an_edge else group

@@ -1,11 +1,14 @@
 """Compiled Newton iterations for a typed model's steady states, and the derivatives that continuation needs."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
+from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import initial_program, rates_program
@@ -14,19 +17,44 @@ from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.linear.dense import factorise
 
 _MAX_ITERATIONS = 50
+# Keeps the weight of an equation with no slopes finite, with room to multiply its residual by it.
+_LEAST_SLOPE = 1e-200
+# A step leaves at least this share of each state, so none turns negative.
+_LEAST_KEPT = 0.02
+# The rest are shares of the population. A smaller state is held to the accuracy of one of this size.
+_SMALL_STATE = 1e-5
+# A state that is pushed down this far, and still on, is heading for a negative root.
+_PINNED = 1e-17
+# In a root, a state below the first is empty; one above the second has run off to infinity.
+_EMPTY, _RUNAWAY = 1e-13, 1e13
 
 
-def _residual(structure: Structure) -> Any:
-    """Zero at a steady state with the model's own totals. `y` leaves out the counters.
+class Conditions(NamedTuple):
+    """What picks out the steady states that are wanted.
 
     Row k of `laws`, where it is not zero, is a conserved total that takes the place of state k's rate. The rates that
     `cases` marks are divided by the sum of those states, which removes the disease-free state as a root.
     """
+
+    time: float
+    laws: Array
+    cases: Array
+
+
+class _Iterate(NamedTuple):
+    y: jax.Array
+    steps: jax.Array | int
+    converged: jax.Array | bool
+
+
+def _residual(structure: Structure) -> Callable[[jax.Array, jax.Array, Conditions], jax.Array]:
+    """Zero at a steady state with the model's own totals. `y` leaves out the counters."""
     rates, initial = evaluator(rates_program(structure), jnp), evaluator(initial_program(structure), jnp)
     active = ~counters(structure)
     kept, place = np.flatnonzero(active), np.maximum(np.cumsum(active) - 1, 0)
 
-    def residual(y: Any, values: Any, time: Any, laws: Any, cases: Any) -> Any:
+    def residual(y: jax.Array, values: jax.Array, conditions: Conditions) -> jax.Array:
+        time, laws, cases = conditions
         f = rates(Point(time, y if active.all() else y[place], values))[kept]
         f = f / jnp.where(cases, jnp.where(cases, y, 0.0).sum(), 1.0)
         drift = (laws * (y - initial(Point(time, None, values))[kept])).sum(axis=1)
@@ -35,44 +63,57 @@ def _residual(structure: Structure) -> Any:
     return residual
 
 
-def roots(structure: Structure, starts: NDArray, values: NDArray, sizes: NDArray, *shared: Any) -> NDArray:
-    """Where each start leads, or NaN. `sizes` is the scale of each population; `shared` is time, laws and cases."""
-    return _root_finder(structure)(np.column_stack([starts, values, sizes]), *shared)
+def roots(structure: Structure, starts: NDArray, values: NDArray, sizes: NDArray, conditions: Conditions) -> NDArray:
+    """Where each start leads, or NaN. `sizes` is the scale of each population."""
+    return _root_finder(structure)(np.column_stack([starts, values, sizes]), conditions)
 
 
 @per_structure
-def _root_finder(structure: Structure) -> Any:
+def _root_finder(structure: Structure) -> Callable[[NDArray, Conditions], NDArray]:
     residual, n = _residual(structure), int((~counters(structure)).sum())
 
-    def root(row: Any, *shared: Any) -> Any:
-        values, size = row[n:-1], row[-1]
+    def root(row: jax.Array, conditions: Conditions) -> jax.Array:
+        start, values, size = row[:n], row[n:-1], row[-1]
 
-        def iterate(carry: Any) -> Any:
-            y, count, _ = carry
-            slopes, g = jax.jacfwd(lambda y: (residual(y, values, *shared),) * 2, has_aux=True)(y)
-            weights = 1 / (abs(slopes).max(axis=1) + 1e-200)
+        def under_way(now: _Iterate) -> jax.Array | bool:
+            return (now.steps < _MAX_ITERATIONS) & not_stopped(now.steps)
+
+        def iterate(now: _Iterate) -> _Iterate:
+            y = now.y
+            slopes, g = jax.jacfwd(lambda y: (residual(y, values, conditions),) * 2, has_aux=True)(y)
+            weights = 1 / (abs(slopes).max(axis=1) + _LEAST_SLOPE)
             # The small shift lets the iteration settle somewhere on a continuum, where the matrix is singular.
-            step = factorise(slopes * weights[:, None] - 1e-14 * np.eye(n))(-g * weights)
-            close = (abs(step) <= 1e-9 * (abs(y) + 1e-5 * size)).all()
-            lost = ((y < 1e-17 * size) & (step < -1e-9 * size)).any() | ~jnp.isfinite(step).all()
-            return jnp.maximum(y + step, 0.02 * y), jnp.where(close | lost, _MAX_ITERATIONS, count + 1), close
+            step = factorise(slopes * weights[:, None] - ROUNDING * np.eye(n))(-g * weights)
+            converged = (abs(step) <= NEGLIGIBLE * (abs(y) + _SMALL_STATE * size)).all()
+            lost = ((y < _PINNED * size) & (step < -NEGLIGIBLE * size)).any() | ~jnp.isfinite(step).all()
+            steps = jnp.where(converged | lost, _MAX_ITERATIONS, now.steps + 1)
+            return _Iterate(jnp.maximum(y + step, _LEAST_KEPT * y), steps, converged)
 
-        y, _, close = jax.lax.while_loop(
-            lambda c: (c[1] < _MAX_ITERATIONS) & not_stopped(c[1]), iterate, (row[:n], 0, False)
-        )
-        return jnp.where(close & (y < 1e13 * size).all(), jnp.where(y < 1e-13 * size, 0.0, y), np.nan)
+        end = jax.lax.while_loop(under_way, iterate, _Iterate(start, 0, False))
+        found = end.converged & (end.y < _RUNAWAY * size).all()
+        return jnp.where(found, jnp.where(end.y < _EMPTY * size, 0.0, end.y), np.nan)
 
     return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
 
 
+def linearised(
+    structure: Structure, y: NDArray, values: NDArray, direction: NDArray, conditions: Conditions
+) -> tuple[NDArray, NDArray]:
+    """The residual; and its slopes in y, with that along `direction` in the values as a last column."""
+    both = _linearisation(structure)(y, values, direction, conditions)
+    residual, slopes = both[:, 0], both[:, 1:]
+    return residual, slopes
+
+
 @per_structure
-def linearisation(structure: Structure) -> Any:
-    """From (y, values, direction, time, laws, cases) to the residual, beside its slopes in y and along `direction`."""
+def _linearisation(structure: Structure) -> Callable[[NDArray, NDArray, NDArray, Conditions], NDArray]:
+    """It gives one array, which is quicker to fetch than two."""
     residual = _residual(structure)
 
-    def linearise(y: Any, values: Any, direction: Any, *shared: Any) -> Any:
-        def along(u: Any) -> Any:
-            return (residual(u[:-1], values + u[-1] * direction, *shared),) * 2
+    def linearise(y: jax.Array, values: jax.Array, direction: jax.Array, conditions: Conditions) -> jax.Array:
+        def along(u: jax.Array) -> tuple[jax.Array, jax.Array]:
+            state, shift = u[:-1], u[-1]
+            return (residual(state, values + shift * direction, conditions),) * 2
 
         slopes, g = jax.jacfwd(along, has_aux=True)(jnp.append(y, 0.0))
         return jnp.column_stack([g, slopes])

@@ -10,6 +10,7 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import GREY, Layer, Line
 from epiwidgets.charts.contours import level_curve
@@ -20,6 +21,12 @@ from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
 
 _ARROWS, _SAMPLES = 17, 121
+# For being eliminated from a total: even an empty state goes well before one on an axis.
+_AXIS_PREFERENCE, _LEAST_PREFERENCE = 1e-7, 1e-3
+# A dip below zero by this share of a tick is the solver's error, and adds no tick to the frame.
+_HARDLY_NEGATIVE = 1e-3
+# Nullclines start this share inside the frame. On the edge a rate is often zero throughout, and a contour would wander.
+_OFF_THE_EDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +47,7 @@ class Plane:
         model, states = self.model, self.states(x, y)
         rates = evaluate(rates_program(model.structure), Point(model.span[0], states, model.values))
         others = ~np.isin(model.states, self.names) & self.tilt.any(axis=1)
-        feasible = (states[others] >= -1e-9 * abs(self.origin).max()).all(axis=0)
+        feasible = (states[others] >= -NEGLIGIBLE * abs(self.origin).max()).all(axis=0)
         return np.where(feasible, rates[[model.states.index(name) for name in self.names]], np.nan)
 
     def start_at(self, x: float, y: float) -> dict[str, float]:
@@ -53,7 +60,9 @@ class Plane:
             shrink = np.min(self.origin[falling] / -(self.tilt @ [x, y])[falling])
             move = self.tilt @ (shrink * np.array([x, y]) - old)
         moved = [k for k, name in enumerate(model.states) if name in self.names or (self.whole and self.tilt[k].any())]
-        start = np.where(abs(model.start + move) < 1e-12 * abs(model.start).max(), 0.0, model.start + move)
+        start = np.where(
+            abs(model.start + move) < ACCUMULATED_ROUNDING * abs(model.start).max(), 0.0, model.start + move
+        )
         return {initial_name(model.states[k]): float(start[k]) for k in moved}
 
 
@@ -71,7 +80,7 @@ def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     axes = np.isin(model.states, names)
     sizes = abs(solution.y).mean(axis=0)
     # The largest other state takes up the rest of a total, which leaves the most room for the plane.
-    preference = np.where(axes, 1e-7, 1e-3 + (sizes / (sizes.max() or 1)) ** 2)
+    preference = np.where(axes, _AXIS_PREFERENCE, _LEAST_PREFERENCE + (sizes / (sizes.max() or 1)) ** 2)
     laws = conservation_laws(sampled_rates(model, model.values[None]), preference)
     laws[axes] = 0.0
     if not laws.any() and not axes.all() and keeps_its_total(model, model.values):
@@ -88,7 +97,7 @@ def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
 def frame(values: NDArray) -> tuple[float, float]:
     """A round range that holds zero and the values."""
     step = round_up((max(values.max(), 0) - min(values.min(), 0)) / 10 or 0.1)
-    low = step * np.floor(min(values.min(), 0) / step + 1e-3)
+    low = step * np.floor(min(values.min(), 0) / step + _HARDLY_NEGATIVE)
     return float(low), float(max(step * np.ceil(1.02 * values.max() / step), low + step, 0.0))
 
 
@@ -107,8 +116,7 @@ def field_layers(
     layers: list[Layer] = [
         Line(low[0] + size[0] * arrows.real, low[1] + size[1] * arrows.imag, "", GREY, width=1, opacity=0.7)
     ]
-    # Off the very edge, where a rate is often zero throughout and a contour would wander.
-    xs, ys = (low[k] + size[k] * np.linspace(1e-6, 1, _SAMPLES) for k in (0, 1))
+    xs, ys = (low[k] + size[k] * np.linspace(_OFF_THE_EDGE, 1, _SAMPLES) for k in (0, 1))
     for name, rate, color in zip(plane.names, plane.rates(*np.meshgrid(xs, ys)), colors, strict=True):
         x, y = level_curve(xs, ys, rate, 0.0)
         layers += [Line(x, y, f"{name}′ = 0", color, "dashed")] if len(x) else []

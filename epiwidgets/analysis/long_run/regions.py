@@ -1,10 +1,10 @@
 """`stability_region`, for every kind of model."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import results
@@ -16,7 +16,8 @@ from epiwidgets.basics.arguments import finite_values
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import count_of
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.any_model import require_model
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
+from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model, value_rows
 
@@ -30,8 +31,18 @@ class MapAxis(NamedTuple):
     values: NDArray
 
 
+class MapOptions(TypedDict, total=False):
+    """The keywords of `stability_region`. Only a renewal model takes any."""
+
+    method: str | None
+    order: int | None
+    W: ArrayLike | None
+
+
 @interruptible("Mapping")
-def stability_region(model: Any, x: tuple[str, Any], y: tuple[str, Any], **options: Any) -> Region:
+def stability_region(
+    model: AnyModel, x: tuple[str, ArrayLike], y: tuple[str, ArrayLike], **options: Unpack[MapOptions]
+) -> Region:
     """What becomes of the disease over a grid of two parameters, as in `x=("beta", np.linspace(0, 1, 50))`.
 
     `.stable[iy, ix]` tells whether the disease-free state is stable. `.regime[iy, ix]` is "disease-free", "endemic",
@@ -50,7 +61,7 @@ def _check_cells(cells: float) -> None:
         raise ModelError(f"{cells:,.0f} cells are past the limit of {MAX_CELLS:,}. Use fewer values on the axes.")
 
 
-def checked_axis(model: Any, side: str, axis: Any) -> MapAxis:
+def checked_axis(model: AnyModel, side: str, axis: object) -> MapAxis:
     name, given = axis if isinstance(axis, tuple | list) and len(axis) == 2 else ("", None)
     _check_cells(count_of(given))
     if not isinstance(name, str) or (values := finite_values(side, given)) is None:
@@ -65,11 +76,13 @@ def refuse_options(options: Iterable[str]) -> None:
         raise ModelError(f"The map of this kind of model takes no options. Leave out {name}.")
 
 
-def regimes(r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, burns_out: Any = False) -> NDArray:
+def regimes(
+    r0: NDArray, stable: NDArray, unstable: NDArray, saddles: NDArray, burns_out: NDArray | bool = False
+) -> NDArray:
     """The regime of each cell, from R0 and the counts of endemic states that are stable, unstable, and saddles."""
     below = r0 < 1
     cases = {
-        results.UNDETERMINED: np.isnan(r0) | ((abs(r0 - 1) < 1e-12) & (stable == 0)),
+        results.UNDETERMINED: np.isnan(r0) | ((abs(r0 - 1) < ACCUMULATED_ROUNDING) & (stable == 0)),
         results.BISTABLE: below + stable >= 2,
         results.ENDEMIC: stable > 0,
         results.OSCILLATING: unstable > 0,
@@ -91,7 +104,7 @@ def region_of_compartments(model: Model, x: MapAxis, y: MapAxis, options: Mappin
         return _r0_and_regimes(problem, value_rows(model, names, (across, up)), across.shape[1], cells)
 
     r0, regime = by_tiles(tile, x.values, y.values, numbers_for_a_set(model))
-    return Region(*x, *y, r0 < 1 - 1e-12, regime, r0)
+    return Region(*x, *y, r0 < 1 - ACCUMULATED_ROUNDING, regime, r0)
 
 
 def _r0_and_regimes(problem: SteadyProblem, values: NDArray, width: int, cells: int) -> list[NDArray]:

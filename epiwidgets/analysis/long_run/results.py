@@ -1,8 +1,8 @@
 """What the stability analyses return, for every kind of model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ from epiwidgets.charts.pictured import Pictured
 if TYPE_CHECKING:
     import pandas as pd
 
+PointKind = Literal["fold", "branch", "hopf"]
+
 DISEASE_FREE, ENDEMIC, BISTABLE, OSCILLATING = "disease-free", "endemic", "bistable", "oscillating"
 OUTBREAK, UNDETERMINED = "outbreak", "undetermined"
 STABLE, UNSTABLE, NEUTRAL = "stable", "unstable", "neutral"
@@ -50,7 +52,7 @@ _POINT_STYLES: dict[str, tuple[str, Marker, str]] = {
 }
 
 
-def _frame(columns: Any) -> "pd.DataFrame":
+def _frame(columns: Mapping[str, NDArray] | Sequence[Mapping[str, str | float]]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(columns)
@@ -86,7 +88,7 @@ class Equilibrium:
 class Equilibria(list[Equilibrium], Pictured):
     """A list of steady states: disease-free ones first, then by rising prevalence."""
 
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[dict[str, str | float]]:
         return [{"kind of state": e.description, **e.state, **e.details, "stability": e.verdict} for e in self]
 
     def to_frame(self) -> "pd.DataFrame":
@@ -137,7 +139,7 @@ class Branch:
 
 @dataclass(frozen=True)
 class SpecialPoint:
-    kind: Literal["fold", "branch", "hopf"]
+    kind: PointKind
     value: float
     state: Mapping[str, float]
     r0: float = float("nan")

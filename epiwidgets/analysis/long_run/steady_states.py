@@ -19,10 +19,11 @@ from epiwidgets.analysis.flows.totals import (
     within_totals,
 )
 from epiwidgets.analysis.long_run import newton
-from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians
+from epiwidgets.analysis.probes import CANCELLED, TRACE, eigenvalues, jacobians
 from epiwidgets.analysis.thresholds.autonomy import has_imports, require_steady
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, threshold
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program, rates_program
@@ -32,6 +33,16 @@ MAX_PER_CELL = 24
 _RESIDUAL = 1e-6
 # The real part of an eigenvalue is zero if it is below this share of the eigenvalue, as at a centre.
 _NEUTRAL = 1e-11
+# A matrix whose rows have size 1 is singular if a singular value is below this.
+_SINGULAR = 1e-11
+# A slope below this comes from the trace of infection alone, and is zero without it.
+_TRACE_SLOPE = 1e-60
+# An eigenvalue above this stands for an infinite slope, as of I^0.7 at zero, and says nothing of the others' noise.
+_STEEPEST = 1e10
+# States that differ by less than this share are one, reached from two starts.
+_SAME_STATE = 1e-6
+# An infected state is the last to be eliminated from a total, since its own equation is needed.
+_INFECTED_PREFERENCE = 1e-4
 
 
 class Found(NamedTuple):
@@ -53,7 +64,7 @@ class SteadyProblem:
         self.infection = _infection_or_none(model, samples)
         self.cases = np.isin(self.active, self.infection.infected if self.infection else [])
         self.sampled_rates = sampled_rates(model, samples)
-        self.laws = conservation_laws(self.sampled_rates[self.active], np.where(self.cases, 1e-4, 1))
+        self.laws = conservation_laws(self.sampled_rates[self.active], np.where(self.cases, _INFECTED_PREFERENCE, 1))
         if not self.laws.any() and all(is_in_proportions(model, values) for values in samples):
             self.laws[np.argmin(self.cases)] = 1.0
 
@@ -74,7 +85,7 @@ class SteadyProblem:
     def eigenvalues(self, states: NDArray, values: NDArray) -> NDArray:
         """Within the conserved totals. Those that are zero but for rounding are made exactly so."""
         found = eigenvalues(within_totals(self.slopes(states, values), self.laws))
-        noise = 1e-13 * np.minimum(abs(found).max(axis=-1, keepdims=True, initial=0), 1e10) + 1e-60
+        noise = CANCELLED * np.minimum(abs(found).max(axis=-1, keepdims=True, initial=0), _STEEPEST) + _TRACE_SLOPE
         return np.where(abs(found.real) < noise + _NEUTRAL * abs(found), 0.0, found.real) + 1j * np.where(
             abs(found.imag) < noise, 0.0, found.imag
         )
@@ -87,9 +98,8 @@ class SteadyProblem:
         laws = np.broadcast_to(self.laws[:, healthy], (len(states), len(healthy), healthy.sum()))
         rows = np.nan_to_num(np.concatenate([self.slopes(states, values)[:, healthy][..., healthy], laws], axis=1))
         sizes = abs(rows).max(axis=2, keepdims=True)
-        return (
-            np.linalg.svd(np.where(sizes > 1e-60, rows / np.maximum(sizes, 1e-60), 0), compute_uv=False)[:, -1] < 1e-11
-        )
+        scaled = np.where(sizes > _TRACE_SLOPE, rows / np.maximum(sizes, _TRACE_SLOPE), 0)
+        return np.linalg.svd(scaled, compute_uv=False).min(axis=1) < _SINGULAR
 
     def search(
         self, values: NDArray, sizes: NDArray, tries: int | NDArray, seed: int = 0, diseased: bool = True
@@ -99,7 +109,7 @@ class SteadyProblem:
         shape = len(cells), len(self.active)
         starts = 10 ** (random.uniform(-2.5, 0, shape) * random.uniform(0, 1, (len(cells), 1)))
         starts[:, self.cases] *= 10 ** random.uniform(-4, 0, (len(cells), 1)) * diseased
-        starts *= sizes[cells, None] / np.maximum(starts.sum(axis=1, keepdims=True), 1e-300)
+        starts *= sizes[cells, None] / np.maximum(starts.sum(axis=1, keepdims=True), TINY)
         if not self.laws.any():  # nothing says how large the population ends up
             starts *= 10 ** (random.uniform(-2, 2, (len(cells), 1)) * (random.random((len(cells), 1)) < 0.3))
         if self.infection is None:  # with no disease to tell the faces apart, try some of them
@@ -107,11 +117,11 @@ class SteadyProblem:
         return self.polish(Found(cells, starts), values, sizes, diseased)
 
     def polish(self, starts: Found, values: NDArray, sizes: NDArray, diseased: bool = True) -> Found:
-        cells, shared = starts.cells, (self.time, self.laws, self.cases & diseased)
-        states = newton.roots(self.structure, starts.states, values[cells], sizes[cells], *shared)
+        cells, conditions = starts.cells, newton.Conditions(self.time, self.laws, self.cases & diseased)
+        states = newton.roots(self.structure, starts.states, values[cells], sizes[cells], conditions)
         good = np.isfinite(states).all(axis=1)
         if self.cases.any():
-            good &= (states[:, self.cases].sum(axis=1) > 1e-12 * sizes[cells]) == diseased
+            good &= (states[:, self.cases].sum(axis=1) > ACCUMULATED_ROUNDING * sizes[cells]) == diseased
         return self.verified(Found(cells[good], states[good]), values, sizes)
 
     def verified(self, found: Found, values: NDArray, sizes: NDArray) -> Found:
@@ -165,7 +175,10 @@ class Grid:
         cells, states = found
         kept = [Found(cells[:0], states[:0])]
         while len(cells):
-            known, tolerance = self.states[cells], 1e-6 * abs(states) + 1e-12 * self.sizes[cells, None]
+            known, tolerance = (
+                self.states[cells],
+                _SAME_STATE * abs(states) + ACCUMULATED_ROUNDING * self.sizes[cells, None],
+            )
             new = ~(abs(known - states[:, None]) <= tolerance[:, None]).all(axis=2).any(axis=1)
             new &= self.counts[cells] < MAX_PER_CELL
             cells, states = cells[new], states[new]
@@ -179,8 +192,8 @@ class Grid:
 
     def _in_neighbours(self, fresh: Found) -> Found:
         cells, column = fresh.cells, fresh.cells % self.width
-        moves = (-1, column > 0), (1, column < self.width - 1), (-self.width, cells >= self.width)
-        moves += ((self.width, cells + self.width < len(self.values)),)  # type: ignore[assignment]
+        moves = [(-1, column > 0), (1, column < self.width - 1)]
+        moves += [(-self.width, cells >= self.width), (self.width, cells + self.width < len(self.values))]
         targets = np.concatenate([cells[inside] + move for move, inside in moves])
         states = np.concatenate([fresh.states[inside] for _, inside in moves])
         origins = np.concatenate([cells[inside] for _, inside in moves])

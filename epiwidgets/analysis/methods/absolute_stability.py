@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.tolerances import TINY
 from epiwidgets.charts.chart import GREY, Chart, Layer, Line, Points
 from epiwidgets.charts.contours import level_curve
 from epiwidgets.solvers.methods.tableaus import Tableau
@@ -24,7 +25,7 @@ def growth_factor(method: str, z: ArrayLike) -> NDArray:
 
     if isinstance(tableau, Tableau):
         for a, c in zip(tableau.a, tableau.c, strict=True):
-            stages.append((z * (1 + combined(a)) + combined(c)) / (1 / tableau.gamma - z + 1e-300))
+            stages.append((z * (1 + combined(a)) + combined(c)) / (1 / tableau.gamma - z + TINY))
         return 1 + combined(tableau.m)
     assert tableau is not None
     for a in [(), *tableau.a_lower]:

@@ -1,10 +1,11 @@
 """Where a fixed-step method keeps every compartment at or above zero, over one parameter and the step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.long_run.regions import MAX_CELLS, checked_axis
 from epiwidgets.analysis.long_run.results import REGIME_COLORS
@@ -19,7 +20,7 @@ from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model, value_rows
 from epiwidgets.solvers.compiling.loops import row_by_row
-from epiwidgets.solvers.compiling.runtime import jnp
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.settings import COMPILED
 from epiwidgets.solvers.stepping import Request, Stepper
@@ -34,6 +35,10 @@ _COLORS = {
     "turns negative": REGIME_COLORS["endemic"],
     "breaks down": "#8e3b73",
 }
+# With a fixed step, the tolerance only sets how far below zero a state must be to count as negative.
+_RTOL = 1e-10
+# The rule of thumb is a hyperbola, so it is drawn from this share of the axis on.
+_RULE_FROM = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ class FeasibleSteps(Pictured):
 
     def charts(self) -> tuple[Chart, ...]:
         edges = cell_edges(self.values)
-        across = np.geomspace(max(edges.min(), 1e-4 * abs(edges).max()), abs(edges).max(), 200)
+        across = np.geomspace(max(edges.min(), _RULE_FROM * abs(edges).max()), abs(edges).max(), 200)
         rule = Line(across, 0.1 / across, f"{self.parameter}·h = 0.1", "black")
         layers = Cells(self.values, self.steps, self.outcome, _COLORS), rule
         logs = is_geometric(self.values), is_geometric(self.steps)
@@ -66,29 +71,42 @@ class FeasibleSteps(Pictured):
 
 
 @interruptible("Mapping")
-def feasible_steps(model: Model, x: tuple[str, Any], steps: Any, method: str = "euler") -> FeasibleSteps:
+def feasible_steps(model: Model, x: tuple[str, ArrayLike], steps: ArrayLike, method: str = "euler") -> FeasibleSteps:
     """Runs `method` over the model's span for each value in `x=("beta", values)` and each of `steps`."""
     require_known(method, COMPILED, "fixed-step method")
     amounts = never_negative(accurate_run("feasible_steps", model, None))
-    (name, values), steps = checked_axis(model, "x", x), finite_values("steps", steps)
-    if steps is None or not (steps > 0).all():
+    (name, values), sizes = checked_axis(model, "x", x), finite_values("steps", steps)
+    if sizes is None or not (sizes > 0).all():
         raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")
-    if len(values) * len(steps) > MAX_CELLS or len(values) * (np.ptp(model.span) / steps).sum() > MAX_TOTAL_STEPS:
+    if len(values) * len(sizes) > MAX_CELLS or len(values) * (np.ptp(model.span) / sizes).sum() > MAX_TOTAL_STEPS:
         raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells or {MAX_TOTAL_STEPS:g} steps. Use fewer.")
 
     def outcomes(across: NDArray, up: NDArray) -> list[NDArray]:
         table = np.column_stack([value_rows(model, [name], [across]), up.ravel()])
         return [_outcomes(model.structure, method)(table, np.array(model.span), amounts).astype(int)]
 
-    (codes,) = by_tiles(outcomes, values, steps, 2 * len(model.values))
-    return FeasibleSteps(name, values, steps, np.array(list(_COLORS))[codes], method)
+    (codes,) = by_tiles(outcomes, values, sizes, 2 * len(model.values))
+    return FeasibleSteps(name, values, sizes, np.array(list(_COLORS))[codes], method)
 
 
 @per_structure
-def _outcomes(structure: Structure, method: str) -> Any:
-    def outcome(row: Any, span: Any, amounts: Any) -> Any:
+def _outcomes(structure: Structure, method: str) -> Callable[[NDArray, NDArray, NDArray], NDArray]:
+    def outcome(row: jax.Array, span: jax.Array, amounts: jax.Array) -> jax.Array:
+        values, step = row[:-1], row[-1]
         stepper = Stepper(replace(system_of(structure), amounts=amounts), method, fixed=True)
-        end = stepper(Request(row[:-1], span[1:], 1, span[0], span[1], 1e-10, -1.0, row[-1], np.inf, np.inf))
+        request = Request(
+            values=values,
+            times=span[1:],
+            count=1,
+            start=span[0],
+            end=span[1],
+            rtol=_RTOL,
+            atol=-1.0,
+            step=step,
+            max_steps=np.inf,
+            stiff_steps=np.inf,
+        )
+        end = stepper(request)
         return jnp.where(end.status != Status.OK, 2.0, jnp.where(end.negative_at < np.inf, 1.0, 0.0))
 
     return row_by_row(outcome, chunk=128)

@@ -18,11 +18,13 @@ from epiwidgets.basics.errors import ModelError, SolveError, collect_warnings
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.times import output_times
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
+from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution, model_of
-from epiwidgets.solvers.settings import checked_settings, method_name
+from epiwidgets.solvers.settings import DEFAULTS, checked_settings, method_name
 from epiwidgets.solvers.solve import solve
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ USUAL = (*FIXED_STEP, "rosenbrock")
 # The accurate run, the method's own, that one padded, and its sizes.
 _COPIES_IN_A_TRIAL = 4
 COLORS = dict(zip(USUAL, (PALETTE[k] for k in (1, 3, 4, 2, 5, 0)), strict=True))
+# An adaptive run may dip below zero by its tolerance, where a fixed step is excused only rounding.
+_ADAPTIVE_ERROR = 1e-6
 
 
 class Norms(NamedTuple):
@@ -141,7 +145,7 @@ class Comparison(Pictured):
         shown = slice(max(self.t.searchsorted(low) - 1, 0), self.t.searchsorted(high) + 1)
         t, accurate = self.t[shown], self.reference[state or self.state][shown]
         # A method that explodes must not flatten the rest.
-        margin = 0.6 * np.ptp(accurate) + 1e-300
+        margin = 0.6 * np.ptp(accurate) + TINY
         floor, ceiling = accurate.min() - margin, accurate.max() + margin
         curves = {name: self.series(name, state)[shown] for name in self.trials}
         layers: list[Layer] = [Line(t, accurate, "accurate", INK, width=4, opacity=0.35)]
@@ -177,7 +181,7 @@ class Comparison(Pictured):
 
 
 @interruptible("Comparing")
-def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods: Sequence[str] = USUAL) -> Comparison:
+def compare_methods(model: Model, times: Times = None, step: float = 0.1, methods: Sequence[str] = USUAL) -> Comparison:
     """Run several methods and compare them with an accurate solution.
 
     euler, heun, midpoint, rk4 and ros4 take the fixed `step`; the others choose their own. Nothing is clipped: a
@@ -187,12 +191,12 @@ def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods:
     names = list(dict.fromkeys(map(method_name, listed_names(methods, "method"))))
     if not names:
         raise ModelError('Name at least one method to compare, as in methods=["euler", "rk4"].')
-    checked_settings("euler", 1e-6, None, step := finite_number("step", step))
+    checked_settings("euler", DEFAULTS["rtol"], None, step := finite_number("step", step))
     t = output_times(times, model.span, step)
     # Feasibility is judged at every step, whether or not that is an output time.
     grid = output_times(None, (t[0], t[-1]), step)
-    nearest = t[np.minimum(t.searchsorted(grid - 1e-9 * step), len(t) - 1)]
-    fine = np.union1d(t, grid[abs(nearest - grid) > 1e-9 * step])
+    nearest = t[np.minimum(t.searchsorted(grid - NEGLIGIBLE * step), len(t) - 1)]
+    fine = np.union1d(t, grid[abs(nearest - grid) > NEGLIGIBLE * step])
     # Each method's run is kept at the output times; the one under way is held with its checks at every step.
     require_memory(
         (len(model.states) + 1) * (len(names) * len(t) + _COPIES_IN_A_TRIAL * len(fine)),
@@ -209,7 +213,7 @@ def compare_methods(model: Model, times: Any = None, step: float = 0.1, methods:
 
 def never_negative(run: Solution) -> NDArray:
     """Marks the states that the model itself keeps at or above zero. Only those can be infeasible."""
-    return run.y.min(axis=0) >= -1e-9 * abs(run.y).max(axis=0)
+    return run.y.min(axis=0) >= -NEGLIGIBLE * abs(run.y).max(axis=0)
 
 
 def _trial(accurate: Solution, method: str, step: float | None, wanted: NDArray) -> Trial:
@@ -220,7 +224,9 @@ def _trial(accurate: Solution, method: str, step: float | None, wanted: NDArray)
             run, failure = error.partial, str(error)
     y = np.full(accurate.y.shape, np.nan)
     y[: len(run.y)] = run.y
-    negative = (y < -(1e-12 if step else 1e-6) * abs(accurate.y).max(axis=0)) & never_negative(accurate)
+    negative = (
+        y < -(ACCUMULATED_ROUNDING if step else _ADAPTIVE_ERROR) * abs(accurate.y).max(axis=0)
+    ) & never_negative(accurate)
     infeasible = (negative | ~np.isfinite(y)).any(axis=1)
     first = float(accurate.t[infeasible.argmax()]) if infeasible.any() else None
     return Trial(y[wanted], infeasible[wanted], first, run.stats, failure)

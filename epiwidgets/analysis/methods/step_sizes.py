@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.methods.stiffness import require_memory_for_stiffness, stiffness_along
 from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.times import output_times
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
+from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
@@ -55,7 +57,7 @@ class StepSizes(Pictured):
         return (Chart((steps, advice), "time", "step size", y_log=True),)
 
 
-def step_sizes(model: Model, times: Any = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
+def step_sizes(model: Model, times: Times = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
     """The accepted steps of an adaptive run, by default of the four-stage Rosenbrock method, and a step to fix."""
     require_typed("step_sizes", model)
     t = output_times(times, model.span)
@@ -65,16 +67,19 @@ def step_sizes(model: Model, times: Any = None, method: str = "ros4", rtol: floa
     h, breaks = np.diff(edges), numpy_breaks(system_of(model.structure).switches, model.values, edges[0], edges[-1])[0]
     stops = np.append(breaks, edges[-1])
     cut_short = np.concatenate(
-        [np.isclose(ends, stops, rtol=1e-12, atol=0).any(axis=1) for ends in in_parts(edges[1:, None], len(stops))]
+        [
+            np.isclose(ends, stops, rtol=ACCUMULATED_ROUNDING, atol=0).any(axis=1)
+            for ends in in_parts(edges[1:, None], len(stops))
+        ]
     )
     growing = np.append(h[1:] > 1.02 * h[:-1], False)
     feeling_its_way = np.logical_and.accumulate(growing | (np.arange(len(h)) < 4))
     own = h[~cut_short & ~feeling_its_way]
     smallest = float(own.min() if len(own) else h.max())
-    fastest = np.nanmax(abs(stiffness_along(run).eigenvalues), initial=1e-300)
+    fastest = np.nanmax(abs(stiffness_along(run).eigenvalues), initial=TINY)
     # Where steps only ever grow there is no dip to go by, so a hundredth of the span caps the advice.
     step = min(smallest, 1 / fastest, (edges[-1] - edges[0]) / 100)
     unit = 10.0 ** (math.floor(math.log10(step)) - 1)
     return StepSizes(
-        edges[:-1], h, smallest, float(f"{math.floor(step / unit + 1e-9) * unit:.2g}"), run.stats["method"]
+        edges[:-1], h, smallest, float(f"{math.floor(step / unit + NEGLIGIBLE) * unit:.2g}"), run.stats["method"]
     )

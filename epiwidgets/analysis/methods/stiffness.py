@@ -3,8 +3,9 @@
 After da Silva, Marques, Conza, De Cezaro and Gomes, The stiffness phenomena for the epidemiological SIR model (2023).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from epiwidgets.analysis.probes import eigenvalues
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.times import output_times
+from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import PALETTE, PURPLE, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
@@ -28,6 +30,9 @@ from epiwidgets.solvers.solve import require_memory_for_run, solve
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The rtol of the run that others are judged by: far below their errors, and still above rounding.
+_ACCURATE = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +72,7 @@ class Stiffness(Pictured):
 
 
 @interruptible("Computing")
-def stiffness(model: Model, times: Any = None) -> Stiffness:
+def stiffness(model: Model, times: Times = None) -> Stiffness:
     """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest."""
     require_typed("stiffness", model)
     t = output_times(times, model.span)
@@ -80,9 +85,9 @@ def require_memory_for_stiffness(model: Model, times: int) -> None:
     require_memory_for_run(model, times, copies=7, what="The stiffness")
 
 
-def accurate_run(purpose: str, model: Model, times: Any) -> Solution:
+def accurate_run(purpose: str, model: Model, times: Times) -> Solution:
     require_typed(purpose, model)
-    return solve(model, times, rtol=1e-12)
+    return solve(model, times, rtol=_ACCURATE)
 
 
 def stiffness_along(run: Solution) -> Stiffness:
@@ -99,10 +104,11 @@ def stiffness_along(run: Solution) -> Stiffness:
 
 
 @per_structure
-def _jacobians(structure: Structure) -> Any:
+def _jacobians(structure: Structure) -> Callable[[NDArray, NDArray], NDArray]:
     rates = evaluator(rates_program(structure), jnp)
 
-    def jacobian(row: Any, values: Any) -> Any:
-        return jax.jacfwd(lambda y: rates(Point(row[0], y, values)))(row[1:])
+    def jacobian(row: jax.Array, values: jax.Array) -> jax.Array:
+        time, state = row[0], row[1:]
+        return jax.jacfwd(lambda y: rates(Point(time, y, values)))(state)
 
     return row_by_row(jacobian, chunk=int(np.clip(100_000 // len(structure.states) ** 2, 4, 1024)))

@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.controls import control_name
 from epiwidgets.basics.arguments import check_seed, checked_range, finite_values
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import count_of, require_memory
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.controls import along_range
 from epiwidgets.models.source import Range
 
 MAX_RUNS = 5_000_000
+# Names, each with (low, high), (low, high, "log") or None; or names alone.
+Ranges: TypeAlias = Mapping[str, ArrayLike | Sequence[float | str] | None] | Sequence[str]
+# What a sweep is given: ranges; names with their values; or a table of runs.
+Swept: TypeAlias = Ranges | pd.DataFrame
 
 
 class Design(NamedTuple):
@@ -26,7 +31,7 @@ class Design(NamedTuple):
     axes: tuple[NDArray, ...] = ()
 
 
-def make_design(model: Any, values: Any, samples: int | None, seed: int) -> Design:
+def make_design(model: AnyModel, values: Swept, samples: int | None, seed: int) -> Design:
     if samples is not None:
         from scipy.stats import qmc
 
@@ -47,7 +52,7 @@ def make_design(model: Any, values: Any, samples: int | None, seed: int) -> Desi
     return Design(names, np.column_stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]), axes)
 
 
-def run_count(what: str, count: Any) -> int:
+def run_count(what: str, count: object) -> int:
     if not isinstance(count, int | np.integer) or count < 1:
         raise ModelError(f"{what} must be a whole number of runs, such as 1000; got {count!r:.40}.")
     if count > MAX_RUNS:
@@ -60,7 +65,7 @@ def require_memory_for_design(runs: int, names: int) -> None:
     require_memory(3 * runs * names, f"A design of {runs:,} runs in {names:,} values", "Make fewer runs")
 
 
-def ranges_of(model: Any, given: Mapping[str, Any] | Sequence[str]) -> dict[str, Range]:
+def ranges_of(model: AnyModel, given: Swept) -> dict[str, Range]:
     """From names with (low, high) or (low, high, "log"); a name alone, or with None, has its slider's range."""
     given = {given: None} if isinstance(given, str) else given
     if not isinstance(given, Mapping | list | tuple) or not given:
@@ -78,7 +83,7 @@ def ranges_of(model: Any, given: Mapping[str, Any] | Sequence[str]) -> dict[str,
     return ranges
 
 
-def points_in(model: Any, ranges: Mapping[str, Range], shares: NDArray) -> NDArray:
+def points_in(model: AnyModel, ranges: Mapping[str, Range], shares: NDArray) -> NDArray:
     """points[run, name], from shares of each range in [0, 1)."""
     columns, controls = [], model.controls
     for share, (name, (low, high, log)) in zip(shares.T, ranges.items(), strict=True):
@@ -90,14 +95,14 @@ def points_in(model: Any, ranges: Mapping[str, Range], shares: NDArray) -> NDArr
     return np.column_stack(columns)
 
 
-def _names(model: Any, given: list[Any]) -> list[str]:
+def _names(model: AnyModel, given: list[str]) -> list[str]:
     names = [control_name(model, name) for name in given]
     if len(set(names)) < len(names):
         raise ModelError("A name is given twice. Give each once.")
     return names
 
 
-def _axis(model: Any, name: str, given: Any) -> NDArray:
+def _axis(model: AnyModel, name: str, given: object) -> NDArray:
     if (values := finite_values(name, given)) is None:
         raise ModelError(f"The values of {name} must be a list of finite numbers, as from np.linspace(0, 1, 20).")
     # The model refuses a value that it cannot have.

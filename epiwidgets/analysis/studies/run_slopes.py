@@ -1,14 +1,16 @@
 """The derivatives of a run, and of its peak."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.runner import Runner
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.kind import kind_of
+from epiwidgets.solvers.settings import SolverOptions
 
 # With dense output, times are padded to a multiple of this, so that runs at other times compile nothing.
 _POINTS = 512
@@ -17,12 +19,12 @@ _POINTS = 512
 class Sloped(NamedTuple):
     """`slopes` has the shape of `value`, and one more axis at the end: the controls."""
 
-    value: Any
+    value: NDArray | np.float64
     slopes: NDArray
 
 
 def run_slopes(
-    model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any], kept: int
+    model: AnyModel, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: SolverOptions, kept: int
 ) -> Sloped:
     """curves[time, output] with their slopes, for the first `kept` outputs.
 
@@ -40,7 +42,7 @@ def run_slopes(
 
 
 def peak_slopes(
-    model: Any, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: Mapping[str, Any]
+    model: AnyModel, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: SolverOptions
 ) -> tuple[Sloped, Sloped]:
     """The height and the time of the first output's peak. With dense output, it is found by looking closer."""
 
@@ -53,7 +55,7 @@ def peak_slopes(
     t = np.union1d(t, np.linspace(t[0], t[-1], _POINTS)) if len(t) > _POINTS else np.linspace(t[0], t[-1], _POINTS)
     y, slopes = curve(t)
     k = int(y.argmax())
-    if k in (0, len(t) - 1) or y[k] - y[-1] <= 1e-9 * abs(y[k]):
+    if k in (0, len(t) - 1) or y[k] - y[-1] <= NEGLIGIBLE * abs(y[k]):
         k = len(t) - 1 if k else 0
         return Sloped(y[k], slopes[k]), Sloped(t[k], np.zeros(len(controls)))
     close = np.linspace(t[max(k - 2, 0)], t[min(k + 2, len(t) - 1)], _POINTS - 2)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.controls import chosen_controls, control_name
 from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states, main_series, observables
 from epiwidgets.analysis.runner import Runner
-from epiwidgets.analysis.studies.designs import points_in, ranges_of
+from epiwidgets.analysis.studies.designs import Ranges, points_in, ranges_of
 from epiwidgets.analysis.studies.r0_slopes import r0_slopes
 from epiwidgets.analysis.studies.run_slopes import Sloped, peak_slopes, run_slopes
 from epiwidgets.analysis.studies.sensitivity_charts import bar_chart, fan_chart
 from epiwidgets.analysis.studies.sobol import Sobol, sobol
-from epiwidgets.analysis.studies.sweep_tasks import Task, r0_of_runs
+from epiwidgets.analysis.studies.sweep_tasks import Submitter, Task, r0_of_runs
 from epiwidgets.analysis.studies.sweeps import run_all
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.arguments import require_known
@@ -24,9 +24,10 @@ from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import SolveError, warn
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import Chart
 from epiwidgets.charts.pictured import Pictured
-from epiwidgets.models.any_model import Control, require_model
+from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.source import Range
 from epiwidgets.solvers.settings import SolverOptions
@@ -36,20 +37,24 @@ from epiwidgets.solvers.traced import with_tight_rtol
 PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
 # The curves and their slope in one parameter: in the solver, out of it, and at the times asked for.
 _COPIES_IN_A_RUN = 10
+# Placing a peak takes the slope of the solver's interpolation, which is less exact than the curve.
+_RTOL = 1e-9
+# Among the outputs: the series whose peak is meant, and the accumulated infections.
+_MAIN, _CASES = 0, -1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Pictured):
     """A quantity is a key of `values`, such as "peak", for a number; or a series, such as "I", for a curve over `t`."""
 
-    model: Any
+    model: AnyModel
     t: NDArray
     # The series whose peak is meant.
     series: str
     _controls: tuple[Control, ...]
     _numbers: Mapping[str, Sloped]
     _curves: Mapping[str, Sloped]
-    _solver: Mapping[str, Any]
+    _solver: SolverOptions
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -59,11 +64,11 @@ class Sensitivity(Pictured):
     def values(self) -> Mapping[str, float]:
         return {quantity: float(found.value) for quantity, found in self._numbers.items()}
 
-    def derivative(self, quantity: str, parameter: str) -> Any:
+    def derivative(self, quantity: str, parameter: str) -> float | NDArray:
         """The change in the quantity for each unit of change in the parameter."""
         return self._find(quantity).slopes[..., self._place(parameter)][()]
 
-    def elasticity(self, quantity: str, parameter: str) -> Any:
+    def elasticity(self, quantity: str, parameter: str) -> float | NDArray:
         """The per cent change in the quantity for one per cent in the parameter; NaN where the quantity is zero."""
         value, change = self._find(quantity).value, self.derivative(quantity, parameter)
         return (self._controls[self._place(parameter)].value * change / np.where(value == 0, np.nan, value))[()] + 0.0
@@ -98,7 +103,9 @@ class Sensitivity(Pictured):
         """Whole runs, with one parameter up to `spread` of its value higher and lower."""
         return fan_chart(self.model, self.t, self.series, self._controls[self._place(parameter)], spread, self._solver)
 
-    def sobol(self, ranges: Any = None, samples: int = 1024, seed: int = 0, executor: Any = None) -> Sobol:
+    def sobol(
+        self, ranges: Ranges | None = None, samples: int = 1024, seed: int = 0, executor: Submitter | None = None
+    ) -> Sobol:
         """Sobol's indices of the same quantities, over `ranges` such as `{"beta": (0.3, 0.8)}`.
 
         By default each parameter covers the range that was typed for it, or else 25% to each side of its value.
@@ -109,21 +116,21 @@ class Sensitivity(Pictured):
     def charts(self) -> tuple[Chart, ...]:
         return self.bars(), self.fan(self.ranking()[0])
 
-    def _over(self, ranges: Mapping[str, Range], shares: NDArray, executor: Any) -> dict[str, NDArray]:
+    def _over(self, ranges: Mapping[str, Range], shares: NDArray, executor: Submitter | None) -> dict[str, NDArray]:
         names, rows = list(ranges), points_in(self.model, ranges, shares)
         counting, outputs = _with_cases(self.model, [self.series])
         t = np.linspace(self.t[0], self.t[-1], 1001) if kind_of(self.model).has_dense_output else self.t
         task = Task(counting, t, tuple(outputs), tuple(names), self._solver)
-        summaries = run_all(task, rows, executor, None)[0]
-        if (failed := np.isnan(summaries).any(axis=(1, 2))).any():
+        runs = run_all(task, rows, executor, None)
+        if (failed := runs.failed).any():
             example = ", ".join(f"{name} = {x:g}" for name, x in zip(names, rows[failed.argmax()], strict=True))
             raise SolveError(f"{failed.sum():,} of {len(rows):,} runs failed, such as {example}. Narrow the ranges.")
-        found = {PEAK: summaries[:, 0, 0], PEAK_TIME: summaries[:, 0, 1]}
+        found = {PEAK: runs.peak[:, _MAIN], PEAK_TIME: runs.peak_time[:, _MAIN]}
         if FINAL_SIZE in self._numbers:
             seeds = kind_of(self.model).initial_total(self.model, infected_states(self.model), names, rows)
-            found[FINAL_SIZE] = summaries[:, -1, 2] + seeds
+            found[FINAL_SIZE] = runs.final[:, _CASES] + seeds
         else:
-            found[FINAL_VALUE] = summaries[:, 0, 2]
+            found[FINAL_VALUE] = runs.final[:, _MAIN]
         if R0 in self._numbers and np.isfinite(r0 := r0_of_runs(self.model, names, rows)).all():
             found[R0] = r0
         return found
@@ -154,8 +161,8 @@ _QUANTITIES = {"peak_time": PEAK_TIME, "final_size": FINAL_SIZE, "final_value": 
 
 @interruptible("Differentiating")
 def sensitivity(
-    model: Any,
-    times: Any = None,
+    model: AnyModel,
+    times: Times = None,
     parameters: Sequence[str] | None = None,
     series: str | None = None,
     **solver: Unpack[SolverOptions],
@@ -170,8 +177,7 @@ def sensitivity(
     require_known(series, model.series, "series")
     names = list(dict.fromkeys([series, *model.series]))
     counting, outputs = _with_cases(model, names)
-    # Placing a peak takes the slope of the solver's interpolation, which is less exact than the curve.
-    exact = with_tight_rtol(model, 1e-9, solver)
+    exact = with_tight_rtol(model, _RTOL, solver)
     runner = Runner(counting, times, outputs, (), exact)
     require_memory(
         len(runner.t) * len(outputs) * (len(controls) + _COPIES_IN_A_RUN),
@@ -179,7 +185,7 @@ def sensitivity(
         "Name fewer parameters, or ask for fewer times",
     )
     y, slopes = run_slopes(counting, runner.t, outputs, controls, exact, len(outputs))
-    if np.isnan(y[:, 0]).all():
+    if np.isnan(y[:, _MAIN]).all():
         solve(model, runner.t, **solver)  # raises, with the cause
         raise SolveError("The run failed at the tolerance that derivatives need. Try rtol=1e-6.")
     for text in runner.warnings:
@@ -188,21 +194,23 @@ def sensitivity(
     numbers = dict(zip((PEAK, PEAK_TIME), peak_slopes(counting, runner.t, outputs, controls, exact), strict=True))
     if len(outputs) > len(names):
         seeds = [outputs.index(state) for state in infected_states(model)]
-        numbers[FINAL_SIZE] = Sloped(*(part[-1, -1] - part[0, -1] + part[0, seeds].sum(axis=0) for part in (y, slopes)))
+        numbers[FINAL_SIZE] = Sloped(
+            *(part[-1, _CASES] - part[0, _CASES] + part[0, seeds].sum(axis=0) for part in (y, slopes))
+        )
     else:
-        numbers[FINAL_VALUE] = Sloped(y[-1, 0], slopes[-1, 0])
+        numbers[FINAL_VALUE] = Sloped(y[-1, _MAIN], slopes[-1, _MAIN])
     return Sensitivity(model, runner.t, series, controls, numbers | _r0(model, controls), curves, solver)
 
 
-def _with_cases(model: Any, names: list[str]) -> tuple[Any, list[str]]:
+def _with_cases(model: AnyModel, names: list[str]) -> tuple[AnyModel, list[str]]:
     """The outputs end with the accumulated infections, if the model has any."""
     counting, observed = observables(model, [*names, *[NEW_CASES] * (NEW_CASES in choices(model))])
     return counting, [item.output for item in observed]
 
 
-def _r0(model: Any, controls: Sequence[Control]) -> dict[str, Sloped]:
+def _r0(model: AnyModel, controls: Sequence[Control]) -> dict[str, Sloped]:
     value = r0_or_nan(model)
-    return {R0: Sloped(value, np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
+    return {R0: Sloped(np.float64(value), np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
 
 
 def _default_ranges(controls: Sequence[Control]) -> dict[str, Range]:

@@ -1,18 +1,22 @@
 """The two pictures of a sensitivity study: ranked bars, and a fan of curves."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, rectangles
-from epiwidgets.models.any_model import Control
+from epiwidgets.models.any_model import AnyModel, Control
+from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.solve import solve
 
 _MAX_BARS = 14
 _FAN = (-1.0, -2 / 3, -1 / 3, 0.0, 1 / 3, 2 / 3, 1.0)
+# The axis of elasticities is at least this long, so that noise is not drawn as bars.
+_LEAST_REACH = 1e-3
+# A curve within this share of the chart's height of its last value looks flat.
+_FLAT = 2e-3
 
 
 def bar_chart(elasticities: Mapping[str, float], title: str) -> Chart:
@@ -24,14 +28,16 @@ def bar_chart(elasticities: Mapping[str, float], title: str) -> Chart:
         for side, label, color in ((sizes > 0, "raises it", RED), (sizes < 0, "lowers it", BLUE))
         if side.any()
     ]
-    zero, reach = Line((0, 0), (-0.6, len(names) - 0.4), color=GREY, width=1), 1.1 * max(abs(sizes).max(), 1e-3)
+    zero, reach = Line((0, 0), (-0.6, len(names) - 0.4), color=GREY, width=1), 1.1 * max(abs(sizes).max(), _LEAST_REACH)
     label = "elasticity: % change for a 1% rise"
     if undefined := [name for name in reversed(names) if np.isnan(elasticities[name])]:
         title += " (undefined)" if len(undefined) == len(names) else f" (undefined for {', '.join(undefined)})"
     return Chart((*bars, zero), label, title=title, x_range=(-reach, reach), y_names=tuple(names))
 
 
-def fan_chart(model: Any, t: NDArray, series: str, control: Control, spread: float, solver: Mapping[str, Any]) -> Chart:
+def fan_chart(
+    model: AnyModel, t: NDArray, series: str, control: Control, spread: float, solver: SolverOptions
+) -> Chart:
     """It ends where the curves have all gone flat, and leaves out values with which the model cannot run."""
     unit = spread * (abs(control.value) or control.high - control.low)
 
@@ -54,7 +60,7 @@ def fan_chart(model: Any, t: NDArray, series: str, control: Control, spread: flo
     t = np.arange(t[0], t[-1] + 1) if whole_days else np.linspace(t[0], t[-1], 401)
     drawn = lines(t)
     curves = np.array([line.y for line in drawn] or [t])
-    moving = np.flatnonzero((abs(curves - curves[:, -1:]) > 2e-3 * np.ptp(curves)).any(axis=0))
+    moving = np.flatnonzero((abs(curves - curves[:, -1:]) > _FLAT * np.ptp(curves)).any(axis=0))
     if len(moving) > 2 and moving[-1] < 0.7 * len(t):
         drawn = lines(t[: moving[-1] + 2] if whole_days else np.linspace(t[0], t[moving[-1] + 1], 401))
     return Chart(tuple(drawn), "time", title=f"{series} as {control.name} varies")

@@ -11,6 +11,7 @@ from epiwidgets.analysis.studies.designs import require_memory_for_design, run_c
 from epiwidgets.basics.arguments import check_seed
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.charts.chart import BLUE, ORANGE, Chart, rectangles
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.source import Range
@@ -69,7 +70,7 @@ def sobol(
     results = evaluate(np.vstack([a, b, *(np.where(np.arange(size) == k, b, a) for k in range(size))]))
     blocks = np.array(list(results.values())).reshape(len(results), size + 2, samples).swapaxes(0, 1)
     # What varies by rounding alone has no variance to share out.
-    blocks = blocks * (np.ptp(blocks, axis=(0, 2)) > 1e-9 * abs(blocks).max(axis=(0, 2)))[:, None]
+    blocks = blocks * (np.ptp(blocks, axis=(0, 2)) > NEGLIGIBLE * abs(blocks).max(axis=(0, 2)))[:, None]
 
     def indices(chosen: NDArray) -> NDArray:
         picked = blocks[..., chosen]

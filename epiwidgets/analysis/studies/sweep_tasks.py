@@ -1,12 +1,12 @@
 """The work of a sweep, cut into tasks that can be sent to other threads, processes or machines."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,27 +15,62 @@ from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.stopping import GLANCE
+from epiwidgets.basics.tolerances import TINY
+from epiwidgets.basics.types import Times
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import kind_of
+from epiwidgets.solvers.settings import SolverOptions
 
-# Peak, time of the peak, and final value.
-SUMMARIES = 3
+SUMMARIES = ("peak", "peak_time", "final")
 _TASKS_AHEAD, _MAX_TASK_RUNS, _MAX_TASK_NUMBERS = 64, 2048, 1 << 21
+
+
+class Results(NamedTuple):
+    """`summaries[run, output, 3]`; and `curves[run, time, output]`, if they are kept. A failed run is NaN."""
+
+    summaries: NDArray
+    curves: NDArray | None
+
+    @property
+    def peak(self) -> NDArray:
+        return self.summaries[..., SUMMARIES.index("peak")]
+
+    @property
+    def peak_time(self) -> NDArray:
+        return self.summaries[..., SUMMARIES.index("peak_time")]
+
+    @property
+    def final(self) -> NDArray:
+        return self.summaries[..., SUMMARIES.index("final")]
+
+    @property
+    def failed(self) -> NDArray:
+        return np.isnan(self.summaries).any(axis=(1, 2))
+
+
+Work = Callable[[NDArray], Results]
+
+
+class Submitter(Protocol):
+    """What a sweep needs of an executor."""
+
+    def submit(self, function: Callable[[Work, NDArray], Results], task: Work, rows: NDArray, /) -> Future[Results]: ...
 
 
 @dataclass(frozen=True)
 class Task:
-    """Called with rows[run, name], it gives summaries[run, output, 3], and curves[run, time, output] or None."""
+    """Called with rows[run, name], it makes those runs."""
 
-    model: Any
-    times: Any
+    model: AnyModel
+    times: Times
     outputs: tuple[str, ...]
     names: tuple[str, ...]
-    solver: Mapping[str, Any]
+    solver: SolverOptions
     keep_curves: bool = False
 
-    def __call__(self, rows: NDArray) -> tuple[NDArray, NDArray | None]:
+    def __call__(self, rows: NDArray) -> Results:
         t = self.t
-        summaries = np.full((len(rows), len(self.outputs), SUMMARIES), np.nan)
+        summaries = np.full((len(rows), len(self.outputs), len(SUMMARIES)), np.nan)
         kept = np.full((len(rows), len(t), len(self.outputs)), np.nan) if self.keep_curves else None
         for runs, curves in self._batches(rows):
             good = np.isfinite(curves).all(axis=(1, 2))
@@ -44,7 +79,7 @@ class Task:
             summaries[runs[good]] = np.stack([peaks, t[at], curves[:, -1]], axis=-1)[good]
             if kept is not None:
                 kept[runs[good]] = curves[good]
-        return summaries, kept
+        return Results(summaries, kept)
 
     @cached_property
     def t(self) -> NDArray:
@@ -67,12 +102,14 @@ class Task:
             members = np.arange(len(rows)) if group_of is None else np.flatnonzero(group_of == k)
             if runner.has_one_step:  # the largest values change fastest
                 sizes = abs(rows[members][:, ~whole])
-                runner.centre_on(rows[members[(sizes / (sizes.max(axis=0) + 1e-300)).sum(axis=1).argmax()], ~whole])
+                runner.centre_on(rows[members[(sizes / (sizes.max(axis=0) + TINY)).sum(axis=1).argmax()], ~whole])
             for runs in np.split(members, range(runner.batch_size, len(members), runner.batch_size)):
                 yield runs, runner.curves(rows[runs][:, ~whole])
 
 
-def finished_tasks(task: Task, rows: NDArray, executor: Any, workers: int) -> Iterator[tuple[slice, Any]]:
+def finished_tasks(
+    task: Task, rows: NDArray, executor: Submitter | None, workers: int
+) -> Iterator[tuple[slice, Results]]:
     """Each chunk of the rows with its result, in order. Few are under way at once, which bounds the memory."""
     size = int(np.clip(len(rows) // 32, 32, _MAX_TASK_RUNS))
     if task.keep_curves:
@@ -87,7 +124,7 @@ def finished_tasks(task: Task, rows: NDArray, executor: Any, workers: int) -> It
         yield from _in_order(threads, lambda part: context.copy().run(task, part), rows, chunks[1:])
 
 
-def _forks(executor: Any) -> bool:
+def _forks(executor: Submitter) -> bool:
     if not callable(getattr(executor, "submit", None)):
         raise ModelError(f"executor must be a concurrent.futures executor, but got {type(executor).__name__}.")
     context = getattr(executor, "_mp_context", None) if isinstance(executor, ProcessPoolExecutor) else None
@@ -100,22 +137,21 @@ def _forks(executor: Any) -> bool:
     return True
 
 
-def _in_order(
-    executor: Any, task: Callable[[NDArray], Any], rows: NDArray, chunks: list[slice]
-) -> Iterator[tuple[slice, Any]]:
-    waiting: deque[tuple[slice, Any]] = deque()
+def _in_order(executor: Submitter, task: Work, rows: NDArray, chunks: list[slice]) -> Iterator[tuple[slice, Results]]:
+    waiting: deque[tuple[slice, Future[Results]]] = deque()
     try:
         for count, chunk in enumerate(chunks, 1):
             waiting.append((chunk, executor.submit(_run_task, task, rows[chunk])))
             while len(waiting) > (_TASKS_AHEAD if count < len(chunks) else 0):
-                yield waiting[0][0], _result_of(waiting[0][1])
+                oldest, future = waiting[0]
+                yield oldest, _result_of(future)
                 waiting.popleft()
     finally:  # on an interrupt or an error
         for _, future in waiting:
             future.cancel()
 
 
-def _result_of(future: Any) -> Any:
+def _result_of(future: Future[Results]) -> Results:
     """In short waits, between which this thread can be stopped."""
     while True:
         try:
@@ -125,11 +161,11 @@ def _result_of(future: Any) -> Any:
                 return future.result()
 
 
-def _run_task(task: Callable[[NDArray], Any], rows: NDArray) -> Any:
+def _run_task(task: Work, rows: NDArray) -> Results:
     return task(rows)
 
 
-def r0_of_runs(model: Any, names: list[str], rows: NDArray) -> NDArray:
+def r0_of_runs(model: AnyModel, names: list[str], rows: NDArray) -> NDArray:
     """NaN where it is undefined."""
     if (together := kind_of(model).r0_of_runs(model, names, rows)) is not None:
         return together

@@ -1,26 +1,28 @@
 """`sweep`: many runs of a model, and a table of what each came to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.observables import main_series, observables
-from epiwidgets.analysis.studies.designs import Design, make_design
-from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Task, finished_tasks, r0_of_runs
+from epiwidgets.analysis.studies.designs import Design, Swept, make_design
+from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Results, Submitter, Task, finished_tasks, r0_of_runs
 from epiwidgets.basics.arguments import listed_names, require_known
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.memory import budget, require_memory
 from epiwidgets.basics.stopping import interruptibly, progress_bar, report
+from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import RED, Chart, Layer, Line, Points, is_geometric
 from epiwidgets.charts.pictured import Pictured
-from epiwidgets.models.any_model import require_model
+from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.solvers.compiling.runtime import CORES
+from epiwidgets.solvers.settings import SolverOptions
 
 _MAX_DRAWN, _MAX_SHOWN = 3000, 10
 _SWEEPING = "Sweeping"
@@ -30,7 +32,7 @@ _SWEEPING = "Sweeping"
 class Sweep(Pictured):
     """`sweep["peak_I"]` is a column of `to_frame()`. `curves["I"][run, time]` is there if it was asked for."""
 
-    model: Any
+    model: AnyModel
     t: NDArray
     failed: NDArray
     curves: Mapping[str, NDArray]
@@ -77,17 +79,17 @@ class Sweep(Pictured):
 
 
 def sweep(
-    model: Any,
-    values: Any,
-    times: Any = None,
-    executor: Any = None,
+    model: AnyModel,
+    values: Swept,
+    times: Times = None,
+    executor: Submitter | None = None,
     *,
     samples: int | None = None,
     seed: int = 0,
     outputs: Sequence[str] | None = None,
     curves: bool = False,
     progress: bool | None = None,
-    **solver: Any,
+    **solver: Unpack[SolverOptions],
 ) -> Sweep:
     """Runs the model for every combination of `values`, as in `{"beta": betas, "gamma": gammas}`.
 
@@ -103,8 +105,8 @@ def sweep(
     counting, observed = observables(model, wanted)
     series = {item.name: item.output for item in observed}
     task = Task(counting, times, tuple(series.values()), tuple(design.names), solver, curves)
-    summaries, kept = run_all(task, design.rows, executor, progress)
-    failed = np.isnan(summaries).any(axis=(1, 2))
+    runs = run_all(task, design.rows, executor, progress)
+    failed, kept = runs.failed, runs.curves
     if failed.any():
         first = ", ".join(f"{n} = {x:g}" for n, x in zip(design.names, design.rows[failed.argmax()], strict=True))
         warn(
@@ -114,9 +116,9 @@ def sweep(
     columns = dict(zip(design.names, design.rows.T, strict=True))
     peak_columns: dict[str, str] = {}
     for k, name in enumerate(series):
-        for j, prefix in enumerate(("peak", "peak_time", "final")):
+        for j, prefix in enumerate(SUMMARIES):
             column = _unused(f"{prefix}_{name.replace(' -> ', '_to_').replace(' ', '_')}", columns)
-            columns[column] = summaries[:, k, j]
+            columns[column] = runs.summaries[:, k, j]
             peak_columns.setdefault(name, column)
     columns[_unused("failed", columns)] = failed
     whole = {} if kept is None else {name: kept[:, :, k] for k, name in enumerate(series)}
@@ -124,17 +126,17 @@ def sweep(
     return Sweep(model, task.t, failed, whole, design, columns, headline)
 
 
-def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> tuple[NDArray, NDArray | None]:
+def run_all(task: Task, rows: NDArray, executor: Submitter | None, progress: bool | None) -> Results:
     """With `progress=None`, a bar appears once the work has taken some seconds."""
     shape = len(rows), len(task.t), len(task.outputs)
-    held = rows.size + len(rows) * shape[2] * (SUMMARIES + task.keep_curves * shape[1])
+    held = rows.size + len(rows) * shape[2] * (len(SUMMARIES) + task.keep_curves * shape[1])
     require_memory(
         held + task.numbers_in_a_run,
         f"A sweep of {shape[0]:,} runs, with {shape[2]:,} outputs at {shape[1]:,} times,",
         "Name fewer outputs, make fewer runs, ask for fewer times" + ", or leave out curves=True" * task.keep_curves,
     )
     threads = int(min(CORES, max(1, (budget() - held) / task.numbers_in_a_run)))
-    summaries = np.empty((len(rows), len(task.outputs), SUMMARIES))
+    summaries = np.empty((len(rows), len(task.outputs), len(SUMMARIES)))
     kept = np.empty(shape) if task.keep_curves else None
 
     def fill() -> None:
@@ -148,9 +150,9 @@ def run_all(task: Task, rows: NDArray, executor: Any, progress: bool | None) -> 
                     bar.update(len(summary))
 
     interruptibly(fill, _SWEEPING if progress is None else "")
-    return summaries, kept
+    return Results(summaries, kept)
 
 
-def _unused(name: str, taken: Any) -> str:
+def _unused(name: str, taken: Container[str]) -> str:
     """A parameter may itself be called "failed" or "R0"."""
     return _unused(name + "_", taken) if name in taken else name

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import Infection
+from epiwidgets.analysis.probes import CANCELLED
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
@@ -26,7 +27,7 @@ def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
         [(edges[1:] + edges[:-1])[:50] / 2, np.random.default_rng(3).uniform(start, end, 50), [start, end]]
     )
     rates = evaluate(program, Point(times, _some_state(model), values))
-    return bool((np.ptp(rates, axis=1) > 1e-13 * abs(rates).max(axis=1)).any())
+    return bool((np.ptp(rates, axis=1) > CANCELLED * abs(rates).max(axis=1)).any())
 
 
 def require_steady(model: Model, samples: NDArray) -> None:

@@ -1,7 +1,7 @@
 """The disease-free state and R0 for many sets of values at once. Arrays have one row for each set."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
 from epiwidgets.analysis.flows.routes import Tie
-from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, solve_each
+from epiwidgets.analysis.probes import CANCELLED, TRACE, Evaluate, eigenvalues, jacobians, solve_each
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, ROUNDING, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program, rates_program
@@ -20,6 +21,16 @@ _MAX_ITERATIONS = 400
 _COARSE_TRACE, _STILL_MOVING = 1e-50, 1.001
 # The susceptibles have run out when a few cases, this share of the population, infect this much less than at first.
 _FEW, _RUN_OUT = 1e-12, 1e-9
+# When rates are judged to be zero or not, a state counts as at least this share of the population.
+SMALL_STATE = 1e-3
+# A population that has grown by this factor will not settle.
+_UNBOUNDED = 1e25
+# The first step is sized for at least this rate, so that it is finite where no rate has a slope.
+_SLOWEST = 1e-12
+# Where the infected never leave, they are let out at this share of the fastest rate, so that V has an inverse.
+_LEAK = 1e-15
+# An R0 below the first comes from the trace of infection alone, and one above the second from that leak.
+_ZERO_R0, _INFINITE_R0 = 1e-30, 1e13
 
 
 class Fate(IntEnum):
@@ -43,6 +54,13 @@ class Threshold(NamedTuple):
     growth: NDArray
     start: NDArray
     settled: NDArray
+
+
+class Matrices(NamedTuple):
+    """F and V of van den Driessche and Watmough: the slopes of new infections, and of all other changes."""
+
+    new: NDArray
+    other: NDArray
 
 
 def numbers_for_a_set(model: Model) -> int:
@@ -72,7 +90,7 @@ def threshold(model: Model, values: NDArray) -> Threshold:
         if (grows := fate == Fate.GROWS).any():  # R0 then needs to be independent of the population's size
             state[grows] *= (start[grows].sum(axis=1) / state[grows].sum(axis=1))[:, None]
             rescaled = _next_generation(infection, time, state[grows], values[grows])[0]
-            r0[grows] = np.where(np.isclose(rescaled, r0[grows], rtol=1e-9), r0[grows], np.nan)
+            r0[grows] = np.where(np.isclose(rescaled, r0[grows], rtol=NEGLIGIBLE), r0[grows], np.nan)
     r0[fate == Fate.UNKNOWN] = np.nan
     return Threshold(state, fate, r0, growth, start, settled)
 
@@ -126,48 +144,57 @@ def _settle(infection: Infection, time: float, start: NDArray, values: NDArray) 
         y = state[np.ix_(rows, healthy)]
         f = evaluate(program, Point(time, state[rows].T, values[rows].T)).T
         slopes = jacobians(program, time, state[rows], values[rows], healthy)
-        noise = 1e-14 * (abs(slopes) @ (abs(y) + 1e-3 * size[rows, None])[..., None])[..., 0]
-        settled, huge = (abs(f) <= noise)[:, active].all(axis=1), abs(y[:, active]).sum(axis=1) > 1e25 * size[rows]
+        noise = ROUNDING * (abs(slopes) @ (abs(y) + SMALL_STATE * size[rows, None])[..., None])[..., 0]
+        settled, huge = (
+            (abs(f) <= noise)[:, active].all(axis=1),
+            abs(y[:, active]).sum(axis=1) > _UNBOUNDED * size[rows],
+        )
         fate[rows[settled]], fate[rows[huge]] = Fate.SETTLES, Fate.GROWS
         going = ~settled & ~huge & np.isfinite(f).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         rows, y, f, slopes = rows[going], y[going], f[going], slopes[going]
-        first = 0.3 / np.maximum(abs(slopes).max(axis=(1, 2), initial=0), 1e-12)
+        first = 0.3 / np.maximum(abs(slopes).max(axis=(1, 2), initial=0), _SLOWEST)
         h[rows] = np.minimum(np.where(np.isnan(h[rows]), first, 4 * h[rows]), _longest_step(slopes))
         step = solve_each(np.eye(len(healthy)) / h[rows, None, None] - slopes, f[..., None])[..., 0]
-        overshot = ((y + step < -1e-12 * size[rows, None]) & (y >= 0) & active).any(axis=1)
+        overshot = ((y + step < -ACCUMULATED_ROUNDING * size[rows, None]) & (y >= 0) & active).any(axis=1)
         overshot |= ~np.isfinite(step).all(axis=1)
         h[rows[overshot]] /= 16
         state[np.ix_(rows, healthy)] = np.where(overshot[:, None], y, y + step)
-    return np.where(abs(state) < 1e-14 * size[:, None], 0.0, state), fate
+    return np.where(abs(state) < ROUNDING * size[:, None], 0.0, state), fate
 
 
 def _longest_step(slopes: NDArray) -> NDArray:
     """A longer implicit step would turn growth into decay."""
     diagonal = np.einsum("kii->ki", slopes)
     bound = (abs(slopes).sum(axis=1) - abs(diagonal) + diagonal).max(axis=1, initial=0)
-    growth, may_grow = np.zeros(len(slopes)), bound > 1e-13 * abs(diagonal).max(axis=1, initial=0)
+    growth, may_grow = np.zeros(len(slopes)), bound > CANCELLED * abs(diagonal).max(axis=1, initial=0)
     if may_grow.any():
         growth[may_grow] = eigenvalues(slopes[may_grow])[:, 0].real
-    return 0.5 / np.maximum(growth, 1e-300)
+    return 0.5 / np.maximum(growth, TINY)
 
 
 def linearised(
-    infection: Infection, time: Any, state: NDArray, values: NDArray, trace: float = TRACE, **how: Any
-) -> Any:
-    """F and V of van den Driessche and Watmough: new infections, and all other changes, at a trace of infection."""
+    infection: Infection,
+    time: float | NDArray,
+    state: NDArray,
+    values: NDArray,
+    trace: float = TRACE,
+    run: Evaluate = evaluate,
+) -> Matrices:
+    """F and V at a trace of infection."""
     seeded, count = state.copy(), len(infection.infected)
     seeded[:, infection.infected] = trace
-    both = jacobians(infection.program, time, seeded, values, infection.infected, **how)
-    return both[:, :count], both[:, :count] - both[:, count:]
+    both = jacobians(infection.program, time, seeded, values, infection.infected, run)
+    new, whole = both[:, :count], both[:, count:]
+    return Matrices(new, new - whole)
 
 
-def limiting_matrices(infection: Infection, time: float, state: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
+def limiting_matrices(infection: Infection, time: float, state: NDArray, values: NDArray) -> Matrices:
     """F and V as the trace goes to zero: an entry that still moves with it, as under I^0.7, is 0 or infinite."""
     with np.errstate(all="ignore"):
         fine, coarse = (np.array(linearised(infection, time, state, values, trace)) for trace in (TRACE, _COARSE_TRACE))
         limit = np.where(abs(fine) > _STILL_MOVING * abs(coarse), np.inf * fine, fine)
     new, other = np.where(abs(coarse) > _STILL_MOVING * abs(fine), 0.0, limit) + 0.0
-    return new, other
+    return Matrices(new, other)
 
 
 def strain_radii(new: NDArray, other: NDArray, strains: list[NDArray]) -> NDArray:
@@ -185,11 +212,11 @@ def _next_generation(infection: Infection, time: float, state: NDArray, values: 
         r0 = np.where(r0 > _STILL_MOVING * coarser, np.inf, np.where(coarser > _STILL_MOVING * r0, 0.0, r0))
         growth = np.where(np.isinf(r0), np.maximum(growth, 1.0), np.where(r0 == 0, -abs(growth), growth))
     # The split into F and V is sound only if R0 and the growth rate tell the same story.
-    agree = ((r0 < 1) == (growth < 0)) | (abs(r0 - 1) < 1e-9) | (growth == 0)
+    agree = ((r0 < 1) == (growth < 0)) | (abs(r0 - 1) < NEGLIGIBLE) | (growth == 0)
     nobody = ~state[:, infection.healthy].any(axis=1) & ~np.isfinite(
         evaluate(infection.program, Point(time, state.T, values.T))
     ).all(axis=0)
-    return np.where(agree & ~nobody, np.where(r0 < 1e-30, 0.0, r0), np.nan), growth
+    return np.where(agree & ~nobody, np.where(r0 < _ZERO_R0, 0.0, r0), np.nan), growth
 
 
 def generation_radius(new: NDArray, other: NDArray) -> NDArray:
@@ -197,17 +224,17 @@ def generation_radius(new: NDArray, other: NDArray) -> NDArray:
     scale = np.maximum(abs(other).max(axis=(1, 2)), abs(new).max(axis=(1, 2)))
     generation = solve_each(other, new)
     if (stuck := ~np.isfinite(generation).all(axis=(1, 2))).any():
-        leak = (1e-15 * scale[stuck, None, None] + 1e-300) * np.eye(new.shape[1])
+        leak = (_LEAK * scale[stuck, None, None] + TINY) * np.eye(new.shape[1])
         generation[stuck] = solve_each(other[stuck] + leak, new[stuck])
     radius = abs(eigenvalues(generation)).max(axis=1)
-    return np.where((radius > 1e13) | (multiply_unaided(other) & ~np.isnan(radius)), np.inf, radius)
+    return np.where((radius > _INFINITE_R0) | (multiply_unaided(other) & ~np.isnan(radius)), np.inf, radius)
 
 
 def multiply_unaided(other: NDArray) -> NDArray:
     """Whether the infected states grow with no new infections at all, as bacteria may in water."""
     diagonal = np.einsum("kii->ki", other)
     bound = (abs(other).sum(axis=1) - abs(diagonal) - diagonal).max(axis=1, initial=0)
-    noise = 1e-12 * abs(diagonal).max(axis=1, initial=0)
+    noise = ACCUMULATED_ROUNDING * abs(diagonal).max(axis=1, initial=0)
     grows = bound > noise
     if grows.any():
         grows[grows] = eigenvalues(-other[grows])[:, 0].real > noise[grows]

@@ -4,8 +4,9 @@ R0 is the dominant eigenvalue of V⁻¹F at the disease-free state. JAX differen
 the eigenvalue, which are found by iteration, are differentiated implicitly.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -16,11 +17,27 @@ from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.thresholds.disease_free import Fate, threshold
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, ROUNDING
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import initial_program
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+
+# Eigenvalues this near to each other are one double eigenvalue, which rounding splits by its own square root.
+_DOUBLE = 1e-7
+
+_Array = TypeVar("_Array", NDArray, jax.Array)
+
+
+class _Parts(NamedTuple, Generic[_Array]):
+    """What R0 rests on: the rates of the healthy, their Jacobian, the start, F and V."""
+
+    rates: _Array
+    jacobian: _Array
+    start: _Array
+    new: _Array
+    other: _Array
 
 
 def exact_r0_slope(model: Model, control: Control) -> float:
@@ -31,21 +48,21 @@ def exact_r0_slope(model: Model, control: Control) -> float:
         return np.nan
     state, direction = found.state[0], np.eye(len(values))[model.position(control.name)]
 
-    def linearised(shift: NDArray) -> Any:
+    def linearised(shift: NDArray) -> tuple[_Parts[NDArray], _Parts[NDArray]]:
         return _linearisation(infection)(time, state, values, shift, direction)
 
-    (_, jacobian, _, _, _), (rates_slope, jacobian_slope, start_slope, _, _) = linearised(0 * state)
-    shift = origins_of(model, infection).returned(infection.infected, start_slope)
-    if not all(np.isfinite(part).all() for part in (jacobian, rates_slope, jacobian_slope)):
+    at, slope = linearised(0 * state)
+    shift = origins_of(model, infection).returned(infection.infected, slope.start)
+    if not all(np.isfinite(part).all() for part in (at.jacobian, slope.rates, slope.jacobian)):
         return np.nan
     rows = ~counters(model.structure)[infection.healthy]
     active = infection.healthy[rows]
     if found.fate[0] == Fate.SETTLES and len(active):
         travelled = (state - found.start[0])[active]
-        slopes = jacobian[rows][:, active], jacobian_slope[rows][:, active], rates_slope[rows]
+        slopes = at.jacobian[rows][:, active], slope.jacobian[rows][:, active], slope.rates[rows]
         shift[active] = _steady_shift(*slopes, shift[active], travelled)
-    (*_, new, other), (*_, new_slope, other_slope) = linearised(shift)
-    return _eigenvalue_slope(new, other, new_slope, other_slope)
+    at, slope = linearised(shift)
+    return _eigenvalue_slope(at.new, at.other, slope.new, slope.other)
 
 
 def _steady_shift(
@@ -53,11 +70,11 @@ def _steady_shift(
 ) -> NDArray:
     """How the steady state moves: its rates stay zero, and each conserved total follows the start."""
     scale = abs(jacobian).max() or 1.0
-    totals = scipy.linalg.null_space(jacobian.T, 1e-12).T
+    totals = scipy.linalg.null_space(jacobian.T, ACCUMULATED_ROUNDING).T
     # Where people end up may depend on the rates that took them there, as when two exits compete.
-    detour = jacobian_slope @ np.linalg.lstsq(jacobian, way, 1e-12)[0]
+    detour = jacobian_slope @ np.linalg.lstsq(jacobian, way, ACCUMULATED_ROUNDING)[0]
     wanted = np.concatenate([-forcing / scale, totals @ (start + detour)])
-    return np.linalg.lstsq(np.vstack([jacobian / scale, totals]), wanted, 1e-14)[0]
+    return np.linalg.lstsq(np.vstack([jacobian / scale, totals]), wanted, ROUNDING)[0]
 
 
 def _eigenvalue_slope(new: NDArray, other: NDArray, new_slope: NDArray, other_slope: NDArray) -> float:
@@ -66,25 +83,25 @@ def _eigenvalue_slope(new: NDArray, other: NDArray, new_slope: NDArray, other_sl
         return np.nan
     roots, left, right = scipy.linalg.eig(new, other, left=True)
     k = int(np.argmax(roots.real))
-    if not np.isfinite(roots).all() or np.isclose(roots, roots[k], rtol=1e-7, atol=0).sum() > 1:
+    if not np.isfinite(roots).all() or np.isclose(roots, roots[k], rtol=_DOUBLE, atol=0).sum() > 1:
         return np.nan
     w, v = left[:, k].conj(), right[:, k]
     return float((w @ (new_slope - roots[k] * other_slope) @ v / (w @ other @ v)).real)
 
 
 @lru_cache(maxsize=16)
-def _linearisation(infection: Infection) -> Any:
-    """The healthy rates, their Jacobian, the start, F and V; and the slope of each along a direction."""
+def _linearisation(infection: Infection) -> Callable[..., tuple[_Parts[NDArray], _Parts[NDArray]]]:
+    """From (time, state, values, shift of the state, direction of the values) to the parts and their slopes."""
     programs = infection.healthy_program, initial_program(infection.structure), infection.program
     healthy, initial, ill = (evaluator(program, jnp) for program in programs)
     count = len(infection.infected)
 
-    def parts(time: Any, state: Any, values: Any) -> tuple[Any, ...]:
-        def rates(y: Any) -> Any:
+    def parts(time: jax.Array, state: jax.Array, values: jax.Array) -> _Parts[jax.Array]:
+        def rates(y: jax.Array) -> jax.Array:
             return healthy(Point(time, y, values))
 
         both = jax.jacfwd(lambda y: ill(Point(time, y, values)))(state.at[infection.infected].set(TRACE))
         new, whole = both[:count, infection.infected], both[count:, infection.infected]
-        return rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole
+        return _Parts(rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole)
 
     return compiled(lambda time, y, p, dy, dp: jax.jvp(lambda y, p: parts(time, y, p), (y, p), (dy, dp)))

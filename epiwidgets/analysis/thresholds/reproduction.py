@@ -1,9 +1,11 @@
 """The basic and the effective reproduction number."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.probes import TRACE
@@ -13,7 +15,9 @@ from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.models.any_model import require_model
+from epiwidgets.basics.tolerances import NEGLIGIBLE
+from epiwidgets.basics.types import Times
+from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
@@ -22,13 +26,17 @@ from epiwidgets.programs.program import Program
 from epiwidgets.solvers.solve import solve
 
 
-def r0(model: Any, symbolic: bool = False) -> Any:
+@overload
+def r0(model: AnyModel, symbolic: Literal[False] = False) -> float: ...
+@overload
+def r0(model: AnyModel, symbolic: bool) -> float | sp.Expr: ...
+def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
     """The basic reproduction number, by the next-generation matrix. `symbolic=True` gives a SymPy expression."""
     require_model("r0", model)
     return kind_of(model).r0(model, symbolic)
 
 
-def r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
+def r0_of_compartments(model: Model, symbolic: bool = False) -> float | sp.Expr:
     found = checked_threshold(model)
     if not symbolic:
         return float(found.r0[0])
@@ -37,7 +45,7 @@ def r0_of_compartments(model: Model, symbolic: bool = False) -> Any:
     return symbolic_r0(model, found)
 
 
-def r0_or_nan(model: Any, values: Mapping[str, float] | None = None) -> float:
+def r0_or_nan(model: AnyModel, values: Mapping[str, float] | None = None) -> float:
     """Without a word: NaN where the model cannot have these values, or has no R0."""
     try:
         with collect_warnings():
@@ -46,16 +54,16 @@ def r0_or_nan(model: Any, values: Mapping[str, float] | None = None) -> float:
         return np.nan
 
 
-def parameters_behind_r0(model: Any) -> Iterator[str]:
+def parameters_behind_r0(model: AnyModel) -> Iterator[str]:
     """Those of the first dozen parameters that move R0."""
     value = r0_or_nan(model)
     for name in list(model.parameters)[:12]:
-        if abs(r0_or_nan(model, {name: 0.9 * model.parameters[name] or 0.01}) - value) > 1e-9 * value:
+        if abs(r0_or_nan(model, {name: 0.9 * model.parameters[name] or 0.01}) - value) > NEGLIGIBLE * value:
             yield name
 
 
 @interruptible("Computing")
-def effective_r(model: Any, times: Any = None) -> Solution:
+def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
     """The reproduction number along a run, as a Solution with the one series "Rt". It takes a model or its Solution.
 
     It is the number of cases that one case would cause if everything stayed as it is at that moment.
@@ -65,23 +73,23 @@ def effective_r(model: Any, times: Any = None) -> Solution:
     return Solution(run.t, kind_of(solved).effective_r(solved, run)[:, None], ("Rt",), run.stats)
 
 
-def effective_of_compartments(model: Model, run: Solution) -> np.ndarray:
+def effective_of_compartments(model: Model, run: Solution) -> NDArray:
     parts = part_slices(len(run.t), len(model.states) ** 2 + len(infection_of(model).program.operations))
     return np.concatenate([_effective_at(model, run.t[part], run.y[part]) for part in parts])
 
 
-def _effective_at(model: Model, t: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _effective_at(model: Model, t: NDArray, y: NDArray) -> NDArray:
     infection = infection_of(model)
     values, state = np.broadcast_to(model.values, (len(t), len(model.values))), y.copy()
     cases = state[:, infection.infected] = np.maximum(state[:, infection.infected], TRACE)
     rows = np.arange(len(t))
 
-    def with_present_divisors(program: Program, point: Point) -> Any:
+    def with_present_divisors(program: Program, point: Point) -> NDArray:
         """The infected still count in the N of beta*S*I/N, though F is taken at a trace of them."""
         nonlocal rows
         these, rows, divisors = rows[: len(np.asarray(point.time))], rows[len(np.asarray(point.time)) :], []
 
-        def record(a: Any, b: Any) -> Any:
+        def record(a: NDArray, b: NDArray) -> NDArray:
             divisors.append(b)
             return a / b
 

@@ -14,6 +14,7 @@ from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, limiting_matrices
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.time_limit import within
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.equations.functions import TIME, standard_form
 from epiwidgets.equations.structure import Structure, initial_name, per_structure
 from epiwidgets.models.algebra import initial_formulas, without_minus
@@ -23,6 +24,8 @@ SECONDS = 10.0
 # As long as a reader will wait for symbols before being shown numbers alone.
 QUICK_SECONDS = 2.0
 _NUMBER_INSTEAD = "ew.r0(model) gives its value."
+# A formula holds if it gives the number to this share. The number comes from an iteration, so is not exact.
+_AGREEMENT = 1e-6
 
 
 class Formulas(NamedTuple):
@@ -101,7 +104,7 @@ class _Algebra:
         return all(self._equals(*pair) for pair in pairs)
 
     def _equals(self, formula: sp.Expr, value: float) -> bool:
-        return bool(np.isclose(self._number(formula), value, rtol=1e-6))
+        return bool(np.isclose(self._number(formula), value, rtol=_AGREEMENT))
 
     def _matrices(self) -> tuple[sp.Matrix, sp.Matrix]:
         self.starts = initial_formulas(self.model, exact)
@@ -145,7 +148,9 @@ class _Algebra:
             totals = [law.dot(sp.Matrix(unknowns) - sp.Matrix(start)) for law in _conserved(rates, unknowns)]
             for solution in sp.solve([*filter(None, rates), *totals], unknowns, dict=True):
                 numbers = [self._number(solution.get(unknown, unknown)) for unknown in unknowns]
-                if np.allclose(numbers, self.numeric.state[0, kept], rtol=1e-6, atol=1e-9 * self.numeric.state.max()):
+                if np.allclose(
+                    numbers, self.numeric.state[0, kept], rtol=_AGREEMENT, atol=NEGLIGIBLE * self.numeric.state.max()
+                ):
                     return solution
         raise ModelError(f"The disease-free state has no formula that holds at these values. {_NUMBER_INSTEAD}")
 

@@ -8,7 +8,14 @@ from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, slopes_along
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time, has_imports
-from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, linearised, multiply_unaided, threshold
+from epiwidgets.analysis.thresholds.disease_free import (
+    SMALL_STATE,
+    Fate,
+    Threshold,
+    linearised,
+    multiply_unaided,
+    threshold,
+)
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
@@ -44,7 +51,7 @@ def checked_threshold(model: Model) -> Threshold:
     if fate == Fate.SETTLES and _is_left_in_cycles(model, infection, state):
         warn("Without the disease this population goes round in cycles. R₀ is taken at the steady state inside them.")
     if np.isinf(found.r0[0]) and multiply_unaided(
-        linearised(infection, model.span[0], found.state, model.values[None])[1]
+        linearised(infection, model.span[0], found.state, model.values[None]).other
     ):
         warn(f"{', '.join(infection.names)} multiply even with no new infections, so R₀ is infinite.")
     for note in infection.notes:
@@ -76,7 +83,7 @@ def _fault(model: Model, infection: Infection, state: NDArray, fate: Fate) -> st
 
 def _rates_and_traffic(model: Model, infection: Infection, state: NDArray) -> tuple[NDArray, float]:
     """Each state's rate, and how large the rates are a little way off."""
-    away = np.maximum(abs(state), 1e-3 * (abs(state).max() or abs(model.start).max() or 1.0))
+    away = np.maximum(abs(state), SMALL_STATE * (abs(state).max() or abs(model.start).max() or 1.0))
     points = np.column_stack([np.where(state == 0, TRACE, state), away * infection.network.trial.spread])
     rates = evaluate(rates_program(model.structure), Point(model.span[0], points, model.values))
     return rates[:, 0], float(np.nanmax(abs(rates[:, 1]), initial=0))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.memory import in_parts
+from epiwidgets.basics.tolerances import ROUNDING
 from epiwidgets.renewal.kernels.pieces import Pieces
 
 # The relative change of the function between two points of a path, below which no turn can hide between them.
@@ -28,7 +29,7 @@ class Characteristic:
         if self.kernel.shape:
             return [self]
         values = np.linalg.eigvals(self.R)
-        return [Characteristic(np.array([[v]]), self.kernel) for v in values if abs(v) > 1e-14 * abs(self.R).max()]
+        return [Characteristic(np.array([[v]]), self.kernel) for v in values if abs(v) > ROUNDING * abs(self.R).max()]
 
     def __call__(self, s: NDArray) -> NDArray:
         return np.concatenate([self._at(part) for part in in_parts(s, self.R.size)])

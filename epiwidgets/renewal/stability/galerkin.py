@@ -9,8 +9,10 @@ side (Sloan's iteration) gives values that are far more accurate than the polyno
 `xp`, that is NumPy or JAX's, and leading axes of the arguments are a batch.
 """
 
-from functools import lru_cache
-from typing import Any
+import operator
+from functools import lru_cache, reduce
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -18,7 +20,13 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from epiwidgets.basics.memory import in_parts
+from epiwidgets.basics.types import Array
 from epiwidgets.renewal.kernels.pieces import Pieces, gauss
+
+if TYPE_CHECKING:
+    import jax
+
+_Array = TypeVar("_Array", NDArray, "jax.Array")
 
 
 def _basis(ages: NDArray, cutoff: float, size: int) -> NDArray:
@@ -42,12 +50,12 @@ def operators(kernel: Pieces, size: int) -> tuple[NDArray, NDArray]:
     # Only the kernel's first moments count, so a rule with nodes of our own choosing can stand for it.
     nodes, weights = (array[0] for array in gauss(np.array([0, h]), 2 * size))
     masses = np.tensordot(weights[:, None] * _basis(nodes, h, 2 * size) * (2 * degrees + 1) / h, moments, 1)
-    B, A = operator = np.zeros((2, size, size, masses[0].size))
+    B, A = both = np.zeros((2, size, size, masses[0].size))
     for part in in_parts(degrees, 4 * size * size):
         taus, weights = gauss(np.column_stack([0 * part, nodes[part], h + 0 * part]), size)
         tests = _basis(taus, h, size) * weights[..., None] * (2 * degrees[:size] + 1) / h
         products = tests.mT @ _basis(abs(taus - nodes[part, None, None]), h, size)
-        operator += np.tensordot(products, masses[part].reshape(len(part), -1), (0, 0))
+        both += np.tensordot(products, masses[part].reshape(len(part), -1), (0, 0))
     return A.reshape(size, size, *kernel.shape), B.reshape(size, size, *kernel.shape)
 
 
@@ -55,7 +63,7 @@ def value_rows(kernel: Pieces, size: int, taus: NDArray) -> tuple[NDArray, NDArr
     """The two integrals of each basis function at each τ, as [τ, coefficient] and the kernel's entry."""
     points = _points(kernel, size)
 
-    def integral(tau: NDArray, clip: Any) -> NDArray:
+    def integral(tau: NDArray, clip: np.ufunc) -> NDArray:
         ages, weights = (array.reshape(len(tau), -1) for array in gauss(clip(kernel.edges, tau), points))
         basis = _basis(abs(tau - ages), kernel.end, size) * weights[..., None]
         return np.einsum("tqk,tq...->tk...", basis, kernel(ages))
@@ -71,7 +79,9 @@ def even_rows(kernel: Pieces, size: int, order: int) -> tuple[NDArray, NDArray]:
     return value_rows(kernel, size, np.linspace(0, kernel.end, order + 1))
 
 
-def linear_parts(xp: Any, mass: Any, moment: Any, K0: Any, W: Any, cutoff: float) -> tuple[Any, Any]:
+def linear_parts(
+    xp: ModuleType, mass: _Array, moment: _Array, K0: _Array, W: _Array, cutoff: float
+) -> tuple[_Array, _Array]:
     """U - V, and the linear function in V's equation, as their two Legendre coefficients [..., 2, i, j].
 
     `mass` and `moment` are the integrals of F(a) and of a F(a).
@@ -84,11 +94,11 @@ def linear_parts(xp: Any, mass: Any, moment: Any, K0: Any, W: Any, cutoff: float
     return offset, forcing - xp.stack([times(slope, moment) * (2 / cutoff), 0 * slope], axis=-3)
 
 
-def times(a: Any, b: Any) -> Any:
+def times(a: _Array, b: _Array) -> _Array:
     """a @ b. Written out for small matrices, so that the compiler fuses a whole chain of products."""
     if a.shape[-1] > 4 or isinstance(b, np.ndarray):
         return a @ b
-    return sum(a[..., :, k, None] * b[..., None, k, :] for k in range(a.shape[-1]))
+    return reduce(operator.add, (a[..., :, k, None] * b[..., None, k, :] for k in range(a.shape[-1])))
 
 
 def solve_in_full(A: NDArray, B: NDArray, R: NDArray, forcing: NDArray) -> NDArray:
@@ -118,7 +128,9 @@ def solve_by_schur(A: NDArray, B: NDArray, R: NDArray, forcing: NDArray) -> NDAr
     return (Z.conj() @ Y.transpose(3, 2, 0, 1) @ Z.conj().T).real
 
 
-def iterated(xp: Any, rows: tuple[Any, Any], R: Any, V: Any, forcing: Any, shares: Any) -> Any:
+def iterated(
+    xp: ModuleType, rows: tuple[Array, Array], R: _Array, V: _Array, forcing: _Array, shares: NDArray
+) -> _Array:
     """V at τ = shares·h, as [..., τ, i, j], from the right-hand side of its equation."""
     a, b = rows
     if a.ndim == 2:
@@ -128,11 +140,11 @@ def iterated(xp: Any, rows: tuple[Any, Any], R: Any, V: Any, forcing: Any, share
     return integrals + line(forcing, shares)
 
 
-def line(coefficients: Any, shares: Any) -> Any:
+def line(coefficients: _Array, shares: NDArray) -> _Array:
     return coefficients[..., :1, :, :] + (2 * shares[:, None, None] - 1) * coefficients[..., 1:, :, :]
 
 
-def block_matrix(xp: Any, V: Any) -> Any:
+def block_matrix(xp: ModuleType, V: _Array) -> _Array:
     """K_r, from V at τ = 0, h/r, ..., h. The linear difference between U and V drops out of it."""
     order, n = V.shape[-3] - 1, V.shape[-1]
     both_sides = xp.concatenate([V[..., :0:-1, :, :].mT, V], axis=-3)

@@ -1,12 +1,12 @@
 """R₀ and the growth rate, and the way from each to the other."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.tolerances import ROUNDING, TINY
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal, require_renewal
@@ -39,15 +39,15 @@ def doubling_time(model: Renewal) -> float:
     """The time in which incidence doubles. It is negative, minus the halving time, where incidence falls."""
     require_renewal("doubling_time", model)
     rate = growth_rate(model)
-    return math.log(2) / rate if abs(rate) * model.kernel.cutoff > 1e-14 else math.inf
+    return math.log(2) / rate if abs(rate) * model.kernel.cutoff > ROUNDING else math.inf
 
 
-def r0_from_growth_rate(rate: ArrayLike, kernel: Kernel) -> Any:
+def r0_from_growth_rate(rate: ArrayLike, kernel: Kernel) -> float | NDArray:
     """1/G(rate): the R with which `Renewal(R, kernel)` grows at this rate. It takes one rate or many."""
     if not isinstance(kernel, Kernel) or kernel.pieces.shape or not kernel.pieces.nonnegative:
         raise ModelError("This takes a rate and then a kernel of single numbers, none negative, such as a histogram.")
     transform = kernel.laplace(numbers("rate", rate, "0.15"))
-    if not np.all((transform > 1e-300) & np.isfinite(transform)):
+    if not np.all((transform > TINY) & np.isfinite(transform)):
         raise ModelError("This rate is too far from zero for the kernel. Give it in the kernel's unit of time.")
     return 1 / transform if np.ndim(transform) else float(1 / transform)
 

@@ -4,7 +4,7 @@ After Ortiz, Saldivar and Mondié, Modeling Infectious Diseases via Integral Del
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import in_parts, require_memory
 from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
 from epiwidgets.charts.chart import PALETTE, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import matrices, numbers, whole_number
@@ -27,10 +28,13 @@ if TYPE_CHECKING:
 MAX_ROWS, MAX_UNKNOWNS = 2000, 4000
 _MAX_CUTOFFS = 1000
 _SIZES = (8, 16, 32, 64, 128, 192)
+# The relative error of U at which the basis stops growing, and the largest with which U is still given.
 _WANTED, _ACCEPTED = 1e-6, 1e-4
 _MAX_CURVES = 9
 # Held at once while U is put together from V, its transpose and a line; and while the taus are sorted.
 _COPIES_OF_U, _COPIES_OF_TAU = 5, 8
+# W may differ from its transpose by this share, as a computed matrix does.
+_ASYMMETRY = 1e-10
 
 
 class Undetermined(SolveError):
@@ -78,7 +82,7 @@ class LyapunovMatrix(Pictured):
         what = f"U of {n} groups at {tau.size:,} values of tau"
         require_memory(tau.size * (_COPIES_OF_U * n * n + _COPIES_OF_TAU), what, "Ask for fewer values of tau")
         lags, places = np.unique(abs(shares), return_inverse=True)
-        near, V = lags <= 1 + 1e-9, np.empty((len(lags), n, n))
+        near, V = lags <= 1 + NEGLIGIBLE, np.empty((len(lags), n, n))
         cost = len(self._fine.V) * self.model.kernel.pieces.terms[0, 0].size + n * n
         if near.any():
             V[near] = np.concatenate([self._fine.at(part) for part in in_parts(np.minimum(lags[near], 1), cost)])
@@ -121,7 +125,7 @@ class LyapunovMatrix(Pictured):
         fine, rough = (
             np.linalg.eigvalsh(galerkin.block_matrix(np, v.evenly(order)))[0] for v in (self._fine, self._rough)
         )
-        doubt = 2 * abs(fine - rough) + 1e-14 * abs(self._fine.V).max()
+        doubt = 2 * abs(fine - rough) + ROUNDING * abs(self._fine.V).max()
         return bool(fine > 0) if abs(fine) > doubt else None
 
     def _entries(self) -> tuple[NDArray, dict[str, NDArray]]:
@@ -135,7 +139,7 @@ class LyapunovMatrix(Pictured):
         taus, entries = self._entries()
         return pd.DataFrame({"tau": taus, **entries})
 
-    def lines(self, dash: Any = "solid") -> list[Line]:
+    def lines(self, dash: Literal["solid", "dashed", "dotted"] = "solid") -> list[Line]:
         """A curve for each entry; of a large matrix, for the first of its diagonal."""
         taus, entries = self._entries()
         names = list(entries)[:: 1 if len(entries) <= _MAX_CURVES else self.model.groups + 1]
@@ -149,7 +153,7 @@ class LyapunovMatrix(Pictured):
 
 
 @interruptible("Computing")
-def lyapunov_matrix(model: Renewal, W: Any = None) -> LyapunovMatrix:
+def lyapunov_matrix(model: Renewal, W: ArrayLike | None = None) -> LyapunovMatrix:
     """The function U(τ) for a positive definite W, by default I. Any population is left out.
 
     It exists for unstable systems too, unless two roots sum to zero; then SolveError says that it is undetermined.
@@ -204,7 +208,7 @@ def usable_sizes(model: Renewal, sizes: tuple[int, ...]) -> list[int]:
 
 
 @interruptible("Computing")
-def lyapunov_test(model: Renewal, order: int = 1, W: Any = None) -> bool:
+def lyapunov_test(model: Renewal, order: int = 1, W: ArrayLike | None = None) -> bool:
     """Whether K_r is positive definite at r = `order`.
 
     False proves that the system is unstable. True proves nothing unless the order is high enough, and comes with a
@@ -220,17 +224,17 @@ def lyapunov_test(model: Renewal, order: int = 1, W: Any = None) -> bool:
     return passes
 
 
-def checked_order(order: Any, groups: int) -> int:
+def checked_order(order: object, groups: int) -> int:
     return whole_number("order", order, MAX_ROWS // groups)
 
 
-def checked_weight(given: Any, groups: int) -> NDArray:
+def checked_weight(given: object, groups: int) -> NDArray:
     W = matrices("W", 1 if given is None else given, "np.eye(2)")
     W = W * np.eye(groups) if W.ndim == 0 else W
     if W.shape != (groups, groups):
         raise ModelError(f"W must be a number or a {groups} × {groups} matrix, like R; its shape is {W.shape}.")
-    if abs(W - W.T).max() > 1e-10 * abs(W).max():
+    if abs(W - W.T).max() > _ASYMMETRY * abs(W).max():
         raise ModelError("W must be symmetric and positive definite, and this one is not symmetric. Try (W + W.T) / 2.")
-    if (smallest := np.linalg.eigvalsh(W)[0]) <= 1e-14 * abs(W).max():
+    if (smallest := np.linalg.eigvalsh(W)[0]) <= ROUNDING * abs(W).max():
         raise ModelError(f"W must be positive definite, but it has the eigenvalue {smallest:.3g}. Leave it out for I.")
     return (W + W.T) / 2

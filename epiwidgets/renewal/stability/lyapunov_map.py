@@ -1,12 +1,15 @@
 """The Lyapunov test for many R at once. Cells that the compiled batch cannot call are settled one by one."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.memory import fits, part_slices
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE
+from epiwidgets.basics.types import Array
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.stability import galerkin
 from epiwidgets.renewal.stability.batches import in_batches, solved
@@ -24,27 +27,33 @@ _COMPILED_UP_TO = 16
 _WORTH_COMPILING = 500
 # Numbers for each entry of a cell's systems, which are complex and are built from several terms.
 _COPIES = 8
+# Eigenvectors of length 1 have a determinant below a power of this where R is defective, or nearly so.
+_DEFECTIVE = 1e-3
+# Keeps an eigenvector off zero where R has a double eigenvalue. Its square does not underflow.
+_LEAST_LEAD = 1e-150
 
 
 class _Problem(NamedTuple):
     """What all cells share."""
 
-    A: Any
-    B: Any
-    rows: tuple[Any, Any]
-    mass: Any
-    moment: Any
-    W: Any
+    A: NDArray
+    B: NDArray
+    rows: tuple[NDArray, NDArray]
+    mass: NDArray
+    moment: NDArray
+    W: NDArray
     cutoff: float
 
 
 class _Cells(NamedTuple):
-    R: Any
-    K0: Any
+    """In compiled code these, like the fields of a _Problem, are traced arrays with the same methods."""
+
+    R: NDArray
+    K0: NDArray
     # R's eigenvalues, its eigenvectors and their inverse. A kernel of matrices makes no use of them.
-    values: Any
-    vectors: Any
-    inverse: Any
+    values: NDArray
+    vectors: NDArray
+    inverse: NDArray
 
 
 def _problem(model: Renewal, W: NDArray, order: int, size: int) -> _Problem:
@@ -58,9 +67,9 @@ def lyapunov_verdicts(model: Renewal, R: NDArray, W: NDArray, order: int) -> tup
     n, kernel = model.groups, model.kernel.pieces
     values, vectors = _eigenpairs(R * kernel.mass if kernel.shape else R)
     of_mass = values if kernel.shape else values * kernel.mass
-    fit = abs(of_mass - 1).min(axis=1) > 1e-9
-    if not kernel.shape:  # the vectors have length 1, so this is small where R is defective, or nearly so
-        fit &= abs(np.linalg.det(vectors)) > 1e-3 ** (1 + n / 4)
+    fit = abs(of_mass - 1).min(axis=1) > NEGLIGIBLE
+    if not kernel.shape:
+        fit &= abs(np.linalg.det(vectors)) > _DEFECTIVE ** (1 + n / 4)
     smallest = np.full(len(R), np.nan)
     if fit.any():
         K0 = _inverses(R[fit] * kernel.mass - np.eye(n))
@@ -79,7 +88,7 @@ def _eigenpairs(R: NDArray) -> tuple[NDArray, NDArray]:
         return np.linalg.eig(R)
     a, b, c, d = R.reshape(-1, 4).T
     root = np.emath.sqrt((a - d) ** 2 / 4 + b * c) * np.where(a < d, -1, 1)
-    lead = np.where(root == 0, (a - d) / 2 + 1e-150, (a - d) / 2 + root)
+    lead = np.where(root == 0, (a - d) / 2 + _LEAST_LEAD, (a - d) / 2 + root)
     vectors = np.array([[lead, -b], [c, lead]])
     vectors /= np.linalg.norm(vectors, axis=0)
     return ((a + d) / 2 + np.array([root, -root])).T, np.moveaxis(vectors, -1, 0)
@@ -152,7 +161,7 @@ def _batched(problem: _Problem, cells: _Cells, order: int) -> NDArray:
     return in_batches(smallest_of, cells, _cost(n, size, in_full, order))
 
 
-def _block_matrices(xp: Any, problem: _Problem, *cells: Any) -> tuple[Any, ...]:
+def _block_matrices(xp: ModuleType, problem: _Problem, *cells: NDArray) -> tuple[NDArray, NDArray]:
     """K_r for each cell, and a bound on its rounding error."""
     (A, B, rows, mass, moment, W, cutoff), (R, K0, values, vectors, inverse) = problem, cells
     forcing = galerkin.linear_parts(xp, R * mass, R * moment, K0, W, cutoff)[1]
@@ -163,13 +172,13 @@ def _block_matrices(xp: Any, problem: _Problem, *cells: Any) -> tuple[Any, ...]:
         Y = _solve_in_pairs(xp, A, B, values, times(times(vectors.mT, forcing), vectors))
         V, magnified = times(times(inverse.mT, Y), inverse).real, abs(inverse).max(axis=(1, 2, 3)) ** 2
     V = galerkin.iterated(xp, rows, R, V, forcing, np.linspace(0, 1, len(rows[0])))
-    return galerkin.block_matrix(xp, V), 1e-12 * magnified * abs(V).max(axis=(1, 2, 3))
+    return galerkin.block_matrix(xp, V), ACCUMULATED_ROUNDING * magnified * abs(V).max(axis=(1, 2, 3))
 
 
 _compiled = compiled(partial(_block_matrices, jnp))
 
 
-def _solve_in_pairs(xp: Any, A: Any, B: Any, values: Any, forcing: Any) -> Any:
+def _solve_in_pairs(xp: ModuleType, A: NDArray, B: NDArray, values: NDArray, forcing: NDArray) -> NDArray:
     """Y = (A Y + B Y') Λ + forcing, for diagonal Λ, as [cell, k, i, j].
 
     Only Y_ij and Y_ji are coupled. With M = A ± B and N = A ∓ B, their sum (+) and their difference (-) each solve
@@ -190,7 +199,7 @@ def _solve_in_pairs(xp: Any, A: Any, B: Any, values: Any, forcing: Any) -> Any:
     return xp.moveaxis(found - sign * (i != j)[..., None] * xp.swapaxes(found, 1, 2), -1, 0) / 2
 
 
-def _solve(xp: Any, matrices: Any, right: Any) -> Any:
+def _solve(xp: ModuleType, matrices: NDArray, right: NDArray) -> Array:
     if xp is np:
         columns = np.linalg.solve(np.moveaxis(matrices, (0, 1), (-2, -1)), np.moveaxis(right, 0, -1)[..., None])
         return np.moveaxis(columns[..., 0], -1, 0)

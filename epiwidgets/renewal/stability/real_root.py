@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
 
 from epiwidgets.basics.errors import SolveError
+from epiwidgets.basics.scalar_roots import FULL_PRECISION, Probe, root_beyond
 from epiwidgets.renewal.model import Renewal
+
+_MAX_STRIDES = 400
 
 
 def spectral_radius(matrices: NDArray) -> NDArray:
@@ -28,20 +30,15 @@ def positive_growth_rate(model: Renewal) -> float:
 
 
 def _rate_where_one(falling: Callable[[float], float], cutoff: float) -> float:
-    """Where a falling function of the rate passes 1. Steps are cut back where it overflows."""
-    side = 1 if falling(0.0) > 1 else -1
-    near, stride = 0.0, side / cutoff
-    for _ in range(400):
-        value = falling(near + stride)
-        if not math.isfinite(value):
-            stride /= 4
-        elif side * (value - 1) > 0:
-            near, stride = near + stride, 2 * stride
-        else:
-            return float(
-                optimize.brentq(lambda s: falling(s) - 1, near, near + stride, xtol=1e-15 / cutoff, maxiter=999)
-            )
-    raise SolveError("The growth rate is too far from zero to compute. Use less extreme entries, or a shorter cutoff.")
+    """Where a falling function of the rate passes 1."""
+    start = Probe(0.0, falling(0.0) - 1)
+    stride = (1 if start.value > 0 else -1) / cutoff
+    rate = root_beyond(lambda s: falling(s) - 1, start, stride, FULL_PRECISION / cutoff, _MAX_STRIDES)
+    if rate is None:
+        raise SolveError(
+            "The growth rate is too far from zero to compute. Use less extreme entries, or a shorter cutoff."
+        )
+    return rate
 
 
 def fastest_rate(model: Renewal) -> float:

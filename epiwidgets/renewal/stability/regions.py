@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,14 +57,14 @@ class RenewalRegion(Region):
         return (replace(chart, layers=chart.layers[:1] + boundary, title=title),)
 
 
-def region_of_renewal(model: Renewal, x: MapAxis, y: MapAxis, options: Mapping[str, Any]) -> RenewalRegion:
+def region_of_renewal(model: Renewal, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> RenewalRegion:
     """The option `method` is "spectrum" or "lyapunov". An `order` or a `W` implies the latter."""
     known_names(options, ("method", "order", "W"), "option")
     return _mapped(model, x, y, **options)
 
 
 def _mapped(
-    model: Renewal, x: MapAxis, y: MapAxis, method: str | None = None, order: Any = None, W: Any = None
+    model: Renewal, x: MapAxis, y: MapAxis, method: object = None, order: object = None, W: object = None
 ) -> RenewalRegion:
     asks_for_test = order is not None or W is not None
     method = ("lyapunov" if asks_for_test else "spectrum") if method is None else str(method).lower()
@@ -73,16 +73,17 @@ def _mapped(
         raise ModelError('order and W belong to the Lyapunov test. Leave them out, or use method="lyapunov".')
     for axis in (x, y):
         require_known(axis.name, model.value_names, "parameter")
-    kernel, weight = model.kernel.pieces, None
+    kernel = model.kernel.pieces
+    test_order, weight = 0, None
     if method == "lyapunov":
-        order, weight = checked_order(1 if order is None else order, model.groups), checked_weight(W, model.groups)
+        test_order, weight = checked_order(1 if order is None else order, model.groups), checked_weight(W, model.groups)
 
     def tile(across: NDArray, up: NDArray) -> list[NDArray]:
         R = _cells(model, {x.name: across, y.name: up})
         if weight is None:
             smallest, r0 = np.zeros(len(R)), spectral_radius(R * kernel.mass)
         else:
-            smallest, values = lyapunov_verdicts(model, R, weight, order)
+            smallest, values = lyapunov_verdicts(model, R, weight, test_order)
             r0 = abs(values).max(axis=1)
         return [r0, stability_margins(kernel, R, r0), smallest, R.min(axis=(1, 2))]
 
@@ -96,13 +97,13 @@ def _mapped(
         stable, colors = (smallest > 0) & (margin != 0), _TEST_COLORS
         cases = [stable & (margin < 0), stable, (smallest < 0) & (margin != 0)]
         regime = np.select(cases, [MISLEADS, PASSES, FAILS], UNDETERMINED)
-        notes = (f"A failure proves instability. A pass at order {order} is no proof of stability.",)
+        notes = (f"A failure proves instability. A pass at order {test_order} is no proof of stability.",)
     label = (
         "R₀ = 1"
         if smallest is None and least_entry.min() >= 0 and kernel.nonnegative
         else "edge of stability, by the roots"
     )
-    parts = stable, regime, r0, label, colors, notes, order, smallest
+    parts = stable, regime, r0, label, colors, notes, test_order or None, smallest
     return RenewalRegion(x.name, x.values, y.name, y.values, *parts, margin=margin)
 
 

@@ -1,15 +1,16 @@
 """The rightmost roots. The argument principle counts those in a box, so none is missed; Newton's method finds them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import SolveError, warn
 from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.tolerances import ROUNDING
 from epiwidgets.charts.chart import BLUE, GREY, RED, Chart, Layer, Line, Points
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import whole_number
@@ -29,6 +30,17 @@ _MAX_TERMS = 1e6
 _CUTS = (0.5137, 0.4381, 0.5923, 0.3571)
 _LOST = "The roots could not be told apart. Use less extreme entries of R, or a shorter cutoff."
 
+# Lengths in units of 1/cutoff. A strip this narrow is searched however many roots it holds.
+_NARROWEST_STRIP = 1e-3
+# A box is cut no smaller than the first. One that no cut parts holds a multiple root, if it is within the second.
+_SMALLEST_BOX, _LARGEST_CLUSTER = 1e-7, 1e-2
+# The step of the central difference that gives Newton's method its slope; and the step of that method that ends it.
+_DIFFERENCE, _CONVERGED = 1e-3, 1e-10
+# How far rounding may move a root that is multiple, or far to the left. One this near to the real axis is real.
+_BLUR = 1e-4
+# Real parts tie if they differ by this share of the blur.
+_TIE = 1e-3
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Roots(Pictured):
@@ -40,7 +52,11 @@ class Roots(Pictured):
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int | np.integer) -> complex: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | NDArray) -> NDArray: ...
+    def __getitem__(self, index: int | np.integer | slice | Sequence[int] | NDArray) -> complex | NDArray:
         return self.values[index]
 
     def to_frame(self) -> "pd.DataFrame":
@@ -84,6 +100,12 @@ class _Box(NamedTuple):
         return _Box(self.low, self.high - (1 - share) * along), _Box(self.low + share * along, self.high)
 
 
+class _Strip(NamedTuple):
+    function: Characteristic
+    box: _Box
+    roots: int
+
+
 @interruptible("Searching")
 def roots(model: Renewal, count: int = 9) -> Roots:
     """The `count` rightmost roots of det(I - R G(s)), and any that tie with the last, such as its conjugate."""
@@ -97,19 +119,19 @@ def roots(model: Renewal, count: int = 9) -> Roots:
     width = edge + 0.3 / cutoff
     while len(found) < count and all(_within_limits(f, edge, 0.3) for f in factors):
         strips = _strips(factors, edge - width, edge)
-        crowded = strips is None or sum(n for _, _, n in strips) > count - len(found) + 6 * model.groups
-        if crowded and width * cutoff > 1e-3:
+        crowded = strips is None or sum(strip.roots for strip in strips) > count - len(found) + 6 * model.groups
+        if crowded and width * cutoff > _NARROWEST_STRIP:
             width *= 0.43
         elif strips is None:
             break
         else:
             found += [s for strip in strips for s in _located(*strip)]
-            edge, width = edge - width, width * (1.2 if any(n for _, _, n in strips) else 1.9)
+            edge, width = edge - width, width * (1.2 if any(strip.roots for strip in strips) else 1.9)
     if not found:
         raise SolveError(_LOST)
     if len(found) < count:
         warn(f"Roots left of {edge:.4g} cannot be computed accurately, so there are {len(found)} here, not {count}.")
-    return _rightmost(np.array(found), count, edge, 1e-4 / cutoff)
+    return _rightmost(np.array(found), count, edge, _BLUR / cutoff)
 
 
 def _within_limits(function: Characteristic, sigma: float, share: float = 1.0) -> bool:
@@ -120,10 +142,10 @@ def _within_limits(function: Characteristic, sigma: float, share: float = 1.0) -
 def _is_constant(function: Characteristic) -> bool:
     """So it is when infection only passes one way through the groups."""
     probes = np.array([0.3j, 0.7 + 2.1j, -3 + 5.3j]) / function.kernel.end
-    return len(function.R) > 1 and bool((abs(function(probes) - 1) < 1e-14).all()) or not function.R.any()
+    return len(function.R) > 1 and bool((abs(function(probes) - 1) < ROUNDING).all()) or not function.R.any()
 
 
-def _strips(factors: list[Characteristic], left: float, right: float) -> list[tuple[Characteristic, _Box, int]] | None:
+def _strips(factors: list[Characteristic], left: float, right: float) -> list[_Strip] | None:
     """For each factor, a box with all its roots between these real parts, and their number."""
     strips = []
     for function in factors:
@@ -135,7 +157,7 @@ def _strips(factors: list[Characteristic], left: float, right: float) -> list[tu
         box = _Box(complex(left, -height), complex(right, height))
         if (count := box.roots_inside(function)) is None:
             return None
-        strips.append((function, box, count))
+        strips.append(_Strip(function, box, count))
     return strips
 
 
@@ -146,14 +168,14 @@ def _located(function: Characteristic, box: _Box, count: int) -> Iterator[comple
     if count == 1 and size < 12 and (root := _newton(function, middle, box)) is not None:
         yield root
         return
-    for share in _CUTS if size > 1e-7 else ():
+    for share in _CUTS if size > _SMALLEST_BOX else ():
         halves = box.cut(share)
         first = halves[0].roots_inside(function)
         if first is not None and 0 <= first <= count:
             yield from _located(function, halves[0], first)
             yield from _located(function, halves[1], count - first)
             return
-    if size > 1e-2:
+    if size > _LARGEST_CLUSTER:
         raise SolveError(_LOST)
     # Rounding blurs a multiple root, so that no cut parts it.
     yield from [complex(middle.real, 0 if box.holds(middle.real) else middle.imag)] * count
@@ -162,14 +184,14 @@ def _located(function: Characteristic, box: _Box, count: int) -> Iterator[comple
 def _newton(function: Characteristic, s: complex, box: _Box) -> complex | None:
     start, unit, before = s, 1 / function.kernel.end, math.inf
     for _ in range(25):
-        value, ahead, behind = function(s + 1e-3 * unit * np.array([0, 1, -1]))
+        value, ahead, behind = function(s + _DIFFERENCE * unit * np.array([0, 1, -1]))
         with np.errstate(all="ignore"):
-            change = value * 2e-3 * unit / (ahead - behind)
+            change = value * (2 * _DIFFERENCE) * unit / (ahead - behind)
         s -= change
         if not abs(s - start) < 2 * abs(box.high - box.low):
             return None
         # Far to the left the transform is a sum of large terms, and rounding stops the steps from shrinking.
-        if abs(change) < 1e-10 * (unit + abs(s)) or before < abs(change) < 1e-4 * unit:
+        if abs(change) < _CONVERGED * (unit + abs(s)) or before < abs(change) < _BLUR * unit:
             return s if box.holds(s) else None
         before = abs(change)
     return None
@@ -180,5 +202,5 @@ def _rightmost(found: NDArray, count: int, edge: float, blur: float) -> Roots:
     real, upper = found[abs(found.imag) <= blur].real, found[found.imag > blur]
     values = np.concatenate([real, upper, upper.conj()])
     values = values[np.lexsort((-values.imag, -values.real))]
-    kept = values.real >= values.real[:count][-1] - 1e-3 * blur
+    kept = values.real >= values.real[:count][-1] - _TIE * blur
     return Roots(values[kept], float(values.real[~kept].max(initial=edge)))
