@@ -62,6 +62,7 @@ class Fit(Pictured):
         )
 
     def to_frame(self) -> pd.DataFrame:
+        """One row for each free value: its estimate, interval and standard error."""
         rows = [(n, value, *self.intervals[n], self.standard_errors[n]) for n, value in self.parameters.items()]
         return pd.DataFrame(rows, columns=["name", "estimate", "low", "high", "standard_error"])
 

@@ -58,18 +58,82 @@ def fit(
     level: float = 0.95,
     **solver: Unpack[SolverOptions],
 ) -> Fit:
-    """Fits the `free` parameters and initial values, within their ranges, to columns of `data`.
+    """Find the parameters and initial values that best explain a table of observations.
 
-    `observe` says what each column shows: a state or definition; or, per interval, "new cases", "new R" or "S -> I".
-    `loss` is "least_squares", "poisson" or "negative_binomial". Dates become days, and `origin` is the date at which
-    the model starts. `starts` sets the number of starting points; by default more are tried if the first fits badly.
-    `profile=True` gives profile-likelihood intervals. `solver` takes the options of `solve`, with rtol=1e-7.
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+        The search starts from its values.
+    data : DataFrame, Series, mapping of columns, or path
+        One series over time; `time_series` makes a table into one. Missing values are skipped.
+    observe : mapping or str, optional
+        What each column shows, as in `{"cases": "new cases"}`: a state or a definition; or, counted since the row
+        before, "new cases", "new R" or "S -> I". A str will do if there is one column of values. By default, the
+        columns that are named after a series.
+    free : sequence of str, optional
+        The parameters and initial values to fit. By default every parameter that is not a whole number.
+    loss : str, default "least_squares"
+        Or, for counts, "poisson" or "negative_binomial".
+    time : column name or list of them, optional
+        The column of times. By default it is found. Dates become days.
+    origin : date or float, optional
+        The date, or the number in the time column, at which the model starts. By default numbers are the model's own
+        times, and it starts at the first date, or one interval before that if counts are observed.
+    interval : float, optional
+        The time that each count covers. By default the time since the row before.
+    reported : float, "fit" or mapping, optional
+        The share of the model's number that the data count: above 0 and up to 1, or "fit" to estimate it; or one of
+        those for each column. By default all are counted.
+    bounds : mapping, optional
+        Ranges for free values, as in `{"beta": (0, 5)}`. By default the range typed in the model; with none, a value
+        that is not negative stays so.
+    weights : mapping, optional
+        For least squares, a factor above zero on each column's squares. By default 1.
+    optimizer : str, default "gauss_newton"
+        Or "differential_evolution", which searches the whole ranges; or SciPy's "L-BFGS-B", "TNC", "SLSQP",
+        "Nelder-Mead" or "Powell".
+    starts : int, optional
+        The number of starting points, from 1 to 1,000. By default one, or eight if the first fits badly.
+    seed : int, default 0
+        Fixes the random points of the search.
+    profile : bool, default False
+        Give profile-likelihood intervals. They are slower than those from the curvature, and better when wide.
+    level : float, default 0.95
+        The confidence of the intervals, between 0 and 1.
+    **solver
+        `method`, `rtol`, `atol`, `step` and `max_steps`, as in `solve`, but SciPy's methods cannot be used.
+        For a typed model `rtol` is 1e-7 by default.
 
-    `reported` is the share of cases that the data count: a number such as 0.4, "fit", or one of those by column.
-    The result is a Fit, with `.parameters`, `.intervals` and the fitted `.model`. A table that is not one series is a
-    DataError; `time_series` makes it one.
+    Returns
+    -------
+    Fit
+        `.model` has the fitted values. `.parameters`, `.intervals` and `.standard_errors` are by name, and
+        `.to_frame()` has all three. It also has `.correlation`, `.residuals`, `.cost`, `.aic`, `.converged` and
+        `.notes`. `.plot()` draws the points over the curves, and the residuals.
 
-    >>> fit(sir, "flu.csv", {"cases": "new cases"}, ["beta"], reported="fit").parameters  # doctest: +SKIP
+    Raises
+    ------
+    DataError
+        If the table is not one series, lacks a column, begins before the model, or has too few points.
+    ModelError
+        If a name or an option is unknown, or out of its range.
+    SolveError
+        If the model cannot be run from any starting point.
+
+    Warns
+    -----
+    EpiWarning
+        If the data cannot determine a value, a value stops on a bound, or the search stops short.
+
+    Examples
+    --------
+    Influenza among 763 boys at a boarding school:
+
+    >>> data = {"day": range(1, 15), "in_bed": [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]}
+    >>> school = ew.catalog.get("sir").set({"S(0)": 762, "I(0)": 1})
+    >>> found = ew.fit(school, data, {"in_bed": "I"}, ["beta", "gamma"])
+    >>> {name: round(value, 2) for name, value in found.parameters.items()}
+    {'beta': 1.67, 'gamma': 0.44}
     """
     require_model("fit", model)
     optimizer = optimizers.optimizer_name(optimizer)

@@ -66,7 +66,8 @@ def observations(
         raise too_little()
     if time is None:
         refuse_wide(frame)
-    wanted = {find_column(column, names): what for column, what in observe.items()} if hasattr(observe, "items") else {}
+    pairs = observe.items() if observe is not None and hasattr(observe, "items") else ()
+    wanted = {find_column(column, names): what for column, what in pairs}
     time_columns = choose_time(frame, time, wanted)
     times = read_times(frame, time_columns)
     wanted = wanted or _columns_to_observe(model, frame, time_columns, observe)
@@ -145,8 +146,8 @@ def _model_times(
             raise DataError(f"Column {times.name!r} holds no dates. Name the column of times with time=.")
         gap = (days[1] - days[0]) / DAY if len(days) > 1 else 1.0
         origin = pd.Timestamp(days[0]) - pd.Timedelta(days=0 if lead is None else lead or gap)
-    origin = as_date("origin", origin)
-    return start + (times.values - origin.to_datetime64()) / DAY, origin
+    first = as_date("origin", origin)
+    return start + (times.values - first.to_datetime64()) / DAY, first
 
 
 def _check_times(t: NDArray, rows: NDArray, column: Hashable, start: float) -> None:

@@ -22,10 +22,45 @@ from epiwidgets.models.model import Model
 
 @interruptible("Following branches")
 def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | None = None) -> Bifurcation:
-    """The steady states as one parameter runs over `bounds`, which default to its slider's range.
+    """Follow the steady states, stable or not, as one parameter varies.
 
-    `.branches` hold the curves, `.points` the folds, branch points and Hopf points, and `.direction` says whether the
-    endemic states leave the disease-free one forward or backward.
+    Parameters
+    ----------
+    model : Model or Adaptive
+        Its rates must not change with time.
+    parameter : str
+        The name of a parameter, or of an initial value such as "S(0)".
+    bounds : (float, float), optional
+        The lowest and the highest value. By default the range of its slider.
+
+    Returns
+    -------
+    Bifurcation
+        `.branches` are the curves, each with `.values` of the parameter, `.states` by name, `.stable` and `.r0`.
+        `.points` are the special points, each with `.kind` ("fold", "branch" or "hopf"), `.value` and `.state`.
+        `.direction` says how the endemic states leave the disease-free one: "forward", "backward",
+        "forward-backward", or "" if they do not. `.plot()` draws the diagram, and `.to_frame()` gives it as a table.
+
+    Raises
+    ------
+    ModelError
+        If the name is unknown, the bounds are not two rising numbers that the model can have, the rates change with
+        time, or the model is a Renewal.
+
+    Warns
+    -----
+    EpiWarning
+        If a branch could not be followed to its end. The result's `.notes` say so too.
+
+    Examples
+    --------
+    The disease can stay once beta passes gamma, which is 0.1:
+
+    >>> diagram = ew.bifurcation(ew.catalog.get("sirs"), "beta", (0.05, 0.5))
+    >>> diagram.direction
+    'forward'
+    >>> [(point.kind, round(point.value, 6)) for point in diagram.points]
+    [('branch', 0.1)]
     """
     require_model("bifurcation", model)
     if bounds is None:

@@ -23,9 +23,36 @@ _ZERO_EIGENVALUE = 1e-10
 
 @interruptible("Searching")
 def equilibria(model: AnyModel) -> Equilibria:
-    """The steady states with no negative part, stable or not, as a list: disease-free ones, then by rising prevalence.
+    """Find the steady states in which nothing is negative, and whether each is stable.
 
-    Each has `.state`, `.eigenvalues` and `.stable`. Counters are left out, and a continuum is reported as one.
+    For a typed model, Newton's method runs from many fixed random starts, which is thorough but no proof that none is
+    missed. Conserved totals keep their initial size. States that only count, and act on no rate, are left out, unless
+    they complete the population of a disease-free continuum.
+
+    Parameters
+    ----------
+    model : Model or Adaptive
+        Its rates must not change with time.
+
+    Returns
+    -------
+    Equilibria
+        A list: the disease-free states, then the others by rising prevalence. Each has `.state`, a mapping by name;
+        `.eigenvalues`, the leading one first; `.stable`; `.disease_free`; and `.continuum`, which is True if it stands
+        for a whole line or surface of steady states. `.to_frame()` gives a table, and `.plot()` draws the eigenvalues.
+
+    Raises
+    ------
+    ModelError
+        If the rates change with time, no rate depends on a state, or the model is a Renewal.
+
+    Examples
+    --------
+    >>> free, endemic = ew.equilibria(ew.catalog.get("sirs"))
+    >>> free.stable, endemic.stable
+    (False, True)
+    >>> round(endemic.state["S"]), round(endemic.state["I"])
+    (200, 73)
     """
     require_model("equilibria", model)
     return kind_of(model).equilibria(model)

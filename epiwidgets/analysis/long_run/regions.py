@@ -43,10 +43,38 @@ class MapOptions(TypedDict, total=False):
 def stability_region(
     model: AnyModel, x: tuple[str, ArrayLike], y: tuple[str, ArrayLike], **options: Unpack[MapOptions]
 ) -> Region:
-    """What becomes of the disease over a grid of two parameters, as in `x=("beta", np.linspace(0, 1, 50))`.
+    """Map what becomes of the disease over a grid of two parameters.
 
-    `.stable[iy, ix]` tells whether the disease-free state is stable. `.regime[iy, ix]` is "disease-free", "endemic",
-    "bistable", "oscillating", "outbreak" (it spreads, and then burns out) or "undetermined".
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+        Its rates must not change with time.
+    x, y : (str, sequence of float)
+        The name and the values of each axis, as in `("beta", np.linspace(0, 1, 50))`. At most 1,000,000 cells in all.
+    **options
+        For a Renewal only. `method` is "spectrum", the default, or "lyapunov" for the verdict of `lyapunov_test`.
+        `order` (default 1) and `W` (default I) are those of that test, and either one implies it.
+
+    Returns
+    -------
+    Region
+        `.x` and `.y` are the axes, and the other arrays are indexed [iy, ix]. `.r0` holds R₀, and `.stable` whether
+        the disease-free state is stable. `.regime` is "disease-free", "endemic", "bistable", "oscillating", "outbreak"
+        (it spreads, and then burns out) or "undetermined". By the Lyapunov test, `.stable` is where the test passes,
+        and `.regime` is "passes", "fails", "passes, yet unstable" or "undetermined". `.plot()` draws the map, and
+        `.to_frame()` gives one row a cell.
+
+    Raises
+    ------
+    ModelError
+        If a name or an option is unknown, both axes are the same, or the grid is too large; or if the model has no
+        disease, has infection coming in from outside, or has rates that change with time.
+
+    Examples
+    --------
+    >>> region = ew.stability_region(ew.catalog.get("sirs"), ("beta", [0.1, 0.3, 0.5]), ("gamma", [0.2, 0.4]))
+    >>> region.regime.tolist()
+    [['disease-free', 'endemic', 'endemic'], ['disease-free', 'disease-free', 'endemic']]
     """
     require_model("stability_region", model)
     across, up = checked_axis(model, "x", x), checked_axis(model, "y", y)

@@ -35,7 +35,7 @@ _COLORS = {
     "turns negative": REGIME_COLORS["endemic"],
     "breaks down": "#8e3b73",
 }
-# With a fixed step, the tolerance only sets how far below zero a state must be to count as negative.
+# With a fixed step, the tolerance sets how far below zero a state must be to count as negative.
 _RTOL = 1e-10
 # The rule of thumb is a hyperbola, so it is drawn from this share of the axis on.
 _RULE_FROM = 1e-4
@@ -72,7 +72,44 @@ class FeasibleSteps(Pictured):
 
 @interruptible("Mapping")
 def feasible_steps(model: Model, x: tuple[str, ArrayLike], steps: ArrayLike, method: str = "euler") -> FeasibleSteps:
-    """Runs `method` over the model's span for each value in `x=("beta", values)` and each of `steps`."""
+    """Map the fixed steps with which a method keeps every compartment at or above zero.
+
+    The method runs over the model's span for each value of one parameter and each step. Only the states that an
+    accurate run keeps at or above zero are judged.
+
+    Parameters
+    ----------
+    model : Model
+        A typed model.
+    x : (str, sequence of float)
+        The parameter and its values, as in `("beta", np.linspace(1, 30, 40))`.
+    steps : sequence of float
+        Steps above zero. The map is limited to 1,000,000 cells, and to 1e9 steps in all.
+    method : str, default "euler"
+        Or "heun", "midpoint", "rk4", "ros4", "rodas4", "rosenbrock" or "tsit5". Each takes the fixed step.
+
+    Returns
+    -------
+    FeasibleSteps
+        `.outcome[step, value]` is "feasible", "turns negative" or "breaks down", and `.feasible` marks the first.
+        `.values` and `.steps` are the axes. `.plot()` draws the map, and `.to_frame()` gives one row a cell.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a typed one, the name or the method is unknown, a step is not above zero, or the map is
+        too large.
+    SolveError
+        If the accurate run, at the model's own values, fails.
+
+    Examples
+    --------
+    The faster the transmission, the shorter Euler's step must be:
+
+    >>> found = ew.feasible_steps(ew.catalog.get("sir"), ("beta", [0.5, 2]), [0.1, 1])
+    >>> found.feasible.tolist()
+    [[True, True], [True, False]]
+    """
     require_known(method, COMPILED, "fixed-step method")
     amounts = never_negative(accurate_run("feasible_steps", model, None))
     (name, values), sizes = checked_axis(model, "x", x), finite_values("steps", steps)
@@ -91,7 +128,7 @@ def feasible_steps(model: Model, x: tuple[str, ArrayLike], steps: ArrayLike, met
 
 @per_structure
 def _outcomes(structure: Structure, method: str) -> Callable[[NDArray, NDArray, NDArray], NDArray]:
-    def outcome(row: jax.Array, span: jax.Array, amounts: jax.Array) -> jax.Array:
+    def outcome(row: jax.Array, span: jax.Array, amounts: NDArray) -> jax.Array:
         values, step = row[:-1], row[-1]
         stepper = Stepper(replace(system_of(structure), amounts=amounts), method, fixed=True)
         request = Request(

@@ -78,14 +78,17 @@ class Comparison(Pictured):
         return self.step_sizes.recommended
 
     def series(self, method: str, state: str | None = None) -> NDArray:
+        """One method's curve over `t`."""
         require_known(method, self.trials, "compared method")
         require_known(state or self.state, self.reference.columns, "state")
         return self.trials[method].y[:, self.reference.columns.index(state or self.state)]
 
     def error(self, method: str, state: str | None = None) -> Norms:
+        """Of one method's curve, against the accurate one."""
         return _norms(self.series(method, state) - self.reference[state or self.state])
 
     def difference(self, a: str, b: str, state: str | None = None) -> Norms:
+        """Between the curves of two methods."""
         return _norms(self.series(a, state) - self.series(b, state))
 
     def differences(self, state: str | None = None) -> "pd.DataFrame":
@@ -182,10 +185,41 @@ class Comparison(Pictured):
 
 @interruptible("Comparing")
 def compare_methods(model: Model, times: Times = None, step: float = 0.1, methods: Sequence[str] = USUAL) -> Comparison:
-    """Run several methods and compare them with an accurate solution.
+    """Run several methods on one model, and compare each with an accurate solution.
 
-    euler, heun, midpoint, rk4 and ros4 take the fixed `step`; the others choose their own. Nothing is clipped: a
-    method that breaks down is reported as having done so.
+    Nothing is clipped: a method that turns a state negative, or breaks down, is reported as having done so.
+
+    Parameters
+    ----------
+    model : Model
+        A typed model.
+    times : float or sequence of float, optional
+        Increasing output times whose first is the start, or an end time. By default every step of the model's span.
+    step : float, default 0.1
+        The fixed step of "euler", "heun", "midpoint", "rk4" and "ros4". Other methods choose their own.
+    methods : sequence of str, optional
+        Any methods of `solve`. By default those five, and "rosenbrock".
+
+    Returns
+    -------
+    Comparison
+        `.error(method)` has the `.max` and the `.l2` norm of a method's error, and `.series(method)` is its curve over
+        `.t`. Both are of the infectious state, unless `state=` names another. `.reference` is the accurate run,
+        `.trials[method].leaves_feasible` the first time with a negative state or a breakdown (else None), and
+        `.recommended_step` that of `step_sizes`. `.to_frame()` gives one row a method, and `.plot()` draws them.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a typed one, a method is unknown, the step is not above zero, or there are too many steps.
+    SolveError
+        If the accurate run fails.
+
+    Examples
+    --------
+    >>> found = ew.compare_methods(ew.catalog.get("sir"), step=1, methods=["euler", "rk4"])
+    >>> found.error("euler").max > 1000 * found.error("rk4").max
+    True
     """
     require_typed("compare_methods", model)
     names = list(dict.fromkeys(map(method_name, listed_names(methods, "method"))))

@@ -58,7 +58,41 @@ class StepSizes(Pictured):
 
 
 def step_sizes(model: Model, times: Times = None, method: str = "ros4", rtol: float = 1e-6) -> StepSizes:
-    """The accepted steps of an adaptive run, by default of the four-stage Rosenbrock method, and a step to fix."""
+    """The steps that an adaptive run takes, and the fixed step that they suggest.
+
+    Parameters
+    ----------
+    model : Model
+        A typed model.
+    times : float or sequence of float, optional
+        As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
+    method : str, default "ros4"
+        An adaptive method of `solve`. The default is the four-stage Rosenbrock method.
+    rtol : float, default 1e-6
+        The run's relative tolerance, from 1e-14 to below 1.
+
+    Returns
+    -------
+    StepSizes
+        `.h` holds the accepted steps, which start at the times `.t`. `.smallest` is the least of them, leaving out the
+        first few and those that were cut short. `.recommended` is the least of that, 1/|λ| for the largest eigenvalue
+        along the run, and a hundredth of the span, rounded down to two digits. It has `.plot()` and `.to_frame()`.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a typed one, or `times`, `method` or `rtol` is not one that `solve` takes.
+    SolveError
+        If the run fails.
+
+    Examples
+    --------
+    >>> steps = ew.step_sizes(ew.catalog.get("sir"))
+    >>> round(float(steps.h.sum()))
+    100
+    >>> steps.recommended <= steps.smallest
+    True
+    """
     require_typed("step_sizes", model)
     t = output_times(times, model.span)
     require_memory_for_stiffness(model, len(t))

@@ -73,7 +73,37 @@ class Stiffness(Pictured):
 
 @interruptible("Computing")
 def stiffness(model: Model, times: Times = None) -> Stiffness:
-    """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest."""
+    """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest.
+
+    Where the ratio is large the model is stiff: an explicit method needs short steps although the curves are smooth.
+
+    Parameters
+    ----------
+    model : Model
+        A typed model.
+    times : float or sequence of float, optional
+        As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
+
+    Returns
+    -------
+    Stiffness
+        `.eigenvalues[time]` are those at the times `.t`, rightmost first, without the zeros of conserved totals and of
+        states that only count. `.ratio` is max|Re λ| / min|Re λ| where every real part is negative, and NaN elsewhere.
+        `.max_ratio` is its largest value. It has `.plot()` and `.to_frame()`.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a typed one, or the times are not increasing or too many.
+    SolveError
+        If the run fails.
+
+    Examples
+    --------
+    >>> decay = ew.model("x' = -100*x; y' = x - y; x(0) = 1; y(0) = 0; t in [0, 5]")
+    >>> round(ew.stiffness(decay).max_ratio)
+    100
+    """
     require_typed("stiffness", model)
     t = output_times(times, model.span)
     require_memory_for_stiffness(model, len(t))

@@ -73,14 +73,18 @@ def ranges_of(model: AnyModel, given: Swept) -> dict[str, Range]:
     ranges, controls = {}, model.controls
     for name, key in zip(_names(model, list(given)), given, strict=True):
         ends = given[key] if isinstance(given, Mapping) else None
-        if ends is None:
-            ranges[name] = Range(controls[name].low, controls[name].high, controls[name].log)
-            continue
-        log = isinstance(ends, tuple | list) and len(ends) == 3 and ends[2] == "log"
-        ranges[name] = Range(*checked_range(name, ends[:2] if log else ends), log)
-        if log and ranges[name].low <= 0:
-            raise ModelError(f"A log range must lie above zero, but that of {name} starts at {ends[0]:g}. Raise it.")
+        control = controls[name]
+        ranges[name] = Range(control.low, control.high, control.log) if ends is None else _range(name, ends)
     return ranges
+
+
+def _range(name: str, ends: object) -> Range:
+    if not (isinstance(ends, tuple | list) and len(ends) == 3 and ends[2] == "log"):
+        return Range(*checked_range(name, ends), False)
+    low, high = checked_range(name, ends[:2])
+    if low <= 0:
+        raise ModelError(f"A log range must lie above zero, but that of {name} starts at {low:g}. Raise it.")
+    return Range(low, high, True)
 
 
 def points_in(model: AnyModel, ranges: Mapping[str, Range], shares: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """The derivatives of a run, and of its peak."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +15,19 @@ from epiwidgets.solvers.settings import SolverOptions
 # With dense output, times are padded to a multiple of this, so that runs at other times compile nothing.
 _POINTS = 512
 
+_Value = TypeVar("_Value", float, NDArray)
 
-class Sloped(NamedTuple):
+
+class Sloped(NamedTuple, Generic[_Value]):
     """`slopes` has the shape of `value`, and one more axis at the end: the controls."""
 
-    value: NDArray | np.float64
+    value: _Value
     slopes: NDArray
 
 
 def run_slopes(
     model: AnyModel, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: SolverOptions, kept: int
-) -> Sloped:
+) -> Sloped[NDArray]:
     """curves[time, output] with their slopes, for the first `kept` outputs.
 
     Each control has its own run, in which others keep their formula.
@@ -43,10 +45,10 @@ def run_slopes(
 
 def peak_slopes(
     model: AnyModel, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: SolverOptions
-) -> tuple[Sloped, Sloped]:
+) -> tuple[Sloped[float], Sloped[float]]:
     """The height and the time of the first output's peak. With dense output, it is found by looking closer."""
 
-    def curve(times: NDArray) -> Sloped:
+    def curve(times: NDArray) -> Sloped[NDArray]:
         value, slopes = run_slopes(model, times, outputs, controls, solver, kept=1)
         return Sloped(value[:, 0], slopes[:, 0])
 
@@ -64,8 +66,8 @@ def peak_slopes(
 
 
 def _peak_between_points(
-    model: AnyModel, t: NDArray, curve: Sloped, controls: Sequence[Control]
-) -> tuple[Sloped, Sloped]:
+    model: AnyModel, t: NDArray, curve: Sloped[NDArray], controls: Sequence[Control]
+) -> tuple[Sloped[float], Sloped[float]]:
     y, slopes = curve
     k = int(np.clip(y.argmax(), 3, len(t) - 4))
     h = t[k + 1] - t[k]
@@ -99,12 +101,12 @@ def _kinked_top(near: NDArray) -> tuple[NDArray, NDArray]:
     return left + rise[0] * moves, np.append(offset, moves[1:])
 
 
-def _pulse_between(model: AnyModel, start: float, end: float, controls: Sequence[Control]) -> Sloped | None:
+def _pulse_between(model: AnyModel, start: float, end: float, controls: Sequence[Control]) -> Sloped[float] | None:
     pulses = map(Sloped, *kind_of(model).pulse_times(model, controls))
     return next((pulse for pulse in pulses if start < pulse.value <= end), None)
 
 
-def _peak_on_grid(t: NDArray, curve: Sloped) -> tuple[Sloped, Sloped]:
+def _peak_on_grid(t: NDArray, curve: Sloped[NDArray]) -> tuple[Sloped[float], Sloped[float]]:
     """The highest point; and, since its time moves in jumps, the time of the top of a parabola through three."""
     y, slopes = curve
     k = int(y.argmax())

@@ -52,8 +52,8 @@ class Sensitivity(Pictured):
     # The series whose peak is meant.
     series: str
     _controls: tuple[Control, ...]
-    _numbers: Mapping[str, Sloped]
-    _curves: Mapping[str, Sloped]
+    _numbers: Mapping[str, Sloped[float]]
+    _curves: Mapping[str, Sloped[NDArray]]
     _solver: SolverOptions
 
     @property
@@ -95,7 +95,7 @@ class Sensitivity(Pictured):
 
     def bars(self, quantity: str = PEAK) -> Chart:
         """The elasticities of one quantity, ranked."""
-        sizes = {name: self.elasticity(quantity, name) for name in self.ranking(quantity)}
+        sizes = {name: float(self.elasticity(quantity, name)) for name in self.ranking(quantity)}
         title = f"{quantity} of {self.series}" if quantity in (PEAK, PEAK_TIME, FINAL_VALUE) else quantity
         return bar_chart(sizes, "R₀" if quantity == R0 else title)
 
@@ -135,8 +135,8 @@ class Sensitivity(Pictured):
             found[R0] = r0
         return found
 
-    def _find(self, quantity: str) -> Sloped:
-        known = {**self._curves, **self._numbers}
+    def _find(self, quantity: str) -> Sloped[float] | Sloped[NDArray]:
+        known: dict[str, Sloped[float] | Sloped[NDArray]] = {**self._curves, **self._numbers}
         require_known(key := quantity if quantity in known else _QUANTITIES.get(quantity, quantity), known, "quantity")
         return known[key]
 
@@ -167,10 +167,44 @@ def sensitivity(
     series: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Sensitivity:
-    """Derivatives and elasticities at the model's values. Its `.sobol()` gives global indices.
+    """How much each value matters to a model's curves, peak, final size and R₀.
 
-    `parameters` may name initial values too; by default it is every parameter. `series` is the curve whose peak is
-    meant, by default the infectious state. `solver` takes the options of `solve`, with rtol=1e-9.
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+        The derivatives are taken at its values.
+    times : float or sequence of float, optional
+        As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
+    parameters : sequence of str, optional
+        Parameters, and initial values such as "I(0)". By default every parameter that is not a whole number.
+    series : str, optional
+        The curve whose peak is meant. By default the infectious state.
+    **solver
+        `method`, `rtol`, `atol`, `step` and `max_steps`, as in `solve`, but SciPy's methods cannot be used.
+        For a typed model `rtol` is 1e-9 by default.
+
+    Returns
+    -------
+    Sensitivity
+        `.values` holds "peak", "peak time", "final size" ("final value" where infections are not counted) and, if it
+        is finite, "R0". `.derivative(quantity, parameter)` and `.elasticity(quantity, parameter)` take one of those,
+        or a series such as "I" for a curve over `.t`. `.ranking()` orders the parameters, and `.sobol()` gives global
+        indices over whole ranges. It has `.plot()` and `.to_frame()`.
+
+    Raises
+    ------
+    ModelError
+        If a name or an option is unknown, or a parameter is a whole number.
+    SolveError
+        If the run fails.
+
+    Examples
+    --------
+    One per cent more beta makes the peak 0.67% higher:
+
+    >>> study = ew.sensitivity(ew.catalog.get("sir"), parameters=["beta"])
+    >>> round(study.values["peak"]), round(float(study.elasticity("peak", "beta")), 2)
+    (478, 0.67)
     """
     require_model("sensitivity", model)
     controls, series = chosen_controls(model, parameters), series or main_series(model)
@@ -208,9 +242,9 @@ def _with_cases(model: AnyModel, names: list[str]) -> tuple[AnyModel, list[str]]
     return counting, [item.output for item in observed]
 
 
-def _r0(model: AnyModel, controls: Sequence[Control]) -> dict[str, Sloped]:
+def _r0(model: AnyModel, controls: Sequence[Control]) -> dict[str, Sloped[float]]:
     value = r0_or_nan(model)
-    return {R0: Sloped(np.float64(value), np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
+    return {R0: Sloped(value, np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
 
 
 def _default_ranges(controls: Sequence[Control]) -> dict[str, Range]:

@@ -91,11 +91,55 @@ def sweep(
     progress: bool | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Sweep:
-    """Runs the model for every combination of `values`, as in `{"beta": betas, "gamma": gammas}`.
+    """Run a model for many sets of values, and tabulate the peak and the end of each run.
 
-    With `samples`, `values` holds ranges, as in `{"beta": (0.1, 1)}`, and the runs form a Latin hypercube. A DataFrame
-    gives one run a row. `outputs` names the series to summarise, by default the states, and `curves=True` keeps them
-    whole. `executor` is any concurrent.futures executor. `solver` takes the options of `solve`.
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+        It gives the values that are not swept.
+    values : mapping, DataFrame or sequence of str
+        `{"beta": betas, "gamma": gammas}` runs every combination, with the last name varying fastest. A DataFrame gives
+        one run a row. With `samples` it holds ranges, `(low, high)` or `(low, high, "log")`; a list of names then
+        means their sliders' ranges. At most 5,000,000 runs.
+    times : float or sequence of float, optional
+        As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
+    executor : concurrent.futures.Executor, optional
+        Where to run. By default on threads, on all cores. A pool of processes must spawn them, not fork.
+    samples : int, optional
+        Make this many runs, in a Latin hypercube over the ranges.
+    seed : int, default 0
+        Fixes that hypercube.
+    outputs : sequence of str, optional
+        The series to summarise, by default the states. Counts such as "new cases" add up from the start.
+    curves : bool, default False
+        Keep the whole curves too.
+    progress : bool, optional
+        Whether to show a progress bar. By default one appears after a few seconds.
+    **solver
+        `method`, `rtol`, `atol`, `step` and `max_steps`, as in `solve`, but SciPy's methods cannot be used.
+
+    Returns
+    -------
+    Sweep
+        `.to_frame()` has one row a run: its values; `peak_X`, `peak_time_X` and `final_X` for each output X, taken at
+        the output times; and `failed`. `["peak_I"]` gives one column. `.curves["I"][run, time]` holds the curves over
+        `.t`, if they were kept. `.plot()` draws the peak against the swept values.
+
+    Raises
+    ------
+    ModelError
+        If a name or an option is unknown, the model cannot have a value, or the sweep is too large.
+
+    Warns
+    -----
+    EpiWarning
+        If runs fail. Their results are NaN.
+
+    Examples
+    --------
+    >>> runs = ew.sweep(ew.catalog.get("sir"), {"beta": [0.3, 0.5, 1.0]})
+    >>> runs["peak_I"].round(-1).tolist()
+    [300.0, 480.0, 670.0]
     """
     require_model("sweep", model)
     design = make_design(model, values, samples, seed)

@@ -28,14 +28,30 @@ if TYPE_CHECKING:
 def next_generation(model: Model) -> "NextGeneration":
     """The working behind R₀, by the next-generation matrix of van den Driessche and Watmough.
 
-    `model` is a typed model. The result has `.infected`, `.disease_free`, the matrices `.F`, `.V` and `.K`, `.r0` and
-    `.herd_immunity`. In a notebook it shows the steps, in symbols where that is quick.
+    Parameters
+    ----------
+    model : Model
+        A typed model.
 
-    It warns, and raises ModelError, just as `r0` does.
+    Returns
+    -------
+    NextGeneration
+        `.infected` names the rows and columns of three matrices: `.F` for new infections, `.V` for all other changes,
+        and `.K`, which is F V⁻¹. They are taken at the state `.disease_free`. `.r0` is the largest eigenvalue of K, and
+        `.herd_immunity` is 1 - 1/R₀, or 0 if R₀ ≤ 1. In a notebook it shows the steps, in symbols where that is quick.
 
-        >>> working = ew.next_generation(ew.catalog.get("seir"))
-        >>> working.infected
-        ('E', 'I')
+    Raises
+    ------
+    ModelError
+        If the model is not a typed one; and wherever `r0` does. It also warns as `r0` does.
+
+    Examples
+    --------
+    >>> ew.next_generation(ew.catalog.get("seir")).infected
+    ('E', 'I')
+    >>> working = ew.next_generation(ew.catalog.get("sir"))
+    >>> working.F.round(6).tolist(), working.V.round(6).tolist(), round(working.herd_immunity, 6)
+    ([[0.5]], [[0.1]], 0.8)
     """
     require_typed("next_generation", model)
     found, infection = checked_threshold(model), infection_of(model)
@@ -87,6 +103,7 @@ class NextGeneration:
         return pd.DataFrame(self.K, pd.Index(self.infected, name="new cases in"), list(self.infected))
 
     def steps(self, symbols: bool = True) -> list[Step]:
+        """The working, in words and LaTeX. `symbols=False` leaves out the formulas for F, V, K and R₀."""
         formulas = self.formulas if symbols else None
         return working(self.model, self.disease_free, (self.F, self.V, self.K), self.r0, formulas)
 

@@ -31,7 +31,42 @@ def r0(model: AnyModel, symbolic: Literal[False] = False) -> float: ...
 @overload
 def r0(model: AnyModel, symbolic: bool) -> float | sp.Expr: ...
 def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
-    """The basic reproduction number, by the next-generation matrix. `symbolic=True` gives a SymPy expression."""
+    """The basic reproduction number R₀: the cases that one case causes where nobody else is infected.
+
+    For a typed model it is the largest eigenvalue of the next-generation matrix, at the state in which the population
+    settles without the disease. `next_generation` shows the working.
+
+    Parameters
+    ----------
+    model : Model, Adaptive or Renewal
+        If the wrong states of a typed model are taken as infected, name them in its text, as in `infected E, I`.
+    symbolic : bool, default False
+        Give a formula in the parameters. Initial values enter it as numbers. Not for a Renewal.
+
+    Returns
+    -------
+    float or sympy.Expr
+        It is infinite if the infected never leave.
+
+    Raises
+    ------
+    ModelError
+        If the model has no disease or no disease-free state, or a rate is negative or undefined there. With
+        `symbolic`, also if there is no useful formula, or none is found in 10 seconds.
+
+    Warns
+    -----
+    EpiWarning
+        If R₀ needs care: for example, the rates change with time, or infection also comes in from outside.
+
+    Examples
+    --------
+    >>> sir = ew.catalog.get("sir")
+    >>> round(ew.r0(sir), 6)
+    5.0
+    >>> ew.r0(sir, symbolic=True)
+    beta/gamma
+    """
     require_model("r0", model)
     return kind_of(model).r0(model, symbolic)
 
@@ -64,9 +99,35 @@ def parameters_behind_r0(model: AnyModel) -> Iterator[str]:
 
 @interruptible("Computing")
 def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
-    """The reproduction number along a run, as a Solution with the one series "Rt". It takes a model or its Solution.
+    """The effective reproduction number along a run.
 
     It is the number of cases that one case would cause if everything stayed as it is at that moment.
+
+    Parameters
+    ----------
+    model : Model, Adaptive, Renewal or Solution
+        A model to run, or a run of one.
+    times : float or sequence of float, optional
+        As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
+        It is ignored for a Solution, which has its own.
+
+    Returns
+    -------
+    Solution
+        With the times `.t` and the one series "Rt".
+
+    Raises
+    ------
+    ModelError
+        If the model has no disease, the times are not increasing, or the Solution is not the run of a model.
+    SolveError
+        If the run fails.
+
+    Examples
+    --------
+    >>> rt = ew.effective_r(ew.catalog.get("sir"), [0, 20, 100])
+    >>> rt["Rt"].round(1).tolist()
+    [5.0, 0.6, 0.0]
     """
     run = model if isinstance(model, Solution) else solve(model, times)
     solved = require_model("effective_r", run.model)

@@ -28,7 +28,31 @@ def r0_of_renewal(model: Renewal, symbolic: bool = False) -> float:
 
 
 def growth_rate(model: Renewal) -> float:
-    """The real part of the rightmost root: the rate at which an outbreak starts to grow. -inf if there is no root."""
+    """The rate r at which an outbreak starts to grow, as exp(r t). It is negative where incidence falls.
+
+    Parameters
+    ----------
+    model : Renewal
+        Its history and its population make no difference.
+
+    Returns
+    -------
+    float
+        The real part of the rightmost characteristic root, per unit of the kernel's time; -inf if there is no root.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a Renewal.
+    SolveError
+        If its entries are so extreme that the root cannot be computed.
+
+    Examples
+    --------
+    >>> kernel = ew.Kernel.gamma(3, 1, cutoff=30)
+    >>> round(ew.growth_rate(ew.Renewal(2, kernel)), 3)
+    0.26
+    """
     require_renewal("growth_rate", model)
     if not model.nonnegative:
         return float(roots(model, 1).values.real.max(initial=-math.inf))
@@ -36,14 +60,62 @@ def growth_rate(model: Renewal) -> float:
 
 
 def doubling_time(model: Renewal) -> float:
-    """The time in which incidence doubles. It is negative, minus the halving time, where incidence falls."""
+    """The time in which incidence doubles at the start of an outbreak: log(2) over `growth_rate`.
+
+    Parameters
+    ----------
+    model : Renewal
+        Its history and its population make no difference.
+
+    Returns
+    -------
+    float
+        In the kernel's unit of time. Where incidence falls it is minus the halving time, and at a rate of zero inf.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a Renewal.
+    SolveError
+        If its entries are so extreme that the growth rate cannot be computed.
+
+    Examples
+    --------
+    >>> kernel = ew.Kernel.gamma(3, 1, cutoff=30)
+    >>> round(ew.renewal.doubling_time(ew.Renewal(2, kernel)), 2)
+    2.67
+    """
     require_renewal("doubling_time", model)
     rate = growth_rate(model)
     return math.log(2) / rate if abs(rate) * model.kernel.cutoff > ROUNDING else math.inf
 
 
 def r0_from_growth_rate(rate: ArrayLike, kernel: Kernel) -> float | NDArray:
-    """1/G(rate): the R with which `Renewal(R, kernel)` grows at this rate. It takes one rate or many."""
+    """The R with which `Renewal(R, kernel)` grows at a given rate. It is R₀ if the kernel's mass is 1.
+
+    Parameters
+    ----------
+    rate : float or array of float
+        One growth rate or many, per unit of the kernel's time.
+    kernel : Kernel
+        The generation intervals. It must hold single numbers, not matrices, and none negative.
+
+    Returns
+    -------
+    float or ndarray
+        1/G(rate), where G is the kernel's Laplace transform, in the shape of `rate`.
+
+    Raises
+    ------
+    ModelError
+        If the kernel is not of that sort, or a rate is not finite or is too far from zero for it.
+
+    Examples
+    --------
+    >>> kernel = ew.Kernel.gamma(3, 1, cutoff=30)
+    >>> round(ew.renewal.r0_from_growth_rate(0.26, kernel), 2)
+    2.0
+    """
     if not isinstance(kernel, Kernel) or kernel.pieces.shape or not kernel.pieces.nonnegative:
         raise ModelError("This takes a rate and then a kernel of single numbers, none negative, such as a histogram.")
     transform = kernel.laplace(numbers("rate", rate, "0.15"))

@@ -154,9 +154,39 @@ class LyapunovMatrix(Pictured):
 
 @interruptible("Computing")
 def lyapunov_matrix(model: Renewal, W: ArrayLike | None = None) -> LyapunovMatrix:
-    """The function U(τ) for a positive definite W, by default I. Any population is left out.
+    """The delay Lyapunov matrix U(τ) of a renewal model, on which `lyapunov_test` is built.
 
-    It exists for unstable systems too, unless two roots sum to zero; then SolveError says that it is undetermined.
+    It exists for unstable systems too, unless two characteristic roots sum to zero.
+
+    Parameters
+    ----------
+    model : Renewal
+        Its history and its population make no difference. With a kernel of matrices, at most 11 groups.
+    W : float or n × n matrix, optional
+        The weight, symmetric and positive definite, for n groups. A number means that multiple of I. By default I.
+
+    Returns
+    -------
+    LyapunovMatrix
+        Call it for U: `U(tau)` is an n × n array, or [..., i, j] for many τ, up to 1,000 cutoffs to either side.
+        `.error` estimates its relative error. `.block_matrix(order)`, `.smallest_eigenvalue(order)` and
+        `.passes(order)` are the steps of the test. It has `.plot()` and `.to_frame()`.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a Renewal or is too large, or W is not of that form.
+    SolveError
+        If the matrix is undetermined: two roots sum to zero or nearly so, as when R₀ = 1, or the cutoff lies too far
+        out in the kernel's tail.
+
+    Examples
+    --------
+    >>> U = ew.lyapunov_matrix(ew.renewal.example("stable"))
+    >>> U([0, 1, 2]).shape
+    (3, 1, 1)
+    >>> U.smallest_eigenvalue() > 0
+    True
     """
     require_renewal("lyapunov_matrix", model)
     W, K0, kernel = checked_weight(W, model.groups), resting_matrix(model), model.kernel.pieces
@@ -209,10 +239,38 @@ def usable_sizes(model: Renewal, sizes: tuple[int, ...]) -> list[int]:
 
 @interruptible("Computing")
 def lyapunov_test(model: Renewal, order: int = 1, W: ArrayLike | None = None) -> bool:
-    """Whether K_r is positive definite at r = `order`.
+    """Test a renewal model's stability by whether K_r, a block matrix of values of U(τ), is positive definite.
 
-    False proves that the system is unstable. True proves nothing unless the order is high enough, and comes with a
-    warning if the roots show that it is not. On the edge of stability SolveError says that the test is undetermined.
+    Parameters
+    ----------
+    model : Renewal
+        Its history and its population make no difference.
+    order : int, default 1
+        The r of K_r: the number of equal parts into which the cutoff is divided. At most 2,000/n for n groups.
+    W : float or n × n matrix, optional
+        The weight, symmetric and positive definite, for n groups. A number means that multiple of I. By default I.
+
+    Returns
+    -------
+    bool
+        False proves that the system is unstable. True proves nothing unless the order is high enough.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a Renewal or is too large, or `order` or `W` is not of that form.
+    SolveError
+        If the test is undetermined, as on the edge of stability.
+
+    Warns
+    -----
+    EpiWarning
+        If the test passes although the roots show that the system is unstable.
+
+    Examples
+    --------
+    >>> ew.lyapunov_test(ew.renewal.example("stable")), ew.lyapunov_test(ew.renewal.example("unstable"))
+    (True, False)
     """
     require_renewal("lyapunov_test", model)
     order = checked_order(order, model.groups)

@@ -195,7 +195,8 @@ def _solve_in_pairs(xp: ModuleType, A: NDArray, B: NDArray, values: NDArray, for
     given = xp.moveaxis(forcing, 0, -1)
     swapped = sign * xp.swapaxes(given, 1, 2)
     plain, weighted = given + swapped, other * given + mine * swapped
-    found = _solve(xp, matrices, sum(eye[:, d] * plain[d] - N[:, d] * weighted[d] for d in (0, 1)))
+    constant, linear = (eye[:, d] * plain[d] - N[:, d] * weighted[d] for d in (0, 1))
+    found = _solve(xp, matrices, constant + linear)
     return xp.moveaxis(found - sign * (i != j)[..., None] * xp.swapaxes(found, 1, 2), -1, 0) / 2
 
 

@@ -108,7 +108,43 @@ class _Strip(NamedTuple):
 
 @interruptible("Searching")
 def roots(model: Renewal, count: int = 9) -> Roots:
-    """The `count` rightmost roots of det(I - R G(s)), and any that tie with the last, such as its conjugate."""
+    """The rightmost characteristic roots: the s with det(I - R G(s)) = 0, for the kernel's Laplace transform G.
+
+    Each root is a mode exp(s t) of the incidence, so the model is stable if all have a negative real part.
+
+    Parameters
+    ----------
+    model : Renewal
+        Its history and its population make no difference.
+    count : int, default 9
+        How many, from 1 to 500. Any that tie with the last, such as its conjugate, are given too.
+
+    Returns
+    -------
+    Roots
+        `.values` are complex, rightmost first, each as often as it counts. No other root has a real part above
+        `.right_of`. The result can be indexed like `.values`, and has `.plot()` and `.to_frame()`.
+
+    Raises
+    ------
+    ModelError
+        If the model is not a Renewal, or `count` is out of range.
+    SolveError
+        If the entries are so extreme that the roots cannot be told apart.
+
+    Warns
+    -----
+    EpiWarning
+        If fewer than `count` can be computed accurately.
+
+    Examples
+    --------
+    One real root grows, and the next pair is an oscillation that dies out:
+
+    >>> found = ew.renewal.roots(ew.renewal.example("unstable"), 3)
+    >>> (found.values.real > 0).tolist()
+    [True, False, False]
+    """
     require_renewal("roots", model)
     count, cutoff = whole_number("count", count, MAX_ROOTS), model.kernel.cutoff
     factors = [f for f in Characteristic(model.R, model.kernel.pieces).factors() if not _is_constant(f)]
