@@ -1,8 +1,8 @@
 """Which runs a sweep makes: a grid, a Latin hypercube, or the rows of a table."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -80,7 +80,7 @@ def ranges_of(model: AnyModel, given: Swept) -> dict[str, Range]:
 
 def _range(name: str, ends: object) -> Range:
     if not (isinstance(ends, tuple | list) and len(ends) == 3 and ends[2] == "log"):
-        return Range(*checked_range(name, ends), False)
+        return Range(*checked_range(name, cast(Iterable[float], ends)), False)
     low, high = checked_range(name, ends[:2])
     if low <= 0:
         raise ModelError(f"A log range must lie above zero, but that of {name} starts at {low:g}. Raise it.")

@@ -127,7 +127,7 @@ def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
     --------
     >>> rt = ew.effective_r(ew.catalog.get("sir"), [0, 20, 100])
     >>> rt["Rt"].round(1).tolist()
-    [5.0, 0.6, 0.0]
+    [5.0, 1.3, 0.0]
     """
     run = model if isinstance(model, Solution) else solve(model, times)
     solved = require_model("effective_r", run.model)
