@@ -93,6 +93,7 @@ class _Compartments:
         self.problem = SteadyProblem(model, samples)
         self._strains = self._separate_strains(samples) if self.problem.cases.sum() > 1 else []
         self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
+        self._linearise = newton.linearisation(model.structure)
         self._conditions = newton.Conditions(self.problem.time, self.problem.laws, self.cases)
 
     def _values(self, p: ArrayLike) -> NDArray:
@@ -127,7 +128,7 @@ class _Compartments:
         return zip(p[grid.found.cells].tolist(), grid.found.states, strict=True)
 
     def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
-        return newton.linearised(self.model.structure, y, self._values(p), self.direction, self._conditions)
+        return self._linearise(y, self._values(p), self.direction, self._conditions)
 
     def growth_rates(self, y: NDArray, p: float) -> NDArray:
         return self.problem.eigenvalues(y[None], self._values([p]))[0]

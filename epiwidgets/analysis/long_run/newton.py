@@ -96,26 +96,26 @@ def _root_finder(structure: Structure) -> Callable[[NDArray, Conditions], NDArra
     return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
 
 
-def linearised(
-    structure: Structure, y: NDArray, values: NDArray, direction: NDArray, conditions: Conditions
-) -> tuple[NDArray, NDArray]:
-    """The residual; and its slopes in y, with that along `direction` in the values as a last column."""
-    both = _linearisation(structure)(y, values, direction, conditions)
-    residual, slopes = both[:, 0], both[:, 1:]
-    return residual, slopes
-
-
 @per_structure
-def _linearisation(structure: Structure) -> Callable[[NDArray, NDArray, NDArray, Conditions], NDArray]:
-    """It gives one array, which is quicker to fetch than two."""
+def linearisation(structure: Structure) -> Callable[[NDArray, NDArray, NDArray, Conditions], tuple[NDArray, NDArray]]:
+    """From (y, values, direction, conditions) to the residual, and its slopes in y and along `direction`."""
     residual = _residual(structure)
 
-    def linearise(y: jax.Array, values: jax.Array, direction: jax.Array, conditions: Conditions) -> jax.Array:
+    # It is called thousands of times. Plain arrays in, and a single one out, are the quickest to pass.
+    @compiled
+    def side_by_side(
+        y: jax.Array, values: jax.Array, direction: jax.Array, time: float, laws: Array, cases: Array
+    ) -> jax.Array:
         def along(u: jax.Array) -> tuple[jax.Array, jax.Array]:
             state, shift = u[:-1], u[-1]
-            return (residual(state, values + shift * direction, conditions),) * 2
+            return (residual(state, values + shift * direction, Conditions(time, laws, cases)),) * 2
 
         slopes, g = jax.jacfwd(along, has_aux=True)(jnp.append(y, 0.0))
         return jnp.column_stack([g, slopes])
 
-    return compiled(linearise)
+    def linearise(y: NDArray, values: NDArray, direction: NDArray, conditions: Conditions) -> tuple[NDArray, NDArray]:
+        both = side_by_side(y, values, direction, *conditions)
+        g, slopes = both[:, 0], both[:, 1:]
+        return g, slopes
+
+    return linearise
