@@ -46,7 +46,7 @@ class RegionsTab(MapTab[Renewal]):
         return {"order": self.test_order.value} if self.method.value == "lyapunov" else {}
 
     def chart(self, model: Renewal, x: Axis, y: Axis, **options: int) -> Chart:
-        return stability_region(model, x, y, **options).charts()[0]
+        return stability_region(model, x, y, order=options.get("order")).charts()[0]
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
         self.choosers.show(model)
