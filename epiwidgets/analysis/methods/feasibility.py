@@ -134,7 +134,7 @@ def _outcomes(structure: Structure, method: str) -> Callable[[NDArray, NDArray, 
         request = Request(
             values=values,
             times=span[1:],
-            count=1,
+            wanted=1,
             start=span[0],
             end=span[1],
             rtol=_RTOL,

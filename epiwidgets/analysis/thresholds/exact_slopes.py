@@ -6,7 +6,7 @@ the eigenvalue, which are found by iteration, are differentiated implicitly.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -18,6 +18,7 @@ from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.thresholds.disease_free import Fate, threshold
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, ROUNDING
+from epiwidgets.basics.types import Array
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator
@@ -27,17 +28,15 @@ from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 # Eigenvalues this near to each other are one double eigenvalue, which rounding splits by its own square root.
 _DOUBLE = 1e-7
 
-_Array = TypeVar("_Array", NDArray, jax.Array)
 
-
-class _Parts(NamedTuple, Generic[_Array]):
+class _Parts(NamedTuple):
     """What R0 rests on: the rates of the healthy, their Jacobian, the start, F and V."""
 
-    rates: _Array
-    jacobian: _Array
-    start: _Array
-    new: _Array
-    other: _Array
+    rates: NDArray
+    jacobian: NDArray
+    start: NDArray
+    new: NDArray
+    other: NDArray
 
 
 def exact_r0_slope(model: Model, control: Control) -> float:
@@ -48,8 +47,9 @@ def exact_r0_slope(model: Model, control: Control) -> float:
         return np.nan
     state, direction = found.state[0], np.eye(len(values))[model.position(control.name)]
 
-    def linearised(shift: NDArray) -> tuple[_Parts[NDArray], _Parts[NDArray]]:
-        return _linearisation(infection)(time, state, values, shift, direction)
+    def linearised(shift: NDArray) -> tuple[_Parts, _Parts]:
+        at, slope = _linearisation(infection)(time, state, values, shift, direction)
+        return _Parts(*at), _Parts(*slope)
 
     at, slope = linearised(0 * state)
     shift = origins_of(model, infection).returned(infection.infected, slope.start)
@@ -90,18 +90,18 @@ def _eigenvalue_slope(new: NDArray, other: NDArray, new_slope: NDArray, other_sl
 
 
 @lru_cache(maxsize=16)
-def _linearisation(infection: Infection) -> Callable[..., tuple[_Parts[NDArray], _Parts[NDArray]]]:
-    """From (time, state, values, shift of the state, direction of the values) to the parts and their slopes."""
+def _linearisation(infection: Infection) -> Callable[..., tuple[NDArray, ...]]:
+    """From (time, state, values, shift of the state, direction of the values) to the _Parts and their slopes."""
     programs = infection.healthy_program, initial_program(infection.structure), infection.program
     healthy, initial, ill = (evaluator(program, jnp) for program in programs)
     count = len(infection.infected)
 
-    def parts(time: jax.Array, state: jax.Array, values: jax.Array) -> _Parts[jax.Array]:
-        def rates(y: jax.Array) -> jax.Array:
+    def parts(time: jax.Array, state: jax.Array, values: jax.Array) -> tuple[Array, ...]:
+        def rates(y: jax.Array) -> Array:
             return healthy(Point(time, y, values))
 
         both = jax.jacfwd(lambda y: ill(Point(time, y, values)))(state.at[infection.infected].set(TRACE))
         new, whole = both[:count, infection.infected], both[count:, infection.infected]
-        return _Parts(rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole)
+        return rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole
 
     return compiled(lambda time, y, p, dy, dp: jax.jvp(lambda y, p: parts(time, y, p), (y, p), (dy, dp)))

@@ -155,7 +155,7 @@ def _effective_at(model: Model, t: NDArray, y: NDArray) -> NDArray:
             return a / b
 
         evaluator(program, np, {"divide": record})(point._replace(state=state[these].T[..., None]))
-        return evaluator(program, np, {"divide": lambda a, b: a / divisors.pop(0)})(point)
+        return np.asarray(evaluator(program, np, {"divide": lambda a, b: a / divisors.pop(0)})(point))
 
     with np.errstate(all="ignore"):
         new, other = linearised(infection, t, state, values, run=with_present_divisors)

@@ -161,7 +161,7 @@ def _batched(problem: _Problem, cells: _Cells, order: int) -> NDArray:
     return in_batches(smallest_of, cells, _cost(n, size, in_full, order))
 
 
-def _block_matrices(xp: ModuleType, problem: _Problem, *cells: NDArray) -> tuple[NDArray, NDArray]:
+def _block_matrices(xp: ModuleType, problem: _Problem, *cells: NDArray) -> tuple[NDArray, ...]:
     """K_r for each cell, and a bound on its rounding error."""
     (A, B, rows, mass, moment, W, cutoff), (R, K0, values, vectors, inverse) = problem, cells
     forcing = galerkin.linear_parts(xp, R * mass, R * moment, K0, W, cutoff)[1]
