@@ -38,7 +38,7 @@ def test_a_function_gives_its_arguments_result_errors_and_an_example(name):
     assert section(function, "Raises") or not arguments
 
 
-@pytest.mark.parametrize("name", [name for name, item in PUBLIC.items() if ">>> " in item.__doc__])
+@pytest.mark.parametrize("name", [name for name, item in PUBLIC.items() if ">>> " in (item.__doc__ or "")])
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {"ew": ew, "np": np}, name, None, 0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -16,6 +16,9 @@ from epiwidgets.symmetry.search.commutators import Brackets, commutator_table
 from epiwidgets.symmetry.uses.carrying import Carried, StraightLine, carried, straightened
 from epiwidgets.symmetry.uses.linearising import Linearisation, linearisation
 from epiwidgets.symmetry.uses.order_reduction import OrderReduction, order_reduction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,14 +103,14 @@ class Symmetries:
         self._require_run(solution)
         return straightened(self.ode, self.linearise(), solution)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """One row a generator, as text."""
         import pandas as pd
 
         rows = [(name.name, *map(plain, pair)) for name, pair in zip(self._names, self.generators, strict=True)]
         return pd.DataFrame(rows, columns=["generator", "xi", "eta"])
 
-    def _require_run(self, solution: Any) -> None:
+    def _require_run(self, solution: Solution) -> None:
         other = getattr(solution, "model", None)
         if self.model is None or not isinstance(other, Model) or other.structure != self.model.structure:
             raise ModelError("This needs the symmetries of a model and a run of the same model, from ew.solve.")

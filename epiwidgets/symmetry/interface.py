@@ -1,6 +1,6 @@
 """`symmetries`, `symmetry_conditions` and `is_symmetry`, for a model or a typed equation."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import sympy as sp
 
@@ -26,10 +26,34 @@ from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation
 def symmetries(
     model: Model | str, keep: str | None = None, *, independent: str | None = None, time_limit: float = SECONDS
 ) -> Symmetries:
-    """The Lie point symmetries of a model at its present values, or of an equation such as "y'' = -3*y*y' - y^3".
+    """The Lie point symmetries of a model at its present values, or of an equation.
 
-    `keep` is the state whose second-order equation is studied; by default the first that has one. `independent`
-    names a typed equation's independent variable. Each symbolic step may take `time_limit` seconds.
+    Parameters
+    ----------
+    model : Model or str
+        A typed model, or a second-order equation such as "y'' = -3*y*y' - y^3".
+    keep : str or None
+        The state whose second-order equation is studied. By default it is the first that has one.
+    independent : str or None
+        The name of a typed equation's independent variable, if it is not t or x.
+    time_limit : float
+        Seconds for each symbolic step. The default is 30.
+
+    Returns
+    -------
+    Symmetries
+        With the `.equation`, the algebra's `.dimension` and its `.generators`. `.linearise()` and `.reduce_order()`
+        put them to use.
+
+    Raises
+    ------
+    ModelError
+        If the model is not rational, does not reduce to one second-order equation, or passes the time limit.
+
+    Examples
+    --------
+    >>> ew.symmetries("y'' = -3*y*y' - y^3").dimension
+    8
     """
     equation, steps, _ = equation_of("symmetries", model, keep, independent, time_limit)
     dimension = step("Counting the symmetries", time_limit, lambda: dimension_of(equation))
@@ -48,9 +72,36 @@ def symmetries(
 def symmetry_conditions(
     model: Model | str, keep: str | None = None, *, independent: str | None = None, time_limit: float = SECONDS
 ) -> Conditions:
-    """A list of conditions on the parameters under which there is more symmetry than in general.
+    """Conditions on the parameters under which there is more symmetry than in general.
 
     They come from Lie's test and from a few trial forms of generator, so there can be others.
+
+    Parameters
+    ----------
+    model : Model or str
+        A typed model, or a second-order equation such as "y'' = -3*y*y' - y^3".
+    keep : str or None
+        The state whose second-order equation is studied. By default it is the first that has one.
+    independent : str or None
+        The name of a typed equation's independent variable, if it is not t or x.
+    time_limit : float
+        Seconds for each symbolic step. The default is 30.
+
+    Returns
+    -------
+    list of Condition
+        Each has `.relations` and `.dimension`, and `.apply(model)` puts a model on it. The list's `.generic` is the
+        dimension elsewhere.
+
+    Raises
+    ------
+    ModelError
+        If the model is not rational, cannot be reduced, or passes the time limit with nothing found.
+
+    Examples
+    --------
+    >>> print(ew.symmetry_conditions(ew.catalog.get("hiv"), keep="u1")[0])
+    alpha = beta*c + mu
     """
     if isinstance(model, str):
         equation = read_equation(model, keep, independent, time_limit)
@@ -67,15 +118,40 @@ def symmetry_conditions(
 
 def is_symmetry(
     model: Model | str | Symmetries,
-    generator: Any,
+    generator: Sequence[str | float | sp.Expr],
     keep: str | None = None,
     *,
     independent: str | None = None,
     time_limit: float = SECONDS,
 ) -> bool:
-    """Whether `generator`, a pair (xi, eta) of texts, numbers or SymPy expressions, is a symmetry.
+    """Whether a generator is a symmetry of a model or an equation.
 
-    It may use the names of the model's parameters and of the kept state. A typed equation need not be rational.
+    Parameters
+    ----------
+    model : Model, str or Symmetries
+        A typed model, a second-order equation, or a result of `symmetries`. An equation need not be rational.
+    generator : pair
+        (xi, eta), as texts, numbers or SymPy expressions. They may use t, the kept state and the parameters.
+    keep : str or None
+        The state whose second-order equation is studied. By default it is the first that has one.
+    independent : str or None
+        The name of a typed equation's independent variable, if it is not t or x.
+    time_limit : float
+        Seconds for each symbolic step. The default is 30.
+
+    Returns
+    -------
+    bool
+
+    Raises
+    ------
+    ModelError
+        If the generator is no pair or has an unknown name, the model does not reduce, or the time limit passes.
+
+    Examples
+    --------
+    >>> ew.symmetry.is_symmetry("y'' = exp(y)", ("t", "-2"))
+    True
     """
     subject = (model.model or model.ode) if isinstance(model, Symmetries) else model
     parts = _pair(generator)
@@ -92,7 +168,7 @@ def is_symmetry(
     return step("The check of the generator", time_limit, lambda: admits(equation, given))
 
 
-def _pair(generator: Any) -> list[sp.Expr]:
+def _pair(generator: object) -> list[sp.Expr]:
     if not isinstance(generator, tuple | list | sp.Tuple) or len(generator) != 2:
         raise ModelError(f'A generator is a pair (xi, eta), as in ("t", "-y"); got {generator!r:.60}.')
     parts = []

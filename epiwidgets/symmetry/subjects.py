@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from copy import copy
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.time_limit import OutOfTime
-from epiwidgets.models.model import require_typed
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.symmetry.conditions.condition import Conditions
 from epiwidgets.symmetry.conditions.condition_search import model_conditions
 from epiwidgets.symmetry.exact_forms.equation import Equation, typed_equation
@@ -25,7 +24,7 @@ _ASIDE_SECONDS = 15.0
 
 
 def equation_of(
-    function: str, model: Any, keep: str | None, independent: str | None, seconds: float
+    function: str, model: Model | Equation | str, keep: str | None, independent: str | None, seconds: float
 ) -> tuple[Equation, tuple[str, ...], Values]:
     """The equation, the steps that led to it, and the exact values that went into it."""
     if isinstance(model, Equation):
@@ -51,7 +50,7 @@ def read_equation(text: str, keep: str | None, independent: str | None, seconds:
     return equation
 
 
-def checked_system(function: str, model: Any, keep: str | None, independent: str | None, seconds: float) -> System:
+def checked_system(function: str, model: Model, keep: str | None, independent: str | None, seconds: float) -> System:
     require_typed(function, model)
     if keep is not None:
         require_known(keep, model.states, "state")
@@ -78,7 +77,7 @@ def _best_reduction(system: System, keep: str | None) -> Reduction:
 
 
 @lru_cache(maxsize=64)
-def _searches(kept: sp.Symbol, rates: tuple[Any, ...]) -> dict[float, Conditions]:
+def _searches(kept: sp.Symbol, rates: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> dict[float, Conditions]:
     """What was found for these equations, whatever the parameters' values, at each time limit that was tried."""
     return {}
 

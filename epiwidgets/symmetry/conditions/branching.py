@@ -3,28 +3,31 @@
 import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
+from sympy.polys.domains.domainelement import DomainElement
+from sympy.polys.rings import PolyElement
 
 from epiwidgets.symmetry.exact_forms.rational import fraction_substituted, substituted
 
 # The variable's index, and the numerator and denominator of its value.
-_Step = tuple[int, Any, Any]
+_Step = tuple[int, PolyElement, PolyElement]
 Solved = dict[sp.Symbol, sp.Expr]
 
 
-def families(polys: Iterable[Any], nonzero: Iterable[Any], unknowns: Iterable[sp.Symbol] = ()) -> Iterator[Solved]:
+def families(
+    polys: Iterable[PolyElement], nonzero: Iterable[PolyElement], unknowns: Iterable[sp.Symbol] = ()
+) -> Iterator[Solved]:
     """Families of common zeros, each as some variables in terms of the rest. `unknowns` are solved for first."""
     known = frozenset(factor for poly in nonzero for factor in factors_of(poly))
     for steps in _branch(list(polys), known, (), frozenset(unknowns)):
         yield _back_substituted(steps)
 
 
-def best_variable(poly: Any, first: frozenset[sp.Symbol] = frozenset()) -> int | None:
+def best_variable(poly: PolyElement, first: frozenset[sp.Symbol] = frozenset()) -> int | None:
     """The linear variable to solve for: one of `first`, else one that needs no division and comes out positive."""
 
-    def awkwardness(index: int) -> tuple[Any, ...]:
+    def awkwardness(index: int) -> tuple[bool, int, bool, int, int]:
         lead, rest = poly.coeff_wrt(index, 1), poly.coeff_wrt(index, 0)
         negative = sum(number * lead.LC > 0 for number in rest.values())
         return poly.ring.symbols[index] not in first, len(lead), not lead.is_ground, negative, -index
@@ -33,7 +36,7 @@ def best_variable(poly: Any, first: frozenset[sp.Symbol] = frozenset()) -> int |
 
 
 def _branch(
-    polys: list[Any], nonzero: frozenset[Any], steps: tuple[_Step, ...], unknowns: frozenset[sp.Symbol]
+    polys: list[PolyElement], nonzero: frozenset[PolyElement], steps: tuple[_Step, ...], unknowns: frozenset[sp.Symbol]
 ) -> Iterator[tuple[_Step, ...]]:
     polys = sorted({_stripped(poly, nonzero) for poly in polys if poly}, key=_size)
     if not polys:
@@ -54,13 +57,13 @@ def _branch(
             nonzero |= {factor}  # its zeros are done with
 
 
-def _solvable(factor: Any, unknowns: frozenset[sp.Symbol]) -> bool:
+def _solvable(factor: PolyElement, unknowns: frozenset[sp.Symbol]) -> bool:
     """Whether it can be solved without leaving a parameter in terms of an unknown."""
     degrees = {x: degree for x, degree in zip(factor.ring.symbols, factor.degrees(), strict=True) if degree}
     return 1 in (degrees[x] for x in degrees.keys() & unknowns or degrees)
 
 
-def _stripped(poly: Any, nonzero: frozenset[Any]) -> Any:
+def _stripped(poly: PolyElement, nonzero: frozenset[PolyElement]) -> PolyElement:
     lowest = tuple(power * (x in nonzero) for x, power in zip(poly.ring.gens, poly.tail_degrees(), strict=True))
     poly = poly.quo_term((lowest, poly.LC))
     value = _whole_value(poly)
@@ -74,7 +77,7 @@ def _stripped(poly: Any, nonzero: frozenset[Any]) -> Any:
     return poly
 
 
-def _whole_value(monic: Any) -> int:
+def _whole_value(monic: PolyElement) -> int:
     """The value at a fixed whole point, with denominators cleared."""
     scale = math.lcm(*(int(number.denominator) for number in monic.values()))
     return sum(
@@ -85,12 +88,12 @@ def _whole_value(monic: Any) -> int:
     )
 
 
-def _size(poly: Any) -> tuple[Any, ...]:
+def _size(poly: PolyElement) -> tuple[int, int, list[tuple[tuple[int, ...], DomainElement]]]:
     return len(poly), sum(poly.degrees()), poly.terms()
 
 
 @lru_cache(maxsize=4096)
-def factors_of(poly: Any) -> tuple[Any, ...]:
+def factors_of(poly: PolyElement) -> tuple[PolyElement, ...]:
     """The distinct irreducible factors. SymPy's time grows fast with the number of variables, so it sees few."""
     ring, lowest = poly.ring, poly.tail_degrees()
     found = [x for x, power in zip(ring.gens, lowest, strict=True) if power > 0]
@@ -101,7 +104,7 @@ def factors_of(poly: Any) -> tuple[Any, ...]:
     return tuple(sorted(set(found), key=_size))
 
 
-def _irreducible(poly: Any) -> list[Any]:
+def _irreducible(poly: PolyElement) -> list[PolyElement]:
     for index, degree in enumerate(poly.degrees()):
         if degree == 1:  # then all factors but one divide both coefficients of that variable
             common = poly.coeff_wrt(index, 1).gcd(poly.coeff_wrt(index, 0))
@@ -110,7 +113,7 @@ def _irreducible(poly: Any) -> list[Any]:
 
 
 def _back_substituted(steps: tuple[_Step, ...]) -> Solved:
-    values: dict[int, Any] = {}
+    values: dict[int, PolyElement] = {}
     for index, top, bottom in steps:
         values = {k: fraction_substituted(value, index, top, bottom) for k, value in values.items()}
         values[index] = top.ring.to_field().new(top, bottom)

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.symmetry.exact_forms.rational import exact, ordered
+from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, exact, ordered
 from epiwidgets.symmetry.exact_forms.typeset import plain, readable, relations_latex
 
-# A relation holds if its sides differ by less than this share of its terms: float arithmetic leaves far less.
-TOLERANCE = 1e-11
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +60,7 @@ class Condition:
             changed[name.name] = float(value)
         return model.set(changed)
 
-    def _values(self, model: Any) -> dict[sp.Symbol, sp.Expr]:
+    def _values(self, model: Model) -> dict[sp.Symbol, sp.Expr]:
         require_typed("A condition", model)
         for symbol in ordered(sp.Tuple(*self.relations).free_symbols):
             require_known(symbol.name, model.parameters, "parameter")
@@ -94,7 +94,7 @@ class Conditions(list[Condition]):
         # Says so, if the search ran out of time.
         self.stopped = ""
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
         rows = [(str(condition), condition.dimension, condition.feasible) for condition in self]

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import Any
 
 import sympy as sp
-from sympy.polys.rings import PolyRing
+from sympy.polys.fields import FracElement
+from sympy.polys.rings import PolyElement, PolyRing
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.symmetry.conditions.branching import Solved, families
@@ -89,7 +89,7 @@ def _within(equation: Equation, solved: Solved) -> Iterator[list[Solved]]:
         return
 
 
-def _fourth_derivative(f: Any) -> Any:
+def _fourth_derivative(f: FracElement) -> PolyElement:
     """The numerator of the fourth derivative by the slope."""
     top, p = f.numer, f.numer.ring.gens[2]
     for power in range(1, 5):
@@ -97,7 +97,7 @@ def _fourth_derivative(f: Any) -> Any:
     return top
 
 
-def _trial_forms(ring: Any) -> Iterator[tuple[Any, dict[int, Any], Any]]:
+def _trial_forms(ring: PolyRing) -> Iterator[tuple[PolyElement, dict[int, PolyElement], PolyElement]]:
     """Each is exp(rate*t)*(xi, eta), with what must not vanish."""
     (t, y), (k, c0, c1) = ring.gens[:2], ring.gens[-3:]
     yield k, {XI: ring.one, ETA: c0 + c1 * y}, k
@@ -106,7 +106,7 @@ def _trial_forms(ring: Any) -> Iterator[tuple[Any, dict[int, Any], Any]]:
     yield k, {XI: ring.zero, ETA: ring.one}, ring.one
 
 
-def _where_zero(polys: Sequence[Any], nonzero: Any, variables: int) -> Iterator[Solved]:
+def _where_zero(polys: Sequence[PolyElement], nonzero: PolyElement, variables: int) -> Iterator[Solved]:
     """Values of the parameters at which the polynomials vanish, whatever their first `variables` are."""
     content = nonzero.ring.zero
     for coefficient in coefficients(nonzero, variables).values():

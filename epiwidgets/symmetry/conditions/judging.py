@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -73,7 +72,7 @@ def _feasible(solved: Solved, parameters: Sequence[sp.Symbol]) -> bool:
     return not negative.all()
 
 
-def _interest(condition: Condition) -> tuple[Any, ...]:
+def _interest(condition: Condition) -> tuple[object, ...]:
     """First those that leave the most of the model in place."""
     zeros = sum(relation.rhs == 0 for relation in condition)
     return not condition.feasible, zeros, -(condition.dimension or 0), len(condition.relations), str(condition)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
+from sympy.polys.fields import FracElement
 
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.language.second_order import second_order
@@ -40,7 +41,7 @@ class Equation:
         return self.t, self.y, self.p
 
     @cached_property
-    def rational(self) -> Any:
+    def rational(self) -> FracElement:
         """F in the field of t, y, p and then the parameters."""
         require_rational(self.rhs, "The equation", self.variables)
         return fraction(field_of(self.variables, self.rhs), self.rhs)

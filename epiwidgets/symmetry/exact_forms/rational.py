@@ -3,15 +3,19 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
-from sympy.polys.fields import FracField
+from sympy.polys.domains.domainelement import DomainElement
+from sympy.polys.fields import FracElement, FracField
+from sympy.polys.rings import PolyElement, PolyRing
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.functions import standard_form
 
 MAX_POWER = 30
+# A relation holds if its sides differ by less than this share of its terms: float arithmetic leaves far less.
+TOLERANCE = 1e-11
+# A float stands for a short number if it is this near: about ten units in its last place.
 _ROUNDING = 2e-15
 _MAX_BITS = 4000
 
@@ -85,18 +89,18 @@ def ordered(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
     return sorted(symbols, key=sp.default_sort_key)
 
 
-def field_of(first: Sequence[sp.Symbol], *expressions: sp.Expr) -> Any:
+def field_of(first: Sequence[sp.Symbol], *expressions: sp.Expr) -> FracField:
     """The rational functions of `first`, then of every other symbol in the expressions."""
     others = set().union(*(expr.free_symbols for expr in expressions)) - set(first)
     return FracField((*first, *ordered(others)), sp.QQ)
 
 
-def fraction(field: Any, expr: sp.Expr) -> Any:
+def fraction(field: FracField, expr: sp.Expr) -> FracElement:
     """`expr` as an element of the field. It cancels once, where `field.from_expr` would at every operation."""
     return field.new(*uncancelled(field.ring, expr))
 
 
-def uncancelled(ring: Any, expr: sp.Expr) -> tuple[Any, Any]:
+def uncancelled(ring: PolyRing, expr: sp.Expr) -> tuple[PolyElement, PolyElement]:
     """A numerator and a denominator of a rational expression."""
     if expr.is_Pow:
         top, bottom = uncancelled(ring, expr.base)
@@ -120,15 +124,15 @@ def cancelled(expr: sp.Expr) -> sp.Expr:
     return fraction(field_of([], expr), expr).as_expr() if expr.free_symbols else expr
 
 
-def coefficients(poly: Any, count: int) -> dict[tuple[int, ...], Any]:
+def coefficients(poly: PolyElement, count: int) -> dict[tuple[int, ...], PolyElement]:
     """The coefficient of each monomial in the ring's first `count` variables, as an element of the same ring."""
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], DomainElement]] = {}
     for powers, number in poly.items():
         groups.setdefault(powers[:count], {})[(0,) * count + powers[count:]] = number
     return {powers: poly.ring.from_dict(terms) for powers, terms in groups.items()}
 
 
-def substituted(poly: Any, index: int, top: Any, bottom: Any) -> Any:
+def substituted(poly: PolyElement, index: int, top: PolyElement, bottom: PolyElement) -> PolyElement:
     """`poly` with top/bottom for one variable, times bottom to the degree of that variable."""
     total, scale = poly.ring.zero, poly.ring.one
     for power in range(max(poly.degree(index), 0), -1, -1):
@@ -136,7 +140,7 @@ def substituted(poly: Any, index: int, top: Any, bottom: Any) -> Any:
     return total
 
 
-def fraction_substituted(value: Any, index: int, top: Any, bottom: Any) -> Any:
+def fraction_substituted(value: FracElement, index: int, top: PolyElement, bottom: PolyElement) -> FracElement:
     numerator, denominator = (substituted(part, index, top, bottom) for part in (value.numer, value.denom))
     if not denominator:
         raise ZeroDivisionError

@@ -51,7 +51,7 @@ def reduced(system: System, kept: sp.Symbol) -> Reduction:
             f"such an equation has infinitely many symmetries. {used}{' ' * bool(used)}"
             "Keep a state whose rate depends on another."
         )
-    return _eliminated(system, kept)
+    return eliminated(system, kept)
 
 
 def _smallest(system: System, kept: sp.Symbol) -> System:
@@ -89,7 +89,7 @@ def _using(system: System, total: Total, state: sp.Symbol) -> System | None:
     return replace(system, rates={x: cancelled(rate) for x, rate in rates.items()}, steps=(*system.steps, step))
 
 
-def _eliminated(system: System, kept: sp.Symbol) -> Reduction:
+def eliminated(system: System, kept: sp.Symbol) -> Reduction:
     """Differentiates the kept state's equation, and puts the slope in place of a state that it holds linearly."""
     states, slope = list(system.rates), primed(kept)
     field = field_of([*states, TIME, slope], *system.rates.values())

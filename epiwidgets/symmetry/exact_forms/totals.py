@@ -1,15 +1,24 @@
 """Totals of states that stay constant: from any start, or from a start at the right level."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
+from sympy.polys.rings import PolyElement
 
 from epiwidgets.equations.functions import TIME
-from epiwidgets.symmetry.exact_forms.rational import cancelled, coefficients, exact, field_of, fraction, substituted
+from epiwidgets.symmetry.exact_forms.rational import (
+    TOLERANCE,
+    cancelled,
+    coefficients,
+    exact,
+    field_of,
+    fraction,
+    substituted,
+)
 from epiwidgets.symmetry.exact_forms.system import System
 
 _MAX_STATES_FOR_LEVELS = 6
@@ -27,24 +36,29 @@ class Total(NamedTuple):
 
     def is_met(self, system: System) -> bool:
         start, level = self.start(system), self.level.xreplace(system.values)
-        return bool(level.is_finite and abs(start - level) <= 1e-11 * abs(level))
+        return bool(level.is_finite and abs(start - level) <= TOLERANCE * abs(level))
 
 
 def conserved(system: System) -> list[Total]:
     """The weighted sums whose rate is zero."""
-    states, (rates, _) = list(system.rates), _over_one_denominator(system)
-    columns = [coefficients(rate, len(states) + 2) for rate in rates]
+    states = list(system.rates)
+    totals = vanishing_sums(list(system.rates.values()), [*states, TIME]) * sp.Matrix(states)
+    return [Total(total, _rounded(cancelled(total.xreplace(system.start)))) for total in totals]
+
+
+def vanishing_sums(terms: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.Matrix:
+    """Rows of weights, free of the variables, with which these rational functions add up to zero."""
+    columns = [coefficients(top, len(variables)) for top in _over_one_denominator(terms, variables)]
     monomials = sorted(set().union(*columns)) or [()]
     rows = [[column[m].as_expr() if m in column else sp.S.Zero for column in columns] for m in monomials]
-    weights = DomainMatrix.from_list_sympy(len(rows), len(states), rows).to_field().nullspace(divide_last=True)
-    totals = weights.to_Matrix() * sp.Matrix(states)
-    return [Total(total, _rounded(cancelled(total.xreplace(system.start)))) for total in totals]
+    return DomainMatrix.from_list_sympy(len(rows), len(terms), rows).to_field().nullspace(divide_last=True).to_Matrix()
 
 
 def steady_levels(system: System) -> Iterator[Total]:
     """Sums that stay at one level once they are there, as S + I + R does at 1 if births are mu and deaths mu*N."""
     states = list(system.rates)
-    rates, ring = _over_one_denominator(system)
+    rates = _over_one_denominator(list(system.rates.values()), [*states, sp.Dummy("level"), TIME])
+    ring = rates[0].ring
     sizes = range(len(states), 0, -1) if len(states) <= _MAX_STATES_FOR_LEVELS else [len(states)]
     for members in (group for size in sizes for group in combinations(range(len(states)), size)):
         last = ring.gens[len(states)] - sum(ring.gens[k] for k in members[1:])
@@ -53,10 +67,10 @@ def steady_levels(system: System) -> Iterator[Total]:
             yield Total(sp.Add(*(states[k] for k in members)), level)
 
 
-def _common_roots(poly: Any, index: int) -> Iterator[sp.Expr]:
+def _common_roots(poly: PolyElement, index: int) -> Iterator[sp.Expr]:
     """The values, other than zero, of the variable at `index` for which the polynomial vanishes identically."""
     level = poly.ring.gens[index]
-    groups: dict[tuple[int, ...], Any] = {}
+    groups: dict[tuple[int, ...], PolyElement] = {}
     for powers, coefficient in coefficients(poly, index + 2).items():
         key = (*powers[:index], powers[index + 1])
         groups[key] = groups.get(key, 0) + coefficient * level ** powers[index]
@@ -67,12 +81,12 @@ def _common_roots(poly: Any, index: int) -> Iterator[sp.Expr]:
             yield -factor.coeff_wrt(index, 0).as_expr() / factor.coeff_wrt(index, 1).as_expr()
 
 
-def _over_one_denominator(system: System) -> tuple[list[Any], Any]:
-    """Numerators of the rates, in the ring of the states, a spare variable, time and the parameters."""
-    field = field_of([*system.rates, sp.Dummy("level"), TIME], *system.rates.values())
-    rates = [fraction(field, rate) for rate in system.rates.values()]
+def _over_one_denominator(terms: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[PolyElement]:
+    """The numerators, in the ring of the variables and then the parameters."""
+    field = field_of(variables, *terms)
+    rates = [fraction(field, term) for term in terms]
     common = reduce(lambda a, b: a.lcm(b), (rate.denom for rate in rates))
-    return [rate.numer * common.exquo(rate.denom) for rate in rates], field.ring
+    return [rate.numer * common.exquo(rate.denom) for rate in rates]
 
 
 def _rounded(level: sp.Expr) -> sp.Expr:

@@ -1,15 +1,26 @@
 """Equations, generators and relations for reading."""
 
+import re
 from collections.abc import Iterable, Sequence
 
+import mpmath
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from epiwidgets.equations.typeset import latex, name_latex
 from epiwidgets.models.algebra import without_minus
 
+# A name with primes, or at some time other than zero.
+_MARKED = re.compile(r"(\w+)('+|'*\((?!0\))[\d./∞-]+\)|'+\(0\))")
+
 
 class _Plain(StrPrinter):
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return expr.name
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        return mpmath.nstr(mpmath.mpf(expr._mpf_), 12)
+
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return sorted(super()._as_ordered_terms(expr, order), key=lambda term: term.could_extract_minus_sign())
 
@@ -24,15 +35,17 @@ def readable(expr: sp.Expr) -> sp.Expr:
 
 
 def math(expr: sp.Basic, last: Sequence[sp.Symbol] = ()) -> str:
-    """LaTeX in which primes survive, and numbers with many digits are rounded."""
+    """LaTeX in which primes and times, as in S(∞), survive, and numbers with many digits are rounded."""
     names = "".join(symbol.name for symbol in expr.free_symbols)
     stem = "P" * (names.count("P") + 2)
-    primed = {s: sp.Symbol(stem + "x" * k) for k, s in enumerate(s for s in expr.free_symbols if s.name.endswith("'"))}
+    marked = (symbol for symbol in expr.free_symbols if _MARKED.fullmatch(symbol.name))
+    primed = {symbol: sp.Symbol(stem + "x" * k) for k, symbol in enumerate(marked)}
     long = {n: sp.Float(n, 6) for n in expr.atoms(sp.Rational) if max(abs(n.p), n.q) > 10**6}
     text = latex(expr.xreplace(primed | long), [primed.get(symbol, symbol).name for symbol in last])
     for symbol, stand_in in primed.items():
-        bare = symbol.name.rstrip("'")
-        text = text.replace(name_latex(stand_in.name), f"{{{name_latex(bare)}{symbol.name[len(bare) :]}}}")
+        bare, mark = _MARKED.findall(symbol.name)[0]
+        written = name_latex(bare) + mark.replace("∞", r"\infty")
+        text = text.replace(name_latex(stand_in.name), f"{{{written}}}")
     return text
 
 

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import sympy as sp
 from sympy.polys.constructor import construct_domain
 from sympy.polys.matrices import DomainMatrix
-from sympy.polys.rings import PolyRing
+from sympy.polys.rings import PolyElement, PolyRing
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.symmetry.exact_forms.equation import Equation, Generator
@@ -56,10 +55,10 @@ class Brackets:
         """The elements that vanish at the point, together with their first derivatives."""
         return kernel(self.terms()[: 2 * _TO_FIRST, :])
 
-    def _applied(self, jet: Sequence[Any], poly: Any) -> Any:
+    def _applied(self, jet: Sequence[PolyElement], poly: PolyElement) -> PolyElement:
         return jet[0] * poly.diff(self._ring.gens[0]) + jet[1] * poly.diff(self._ring.gens[1])
 
-    def _columns(self, jets: Sequence[Sequence[Any]]) -> DomainMatrix:
+    def _columns(self, jets: Sequence[Sequence[PolyElement]]) -> DomainMatrix:
         rows = [[jet[k].get(key, self.domain.zero) for jet in jets] for key in _ORDERS[:_TO_SECOND] for k in (0, 1)]
         return DomainMatrix(rows, (len(rows), len(jets)), self.domain).to_sparse()
 

@@ -1,9 +1,9 @@
 """All solutions of M0*c + M1*c' + M2*c'' = 0, an overdetermined system with constant coefficients."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import sympy as sp
+from sympy.polys.domains.domainelement import DomainElement
 from sympy.polys.matrices import DomainMatrix
 
 
@@ -45,7 +45,7 @@ def _consistent_part(matrix: DomainMatrix) -> tuple[DomainMatrix, DomainMatrix]:
 
 
 def _for_root(
-    values: DomainMatrix, flow: DomainMatrix, root: Any, multiplicity: int, t: sp.Symbol
+    values: DomainMatrix, flow: DomainMatrix, root: DomainElement, multiplicity: int, t: sp.Symbol
 ) -> Iterator[tuple[sp.Expr, sp.Matrix]]:
     nilpotent = flow - DomainMatrix.eye(flow.shape[0], flow.domain) * root
     space = kernel(nilpotent**multiplicity)
@@ -60,7 +60,7 @@ def _for_root(
 
 
 def _for_pair(
-    values: DomainMatrix, flow: DomainMatrix, centre: Any, square: Any, t: sp.Symbol
+    values: DomainMatrix, flow: DomainMatrix, centre: DomainElement, square: DomainElement, t: sp.Symbol
 ) -> Iterator[tuple[sp.Expr, sp.Matrix]]:
     """The roots centre ± sqrt(square). In a symmetry algebra they have no Jordan blocks."""
     one, to_sympy = DomainMatrix.eye(flow.shape[0], flow.domain), flow.domain.to_sympy

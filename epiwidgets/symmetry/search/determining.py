@@ -1,13 +1,13 @@
 """The determining equation of a point symmetry, which is linear in xi, eta and their derivatives."""
 
-from typing import Any
+from sympy.polys.rings import PolyElement
 
 from epiwidgets.symmetry.exact_forms.equation import Equation
 
 XI, ETA = 0, 1
 
 
-def determining_terms(equation: Equation) -> dict[tuple[int, int, int], Any]:
+def determining_terms(equation: Equation) -> dict[tuple[int, int, int], PolyElement]:
     """The polynomial that multiplies each (function, order in t, order in y), with the denominator of F cleared."""
     top, bottom = equation.rational.numer, equation.rational.denom
     t, y, p = top.ring.gens[:3]

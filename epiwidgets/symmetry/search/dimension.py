@@ -2,10 +2,10 @@
 
 import math
 import random
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sympy.polys.rings import PolyElement
 
 from epiwidgets.symmetry.exact_forms.equation import Equation
 from epiwidgets.symmetry.search.determining import determining_terms
@@ -38,7 +38,7 @@ def taylor_bound(equation: Equation, order: int = ORDER) -> int:
     return len(unknowns) - _rank(columns[:, :, reached].reshape(len(unknowns), -1) % _PRIME)
 
 
-def _taylor_coefficients(poly: Any, point: list[int], order: int) -> NDArray:
+def _taylor_coefficients(poly: PolyElement, point: list[int], order: int) -> NDArray:
     """series[power of p, power of t - t0, power of y - y0], modulo the prime."""
     merged: dict[tuple[int, ...], int] = {}
     for powers, number in poly.items():

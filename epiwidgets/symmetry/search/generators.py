@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from itertools import chain
 
 import sympy as sp
+from sympy.polys.domains.domainelement import DomainElement
 from sympy.polys.matrices import DomainMatrix
-from sympy.polys.rings import PolyRing
+from sympy.polys.rings import PolyElement, PolyRing
 
 from epiwidgets.symmetry.exact_forms.equation import Equation, Generator
 from epiwidgets.symmetry.exact_forms.rational import coefficients, field_of, fraction
@@ -16,11 +17,14 @@ from epiwidgets.symmetry.search.determining import determining_terms
 from epiwidgets.symmetry.search.verifier import admits
 
 
-def growing_lists(equation: Equation, dimension: int) -> Iterator[list[Generator]]:
-    """Ever longer lists of independent, verified generators, until one is complete or there is nothing left to try."""
+def growing_lists(equation: Equation, dimension: int, narrow_first: bool = False) -> Iterator[list[Generator]]:
+    """Ever longer lists of independent, verified generators, until one is complete or there is nothing left to try.
+
+    `narrow_first` begins with those that are linear in y, which is far quicker where there are parameters.
+    """
     best = [Generator(sp.S.One, sp.S.Zero)] if equation.autonomous else []
     yield [generator for generator in best if admits(equation, generator)]
-    for ansatz in ansatzes(equation):
+    for ansatz in chain([Ansatz([sp.S.One, equation.y])] * narrow_first, ansatzes(equation)):
         if len(best) >= dimension:
             return
         found = list((_autonomous if equation.autonomous else _rational_in_time)(equation, ansatz))
@@ -54,7 +58,7 @@ def _rational_in_time(equation: Equation, ansatz: Ansatz) -> Iterator[Generator]
     return (_combined(vectors.col(k), functions, ansatz) for k in range(vectors.cols))
 
 
-def _columns(equation: Equation, ansatz: Ansatz, order: int) -> list[Any]:
+def _columns(equation: Equation, ansatz: Ansatz, order: int) -> list[PolyElement]:
     """For each function of the ansatz in xi, then in eta: what multiplies this derivative of its coefficient."""
     ring = PolyRing((EXTRA, *equation.rational.field.symbols), sp.QQ)
     terms = {key: poly.set_ring(ring) for key, poly in determining_terms(equation).items() if key[1] == order}
@@ -71,7 +75,7 @@ def _columns(equation: Equation, ansatz: Ansatz, order: int) -> list[Any]:
     ]
 
 
-def _cleared(ring: Any, expressions: list[sp.Expr]) -> list[Any]:
+def _cleared(ring: PolyRing, expressions: list[sp.Expr]) -> list[PolyElement]:
     """The numerators over a common denominator."""
     field = field_of(ring.symbols)
     fractions = [fraction(field, expr) for expr in expressions]
@@ -79,10 +83,10 @@ def _cleared(ring: Any, expressions: list[sp.Expr]) -> list[Any]:
     return [item.numer * common.exquo(item.denom) for item in fractions]
 
 
-def _matrix(columns: list[Any], equation: Equation) -> DomainMatrix:
+def _matrix(columns: list[PolyElement], equation: Equation) -> DomainMatrix:
     """One row for each monomial in the variables, over the rational functions of the parameters."""
     domain = sp.QQ.frac_field(*equation.parameters) if equation.parameters else sp.QQ
-    rows: dict[tuple[int, ...], dict[int, Any]] = {}
+    rows: dict[tuple[int, ...], dict[int, DomainElement]] = {}
     for k, column in enumerate(columns):
         for powers, entry in coefficients(column, 4).items():
             value = domain.field(entry.set_ring(domain.field.ring)) if equation.parameters else entry.LC
@@ -111,6 +115,6 @@ def _tidied(generator: Generator, equation: Equation) -> Generator:
     return Generator(*(factored(sp.expand(sp.radsimp(weight))) * rest for weight, rest in parts))
 
 
-def _plainness(generator: Generator) -> tuple[Any, ...]:
+def _plainness(generator: Generator) -> tuple[bool, bool, int, tuple[object, ...]]:
     shift = generator == (1, 0)
     return not shift, generator.xi != 0, sp.count_ops(sp.Tuple(*generator)), sp.default_sort_key(sp.Tuple(*generator))

@@ -1,6 +1,6 @@
 """Lie's test: whether a change of t and y can turn the equation into U'' = 0."""
 
-from typing import Any
+from sympy.polys.rings import PolyElement
 
 from epiwidgets.symmetry.exact_forms.equation import Equation
 
@@ -14,12 +14,12 @@ def is_cubic(equation: Equation) -> bool:
     return equation.rational.denom.degree(2) == 0 and equation.rational.numer.degree(2) <= 3
 
 
-def lie_invariants(equation: Equation) -> tuple[Any, Any]:
+def lie_invariants(equation: Equation) -> tuple[PolyElement, PolyElement]:
     """The numerators of the two expressions that must vanish, for F = -(a3*p^3 + a2*p^2 + a1*p + a0)."""
     top, bottom = equation.rational.numer, equation.rational.denom
     t, y = top.ring.gens[:2]
 
-    def d(numerator: Any, power: int, x: Any) -> Any:
+    def d(numerator: PolyElement, power: int, x: PolyElement) -> PolyElement:
         # A derivative raises the power of the denominator by one, so all terms end over its cube, with no gcd taken.
         return numerator.diff(x) * bottom - power * numerator * bottom.diff(x)
 

@@ -18,7 +18,8 @@ def is_zero(expr: sp.Expr) -> bool:
     """By exact algebra. Where that cannot tell, as with sin^2 + cos^2 - 1, by evaluation to 150 digits."""
     parts = {part: sp.Dummy() for part in irrational_parts(expr)}
     rational = expr.xreplace(parts)
-    if not uncancelled(field_of([sp.Dummy()], rational).ring, rational)[0]:
+    # Algebra cannot see how sines and cosines hang together, and takes long to find that out.
+    if not expr.has(sp.sin, sp.cos) and not uncancelled(field_of([sp.Dummy()], rational).ring, rational)[0]:
         return True
     return bool(parts) and all(_vanishes_at_a_point(expr, random.Random(seed)) for seed in range(3))
 
@@ -26,15 +27,18 @@ def is_zero(expr: sp.Expr) -> bool:
 def _vanishes_at_a_point(expr: sp.Expr, chance: random.Random) -> bool:
     """What is left of a true zero is rounding, which changes as digits are added. Any other value stays."""
     point = {symbol: sp.Rational(chance.randrange(10**5, 2 * 10**6), 999_983) for symbol in ordered(expr.free_symbols)}
-    coarse, fine = (abs(_evaluated(expr, point, digits)) for digits in (150, 300))
+    coarse, fine = (abs(_evaluated(expr, dict(point), digits)) for digits in (150, 300))
     if not all(size.is_Number and size.is_finite for size in (coarse, fine)):
         return False
     return bool(fine.is_zero or abs(coarse - fine) > fine / 1000)
 
 
-def _evaluated(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int) -> sp.Expr:
+def _evaluated(expr: sp.Expr, known: dict[sp.Expr, sp.Expr], digits: int) -> sp.Expr:
+    """`known` has the symbols' values, and gains that of each part."""
     if expr.is_Integer:
         return expr
     if not expr.args:
-        return point.get(expr, expr).evalf(digits)
-    return expr.func(*(_evaluated(arg, point, digits) for arg in expr.args)).evalf(digits)
+        return known.get(expr, expr).evalf(digits)
+    if expr not in known:
+        known[expr] = expr.func(*(_evaluated(arg, known, digits) for arg in expr.args)).evalf(digits)
+    return known[expr]

@@ -16,12 +16,13 @@ from epiwidgets.equations.functions import TIME
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
-from epiwidgets.symmetry.conditions.condition import TOLERANCE
-from epiwidgets.symmetry.exact_forms.rational import cancelled, exact, irrational_parts, ordered, with_values
+from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, cancelled, exact, irrational_parts, ordered, with_values
 from epiwidgets.symmetry.exact_forms.system import System, system_of
 from epiwidgets.symmetry.solutions.families import FAMILIES, Family
 
 _SAMPLES = 7
+# A fitted coefficient under this share of the largest is the rounding of the fit.
+_FIT_NOISE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _solved(rates: NDArray, family: Family, roles: tuple[int, ...]) -> dict[str,
     fitted += np.linalg.lstsq(design, rates - design @ fitted)[0]
     if abs(design @ fitted - rates).max() > TOLERANCE / 10 * abs(rates).max():
         return None
-    fitted[abs(fitted) < 1e-13 * abs(fitted).max()] = 0
+    fitted[abs(fitted) < _FIT_NOISE * abs(fitted).max()] = 0
     return dict(zip(family.coefficients, fitted.tolist(), strict=True))
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import SolveError
+from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING, TINY
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, Points
 from epiwidgets.charts.pictured import Pictured
@@ -23,6 +23,10 @@ from epiwidgets.symmetry.uses.linearising import Linearisation
 
 _STEPS = 40
 _CHECKS = 25
+# The numerical check is tighter than any run that is carried. Its atol needs a size above zero.
+_CHECK_RTOL, _LEAST_SIZE = 1e-10, 1e-30
+# A carried point is kept if halving the step moves it by less than this share: well under a pixel.
+_STEP_AGREEMENT = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,14 +51,14 @@ class Carried(Pictured):
             return np.empty(0), np.empty(0)
         second, calls = _numeric(self.ode, (self.ode.rhs,)), iter(range(20_000))
 
-        def rates(t: float, z: NDArray) -> list[Any]:
+        def rates(t: float, z: NDArray) -> list[float]:
             return [z[1], second(t, *z)[0]] if next(calls, None) is not None else [np.nan, np.nan]
 
-        start, size = [self.y[known[0]], self.p[known[0]]], np.nanmin(abs(self.y)) + 1e-30
+        start, size = [self.y[known[0]], self.p[known[0]]], np.nanmin(abs(self.y)) + _LEAST_SIZE
         with np.errstate(all="ignore"):
             if not np.isfinite(rates(times[0], np.array(start))).all():
                 return np.empty(0), np.empty(0)
-            run = solve_ivp(rates, times[[0, -1]], start, "DOP853", times, rtol=1e-10, atol=1e-10 * size)
+            run = solve_ivp(rates, times[[0, -1]], start, "DOP853", times, rtol=_CHECK_RTOL, atol=_CHECK_RTOL * size)
         return np.asarray(run.t), np.reshape(run.y, (2, -1))[0]
 
     def charts(self) -> tuple[Chart, ...]:
@@ -100,7 +104,9 @@ def carried(ode: Equation, generator: Generator, solution: Solution, amount: flo
     with np.errstate(all="ignore"):
         coarse, fine = (_flow(motion, start, amount, steps) for steps in (_STEPS, 2 * _STEPS))
         # A point on its way to infinity shows itself by depending on the step.
-        sound = (abs(fine - coarse) <= 1e-5 * (abs(fine) + abs(start).max(axis=1, keepdims=True))).all(axis=0)
+        sound = (abs(fine - coarse) <= _STEP_AGREEMENT * (abs(fine) + abs(start).max(axis=1, keepdims=True))).all(
+            axis=0
+        )
     sound &= np.isfinite(fine).all(axis=0)
     if not sound.any():
         raise SolveError(f"An amount of {amount:g} carries the whole solution to infinity. Use a smaller one.")
@@ -111,17 +117,17 @@ def carried(ode: Equation, generator: Generator, solution: Solution, amount: flo
 def visible_amount(ode: Equation, generator: Generator, solution: Solution) -> float:
     """An amount that moves the early part of the curve by about a quarter of its picture."""
     curve = _curve(ode, solution)
-    extent = np.ptp(curve[:2], axis=1, keepdims=True) + 1e-9 * abs(curve[:2]).max(axis=1, keepdims=True)
+    extent = np.ptp(curve[:2], axis=1, keepdims=True) + NEGLIGIBLE * abs(curve[:2]).max(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         speeds = np.hypot(*(_numeric(ode, tuple(generator))(*curve) / extent))[: max(len(solution.t) // 2, 1)]
-    speeds = speeds[np.isfinite(speeds) & (speeds > 1e-300)]
+    speeds = speeds[np.isfinite(speeds) & (speeds > TINY)]
     return round_up(0.2 / float(np.median(speeds))) if speeds.size else 1.0
 
 
 def straightened(ode: Equation, change: Linearisation, solution: Solution) -> StraightLine:
     new, (t, y, p) = _numeric(ode, (*change, ode.along(change.U) / ode.along(change.T))), _curve(ode, solution)
     with np.errstate(all="ignore"):
-        values, nudged = new(t, y, p), new(t, y * (1 + (solution.stats.get("rtol") or 1e-14)), p)
+        values, nudged = new(t, y, p), new(t, y * (1 + (solution.stats.get("rtol") or ROUNDING)), p)
         # Close to an equilibrium the new variables can magnify the solver's error until nothing else is left.
         sound = abs(nudged - values)[:2] <= 0.01 * (abs(values) + abs(np.nan_to_num(values[:, :1])))[:2]
     finite = np.isfinite(values).all(axis=0) & sound.all(axis=0)

@@ -1,32 +1,37 @@
 """The Symmetry tab's switch that keeps the sliders on a condition."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ipywidgets as w
 
 from epiwidgets.basics.errors import EpiError
+from epiwidgets.models.model import Model
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import error_note, set_options, soft
+from epiwidgets.widgets.tab import Tab
+
+if TYPE_CHECKING:
+    from epiwidgets.symmetry.conditions.condition import Condition
 
 
 class Lock:
     """While it is on, the parameters that the condition gives follow the others, and their sliders are disabled."""
 
-    def __init__(self, tab: Any) -> None:
+    def __init__(self, tab: Tab[Model]) -> None:
         self._tab, self._explorer = tab, tab.explorer
         self.switch = w.Checkbox(description="Lock sliders to", indent=False, disabled=True)
         self.menu = w.Dropdown(disabled=True)
         self.caption = w.HTML()
-        self._conditions: Mapping[str, Any] = {}
+        self._conditions: Mapping[str, Condition] = {}
         self._held: list[str] = []
-        self._structure: Any = self._explorer.model.structure
+        self._structure = self._explorer.model.structure
         self._quiet = Flag()
         for control in (self.switch, self.menu):
             control.observe(self._changed, "value")
         self._explorer.on_replace.append(self._replaced)
 
-    def offer(self, conditions: Mapping[str, Any]) -> None:
+    def offer(self, conditions: Mapping[str, "Condition"]) -> None:
         """The condition that is locked stays on offer, also if it is one for another kept state."""
         locked = {self.menu.value: self._conditions[self.menu.value]} if self.switch.value else {}
         self._conditions = {**conditions, **locked}
@@ -38,13 +43,13 @@ class Lock:
         self._explorer.on_replace.remove(self._replaced)
         self._free()
 
-    def _replaced(self, model: Any) -> None:
+    def _replaced(self, model: Model) -> None:
         self._switch_off()
         if model.structure is not self._structure:
             self._structure = model.structure
             self.offer({})
 
-    def _changed(self, _: Any) -> None:
+    def _changed(self, _: object) -> None:
         if self._quiet:
             return
         with self._explorer.lock:
@@ -56,7 +61,7 @@ class Lock:
                     self._switch_off()
                     self._tab.message.value = error_note(error)
 
-    def _hold(self, condition: Any) -> None:
+    def _hold(self, condition: "Condition") -> None:
         self._explorer.constraint = condition.apply
         self._held = [name.name for name in condition.substitutions]
         self._explorer.follow(self._explorer.model)
