@@ -17,6 +17,8 @@ import epiwidgets as ew
 from benchmarks.timing import Row, once, warm
 from epiwidgets.symmetry import subjects
 from epiwidgets.symmetry.conditions import branching
+from epiwidgets.symmetry.derivation import kept_state, second_order
+from epiwidgets.symmetry.formulas import letters
 
 HIV, CORE, SIRI = map(ew.catalog.get, ("hiv", "core_group", "siri_special"))
 ALGEBRAS = [
@@ -30,8 +32,15 @@ SOLVABLE = [("HIV", HIV, "u1"), ("core group", CORE, "S"), ("SIRI", SIRI, "i")]
 
 
 def cold(case: str, work: Callable[[], Any], remark: Callable[[Any], str]) -> Row:
-    for forget in (sp.core.cache.clear_cache, branching.factors_of.cache_clear, subjects._searches.cache_clear):
-        forget()
+    sp.core.cache.clear_cache()
+    for cached in (
+        branching.factors_of,
+        subjects._searches,
+        kept_state._brackets,
+        second_order._dimension,
+        letters.merged,
+    ):
+        cached.cache_clear()
     results: list[Any] = []
     seconds = once(lambda: results.append(work()))
     return Row(case, seconds, remark=remark(results[0]))
@@ -40,6 +49,13 @@ def cold(case: str, work: Callable[[], Any], remark: Callable[[Any], str]) -> Ro
 def analysis(model: Any, keep: str) -> tuple[Any, ...]:
     found = ew.symmetries(model, keep)
     return found, found.commutators, found.linearise() if found.linearisable else found.reduce_order()
+
+
+def derivation(name: str, model: Any, symbolic: bool) -> Row:
+    def work() -> Any:
+        return ew.exact_solution(model, symbolic=symbolic).steps
+
+    return cold(f"Derivation{' in symbols' * symbolic}: {name}", work, lambda steps: f"{len(steps)} steps")
 
 
 def closed_form(name: str, model: Any) -> Row:
@@ -66,3 +82,6 @@ def rows() -> Iterator[Row]:
         yield cold(f"Conditions: {name}", partial(ew.symmetry_conditions, model, keep), lambda c: f"{len(c)} found")
     for name, model, _ in SOLVABLE:
         yield closed_form(name, model)
+    others = [(name.upper(), ew.catalog.get(name), "") for name in ("sis", "sir")]
+    for name, model, _ in SOLVABLE + others:
+        yield from (derivation(name, model, symbolic) for symbolic in (False, True))

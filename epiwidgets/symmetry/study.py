@@ -1,17 +1,22 @@
 """All that is known of one model at its present values, each part worked out when it is first asked for."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
-from epiwidgets.basics.errors import EpiError
+from numpy.typing import NDArray
+
+from epiwidgets.basics.errors import EpiError, ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.algebra import Symmetries
 from epiwidgets.symmetry.conditions.condition import Condition, Conditions
 from epiwidgets.symmetry.exact_forms.system import system_of
 from epiwidgets.symmetry.interface import symmetries
+from epiwidgets.symmetry.solutions.exact import exact_solution
 from epiwidgets.symmetry.solutions.families import SIRI
 from epiwidgets.symmetry.solutions.recognition import Match
+from epiwidgets.symmetry.solutions.result import ExactSolution
 from epiwidgets.symmetry.solutions.solvability import Candidate, closed_form_conditions, recognised
 from epiwidgets.symmetry.subjects import conditions_of
 
@@ -47,6 +52,19 @@ class Study:
         found = [] if isinstance(self.conditions, EpiError) else [c for c in self.conditions if c.feasible]
         others = [condition for condition in found if all(condition.relations != c.relations for c in solvable)]
         return {f"closed form: {c}": c for c in solvable} | {f"dimension {c.dimension}: {c}": c for c in others}
+
+    def exact(self, times: NDArray) -> ExactSolution:
+        return exact_solution(self.model, times, time_limit=_SECONDS)
+
+    def derived(self, exact: ExactSolution, symbolic: bool) -> ExactSolution:
+        """The same solution with its working: by the kept state, where that leads to a formula."""
+        span = exact.t[[0, -1]]
+        if self._keep and exact.first_integral is None:
+            with suppress(ModelError):
+                found = exact_solution(self.model, span, symbolic=symbolic, keep=self._keep, time_limit=_SECONDS)
+                if found.first_integral is None:
+                    return found
+        return exact_solution(self.model, span, symbolic=True, time_limit=_SECONDS) if symbolic else exact
 
     @property
     def siri(self) -> Match | None:

@@ -21,6 +21,7 @@ def test_symmetry_tab(lab):
         assert explorer.locator("mjx-merror").count() == 0
 
         open_view("Exact solution")
+        explorer.get_by_text("gives the general solution").wait_for()
         before = notebook.curves(".epi-symmetry-exact")
         notebook.drag_slider("beta", 30, steps=3)
         notebook.settle()

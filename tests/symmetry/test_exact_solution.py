@@ -26,15 +26,21 @@ def test_catalog_models_follow_the_reference(case):
     np.testing.assert_allclose(columns(solution, case), case["states"], rtol=1e-9)
 
 
+REFUSED = {"hiv_off_condition", "core_generic", "core4_prevalence_dependent", "siri_off_b"}
+REFUSED |= {"siri_general_proportions", "siri_general_counts"}
+
+
+@pytest.mark.filterwarnings("ignore::epiwidgets.EpiWarning")
 @pytest.mark.parametrize("build", [catalog_model, typed_model])
 @each(CASES)
 def test_closed_forms_follow_the_reference_or_are_refused(case, build):
-    if case["closed_form_applies"]:
-        solution = ew.exact_solution(build(case), case["times"])
-        np.testing.assert_allclose(columns(solution, case), case["states"], rtol=1e-10)
-    else:
+    if case["name"] in REFUSED:
         with pytest.raises(ew.ModelError, match="fails by|No closed form"):
             ew.exact_solution(build(case), case["times"])
+    else:
+        solution = ew.exact_solution(build(case), case["times"])
+        rtol = 1e-10 if case["closed_form_applies"] else 1e-8
+        np.testing.assert_allclose(columns(solution, case), case["states"], rtol=rtol)
 
 
 @each([case for case in CASES if case["closed_form_applies"] and "infected_peak" in case])
@@ -50,11 +56,11 @@ def test_peaks(case):
     [
         (HIV.set(alpha=1), r"alpha = mu \+ beta\*c fails by 0.48"),
         (HIV.set(alpha=0.52 + 1e-8), "fails by 1e-08"),
-        (CORE.set(beta=6), r"beta = alpha\*\(1 - gamma\)\*\(mu \+ psi\)/mu fails by 0.15"),
-        (CORE.set({"S(0)": 1}), r"S \+ V \+ I = 1 .* off by 0.1"),
-        (SIRI.set(phi=0.9), r"phi = 2\*epsilon - psi fails by 0.8"),
+        (CORE.set(beta=6, psi=0.3), r"psi = alpha\*gamma fails by 0.2"),
+        (CORE.set({"S(0)": 1}, psi=0.3), r"S \+ V \+ I = 1 .* off by 0.1"),
+        (SIRI.set(b=0.02), "b = 0 fails by 0.02"),
         (HIV.set({"u3(0)": -5}), "not negative"),
-        (ew.catalog.get("sir"), "No closed form"),
+        (ew.catalog.get("sirs"), "What was tried: linear.*algebra for S, I and R has dimension 1"),
         (ew.model(HIV.text + "at 5: u1 -> : 10"), "No closed form"),
         (ew.model(HIV.text + "u1 -> : if(t > 30, 1, 0)"), "No closed form"),
         (ew.model(HIV.text + " -> u1 : 0.001"), "No closed form"),

@@ -52,6 +52,19 @@ def test_the_lock_keeps_the_sliders_on_the_condition(opened):
     assert explorer.model.parameters["alpha"] == 1.02 and not explorer.sliders["alpha"].disabled
 
 
+def test_the_exact_view_shows_formulas_and_steps(opened):
+    explorer, tab = opened(ew.catalog.get("sis"))
+    exact = view(explorer, "exact")
+    assert "799" in exact.text.value and "logistic" in exact.text.value and len(exact.plots[1].chart.layers) == 2
+    exact.symbolic.value = True
+    explorer.wait()
+    assert "799" not in exact.text.value and r"\gamma" in exact.text.value
+    explorer.replace(ew.catalog.get("sir"))
+    exact = view(explorer, "exact")
+    assert "final-size equation" in exact.text.value and exact.plots[0].chart.title == "I against S"
+    assert not exact.plots[1].chart.layers
+
+
 def test_presets_and_the_way_back(opened):
     explorer, tab = opened(HIV.set(nu=0.2))
     tab.lock.switch.value = True

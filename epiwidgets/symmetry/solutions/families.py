@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
+import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.symmetry.solutions import closed_forms
 
-Terms = Mapping[str, Any]
+# Exact numbers, formulas in the parameters, or floats.
+Term: TypeAlias = sp.Expr | float
+Terms = Mapping[str, Term]
 
 
 class Relation(NamedTuple):
     """`sides(coefficients)` must be equal. `text` is in the paper's names, and starts with the one to solve for."""
 
     text: str
-    sides: Callable[[Terms], tuple[Any, Any]]
+    sides: Callable[[Terms], tuple[Term, Term]]
 
 
 class Form(NamedTuple):
@@ -28,21 +31,23 @@ class Form(NamedTuple):
 class Family:
     name: str
     coefficients: tuple[str, ...]
-    rates: Callable[[Sequence[Any], Terms], list[Any]]
+    rates: Callable[[Sequence[Term], Terms], list[Term]]
     forms: tuple[Form, ...]
     # Zero for models that fit the family only by lacking a process that marks it, as plain SIR does.
-    essential: Callable[[Terms], Any]
+    essential: Callable[[Terms], Term]
     # If so, the three states are shares of a constant total, and the rates matter only on that plane.
     shares: bool
+    # The state whose equation the paper solves.
+    kept: int
 
 
-def _hiv(x: Sequence[Any], c: Terms) -> list[Any]:
+def _hiv(x: Sequence[Term], c: Terms) -> list[Term]:
     u1, u2, u3 = x
     incidence = c["B"] * u1 * u2 / (u1 + u2 + u3)
     return [-incidence - c["mu"] * u1, incidence - (c["nu"] + c["mu"]) * u2, c["nu"] * u2 - c["alpha"] * u3]
 
 
-def _core(x: Sequence[Any], c: Terms) -> list[Any]:
+def _core(x: Sequence[Term], c: Terms) -> list[Term]:
     """to_S = alpha*(1 - gamma) and to_V = alpha*gamma."""
     s, v, i = x
     ds = c["mu"] * (1 - s) - c["beta"] * s * i - c["psi"] * s + c["to_S"] * i
@@ -50,7 +55,7 @@ def _core(x: Sequence[Any], c: Terms) -> list[Any]:
     return [ds, dv, -ds - dv]
 
 
-def _siri(x: Sequence[Any], c: Terms) -> list[Any]:
+def _siri(x: Sequence[Term], c: Terms) -> list[Term]:
     """A = phi - epsilon, D = epsilon - psi and gamma are all that the equations tell of phi, psi, epsilon and gamma."""
     s, i, r = x
     ds = c["b"] * (1 - s) + c["rho"] * r + c["delta"] * s * r - c["A"] * s * i
@@ -84,6 +89,7 @@ HIV = Family(
     (Form("HIV", _LINEAR_HIV, closed_forms.hiv),),
     essential=lambda c: c["B"] * c["alpha"],
     shares=False,
+    kept=0,
 )
 CORE_GROUP = Family(
     "core group",
@@ -93,8 +99,9 @@ CORE_GROUP = Family(
         Form("core group, case 5", _CASE_5, closed_forms.core_case_5),
         Form("core group, linearisable", _EQUAL_RISK, closed_forms.core_linearisable),
     ),
-    essential=lambda c: c["beta"] * c["to_S"] * c["mu"],
+    essential=lambda c: c["beta"] * c["to_S"] * c["mu"] * c["psi"],
     shares=True,
+    kept=0,
 )
 SIRI = Family(
     "SIRI",
@@ -103,5 +110,6 @@ SIRI = Family(
     (Form("SIRI", _SOLVABLE_SIRI, closed_forms.siri),),
     essential=lambda c: c["A"] * c["D"],
     shares=True,
+    kept=1,
 )
 FAMILIES = (HIV, CORE_GROUP, SIRI)

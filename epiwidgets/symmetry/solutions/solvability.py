@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -10,19 +10,13 @@ import sympy as sp
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.conditions.branching import best_variable
-from epiwidgets.symmetry.conditions.condition import TOLERANCE, Condition, relations_of
+from epiwidgets.symmetry.conditions.condition import Condition, relations_of
 from epiwidgets.symmetry.conditions.simplest import combined
-from epiwidgets.symmetry.exact_forms.rational import cancelled, field_of, fraction
+from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, cancelled, field_of, fraction
 from epiwidgets.symmetry.exact_forms.typeset import plain, readable
 from epiwidgets.symmetry.limits import SECONDS, step
 from epiwidgets.symmetry.solutions.families import Form, Relation
 from epiwidgets.symmetry.solutions.recognition import Match, matches
-
-_UNKNOWN = (
-    "No closed form is known for this model's equations. There are closed forms, on conditions, for those of the "
-    "catalog's hiv, core_group, siri_special and siri_proportions, under any names. Use ew.solve for the curves, and "
-    "ew.symmetries to see whether the model can be solved by hand."
-)
 
 
 class Candidate(NamedTuple):
@@ -32,13 +26,26 @@ class Candidate(NamedTuple):
     form: Form
     missed: list[Relation]
 
+    @property
+    def is_proper(self) -> bool:
+        """Whether it has the processes that mark the family, some of which SIS with births lacks."""
+        return bool(self.match.family.essential(self.match.formulas) != 0)
+
+    @property
+    def applies(self) -> bool:
+        return not self.missed and not _off_the_plane(self.match)
+
+    @property
+    def kept_state(self) -> str | None:
+        return dict(zip(self.match.roles, self.match.model.states, strict=True)).get(self.match.family.kept)
+
 
 def candidates(model: Model) -> list[Candidate]:
     """The nearest first."""
     found = [
         Candidate(match, form, list(_missed(match, form))) for match in matches(model) for form in match.family.forms
     ]
-    proper = [c for c in found if c.match.family.essential(c.match.formulas) != 0]
+    proper = [c for c in found if c.is_proper and (not c.missed or _is_within_reach(c))]
     return sorted(proper or [c for c in found if not c.missed], key=_remoteness)
 
 
@@ -49,40 +56,52 @@ def recognised(model: Model) -> list[Candidate]:
 def closed_form_conditions(found: list[Candidate]) -> dict[str, Condition]:
     """For each closed form that the model's parameters can reach, the condition in their own names."""
     conditions: dict[str, Condition] = {}
-    for match, form, _ in (c for c in found if c.match.family is found[0].match.family):
-        solved: dict[sp.Symbol, sp.Expr] = {}
-        for relation in form.relations:
-            if (gap := _gap(match, relation, solved)) != 0:
-                if not (new := _solved(gap, relation)):
-                    break
-                solved = combined(solved, new)
-        else:
-            if solved and not _negative(match):
-                conditions.setdefault(form.name, Condition(relations_of(solved)))
+    for candidate in (c for c in found if c.match.family is found[0].match.family):
+        if (solved := relations(candidate)) and not _negative(candidate.match):
+            conditions.setdefault(candidate.form.name, Condition(relations_of(solved)))
     return conditions
 
 
-def applicable(model: Model) -> Candidate:
-    found = candidates(model)
-    if not found:
-        raise ModelError(_UNKNOWN)
+def relations(candidate: Candidate) -> dict[sp.Symbol, sp.Expr] | None:
+    """The form's condition, solved for some of the model's parameters. None if they cannot meet it."""
+    solved: dict[sp.Symbol, sp.Expr] = {}
+    for relation in candidate.form.relations:
+        if (gap := _gap(candidate.match, relation, solved)) != 0:
+            if not (new := _solved(gap, relation)):
+                return None
+            solved = combined(solved, new)
+    return solved
+
+
+def _is_within_reach(candidate: Candidate) -> bool:
+    """A condition is not worth naming if it would take away one of the family's processes, or need a negative value."""
+    match, solved = candidate.match, relations(candidate)
+    if solved is None:
+        return not match.general and all(0 not in _sides(match, relation) for relation in candidate.missed)
+    values, essential = match.system.values, sp.S.One * match.family.essential(match.formulas)
+    turns_negative = any(values[name] >= 0 and f.xreplace(values).is_negative for name, f in solved.items())
+    return not turns_negative and cancelled(essential.xreplace(solved)) != 0
+
+
+def off_its_condition(found: list[Candidate]) -> str:
+    """For one of the paper's models, what keeps it from its closed form. For any other, nothing."""
+    if not found or not found[0].is_proper or found[0].applies:
+        return ""
     match = found[0].match
     if _off_the_plane(match):
-        total = model.start.sum()
-        raise ModelError(
-            f"The closed form of the {match.family.name} model needs {' + '.join(model.states)} = 1 at the start, but "
-            f"the sum is {total:.12g}, off by {abs(total - 1):.3g}. Change the initial values, or use ew.solve."
+        total = match.model.start.sum()
+        return (
+            f"The closed form of the {match.family.name} model needs {' + '.join(match.model.states)} = 1 at the "
+            f"start, but the sum is {total:.12g}, off by {abs(total - 1):.3g}."
         )
-    if not found[0].missed:
-        return found[0]
     options = ["; ".join(_miss(match, relation) for relation in c.missed) for c in found if c.match is match]
-    raise ModelError(
+    return (
         f"These are the equations of the {match.family.name} model, but off the condition for its closed form: "
-        f"{'. Or, for its other closed form: '.join(options)}. Change these values, or use ew.solve."
+        f"{'. Or, for its other closed form: '.join(options)}."
     )
 
 
-def _remoteness(candidate: Candidate) -> tuple[Any, ...]:
+def _remoteness(candidate: Candidate) -> tuple[bool, bool, bool, bool, float]:
     match, form, missed = candidate
     return _off_the_plane(match), _negative(match), bool(missed), not match.general, len(missed) / len(form.relations)
 
@@ -111,7 +130,7 @@ def _sides(match: Match, relation: Relation) -> tuple[float, float]:
 
 def _gap(match: Match, relation: Relation, solved: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
     left, right = relation.sides(match.formulas)
-    gap = (left - right).xreplace(solved)
+    gap = sp.Add(left, -right).xreplace(solved)
     return sp.S.One if gap.has(sp.zoo, sp.nan) else cancelled(gap)
 
 

@@ -1,7 +1,8 @@
 """Lie symmetries and exact solutions: the tab, which shows one of the views in symmetry_views."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import ipywidgets as w
 
@@ -9,9 +10,13 @@ from epiwidgets import catalog
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.compartments.symmetry_lock import Lock
-from epiwidgets.widgets.compartments.symmetry_views import VIEWS
+from epiwidgets.widgets.compartments.symmetry_views import VIEWS, AlgebraView, View
 from epiwidgets.widgets.parts import column, row, set_hidden, set_options, styled
 from epiwidgets.widgets.tab import Tab
+
+if TYPE_CHECKING:
+    from epiwidgets.symmetry.conditions.condition import Condition
+    from epiwidgets.symmetry.study import Study
 
 # The catalog model, its values, the state to keep, and the view to open.
 PRESETS: dict[str, tuple[str, dict[str, float], str, str]] = {
@@ -23,7 +28,7 @@ PRESETS: dict[str, tuple[str, dict[str, float], str, str]] = {
 BACK = "Back to my model"
 
 
-class SymmetryTab(Tab):
+class SymmetryTab(Tab[Model]):
     name, title, order = "symmetry", "Symmetry", 100
 
     def build(self) -> w.Widget:
@@ -31,7 +36,10 @@ class SymmetryTab(Tab):
         self.presets = w.Dropdown(options=[("Examples…", ""), *zip(PRESETS, PRESETS, strict=True)])
         self.choice = styled(w.ToggleButtons, "epi-tabs", options=[(view.title, view.name) for view in VIEWS[:-1]])
         self.lock = Lock(self)
-        self.views: dict[str, Any] = {view.name: view(self) for view in VIEWS}
+        self._algebra = AlgebraView(self)
+        self.views: dict[str, View] = {
+            view.name: self._algebra if view is AlgebraView else view(self) for view in VIEWS
+        }
         self._own_model: Model | None = None
         self._states: tuple[str, ...] = ()
         # Until the reader chooses, the state kept is the first that has a second-order equation.
@@ -53,16 +61,16 @@ class SymmetryTab(Tab):
             set_hidden(other.widget, other is not view)
         settings = view.settings()
 
-        def results() -> Iterator[tuple[Any, Any]]:
+        def drawings() -> Iterator[Callable[[], None]]:
             from epiwidgets.symmetry.study import study_of
 
             study = study_of(model, keep)
-            yield view.draw, view.compute(study, solution, *settings)
-            yield self._show_study, (study.variable, study.siri is not None)
-            yield self._show_conditions, (study, study.lockable)
+            yield from (partial(view.draw, stage) for stage in view.compute(study, solution, settings))
+            yield partial(self._show_study, study.variable, study.siri is not None)
+            yield partial(self._show_conditions, study, study.lockable)
 
         key = (model, keep, view.name, settings, solution if view.uses_run else None)
-        self.in_background(results, lambda result: result[0](result[1]), key, "Doing algebra…")
+        self.in_background(drawings, lambda draw: draw(), key, "Doing algebra…")
 
     def clear(self) -> None:
         super().clear()
@@ -93,15 +101,15 @@ class SymmetryTab(Tab):
         self._offer_views(periodic=view == "periodic")
         self._chosen, self.keep.value, self.choice.value = True, keep, view
 
-    def _keep_chosen(self, _: Any) -> None:
+    def _keep_chosen(self, _: object) -> None:
         if not self.updating:
             self._chosen = True
             self.refresh()
 
-    def _show_study(self, facts: tuple[str, bool]) -> None:
+    def _show_study(self, variable: str, is_siri: bool) -> None:
         with self.updating:
-            self.keep.value = facts[0]
-        self._offer_views(periodic=facts[1] or self.choice.value == "periodic")
+            self.keep.value = variable
+        self._offer_views(periodic=is_siri or self.choice.value == "periodic")
 
     def _offer_views(self, periodic: bool) -> None:
         options = tuple((view.title, view.name) for view in (VIEWS if periodic else VIEWS[:-1]))
@@ -111,7 +119,6 @@ class SymmetryTab(Tab):
                 self.choice.options = options
                 self.choice.value = chosen if periodic or chosen != "periodic" else options[0][1]
 
-    def _show_conditions(self, found: tuple[Any, Any]) -> None:
-        study, lockable = found
-        self.views["algebra"].draw_conditions(study)
+    def _show_conditions(self, study: "Study", lockable: "dict[str, Condition]") -> None:
+        self._algebra.draw_conditions(study)
         self.lock.offer(lockable)

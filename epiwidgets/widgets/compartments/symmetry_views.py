@@ -1,14 +1,41 @@
 """The views of the Symmetry tab. Each computes off the sliders' thread, and then draws."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
 from html import escape
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import ipywidgets as w
 
 from epiwidgets.basics.errors import EpiError, SolveError
 from epiwidgets.charts.chart import Chart
+from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, note, pair, row, set_hidden, set_options, soft
+from epiwidgets.widgets.tab import Tab
+
+if TYPE_CHECKING:
+    from epiwidgets.symmetry.conditions.condition import Condition
+    from epiwidgets.symmetry.study import Study
+
+
+class Settings(NamedTuple):
+    """The values of a view's own controls."""
+
+    colors: Mapping[str, str] = {}
+    symbolic: bool = False
+    generator: int | None = None
+    amount: float = 0.0
+
+
+class Contents(NamedTuple):
+    """Charts, and HTML to go under them. A view with a menu of generators also says how many, and which is shown."""
+
+    charts: tuple[Chart, ...]
+    html: str
+    generators: int = 0
+    chosen: int = 0
 
 
 class View:
@@ -17,7 +44,7 @@ class View:
     uses_run: ClassVar[bool] = True
     plot_count: ClassVar[int] = 1
 
-    def __init__(self, tab: Any) -> None:
+    def __init__(self, tab: Tab[Model]) -> None:
         self.tab, self.reason, self.text = tab, w.HTML(), w.HTMLMath()
         self.plots = [tab.view(height=300, css=f"epi-symmetry-{self.name}") for _ in range(self.plot_count)]
         self.body = column(*self.controls(), pair(*self.plots), self.text)
@@ -26,33 +53,30 @@ class View:
     def controls(self) -> list[w.Widget]:
         return []
 
-    def settings(self) -> tuple[Any, ...]:
-        """The values of the view's own controls, which are passed on to `contents`."""
-        return ()
+    def settings(self) -> Settings:
+        return Settings()
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
-        """The charts, and HTML to go under them."""
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
+        """What is to be shown; first what is quick to find, if a part is slow."""
         raise NotImplementedError
 
-    def compute(self, study: Any, solution: Solution | None, *settings: Any) -> Any:
+    def compute(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents | EpiError]:
         """A view that does not apply says why, and leaves the tab's other views and its lock in working order."""
         try:
-            if solution is None and self.uses_run:
-                raise SolveError("There is no run of the model to show.")
-            return self.contents(study, solution, *settings)
+            yield from self.contents(study, solution, settings)
         except EpiError as error:
-            return error
+            yield error
 
-    def draw(self, result: Any) -> None:
+    def draw(self, result: Contents | EpiError) -> None:
         failed = isinstance(result, EpiError)
         self.reason.value = note(str(result)) if failed else ""
-        charts, self.text.value = ((), "") if failed else result
-        for plot, chart in zip(self.plots, charts, strict=False):
-            plot.show(chart)
-        for plot in self.plots[len(charts) :]:
-            plot.clear()
-        for plot in self.plots:
-            set_hidden(plot, failed)
+        charts, self.text.value = ((), "") if isinstance(result, EpiError) else (result.charts, result.html)
+        for k, plot in enumerate(self.plots):
+            if k < len(charts):
+                plot.show(charts[k])
+            else:
+                plot.clear()
+            set_hidden(plot, k >= len(charts))
 
     def clear(self) -> None:
         self.reason.value = self.text.value = ""
@@ -61,12 +85,12 @@ class View:
 class AlgebraView(View):
     name, title, uses_run, plot_count = "algebra", "Algebra", False, 0
 
-    def __init__(self, tab: Any) -> None:
+    def __init__(self, tab: Tab[Model]) -> None:
         super().__init__(tab)
         self.conditions = w.HTMLMath()
         self.widget.children = (*self.widget.children, self.conditions)
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         from epiwidgets.symmetry.algebra import equation_latex, generators_latex
 
         found = study.symmetries
@@ -74,9 +98,9 @@ class AlgebraView(View):
         parts = [_heading("Reduced equation"), steps, _columns([equation_latex(found)]), note(found.summary)]
         if found.generators:
             parts += [_heading("Generators"), _columns(generators_latex(found))]
-        return (), "".join(parts)
+        yield Contents((), "".join(parts))
 
-    def draw_conditions(self, study: Any) -> None:
+    def draw_conditions(self, study: Study) -> None:
         found, title = study.conditions, _heading("Conditions for more symmetry")
         if isinstance(found, EpiError):
             self.conditions.value = "" if self.reason.value else title + note(str(found))
@@ -100,7 +124,7 @@ class AlgebraView(View):
 class StructureView(View):
     name, title, uses_run, plot_count = "structure", "Commutators", False, 0
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         from epiwidgets.symmetry.algebra import commutators_latex
 
         found = study.symmetries
@@ -109,23 +133,37 @@ class StructureView(View):
             reduction = escape(found.reduce_order()._repr_latex_())
         except EpiError as error:
             reduction = soft(str(error))
-        return (), table * bool(found.generators) + _heading("Reduction of order") + reduction
+        yield Contents((), table * bool(found.generators) + _heading("Reduction of order") + reduction)
 
 
 class ExactView(View):
     name, title, plot_count = "exact", "Exact solution", 2
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
-        from epiwidgets.symmetry import exact_solution
+    def controls(self) -> list[w.Widget]:
+        self.symbolic = w.Checkbox(description="Formulas in symbols", indent=False)
+        self.tab.watch(self.symbolic)
+        return [row(self.symbolic)]
+
+    def settings(self) -> Settings:
+        return Settings(colors=dict(self.tab.explorer.colors), symbolic=self.symbolic.value)
+
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         from epiwidgets.symmetry.solutions.comparison import comparison_charts, largest_difference
 
-        exact = exact_solution(study.model, solution.t)
-        gap = largest_difference(exact, solution)
-        caption = f"Closed form: {exact.stats['form']}. The solver differs from it by {gap:.1e} of the largest value."
-        return comparison_charts(exact, solution, settings[0]), soft(caption)
-
-    def settings(self) -> tuple[Any, ...]:
-        return (dict(self.tab.explorer.colors),)
+        run = _required(solution)
+        exact = study.exact(run.t)
+        if exact.first_integral is None:
+            charts, gap = tuple(comparison_charts(exact, run, settings.colors)), largest_difference(exact, run)
+            caption = soft(f"The solver differs from the exact solution by {gap:.1e} of the largest value.")
+        else:
+            charts, caption = exact.orbit_chart(), ""
+        yield Contents(charts, caption + soft("Deriving the formulas…"))
+        try:
+            derived = study.derived(exact, settings.symbolic)
+            working = _heading("Result") + derived.summary_html() + _heading("Steps") + derived.steps._repr_html_()
+        except EpiError as error:
+            working = note(str(error))
+        yield Contents(charts, caption + working)
 
 
 class CarryView(View):
@@ -138,56 +176,62 @@ class CarryView(View):
         self.tab.watch(self.generator, self.amount)
         return [row(self.generator, self.amount)]
 
-    def settings(self) -> tuple[Any, ...]:
-        return self.generator.index, self.amount.value
+    def settings(self) -> Settings:
+        return Settings(generator=self.generator.index, amount=self.amount.value)
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> Any:
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         from epiwidgets.symmetry.exact_forms.typeset import generator_latex
         from epiwidgets.symmetry.uses.carrying import visible_amount
 
-        found = study.symmetries
+        run, found = _required(solution), study.symmetries
         count = len(found.generators)
         if not count:
             raise SolveError(
                 f"No generator was found for {found.variable}, so there is none to carry a solution along."
             )
         # The first is as a rule the shift in time, which every model has; the second shows more.
-        index = min(1 if settings[0] is None else settings[0], count - 1)
-        amount = settings[1] * visible_amount(found.ode, found.generators[index], solution)
+        index = min(1 if settings.generator is None else settings.generator, count - 1)
+        amount = settings.amount * visible_amount(found.ode, found.generators[index], run)
         formula = _math(f"X_{{{index + 1}}} = {generator_latex(found.generators[index], found.variables)}")
         caption = f"Each point has moved by {amount:.3g} along the generator. The new curve solves the same equation."
-        return found.carry(solution, index, amount).charts(), formula + soft(caption), count, index
+        yield Contents(found.carry(run, index, amount).charts(), formula + soft(caption), count, index)
 
-    def draw(self, result: Any) -> None:
-        if isinstance(result, EpiError):
-            return super().draw(result)
-        *contents, count, index = result
-        super().draw(contents)
-        names = [f"X{k + 1}" for k in range(count)]
-        return set_options(self.generator, names, names[index])
+    def draw(self, result: Contents | EpiError) -> None:
+        super().draw(result)
+        if isinstance(result, Contents):
+            names = [f"X{k + 1}" for k in range(result.generators)]
+            set_options(self.generator, names, names[result.chosen])
 
 
 class LineView(View):
     name, title = "line", "Straight line"
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         found = study.symmetries
         caption = soft(f"In these variables, every solution for {found.variable} is a straight line.")
-        return found.straighten(solution).charts(), escape(found.linearise()._repr_latex_()) + caption
+        yield Contents(
+            found.straighten(_required(solution)).charts(), escape(found.linearise()._repr_latex_()) + caption
+        )
 
 
 class PeriodicView(View):
     name, title, uses_run, plot_count = "periodic", "Periodic solution", False, 2
 
-    def contents(self, study: Any, solution: Any, *settings: Any) -> tuple[tuple[Chart, ...], str]:
+    def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         from epiwidgets.symmetry.solutions.feasibility import explanation, periodic_chart, plane_chart
 
         if study.siri is None:
             raise SolveError("This view is about the SIRI model. Choose it under Examples.")
-        return (plane_chart(study.siri), periodic_chart(study.siri)), note(explanation(study.siri))
+        yield Contents((plane_chart(study.siri), periodic_chart(study.siri)), note(explanation(study.siri)))
 
 
 VIEWS: tuple[type[View], ...] = (AlgebraView, StructureView, ExactView, CarryView, LineView, PeriodicView)
+
+
+def _required(solution: Solution | None) -> Solution:
+    if solution is None:
+        raise SolveError("There is no run of the model to show.")
+    return solution
 
 
 def _heading(text: str) -> str:
@@ -198,7 +242,7 @@ def _math(latex: str, inline: bool = False) -> str:
     return rf"\(\displaystyle {escape(latex)}\)" if inline else f"$${escape(latex)}$$"
 
 
-def _relations(condition: Any) -> str:
+def _relations(condition: Condition) -> str:
     """A narrow page may break the line between relations, but not inside one."""
     from epiwidgets.symmetry.exact_forms.typeset import relations_latex
 
