@@ -77,6 +77,13 @@ def _of_all(problem: Problem, run: Run, main: sp.Symbol) -> FirstIntegral | None
     conserved = conserved_quantities(problem)
     if len(conserved) < len(problem.states) - 1 or not conserved:
         return None
+    for relation in conserved:
+        terms = sp.Add.make_args(relation.lhs)
+        size = max(
+            abs(problem.values(term, {x: path[k] for x, path in run.items()})) for term in terms for k in (0, 1, -1)
+        )
+        if not _stays(problem, relation.lhs - relation.rhs, run, size):
+            return None  # as after a singular point, where the solution can go on in more than one way
     step = Step("No formula in t was found, but this never changes along the solution.", conserved, is_result=True)
     return FirstIntegral(conserved, (step,))
 

@@ -7,7 +7,16 @@ from itertools import combinations, permutations
 import sympy as sp
 
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.symmetry.derivation.problem import Derived, Formulas, NoFormula, Problem, Solver, Step, equations
+from epiwidgets.symmetry.derivation.problem import (
+    Derived,
+    Formulas,
+    NoFormula,
+    Problem,
+    Solver,
+    Step,
+    equation,
+    equations,
+)
 from epiwidgets.symmetry.exact_forms.totals import vanishing_sums
 from epiwidgets.symmetry.exact_forms.typeset import plain
 from epiwidgets.symmetry.formulas.letters import Letters, in_factors, normal, put, vanishes
@@ -41,8 +50,9 @@ def from_a_constant_total(problem: Problem, state: sp.Symbol, known: Formulas) -
     part = problem.given({}, [*known, state])
     if known and len(part.states) <= _MAX_STATES_FOR_ALL:
         for total, rest in constant_totals(part, state):
-            step = Step(f"{plain(total)} stays as it starts, which gives {state}.", equations({state: rest}))
-            return Derived({state: problem.written_out(rest, known)}, (step,))
+            formula = problem.written_out(rest, known)
+            shown = equation(state, rest), equation(state, formula)
+            return Derived({state: formula}, (Step(f"{plain(total)} stays as it starts, which gives {state}.", shown),))
     return None
 
 
