@@ -7,6 +7,7 @@ loops watch. What can see neither, such as the compiler, is left to finish unwat
 
 import atexit
 import ctypes
+import os
 import threading
 import time
 import weakref
@@ -212,7 +213,7 @@ def _redrawn(bar: "tqdm | None", doing: str, share: float) -> "tqdm":
 def progress_bar(**options: object) -> "tqdm":
     from tqdm.auto import tqdm
 
-    bar = tqdm(**options)
+    bar = tqdm(**options | ({"disable": True} if os.environ.get("TQDM_DISABLE") else {}))
     # An interrupt while it draws would leave tqdm's lock held, and the next bar of another thread waiting for ever.
     bar.refresh = lambda *_, **__: tqdm.refresh(bar, nolock=True)
     return bar

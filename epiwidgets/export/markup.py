@@ -62,6 +62,15 @@ def latex_html(text: str) -> str:
     return _with_formulas(text, is_html=False) if _MATH.search(text) else mathml(text, block=True)
 
 
+def output_html(html: str, folder: Path) -> str:
+    """A text/html output, with its \\(formulas\\) set. Dollars stay, since in a table they are money."""
+    soup = BeautifulSoup(offline_html(html, folder), "html.parser")
+    for text in soup.find_all(string=re.compile(r"^\\\(.+\\\)$", re.DOTALL)):
+        if not text.find_parent(["code", "pre", "style"]) and not text.find_parent(class_="mathjax_ignore"):
+            text.replace_with(BeautifulSoup(latex_html(str(text)), "html.parser"))
+    return str(soup)
+
+
 def _with_formulas(text: str, is_html: bool) -> str:
     plain, source = (str, unescape) if is_html else (escape, str)
     parts, done = [], 0

@@ -21,7 +21,7 @@ from epiwidgets.basics.decoding import decode, read_bytes, user_path
 from epiwidgets.basics.errors import DataError, warn
 from epiwidgets.basics.types import Json
 from epiwidgets.export.document import EXPORTING, MEDIA_TYPE, asset, document, explorer_html
-from epiwidgets.export.markup import data_address, latex_html, markdown_html, offline_html
+from epiwidgets.export.markup import data_address, latex_html, markdown_html, output_html
 from epiwidgets.export.page_format import LessonOutput
 from epiwidgets.files.writing import write_atomically
 
@@ -68,7 +68,7 @@ def _execute(notebook: NotebookNode, folder: Path) -> None:
     client = NotebookClient(notebook, kernel, store_widget_state=False, extra_arguments=["--log-level=ERROR"])
     client.on_cell_execute = lambda cell, cell_index: started.append(cell_index + 1)
     try:
-        client.execute(cwd=str(folder), env=os.environ | {EXPORTING: "1"}, cleanup_kc=True)
+        client.execute(cwd=str(folder), env=os.environ | {EXPORTING: "1", "TQDM_DISABLE": "1"}, cleanup_kc=True)
     except CellExecutionError as error:
         reason = f"{error.ename}: {strip_ansi(error.evalue)[:2000]}"
         raise DataError(f"Cell {started[-1]} failed, so no page was written. Mend it first.\n{reason}") from None
@@ -113,7 +113,7 @@ class _Writer:
             warn("A widget that is not an explorer on its own needs a kernel, so a note stands in its place.")
             return '<p class="epi-soft">The notebook has a widget here, which needs Jupyter.</p>'
         if "text/html" in data:
-            html = offline_html(data["text/html"], self.folder)
+            html = output_html(data["text/html"], self.folder)
             return html + ("" if "<img" in html or "<svg" in html else picture)
         if "text/markdown" in data:
             return markdown_html(data["text/markdown"], self.folder)

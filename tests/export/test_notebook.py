@@ -10,7 +10,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 
 import epiwidgets as ew
 from epiwidgets import cli
-from epiwidgets.export.markup import latex_html, markdown_html
+from epiwidgets.basics.display import as_text
+from epiwidgets.export.markup import latex_html, markdown_html, output_html
 from epiwidgets.export.notebook import notebook_html
 from tests.texts import SEIR
 
@@ -87,3 +88,8 @@ def test_nbconvert_without_widget_state_shows_the_picture(tmp_path):
     subprocess.run([sys.executable, "-m", *command], check=True, capture_output=True)
     page = parsed(source.with_suffix(".html").read_text("utf-8"))
     assert page.select_one(".jp-RenderedSVG img")["src"].startswith("data:image/svg+xml")
+
+
+def test_formulas_in_an_html_output_are_set_and_text_stays_text(tmp_path):
+    html = output_html(ew.exact_solution(ew.catalog.get("sis")).steps._repr_html_() + as_text(r"\(x\)"), tmp_path)
+    assert html.count("<math") == 3 and html.count("\\(") == 1
