@@ -17,6 +17,7 @@ class AdaptiveKind(Kind[Adaptive]):
     trace = staticmethod(trace_adaptive)
     r0 = staticmethod(long_run.r0)
     effective_r = staticmethod(long_run.effective_r)
+    new_cases = staticmethod(long_run.new_cases)
     equilibria = staticmethod(long_run.equilibria)
     bifurcation = staticmethod(long_run.bifurcation)
     region = staticmethod(long_run.region)

@@ -34,6 +34,13 @@ def effective_r(model: Adaptive, run: Solution) -> NDArray:
     return (by_contact + model.phi * z) / (model.gamma + model.mu)
 
 
+def new_cases(model: Adaptive, run: Solution) -> NDArray:
+    """The rate at which `cases` rises at the start of each day: it counts infections of the susceptible."""
+    s, i, z, c_s, c_i, c_z = (run[name] for name in STATES + CONTACTS)
+    meetings = s * c_s + i * c_i + z * c_z
+    return model.beta * c_s * s * c_i * i / np.where(meetings > 0, meetings, 1.0)
+
+
 def equilibria(model: Adaptive) -> Equilibria:
     scheme, values = _default_scheme(model), model.values[None]
     (free,), (number,) = disease_free(scheme, values)

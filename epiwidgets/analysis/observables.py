@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from epiwidgets.basics.errors import UnknownName, suggest
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.epidemic_series import NEW_CASES
 from epiwidgets.models.kind import kind_of
-
-NEW_CASES = "new cases"
 
 
 class Observable(NamedTuple):

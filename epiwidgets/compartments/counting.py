@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.routes import routes_of
 from epiwidgets.analysis.observables import NEW_CASES
 from epiwidgets.basics.errors import ModelError, suggest
+from epiwidgets.basics.memory import part_slices
 from epiwidgets.equations.structure import Flow, Pulse, Structure, per_structure
 from epiwidgets.models.model import Model
+from epiwidgets.models.solution import Solution
+from epiwidgets.programs.evaluation import Point, evaluate
 
 
 class _Counter(NamedTuple):
@@ -27,6 +31,13 @@ def infected_states(model: Model) -> list[str]:
         return list(infection_of(model).names)
     except NoDisease:
         return []
+
+
+def new_cases(model: Model, run: Solution) -> NDArray:
+    """Those who are infected by a pulse arrive in no time, so they are in no rate."""
+    program = infection_of(model).new_cases_program
+    parts = part_slices(len(run.t), len(program.operations))
+    return np.concatenate([evaluate(program, Point(run.t[k], run.y[k].T, model.values))[0] for k in parts])
 
 
 def counts(model: Model) -> dict[str, str]:

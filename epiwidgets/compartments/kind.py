@@ -42,6 +42,7 @@ class CompartmentsKind(Kind[Model]):
     r0 = staticmethod(r0_of_compartments)
     r0_of_runs = staticmethod(many_values.r0_of_runs)
     effective_r = staticmethod(effective_of_compartments)
+    new_cases = staticmethod(counting.new_cases)
     to_dict = staticmethod(scenario.to_dict)
     from_dict = staticmethod(scenario.from_dict)
 
@@ -58,6 +59,9 @@ class CompartmentsKind(Kind[Model]):
 
     def control_name(self, model: Model, name: str) -> str:
         return model.structure.value_names[model.position(name)]
+
+    def has_disease(self, model: Model) -> bool:
+        return bool(counting.infected_states(model))
 
     def r0_slope(self, model: Model, control: Control) -> float:
         from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope

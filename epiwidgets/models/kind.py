@@ -22,13 +22,13 @@ from epiwidgets.basics.types import Json, Times
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.any_model import AnyModel, Control, not_a_model
 from epiwidgets.models.model import canonical_name
-from epiwidgets.models.solution import Solution
 
 if TYPE_CHECKING:
     import sympy as sp
 
     from epiwidgets.analysis.long_run.regions import MapAxis
     from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
+    from epiwidgets.models.solution import Solution
     from epiwidgets.solvers.settings import Settings
     from epiwidgets.solvers.traced import Traced
 
@@ -93,6 +93,10 @@ class Kind(ABC, Generic[_Model]):
     def infected_states(self, model: _Model, /) -> list[str]:
         return []
 
+    def has_disease(self, model: _Model, /) -> bool:
+        """Whether its runs have new cases and an Rt."""
+        return True
+
     def initial_total(self, model: _Model, states: Sequence[str], names: list[str], rows: NDArray, /) -> NDArray:
         """What these states hold at the start, for each of rows[run, name]."""
         starts = map(initial_name, states)
@@ -122,6 +126,10 @@ class Kind(ABC, Generic[_Model]):
 
     @abstractmethod
     def effective_r(self, model: _Model, run: Solution, /) -> NDArray: ...
+
+    @abstractmethod
+    def new_cases(self, model: _Model, run: Solution, /) -> NDArray:
+        """The rate of new infections at each time of a run: how fast the count of "new cases" rises."""
 
     def equilibria(self, model: _Model, /) -> Equilibria:
         raise not_a_model("equilibria", model)

@@ -1,18 +1,20 @@
 """The result of a run, for every kind of model."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.arguments import require_known
-from epiwidgets.basics.errors import SolveError
+from epiwidgets.basics.errors import SolveError, UnknownName
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.epidemic_series import NEW_CASES, RT, epidemic_series
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ class Solution(Pictured):
     """Curves over time, as `ew.solve` gives them. `run["I"]` is one curve, as an array with a value for each time.
 
     In a notebook it shows as a picture. `.plot()` gives that as a Matplotlib figure, and `.to_frame()` a table.
+    If the model has a disease, `run["new cases"]` is the rate of new infections and `run["Rt"]` the effective
+    reproduction number, unless the model has an Rt of its own. They are computed on request, and are in no table.
     Asking for a series that it does not have raises a ModelError.
 
     Attributes
@@ -57,6 +61,8 @@ class Solution(Pictured):
     (('S', 'I', 'R'), ('N',), (101, 3))
     >>> run.peak("I").time, round(run.peak("I").height), round(run.final["R"])
     (21.0, 478, 993)
+    >>> run["new cases"][0].round(4).item(), run["Rt"][0].round(3).item()
+    (0.4995, 4.995)
     """
 
     t: NDArray
@@ -67,6 +73,7 @@ class Solution(Pictured):
     # Further series, such as a model's definitions: `derive(solution, name)` computes one on request.
     derived: tuple[str, ...] = ()
     derive: Callable[["Solution", str], NDArray] | None = None
+    _computed: dict[str, NDArray] = field(default_factory=dict, init=False)
 
     def __getitem__(self, name: str) -> NDArray:
         if name in self.columns:
@@ -75,12 +82,36 @@ class Solution(Pictured):
             return self.t
         if name not in self.derived and (spelled := self._spelled(name)):
             return self[spelled]
-        require_known(name, self.columns + self.derived, "series")
+        if name not in self.derived:
+            return self._epidemic(name)
         assert self.derive is not None
         return self.derive(self, name)
 
     def __contains__(self, name: object) -> bool:
-        return name in self.columns or name in self.derived or bool(self._spelled(name))
+        if name in self.columns or name in self.derived or self._spelled(name):
+            return True
+        return name in (NEW_CASES, RT) and (name in self._computed or name in self._epidemic_names())
+
+    def _epidemic_names(self) -> tuple[str, ...]:
+        model = self.model
+        return epidemic_series(model) if model and self.columns[: len(model.states)] == model.states else ()
+
+    def _epidemic(self, name: str) -> NDArray:
+        if name not in tuple(self._computed):
+            offered = self._epidemic_names()
+            if name in (NEW_CASES, RT) and self.model and not kind_of(self.model).has_disease(self.model):
+                raise UnknownName(
+                    f"No disease was found in this model, so its run has no {name!r}. If there are infected states, "
+                    "name them with a line such as: infected E, I"
+                )
+            require_known(name, self.columns + self.derived + offered, "series")
+            model = model_of(self)
+            if name in model.parameters:  # an Rt of the model's own, which is a plain number
+                self._computed[name] = np.full(len(self.t), model.parameters[name])
+            else:
+                kind = kind_of(model)
+                self._computed[name] = (kind.effective_r if name == RT else kind.new_cases)(model, self)
+        return self._computed[name].copy()
 
     def _spelled(self, name: object) -> str:
         """The series that `name` is another spelling of, as S is of a mathematical italic S, or ""."""

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from numpy.typing import NDArray
+
 from epiwidgets.analysis.observables import NEW_CASES
 from epiwidgets.models.kind import Kind
 from epiwidgets.models.solution import Solution
@@ -25,6 +27,10 @@ class RenewalKind(Kind[Renewal]):
     to_dict = staticmethod(Renewal.to_dict)
     from_dict = staticmethod(Renewal.from_dict)
     page_data = staticmethod(page_data)
+
+    def new_cases(self, model: Renewal, run: Solution) -> NDArray:
+        """The incidence of all groups together."""
+        return run.y.sum(axis=1)
 
     def counts(self, model: Renewal) -> dict[str, str]:
         """With several groups, "new cases 1", "new cases 2" and so on."""

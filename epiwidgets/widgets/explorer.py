@@ -16,6 +16,7 @@ from epiwidgets.charts.sketch import sketch
 from epiwidgets.language.numbers import read_number
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
+from epiwidgets.models.epidemic_series import all_series
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
@@ -57,7 +58,7 @@ def explore(
         The sliders to show, such as ["beta", "I(0)", "t"], where "t" is the end time; [] shows none. By default the
         first 16 parameters, the first 8 initial values and "t", with a menu for the rest.
     series : list of str, optional
-        The curves that are on at first. By default the first 12 states.
+        The curves that are on at first, which may include "new cases" and "Rt". By default the first 12 states.
     log : bool, default False
         Whether the curves start on a log scale.
     title : str, optional
@@ -92,7 +93,7 @@ def explore(
     if tabs == []:
         raise ModelError('An explorer needs a tab. Name one, as in tabs=["curves"].')
     sliders = None if sliders is None else known_names(sliders, controls_of(model), "slider")
-    series = None if series is None else known_names(series, model.series, "series")
+    series = None if series is None else known_names(series, all_series(model), "series")
     known_names(solver, [*DEFAULTS, "tabs", "sliders", "series", "log", "title"], "option")
     checked_settings(**{**DEFAULTS, **solver})
     apply_settings()
@@ -117,6 +118,7 @@ class Explorer(w.VBox):
         self.lock = threading.RLock()
         self.model, self.solver_options = model, solver
         self.series, self.log_scale = series, log
+        self.all_series: tuple[str, ...] = ()
         self.colors: dict[str, str] = {}
         self.on_replace: list[Callable[[AnyModel], None]] = []
         self.constraint: Callable[[AnyModel], AnyModel] | None = None
@@ -203,7 +205,8 @@ class Explorer(w.VBox):
         """Shows another model, with sliders and tabs to suit."""
         with self.lock:
             self.model = self._original = model
-            self.constraint = None
+            self.constraint, self.all_series = None, all_series(model)
+            self.colors |= assign_colors(self.all_series, self.colors)
             self._heading.value = as_text(self.title or model.title or "Model")
             self.panel.load(model)
             self._arrange_tabs()

@@ -24,6 +24,8 @@ class Host(Protocol[ShownModel]):
     solver_options: SolverOptions
     # The curves that are on, or None until they are chosen.
     series: list[str] | None
+    # The curves on offer: the model's own, then new cases and Rt if it has a disease.
+    all_series: tuple[str, ...]
     log_scale: bool
     # Applied to the model after every move, by a tab that ties some values to others.
     constraint: Callable[[ShownModel], ShownModel] | None

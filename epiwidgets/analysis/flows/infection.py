@@ -54,6 +54,11 @@ class Infection:
         return compile_program(self.structure, [*self.spreading, *(self.unforced_rates[k] for k in self.infected)])
 
     @cached_property
+    def new_cases_program(self) -> Program:
+        """The rate of all new infections."""
+        return compile_program(self.structure, [sp.Add(*self.new_cases)])
+
+    @cached_property
     def healthy_program(self) -> Program:
         return compile_program(self.structure, [self.unforced_rates[k] for k in self.healthy])
 

@@ -8,6 +8,7 @@ from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.charts.chart import Chart, Dash, Line
+from epiwidgets.models.epidemic_series import series_label
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import Change, button, close_all, column, row, set_hidden, soft, styled
@@ -42,8 +43,8 @@ class CurvesTab(Tab[ShownModel]):
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         assert solution is not None
-        if model.series != self._names:
-            self._offer(model.series)
+        if self.explorer.all_series != self._names:
+            self._offer(self.explorer.all_series)
         explorer = self.explorer
         names = [name for name, switch in self.switches.items() if switch.value]
         explorer.series, explorer.log_scale = names, self.log.value
@@ -85,7 +86,7 @@ class CurvesTab(Tab[ShownModel]):
         close_all(*old)
 
     def _add_switch(self, name: str, on: bool) -> None:
-        label = self.explorer.model.label(name)
+        label = series_label(self.explorer.model, name)
         style = {"text_color": self.explorer.colors[name]}
         self.switches[name] = styled(
             w.ToggleButton, "epi-series", on, description=f"● {name}", tooltip=label, style=style

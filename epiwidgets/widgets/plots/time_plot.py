@@ -19,8 +19,8 @@ class LineStyle(TypedDict, total=False):
 
 def first_series(explorer: Host[ShownModel]) -> list[str]:
     """The series that are on until the reader chooses."""
-    model = explorer.model
-    return [name for name in explorer.series or () if name in model.series] or list(model.states[:MAX_FIRST_SERIES])
+    chosen = [name for name in explorer.series or () if name in explorer.all_series]
+    return chosen or list(explorer.model.states[:MAX_FIRST_SERIES])
 
 
 def curves(
