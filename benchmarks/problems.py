@@ -102,7 +102,7 @@ def towns(states: int, stiff: bool = False) -> Problem:
     """A ring of SIR towns, each infected by itself and its neighbours. In the stiff one, they trade cases fast."""
     count = states // 3
     extra, travel = states - 3 * count, 1000.0 * stiff
-    lines = ["beta = 0.4; gamma = 0.1; near = 0.05; travel = 1000; I0(0) = 10"]
+    lines = ["beta = 0.4; gamma = 0.1; near = 0.05; I0(0) = 10", *["travel = 1000"] * stiff]
     for k in range(count):
         left, right = (k - 1) % count, (k + 1) % count
         lines += [

@@ -61,9 +61,7 @@ class Study:
         span = exact.t[[0, -1]]
         if self._keep and exact.first_integral is None:
             with suppress(ModelError):
-                found = exact_solution(self.model, span, symbolic=symbolic, keep=self._keep, time_limit=_SECONDS)
-                if found.first_integral is None:
-                    return found
+                return exact_solution(self.model, span, symbolic=symbolic, keep=self._keep, time_limit=_SECONDS)
         return exact_solution(self.model, span, symbolic=True, time_limit=_SECONDS) if symbolic else exact
 
     @property

@@ -218,6 +218,7 @@ def test_a_model_of_no_family_is_told_what_was_tried(text):
         ("x' = if(x > 2, -1, 1)", {}, "switch on a state"),
         ("; ".join(f"x{k}' = -x{k}" for k in range(31)), {}, "limit of 30"),
         (SIS, {"keep": "R"}, "no state called 'R'"),
+        ("x' = -x; y' = x; x(0) = 1", {"keep": "x"}, "Keeping x leads to no formula.*Leave out keep"),
         (SIS, {"time_limit": -1}, "positive number of seconds"),
     ],
 )

@@ -1,35 +1,31 @@
 """Where there is no formula in time: the curve on which the states move, its peak, and where it ends."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
+from epiwidgets.basics.scalar_roots import Probe, root_between
 from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING, TINY
+from epiwidgets.symmetry.derivation.conserved import conserved_quantities
 from epiwidgets.symmetry.derivation.first_order import separated
-from epiwidgets.symmetry.derivation.new_variables import constant_sums, constant_totals
 from epiwidgets.symmetry.derivation.problem import Formulas, NoFormula, Problem, Step, equation, equations
 from epiwidgets.symmetry.derivation.search import orbit
 from epiwidgets.symmetry.exact_forms.rational import irrational_parts
 from epiwidgets.symmetry.exact_forms.system import System
-from epiwidgets.symmetry.exact_forms.typeset import plain
-from epiwidgets.symmetry.formulas.evaluation import LAST_DIGITS
+from epiwidgets.symmetry.exact_forms.typeset import plain, plain_equation
 from epiwidgets.symmetry.formulas.integrals import definite, unevaluated
 from epiwidgets.symmetry.formulas.inverting import solutions_for
-from epiwidgets.symmetry.formulas.letters import in_factors, normal, put, vanishes
+from epiwidgets.symmetry.formulas.letters import in_factors, put
 from epiwidgets.symmetry.formulas.tidying import by_terms, short
 
 Run = Mapping[sp.Symbol, NDArray]
 # A curve is held against a run that is good to about 1e-11; it can magnify that where it is steep.
 _AGREEMENT = 1e-6
 _SAMPLES = 24
-# A conserved quantity is checked at a point this far from the start: off any zero there, but on the same branch.
-_NEARBY = 0.003
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,12 +48,12 @@ class FirstIntegral:
     final: dict[str, sp.Expr] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        lines = list(map(_text, self.equations))
+        lines = list(map(plain_equation, self.equations))
         if self.peaking and self.variable:
             height, place = (plain(self.peak[name]) for name in (self.peaking, self.variable))
             lines.append(f"The peak is {self.peaking} = {height}, at {self.variable} = {place}")
         if self.final_size is not None:
-            lines.append(f"The final size solves {_text(self.final_size)}")
+            lines.append(f"The final size solves {plain_equation(self.final_size)}")
         return "\n".join(lines)
 
 
@@ -73,36 +69,34 @@ def _of_all(problem: Problem, run: Run, main: sp.Symbol) -> FirstIntegral | None
         moves = np.diff(run[pivot])
         if np.ptp(run[pivot]) > 0 and min(moves.max(), -moves.min()) <= NEGLIGIBLE * abs(run[pivot]).max():
             with suppress(NoFormula):
-                return _along(problem, pivot, run, main)
+                return _separated(problem, pivot) if len(problem.states) == 1 else _along(problem, pivot, run, main)
     conserved = conserved_quantities(problem)
     if len(conserved) < len(problem.states) - 1 or not conserved:
         return None
+    points = [{x: path[k] for x, path in run.items()} for k in (0, 1, -1)]
     for relation in conserved:
-        terms = sp.Add.make_args(relation.lhs)
-        size = max(
-            abs(problem.values(term, {x: path[k] for x, path in run.items()})) for term in terms for k in (0, 1, -1)
-        )
+        size = max(abs(problem.values(term, point)) for term in sp.Add.make_args(relation.lhs) for point in points)
         if not _stays(problem, relation.lhs - relation.rhs, run, size):
             return None  # as after a singular point, where the solution can go on in more than one way
-    step = Step("No formula in t was found, but this never changes along the solution.", conserved, is_result=True)
+    step = Step("This never changes along the solution.", conserved, is_result=True)
     return FirstIntegral(conserved, (step,))
 
 
+def _separated(problem: Problem, x: sp.Symbol) -> FirstIntegral:
+    if (parts := separated(problem.rates[x], x, problem.variable)) is None:
+        raise NoFormula
+    of_x, of_t = parts
+    left = by_terms(definite(1 / of_x, x, problem.start[x]), x)
+    relations = (equation(left, definite(of_t, problem.variable, problem.origin)),)
+    step = Step(f"The equation is separable, but this cannot be solved for {x}.", relations, is_result=True)
+    return FirstIntegral(relations, (step,), x.name, time=problem.origin + left if of_t == 1 else None)
+
+
 def _along(problem: Problem, pivot: sp.Symbol, run: Run, main: sp.Symbol) -> FirstIntegral:
-    t, start = problem.variable, problem.start[pivot]
-    if len(problem.states) == 1:
-        parts = separated(problem.rates[pivot], pivot, t)
-        if parts is None:
-            raise NoFormula
-        sides = by_terms(definite(1 / parts[0], pivot, start), pivot), definite(parts[1], t, problem.origin)
-        words = f"The equation is separable, but this cannot be solved for {pivot}."
-        time = problem.origin + sides[0] if parts[1] == 1 else None
-        return FirstIntegral(
-            (equation(*sides),), (Step(words, (equation(*sides),), is_result=True),), pivot.name, time=time
-        )
+    t, start, way = problem.variable, problem.start[pivot], float(run[pivot][-1] - run[pivot][0])
     if any(rate.has(t) for rate in problem.rates.values()):
         raise NoFormula
-    found = orbit(problem, pivot, float(run[pivot][-1] - run[pivot][0]))
+    found = orbit(problem, pivot, way)
     curves = {x: found.formulas[x] for x in problem.states if x != pivot}
     if not all(_stays(problem, curve - x, run, abs(run[x]).max()) for x, curve in curves.items()):
         raise NoFormula
@@ -110,18 +104,12 @@ def _along(problem: Problem, pivot: sp.Symbol, run: Run, main: sp.Symbol) -> Fir
     # Only a rational speed has a chance of an elementary integral.
     integral = unevaluated if any(irrational_parts(speed)) else definite
     time = problem.origin + integral(1 / speed, pivot, start)
-    steps = (
-        *found.steps,
-        Step("The solution moves along this curve.", equations(curves), is_result=True),
-        Step(
-            f"The time is then an integral, which cannot be solved for {pivot}.",
-            (equation(t, time),),
-            not time.has(sp.Integral),
-        ),
-    )
+    moving = Step("The solution moves along this curve.", equations(curves), is_result=True)
+    words = f"The time is then an integral, which cannot be solved for {pivot}."
+    steps = (*found.steps, moving, Step(words, (equation(t, time),), is_result=not time.has(sp.Integral)))
     result = FirstIntegral(equations(curves), steps, pivot.name, {x.name: f for x, f in curves.items()}, time)
     driver = next((x for x in (main, *curves) if x in curves and put(problem.rates[pivot], {x: sp.S.Zero}) == 0), None)
-    end = _first_zero(problem, speed, pivot, float(run[pivot][-1] - run[pivot][0]))
+    end = _first_zero(problem, speed, pivot, way)
     result = _with_peak(result, problem, pivot, curves, driver or main, end)
     return result if driver is None else _with_final_size(result, problem, pivot, curves, driver, end)
 
@@ -139,21 +127,22 @@ def _stays(problem: Problem, gap: sp.Expr, run: Run, size: float) -> bool:
 def _first_zero(problem: Problem, speed: sp.Expr, pivot: sp.Symbol, direction: float) -> float:
     """Where the pivot comes to rest: infinite if it never does, and zero if it only creeps towards that."""
     start = problem.values.real(problem.start[pivot])
-    size = abs(start) or abs(direction)
-    near = np.geomspace(ROUNDING, 0.5, 60)
     if start * direction < 0:
-        places, beyond = start * np.concatenate([1 - near, np.geomspace(0.45, TINY, 700)]), 0.0
+        shares = np.concatenate([1 - np.geomspace(ROUNDING, 0.5, 60), np.geomspace(0.45, TINY, 700)])
+        places, beyond = start * shares, 0.0
     else:
-        places, beyond = start + np.sign(direction) * size * np.geomspace(ROUNDING, 1e12, 400), direction * np.inf
-
+        distances = (abs(start) or abs(direction)) * np.geomspace(ROUNDING, 1 / ROUNDING, 400)
+        places, beyond = start + np.sign(direction) * distances, direction * np.inf
     relative = speed * start / pivot if beyond == 0 else speed  # or it would underflow on the way to zero
 
     def onwards(place: float) -> float:
         return np.sign(direction) * problem.values.real(relative, {pivot: place})
 
-    for before, place in zip([start, *places], places, strict=False):
-        if not (value := onwards(place)) > 0:
-            return float(brentq(onwards, before, place, xtol=TINY)) if value <= 0 else np.nan
+    before = Probe(start, onwards(start))
+    for probe in (Probe(place, onwards(place)) for place in places):
+        if not probe.value > 0:
+            return root_between(onwards, before, probe, TINY) if probe.value <= 0 < before.value else np.nan
+        before = probe
     return beyond
 
 
@@ -164,18 +153,12 @@ def _with_peak(
         return result
     start, slope = problem.values.real(problem.start[pivot]), by_terms(curves[state].diff(pivot), pivot)
     for place in (short(root) for form in (slope, in_factors(slope)) for root in solutions_for(pivot, form, sp.S.Zero)):
-        value = problem.values.real(place)
-        if (
-            min(start, end) < value < max(start, end)
-            and problem.values.real(put(slope.diff(pivot), {pivot: place})) < 0
-        ):
+        is_passed = min(start, end) < problem.values.real(place) < max(start, end)
+        if is_passed and problem.values.real(put(slope.diff(pivot), {pivot: place})) < 0:
             peak = {pivot: place} | {x: put(curve, {pivot: place}) for x, curve in curves.items()}
             words = f"{state} peaks where the curve is flat, at a height of {problem.values.real(peak[state]):.6g}."
-            step = Step(
-                words,
-                (equation(pivot, place), equation(problem.new_symbols(f"{state}_max")[0], peak[state])),
-                is_result=True,
-            )
+            shown = equation(pivot, place), equation(problem.new_symbols(f"{state}_max")[0], peak[state])
+            step = Step(words, shown, is_result=True)
             named = {x.name: formula for x, formula in peak.items()}
             return replace(result, peaking=state.name, peak=named, steps=(*result.steps, step))
     return result
@@ -198,68 +181,3 @@ def _with_final_size(
     words = f"It ends where {driver} is zero. That is the final-size equation, whose root is {last} = {end:.6g}."
     step = Step(words, (relation, *[equation(last, place)] * (formula is not None)), is_result=True)
     return replace(result, final_size=relation, final=final | {driver.name: sp.S.Zero}, steps=(*result.steps, step))
-
-
-def conserved_quantities(problem: Problem) -> tuple[sp.Eq, ...]:
-    """Independent functions of the states that keep their first value, each checked against the equations."""
-    found: list[sp.Eq] = []
-    slopes: list[list[float]] = []
-    chance = np.random.default_rng(0)
-    point = {x: problem.values(problem.start[x]) + _NEARBY * chance.uniform(1, 2) for x in problem.states}
-    point[problem.variable] = problem.values(problem.origin) + _NEARBY * problem.reach
-    totals = [weights.dot(problem.states) for weights in constant_sums(problem, list(problem.rates.values()))]
-    # A total can be constant only at its present level, so the check is made on that.
-    for total, last in islice(constant_totals(problem, problem.states[-1]), 1):
-        totals, point[problem.states[-1]] = [total, *totals], problem.values(last, point)
-    # Where a total is a number, as N in beta*S*I/N is, more can cancel.
-    levels = {total: short(put(total, problem.start)) for total in totals if total.is_Add}
-    problem = problem.posed({x: rate.xreplace(levels) for x, rate in problem.rates.items()})
-    for quantity in chain(totals, _candidates(problem)):
-        level = put(quantity, {**problem.start, problem.variable: problem.origin})
-        if quantity.free_symbols - {*point, *problem.values.values} or not np.isfinite(problem.values.real(level)):
-            continue
-        changes = [quantity.diff(x) * rate for x, rate in problem.rates.items()] + [quantity.diff(problem.variable)]
-        sizes = [problem.values(change, point) for change in changes]
-        slope = [problem.values.real(quantity.diff(x), point) for x in problem.states]
-        is_constant = abs(sum(sizes)) <= LAST_DIGITS * sum(map(abs, sizes)) and np.isfinite(slope).all()
-        if is_constant and np.linalg.matrix_rank([*slopes, slope], rtol=NEGLIGIBLE) > len(slopes):
-            slopes.append(slope)
-            found.append(equation(quantity, short(level)))
-    return tuple(found)
-
-
-def _candidates(problem: Problem) -> Iterator[sp.Expr]:
-    """Sums of states and their logarithms; what separating two states gives; and what symmetries gave."""
-    states, rates = problem.states, list(problem.rates.values())
-    positive = [x for x in states if problem.values.real(problem.start[x]) > 0]
-    relative = [normal(rates[states.index(x)] / x) for x in positive]
-    for weights in constant_sums(problem, [*rates, *relative]):
-        yield weights.dot([*states, *(sp.log(x / problem.start[x]) for x in positive)])
-    if len(states) == 2 and not vanishes(rates[0]) and (parts := separated(normal(rates[1] / rates[0]), *states[::-1])):
-        of_second, of_first = (
-            definite(f, x, problem.start[x]) for f, x in zip((1 / parts[0], parts[1]), states[::-1], strict=True)
-        )
-        yield of_second - of_first
-    for integral in problem.notes.integrals:
-        yield from (integral, integral**2)  # the first can hold the root of a negative number
-
-
-def too_few_integrals(problem: Problem, infected: Sequence[sp.Symbol]) -> str:
-    """For a model such as SEIR: the first integral that it has, and the final size where that follows."""
-    conserved = conserved_quantities(problem)
-    logarithmic = [relation for relation in conserved if relation.has(sp.log)]
-    if not logarithmic:
-        return ""
-    text = f"It has the first integral {_text(logarithmic[0])}, which is not enough to fix the curves."
-    ending = [(r.lhs - r.rhs).xreplace(dict.fromkeys(infected, sp.S.Zero)) for r in conserved]
-    left = [x for x in problem.states if x not in infected and not any(zero.has(sp.zoo) for zero in ending)]
-    if len(ending) == len(left) == 2 and not ending[0].has(sp.log):
-        pivot, other = sorted(left, key=lambda x: not any(part.has(x) for part in ending[1].atoms(sp.log)))
-        for value in solutions_for(other, ending[0], sp.S.Zero):
-            final = by_terms(put(ending[1], {other: value}), pivot).xreplace({pivot: sp.Symbol(f"{pivot}(∞)")})
-            return f"{text} Its final-size equation is {_text(equation(final, sp.S.Zero))}."
-    return text
-
-
-def _text(relation: sp.Eq) -> str:
-    return f"{plain(relation.lhs)} = {plain(relation.rhs)}"

@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.functions import TIME
 from epiwidgets.symmetry.derivation.first_order import solve_first_order
 from epiwidgets.symmetry.derivation.linear import solve_linear
@@ -22,11 +24,10 @@ def derive(problem: Problem, keep: sp.Symbol | None = None) -> Derived:
     while left := [x for x in problem.states if x not in found.formulas]:
         rest = _without_idle_states(problem.given(found.formulas, left))
         system = System(rest.rates, rest.start, {})
-        block = system.feeding(keep) if keep in left else min(map(system.feeding, left), key=len)
-        spared = (
-            from_a_constant_total(problem, block[0], found.formulas) if len(block) == 1 and keep not in left else None
-        )
-        found = found.then(spared or _solve_block(rest.given({}, block), keep if keep in left else None))
+        kept = keep if keep in left else None
+        block = system.feeding(kept) if kept else min(map(system.feeding, left), key=len)
+        spared = None if kept or len(block) > 1 else from_a_constant_total(problem, block[0], found.formulas)
+        found = found.then(spared or _solve_block(rest.given({}, block), kept))
         if problem.variable != TIME and any(f.has(sp.Integral, sp.LambertW) for f in found.formulas.values()):
             raise NoFormula  # as the curve of one state against another, that tells less than the equations did
     return found
@@ -56,6 +57,8 @@ def _solve_block(problem: Problem, keep: sp.Symbol | None) -> Derived:
             found = way(problem)
         except NoFormula as error:
             problem.notes.record(error)
+            continue
+        except (BasePolynomialError, NotImplementedError, ModelError):  # algebra that is past this way's reach
             continue
         if problem.is_solved_by(found.formulas):
             return found

@@ -30,6 +30,10 @@ def plain(expr: sp.Expr) -> str:
     return _Plain().doprint(expr).replace("**", "^")
 
 
+def plain_equation(relation: sp.Eq) -> str:
+    return f"{plain(relation.lhs)} = {plain(relation.rhs)}"
+
+
 def readable(expr: sp.Expr) -> sp.Expr:
     return without_minus(sp.factor(expr))
 

@@ -20,7 +20,8 @@ from epiwidgets.equations.functions import TIME
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import failed_run
 from epiwidgets.solvers.solve import derive_definition, require_memory_for_run
-from epiwidgets.symmetry.derivation.first_integral import FirstIntegral, first_integral, too_few_integrals
+from epiwidgets.symmetry.derivation.conserved import too_few_integrals
+from epiwidgets.symmetry.derivation.first_integral import FirstIntegral, first_integral
 from epiwidgets.symmetry.derivation.problem import NoFormula, Notes, equations
 from epiwidgets.symmetry.limits import SECONDS, step
 from epiwidgets.symmetry.solutions.closed_forms import siri_branch, siri_pole
@@ -102,6 +103,8 @@ def exact_solution(
     try:
         return request.by_formulas()
     except (NoFormula, OutOfTime) as error:
+        if keep is not None:
+            raise error if isinstance(error, OutOfTime) else request.not_by_the_kept_state() from None
         if request.form is not None:
             return request.by_a_known_form(request.form)
         return request.by_a_first_integral(error)
@@ -174,6 +177,10 @@ class _Request:
         run = close_run(self.model, self.t)
         return _worked_out(self._result(run.y, {"method": "numerical", "form": "first integral"}, lambda: working))
 
+    def not_by_the_kept_state(self) -> ModelError:
+        reasons = self.notes.told(map(sp.Symbol, self.model.states)) or "it obeys no closed second-order equation"
+        return ModelError(f"Keeping {self.keep} leads to no formula: {reasons}. Leave out keep to try every way.")
+
     def _derived(self, keep: str | None) -> Derivation:
         return step(
             "The search for formulas", self.seconds, lambda: derivation(self.posing, keep, self.seconds, self.notes)
@@ -183,7 +190,7 @@ class _Request:
         for keep in [self.keep] if self.keep else [candidate.kept_state, None]:
             with suppress(NoFormula):
                 return self._working(self._derived(keep), keep)
-        raise ModelError(self._refusal(""))
+        raise self.not_by_the_kept_state() if self.keep else ModelError(self._refusal(""))
 
     def _working(self, found: Derivation, keep: str | None) -> Working:
         if self.symbolic:

@@ -15,11 +15,11 @@ from epiwidgets.charts.chart import BLUE, INK, RED, Chart, Layer, Line, Points
 from epiwidgets.models.solution import Solution
 from epiwidgets.symmetry.derivation.first_integral import FirstIntegral
 from epiwidgets.symmetry.derivation.problem import Step, equation
-from epiwidgets.symmetry.exact_forms.typeset import math, plain
+from epiwidgets.symmetry.exact_forms.typeset import math, plain, plain_equation
 
 # Past this many characters of LaTeX, a formula is no longer for reading, and takes a browser seconds to set.
 _MAX_TYPESET = 6000
-_NUMERICAL = "There is no formula in t, so the curves against time are from a close numerical run."
+_NUMERICAL = "No formula in t was found, so the curves against time are from a close numerical run."
 
 
 class Steps(tuple[Step, ...]):
@@ -27,7 +27,7 @@ class Steps(tuple[Step, ...]):
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{number}. {words}" + "".join(f"\n   {plain(e.lhs)} = {plain(e.rhs)}" for e in shown)
+            f"{number}. {words}" + "".join(f"\n   {plain_equation(relation)}" for relation in shown)
             for number, (words, shown, _) in enumerate(self, 1)
         )
 
