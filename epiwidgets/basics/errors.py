@@ -106,6 +106,10 @@ class UnknownName(ModelError, KeyError):
     __str__ = ModelError.__str__
 
 
+class NotApplicable(ModelError):
+    """Nothing is wrong with the model, but the question does not arise for it. The explorer says so calmly."""
+
+
 class EpiWarning(UserWarning):
     """The result stands, but something about it deserves a look.
 

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from epiwidgets.analysis.thresholds.autonomy import depends_on_time
 from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
 from epiwidgets.basics.types import Json, Times
 from epiwidgets.compartments import counting, many_values, scenario
@@ -43,6 +44,7 @@ class CompartmentsKind(Kind[Model]):
     r0_of_runs = staticmethod(many_values.r0_of_runs)
     effective_r = staticmethod(effective_of_compartments)
     new_cases = staticmethod(counting.new_cases)
+    depends_on_time = staticmethod(depends_on_time)
     to_dict = staticmethod(scenario.to_dict)
     from_dict = staticmethod(scenario.from_dict)
 

@@ -131,6 +131,10 @@ class Kind(ABC, Generic[_Model]):
     def new_cases(self, model: _Model, run: Solution, /) -> NDArray:
         """The rate of new infections at each time of a run: how fast the count of "new cases" rises."""
 
+    def depends_on_time(self, model: _Model, /) -> bool:
+        """Whether its rates change with time, at its present values. It then has no equilibria."""
+        return False
+
     def equilibria(self, model: _Model, /) -> Equilibria:
         raise not_a_model("equilibria", model)
 

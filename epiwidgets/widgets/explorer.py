@@ -23,11 +23,11 @@ from epiwidgets.solvers.compiling.jax_settings import apply_settings
 from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, checked_settings
 from epiwidgets.widgets.controls.busy import NOTICEABLE, BusySign
 from epiwidgets.widgets.controls.sliders import SliderPanel
-from epiwidgets.widgets.flag import Flag
+from epiwidgets.widgets.controls.tab_bar import Entry, TabBar
 from epiwidgets.widgets.headline import Headline
 from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.map_tab import MapTab
-from epiwidgets.widgets.parts import close_all, column, error_note, note, set_hidden, style_sheet, styled
+from epiwidgets.widgets.parts import close_all, column, error_note, note, style_sheet, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
 from epiwidgets.widgets.worker import Worker
@@ -53,12 +53,12 @@ def explore(
         It stays as it is; the explorer's own `.model` follows the sliders.
     tabs : list of str, optional
         The tabs to show, in order, such as ["curves", "regions"]. By default all that suit the model; an explorer's
-        `.tab_names` lists them.
+        `.tab_names` lists them. More than six stand in groups.
     sliders : list of str, optional
         The sliders to show, such as ["beta", "I(0)", "t"], where "t" is the end time; [] shows none. By default the
         first 16 parameters, the first 8 initial values and "t", with a menu for the rest.
     series : list of str, optional
-        The curves that are on at first, which may include "new cases" and "Rt". By default the first 12 states.
+        The curves that are on at first, which may include "new cases" and "Rt". By default up to 12 states.
     log : bool, default False
         Whether the curves start on a log scale.
     title : str, optional
@@ -119,17 +119,17 @@ class Explorer(w.VBox):
         self.model, self.solver_options = model, solver
         self.series, self.log_scale = series, log
         self.all_series: tuple[str, ...] = ()
+        self.panels: bool | None = None
         self.colors: dict[str, str] = {}
         self.on_replace: list[Callable[[AnyModel], None]] = []
         self.constraint: Callable[[AnyModel], AnyModel] | None = None
         self.tabs: dict[str, Tab[AnyModel]] = {}
         self._original, self._chosen_tabs, self.title = model, tabs, title
-        self._run, self._compiler, self._arranging = Run(None), Worker(), Flag()
+        self._run, self._compiler = Run(None), Worker()
         self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
         self.message = w.HTML()
         self.panel = SliderPanel(self._moved, self.reset, sliders)
-        self._bar = styled(w.ToggleButtons, "epi-tabs")
-        self._bar.observe(lambda _: None if self._arranging else self._open_tab(), "value")
+        self._bar = TabBar(self._open_tab)
         self._stage = column(self.message)
         self._closed, self._wanted_now = False, threading.Event()
         self.replace(model)
@@ -171,7 +171,7 @@ class Explorer(w.VBox):
     @property
     def tab(self) -> Tab[AnyModel]:
         """The visible tab."""
-        return self.tabs[self._bar.value]
+        return self.tabs[self._bar.name]
 
     def range_of(self, name: str) -> Control:
         """A control, with the range that its slider has now."""
@@ -205,9 +205,12 @@ class Explorer(w.VBox):
         """Shows another model, with sliders and tabs to suit."""
         with self.lock:
             self.model = self._original = model
-            self.constraint, self.all_series = None, all_series(model)
+            if (offered := all_series(model)) != self.all_series:  # other curves may need another view
+                self.panels = None
+            self.constraint, self.all_series = None, offered
             self.colors |= assign_colors(self.all_series, self.colors)
-            self._heading.value = as_text(self.title or model.title or "Model")
+            self._heading.tooltip = title = self.title or model.title or "Model"
+            self._heading.value = as_text(title)
             self.panel.load(model)
             self._arrange_tabs()
             self._show(run or quick_run(model, self.solver_options))
@@ -227,7 +230,7 @@ class Explorer(w.VBox):
     def show(self, name: str) -> Tab[AnyModel]:
         """Opens a tab by its name, and returns it."""
         require_known(name, self.tab_names, "tab")
-        self._bar.value = name
+        self._bar.select(name)
         return self.tab
 
     def wait(self, timeout: float = 120) -> "Explorer":
@@ -301,17 +304,13 @@ class Explorer(w.VBox):
         self._tab_classes = {name: available[name] for name in names}
         for name in [name for name, tab in self.tabs.items() if type(tab) is not self._tab_classes.get(name)]:
             self.tabs.pop(name).close()
-        options, visible = tuple((available[name].title, name) for name in names), self._bar.value
-        with self._arranging:
-            self._bar.options = options
-            self._bar.value = visible if visible in names else names[0]
-        set_hidden(self._bar, len(names) == 1)
+        self._bar.offer([Entry(tab.name, tab.title, tab.group) for tab in self._tab_classes.values()])
 
     def _open_tab(self) -> None:
         with self.lock:
             if self._closed:
                 return
-            name = self._bar.value
+            name = self._bar.name
             if name not in self.tabs:
                 self.tabs[name] = self._tab_classes[name](self)
             for other in self.tabs.values():

@@ -27,6 +27,8 @@ class Host(Protocol[ShownModel]):
     # The curves on offer: the model's own, then new cases and Rt if it has a disease.
     all_series: tuple[str, ...]
     log_scale: bool
+    # Whether each curve has a plot of its own, or None until the Curves tab has seen a run.
+    panels: bool | None
     # Applied to the model after every move, by a tab that ties some values to others.
     constraint: Callable[[ShownModel], ShownModel] | None
     # Called with each model that the editor or a preset puts in place.

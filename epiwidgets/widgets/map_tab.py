@@ -7,13 +7,13 @@ from typing import ClassVar
 import ipywidgets as w
 from numpy.typing import NDArray
 
-from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.errors import NotApplicable
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import ShownModel
-from epiwidgets.widgets.parts import column, pair, row, set_options, soft
+from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
 
@@ -52,7 +52,7 @@ class MapTab(Tab[ShownModel]):
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         names = self.axis_names(model)
         if len(names) < 2:
-            raise ModelError("A map needs two parameters. Give names to two of the numbers in this model.")
+            raise NotApplicable("A map needs two parameters. Give names to two of the numbers in this model.")
         set_options(self.x, names)
         others = [name for name in names if name != self.x.value]
         set_options(self.y, others)
@@ -71,6 +71,7 @@ class MapTab(Tab[ShownModel]):
     def clear(self) -> None:
         self.map.clear()
         self.map.place_handles([], [])
+        set_hidden(self.caption, True)
 
     def _range(self, name: str) -> Control:
         """Its value is the middle one, so that it stays the same while the slider moves."""
@@ -79,6 +80,7 @@ class MapTab(Tab[ShownModel]):
 
     def _draw(self, chart: Chart) -> None:
         self.map.show(chart)
+        set_hidden(self.caption, False)
         self._mark()
 
     def _mark(self) -> None:

@@ -11,7 +11,7 @@ from typing import Literal, Protocol, TypeVar
 import ipywidgets as w
 
 from epiwidgets.basics.display import as_text
-from epiwidgets.basics.errors import EpiError
+from epiwidgets.basics.errors import EpiError, NotApplicable
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax, jax_failure
 
@@ -112,7 +112,7 @@ def error_note(error: BaseException) -> str:
             f"Loading JAX gave {jax_failure()}."
         )
     if isinstance(error, EpiError):
-        return note(str(error), "error")
+        return note(str(error), "note" if isinstance(error, NotApplicable) else "error")
     return note(f"This could not be computed. {type(error).__name__}: {str(error)[:300]}", "error")
 
 

@@ -17,6 +17,7 @@ from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import Kind
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets import common
+from epiwidgets.widgets.controls.tab_bar import GROUPS, Group
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host, ShownModel
 from epiwidgets.widgets.parts import close_all, column, error_note, note
@@ -33,7 +34,9 @@ class Tab(Generic[ShownModel]):
 
     name: ClassVar[str]
     title: ClassVar[str]
-    # Tabs stand in rising order of this; the first is open at the start.
+    # The question that it answers: a key of `tab_bar.GROUPS`.
+    group: ClassVar[Group] = "outbreak"
+    # A group's tabs stand in rising order of this; the first of all is open at the start.
     order: ClassVar[int]
     # If so, the tab is cleared instead of updated when the run has failed.
     needs_solution: ClassVar[bool] = False
@@ -70,6 +73,12 @@ class Tab(Generic[ShownModel]):
         """A plot that is cleared on an error and closed with the tab."""
         self.chart_views.append(self.own(ChartView(**options)))
         return self.chart_views[-1]
+
+    def drop_view(self, view: ChartView) -> None:
+        """Closes a plot that the tab needs no longer."""
+        self.chart_views.remove(view)
+        self._owned.remove(view)
+        close_all(view)
 
     def own(self, widget: _Owned) -> _Owned:
         """Marks a widget to be closed with the tab, though it may not be among its children then."""
@@ -171,4 +180,5 @@ def tabs_of_kind(kind: Kind) -> tuple[type[Tab[AnyModel]], ...]:
             classes = (item for item in vars(module).values() if isinstance(item, type) and issubclass(item, Tab))
             found += [tab for tab in classes if tab.__module__ == module.__name__]
     # A kind's own tab takes the place of a common one of the same name.
-    return tuple(sorted({tab.name: tab for tab in found}.values(), key=lambda tab: tab.order))
+    tabs = {tab.name: tab for tab in found}.values()
+    return tuple(sorted(tabs, key=lambda tab: (list(GROUPS).index(tab.group), tab.order)))

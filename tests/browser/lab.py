@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -193,7 +194,15 @@ class Notebook:
         return self.page.locator(".epi-explorer").nth(index)
 
     def open_tab(self, title, index=0):
-        self.explorer(index).locator(".epi-tabs").get_by_role("button", name=title).first.click()
+        """Opens the tab's group first, where it is in one. A group's tooltip lists its tabs."""
+        explorer = self.explorer(index)
+        explorer.locator(".epi-members button").first.wait_for()
+        listed = re.compile(f"[?,] {re.escape(title)}(,|$)")
+        group = explorer.locator(".epi-groups button:not(.mod-active)").and_(explorer.get_by_title(listed))
+        if group.count():
+            group.click()
+            self.settle()
+        explorer.locator(".epi-tabs:not(.epi-groups)").get_by_role("button", name=title).first.click()
         self.settle()
 
     def drag(self, handle, dx, dy=0, steps=30):

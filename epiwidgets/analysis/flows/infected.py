@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.network import Network
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.flows.spreaders import Search, Spreader
-from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.errors import NotApplicable
 
 # Many strains are all of one kind, so a few of them tell as much as every pair would.
 _MAX_COMPARED = 6
 _MAX_OFFERED = 4
 
 
-class NoDisease(ModelError):
+class NoDisease(NotApplicable):
     """The model has no infection that can be found, or it cannot be told which states have it."""
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import Infection
 from epiwidgets.analysis.probes import CANCELLED
-from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.errors import NotApplicable, warn
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
@@ -32,7 +32,7 @@ def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
 
 def require_steady(model: Model, samples: NDArray) -> None:
     if any(depends_on_time(model, values) for values in samples):
-        raise ModelError(
+        raise NotApplicable(
             "This model's rates change with time, so it has no equilibria. Set the parameter that drives the change, "
             "such as a seasonal amplitude, to zero; or replace t by a number."
         )

@@ -1,6 +1,7 @@
 """The basic and the effective reproduction number."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Literal, overload
 
 import numpy as np
@@ -95,6 +96,17 @@ def parameters_behind_r0(model: AnyModel) -> Iterator[str]:
     for name in list(model.parameters)[:12]:
         if abs(r0_or_nan(model, {name: 0.9 * model.parameters[name] or 0.01}) - value) > NEGLIGIBLE * value:
             yield name
+
+
+def forcing_parameters(model: AnyModel) -> list[str]:
+    """Those, such as a seasonal amplitude, that at zero stop the rates from changing with time, and leave a disease."""
+    varies, found = kind_of(model).depends_on_time, []
+    for name, value in model.parameters.items():
+        with suppress(EpiError), collect_warnings():
+            on, off = model.set({name: value or model.controls[name].high}), model.set({name: 0})
+            if varies(on) and not varies(off) and r0_or_nan(off) > 0:
+                found.append(name)
+    return found
 
 
 @interruptible("Computing")

@@ -37,6 +37,7 @@ class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
 
 class AdaptiveRegionsTab(MapTab[Adaptive]):
     name, title, order = "regions", "Regions", 50
+    group = "stability"
     resolutions = (14, 48)
 
     def more_controls(self) -> list[w.Widget]:

@@ -1,21 +1,26 @@
-"""The time plot, with its series, log scale, pinned runs and peaks."""
+"""The time plot, with its series, panels, log scale, pinned runs and peaks."""
 
 from dataclasses import replace
 
 import ipywidgets as w
 
 from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
+from epiwidgets.analysis.prominence import dwarfed_series, ill_states
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.charts.chart import Chart, Dash, Line
-from epiwidgets.models.epidemic_series import series_label
+from epiwidgets.models.epidemic_series import NEW_CASES, RT, series_label
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.host import ShownModel
-from epiwidgets.widgets.parts import Change, button, close_all, column, row, set_hidden, soft, styled
-from epiwidgets.widgets.plots.time_plot import curves, first_series
+from epiwidgets.widgets.parts import Change, button, close_all, row, set_hidden, soft, styled
+from epiwidgets.widgets.plots.time_plot import curves, first_series, series_chart, shared_axes
 from epiwidgets.widgets.tab import Tab
 
 _MAX_BUTTONS = 16
+# With more series than this, the table lies on its side, so that it takes no height from the plot.
+_MAX_ROWS = 4
+# More panels than this may have to be scrolled, so those of the disease then come first.
+_PANELS_IN_SIGHT = 4
 
 
 class CurvesTab(Tab[ShownModel]):
@@ -32,14 +37,20 @@ class CurvesTab(Tab[ShownModel]):
         self.pinned: list[Solution] = []
         self.switches: dict[str, w.ToggleButton] = {}
         self._names: tuple[str, ...] = ()
+        self._leading: set[str] = set()
         self._others: w.Dropdown | None = None
-        self._series_row = row()
-        self.log = w.ToggleButton(self.explorer.log_scale, description="Log scale", _dom_classes=["epi-right"])
+        self._series_row = styled(w.HBox, "epi-row epi-switches")
+        self._grid = styled(w.Box, "epi-panels", [self.plot])
+        self.panels = styled(
+            w.ToggleButton, "epi-right", description="Panels", tooltip="A plot for each series, on its own scale"
+        )
+        self.log = w.ToggleButton(self.explorer.log_scale, description="Log scale")
         self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
         self.unpin = button("Clear pins", self._unpin, _dom_classes=["epi-hidden"])
-        self.summary = w.HTML()
-        self.watch(self.log)
-        return column(row(self._series_row, self.log, self.pin, self.unpin), self.plot, self.summary)
+        self.summary = styled(w.HTML, "epi-summary")
+        self.watch(self.log, self.panels)
+        controls = row(self._series_row, self.panels, self.log, self.pin, self.unpin)
+        return styled(w.VBox, "epi-curves-tab", [controls, self._grid, self.summary])
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         assert solution is not None
@@ -47,14 +58,34 @@ class CurvesTab(Tab[ShownModel]):
             self._offer(self.explorer.all_series)
         explorer = self.explorer
         names = [name for name, switch in self.switches.items() if switch.value]
-        explorer.series, explorer.log_scale = names, self.log.value
-        lines = self.comparisons(names)
-        for pinned, (dash, opacity, _) in zip(self.pinned, self.pin_styles, strict=False):
-            old = curves(smooth_enough(pinned), names, explorer.colors, dash=dash, width=1.6, opacity=opacity)
-            lines += [replace(line, label="") for line in old]
-        lines += curves(smooth_enough(solution), names, explorer.colors, width=2.4)
-        self.plot.show(Chart(tuple(lines), "time", y_log=self.log.value))
+        if explorer.panels is None:  # settled once, so that the view does not change under a slider
+            self.panels.value = not self.log.value and bool(dwarfed_series(solution, shared_axes(names, False)[0]))
+        explorer.series, explorer.log_scale, explorer.panels = names, self.log.value, self.panels.value
+        smooth, pins = smooth_enough(solution), [smooth_enough(pinned) for pinned in self.pinned]
+        groups = shared_axes(names, self.panels.value)
+        if len(groups) > _PANELS_IN_SIGHT:
+            groups.sort(key=lambda group: group[0] not in self._leading)
+        self._draw([self._chart(smooth, pins, group) for group in groups])
         self.summary.value = self._pin_captions(model) + self.figures(solution, names)
+
+    def _chart(self, solution: Solution, pins: list[Solution], names: list[str]) -> Chart:
+        colors, lines = self.explorer.colors, self.comparisons(names)
+        for pinned, (dash, opacity, _) in zip(pins, self.pin_styles, strict=False):
+            old = curves(pinned, names, colors, dash=dash, width=1.6, opacity=opacity)
+            lines += [replace(line, label="") for line in old]
+        lines += curves(solution, names, colors, width=2.4)
+        return series_chart(lines, names, self.log.value, labelled=self.panels.value)
+
+    def _draw(self, charts: list[Chart]) -> None:
+        views, spare = self.chart_views[: len(charts)], self.chart_views[len(charts) :]
+        views += [self.view(legend=False, css="epi-curves") for _ in charts[len(views) :]]
+        for view, chart in zip(views, charts, strict=True):
+            view.show(chart)
+        form = _grid_form(len(charts)) if self.panels.value else "stacked"
+        with self._grid.hold_sync():
+            self._grid.children, self._grid._dom_classes = views, ("epi-panels", f"epi-{form}")
+        for view in spare:
+            self.drop_view(view)
 
     def comparisons(self, names: list[str]) -> list[Line]:
         """Further lines to draw under the run."""
@@ -63,8 +94,11 @@ class CurvesTab(Tab[ShownModel]):
     def figures(self, solution: Solution, names: list[str]) -> str:
         """HTML for the table under the plot."""
         peaks = refined_peaks(solution, names)
-        rows = ((name, peaks[name].height, peaks[name].time, _final(solution, name)) for name in names)
-        return html_table(("series", "peak", "peak time", "final"), rows) if names else ""
+        headings = "series", "peak", "peak time", "final"
+        rows = [(name, peaks[name].height, peaks[name].time, _final(solution, name)) for name in names]
+        if len(rows) > _MAX_ROWS:
+            return html_table((headings[0], *names), list(zip(headings, *rows, strict=True))[1:])
+        return html_table(headings, rows) if names else ""
 
     def clear(self) -> None:
         super().clear()
@@ -72,11 +106,12 @@ class CurvesTab(Tab[ShownModel]):
 
     def _offer(self, names: tuple[str, ...]) -> None:
         on, known = set(first_series(self.explorer)), set(self._names)
+        self._leading = {*ill_states(self.explorer.model), NEW_CASES, RT}
         if known:  # after an edit, a new state is on
             on |= set(self.explorer.model.states[:_MAX_BUTTONS]) - known
         old, self._names, self.switches = self._series_row.children, names, {}
         for name in names:
-            if name in on or len(names) <= _MAX_BUTTONS:
+            if name in on or name in (NEW_CASES, RT) or len(self.explorer.model.series) <= _MAX_BUTTONS:
                 self._add_switch(name, name in on)
         self._others = None
         if len(self.switches) < len(names):
@@ -122,6 +157,11 @@ class CurvesTab(Tab[ShownModel]):
             changed = [f"{n} = {c.value:.4g}" for n, c in model_of(pinned).controls.items() if now.get(n) != c.value]
             captions.append(f"<div>{soft(sign + ' pinned: ' + (', '.join(changed[:6]) or 'the same values'))}</div>")
         return "".join(captions)
+
+
+def _grid_form(panels: int) -> str:
+    """The style sheet lays them out in one column, in two, or in as many as fit."""
+    return "few" if panels <= 2 else "four" if panels <= _PANELS_IN_SIGHT else "many"
 
 
 def _final(solution: Solution, name: str) -> float:

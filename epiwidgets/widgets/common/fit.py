@@ -73,6 +73,7 @@ class _Request(NamedTuple):
 
 class FitTab(Tab[AnyModel]):
     name, title, order = "fit", "Fit", 110
+    group = "data"
 
     def build(self) -> w.Widget:
         # The last fit, and what it was fitted to.

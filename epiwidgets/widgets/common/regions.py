@@ -10,14 +10,18 @@ from epiwidgets.widgets.map_tab import Axis, MapTab
 
 class RegionsTab(MapTab[AnyModel]):
     name, title, order = "regions", "Regions", 50
+    group = "stability"
 
     def axis_names(self, model: AnyModel) -> list[str]:
-        """A map over a parameter that R0 ignores, as it does SEIR's latent period, would show only stripes."""
-        from epiwidgets.analysis.thresholds.reproduction import parameters_behind_r0
+        """A map over a parameter that R0 ignores, as it does SEIR's latent period, would show only stripes.
+        One over a seasonal amplitude cannot be drawn at all."""
+        from epiwidgets.analysis.thresholds.reproduction import forcing_parameters, parameters_behind_r0
 
         if set(self.x.options) == set(model.parameters):
             return list(self.x.options)
-        return list(dict.fromkeys([*islice(parameters_behind_r0(model), 2), *model.parameters]))
+        forcing = forcing_parameters(model)
+        telling = (name for name in parameters_behind_r0(model) if name not in forcing)
+        return sorted(dict.fromkeys([*islice(telling, 2), *model.parameters]), key=forcing.__contains__)
 
     def chart(self, model: AnyModel, x: Axis, y: Axis, **options: int) -> Chart:
         return epiwidgets.stability_region(model, x, y).charts()[0]

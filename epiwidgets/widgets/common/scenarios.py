@@ -22,6 +22,7 @@ from epiwidgets.widgets.tab import Tab
 
 class ScenariosTab(Tab[AnyModel]):
     name, title, order = "scenarios", "Scenarios", 130
+    group = "keep"
 
     def build(self) -> w.Widget:
         self.file_name = w.Text(description="as", placeholder="a name")

@@ -33,6 +33,7 @@ class _Analysis(NamedTuple):
 
 class SensitivityTab(Tab[AnyModel]):
     name, title, order, needs_solution = "sensitivity", "Sensitivity", 120, True
+    group = "data"
 
     @classmethod
     def applies(cls, model: AnyModel) -> bool:

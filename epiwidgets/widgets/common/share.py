@@ -18,6 +18,7 @@ _ABOUT = (
 
 class ShareTab(Tab[AnyModel]):
     name, title, order = "share", "Share", 140
+    group = "keep"
 
     def build(self) -> w.Widget:
         self.with_map = w.Checkbox(description="Include the region map", indent=False)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 class BifurcationTab(Tab[ShownModel]):
     name, title, order = "bifurcation", "Bifurcation", 60
+    group = "stability"
 
     def build(self) -> w.Widget:
         self.parameter, self.state = w.Dropdown(description="vary"), w.Dropdown(description="show")

@@ -11,6 +11,7 @@ from epiwidgets.widgets.tab import Tab
 
 class DiagramTab(Tab[Model]):
     name, title, order = "diagram", "Diagram", 30
+    group = "model"
 
     def build(self) -> w.Widget:
         self.picture = styled(w.HTML, "epi-diagram")

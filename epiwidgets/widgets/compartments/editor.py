@@ -19,6 +19,7 @@ from epiwidgets.widgets.tab import Tab
 
 class EditorTab(Tab[Model]):
     name, title, order = "editor", "Editor", 40
+    group = "model"
 
     def build(self) -> w.Widget:
         self.text = styled(w.Textarea, "epi-editor", rows=13)

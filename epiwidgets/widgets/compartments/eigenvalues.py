@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 class EigenvaluesTab(Tab[ShownModel]):
     name, title, order = "eigenvalues", "Eigenvalues", 80
+    group = "stability"
 
     def build(self) -> w.Widget:
         self.plot, self.table = self.view(height=300), styled(w.HTML, "epi-scroll")

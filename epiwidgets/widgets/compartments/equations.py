@@ -14,6 +14,7 @@ from epiwidgets.widgets.tab import Tab
 
 class EquationsTab(Tab[Model]):
     name, title, order = "equations", "Equations", 20
+    group = "model"
 
     def build(self) -> w.Widget:
         self.equations, self.values, self.credit = w.HTMLMath(), styled(w.HTML, "epi-scroll"), w.HTML()

@@ -13,6 +13,7 @@ from epiwidgets.widgets.tab import Tab
 
 class NextGenerationTab(Tab[Model]):
     name, title, order = "r0", "R₀", 45
+    group = "stability"
 
     def build(self) -> w.Widget:
         self.working = w.HTMLMath()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 class PhaseTab(Tab[Model]):
     name, title, order, needs_solution = "phase", "Phase plane", 70, True
+    group = "stability"
 
     @classmethod
     def applies(cls, model: Model) -> bool:

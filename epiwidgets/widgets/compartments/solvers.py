@@ -41,6 +41,7 @@ class Question(NamedTuple):
 
 class SolversTab(Tab[Model]):
     name, title, order = "solvers", "Solvers", 90
+    group = "methods"
 
     def build(self) -> w.Widget:
         self.chosen_view = styled(w.ToggleButtons, "epi-tabs epi-views", options=_VIEWS)

@@ -30,6 +30,7 @@ BACK = "Back to my model"
 
 class SymmetryTab(Tab[Model]):
     name, title, order = "symmetry", "Symmetry", 100
+    group = "methods"
 
     def build(self) -> w.Widget:
         self.keep = w.Dropdown(description="keep", tooltip="The state whose second-order equation is studied")

@@ -3,8 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TypedDict, Unpack
 
+import numpy as np
+
 from epiwidgets.analysis.peaks import smooth_enough
-from epiwidgets.charts.chart import Chart, Dash, Line
+from epiwidgets.analysis.prominence import dwarfed_series, leading_states
+from epiwidgets.charts.chart import GREY, Chart, Dash, Line
+from epiwidgets.models.epidemic_series import RT
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import Host, ShownModel
 
@@ -20,7 +24,7 @@ class LineStyle(TypedDict, total=False):
 def first_series(explorer: Host[ShownModel]) -> list[str]:
     """The series that are on until the reader chooses."""
     chosen = [name for name in explorer.series or () if name in explorer.all_series]
-    return chosen or list(explorer.model.states[:MAX_FIRST_SERIES])
+    return chosen or leading_states(explorer.model, MAX_FIRST_SERIES)
 
 
 def curves(
@@ -29,8 +33,27 @@ def curves(
     return [Line(solution.t, solution[name], name, colors[name], **style) for name in names if name in solution]
 
 
+def shared_axes(names: Sequence[str], panels: bool) -> list[list[str]]:
+    """The series of each plot. Rt is no number of people, so it never shares an axis."""
+    if panels:
+        return [[name] for name in names] or [[]]
+    others = [name for name in names if name != RT]
+    return [group for group in (others, [RT] * (RT in names)) if group] or [[]]
+
+
+def series_chart(lines: Sequence[Line], names: Sequence[str], log: bool, labelled: bool = False) -> Chart:
+    """One plot of `shared_axes`, with the lines of those series. That of Rt has the threshold in it."""
+    if list(names) == [RT] and lines:
+        threshold = Line(np.asarray(lines[-1].x)[[0, -1]], [1.0, 1.0], "", GREY, "dashed", 1.2)
+        return Chart((threshold, *lines), "time", RT, y_log=log)
+    return Chart(tuple(lines), "time", names[0] if labelled and names else "", y_log=log)
+
+
 def time_chart(explorer: Host[ShownModel]) -> Chart:
-    """The run on screen, or bare axes if it failed."""
-    solution = explorer.shown_solution
-    lines = [] if solution is None else curves(smooth_enough(solution), first_series(explorer), explorer.colors)
-    return Chart(tuple(lines), "time", y_log=explorer.log_scale)
+    """The run on screen in one plot, or bare axes if it failed. Curves that would dwarf the disease are left out."""
+    solution, names = explorer.shown_solution, shared_axes(first_series(explorer), panels=False)[0]
+    if solution is None:
+        return Chart((), "time", y_log=explorer.log_scale)
+    if explorer.panels and not explorer.log_scale:
+        names = dwarfed_series(solution, names) or names
+    return series_chart(curves(smooth_enough(solution), names, explorer.colors), names, explorer.log_scale)

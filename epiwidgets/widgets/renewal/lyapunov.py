@@ -20,6 +20,7 @@ _VERDICTS = {True: "passes", False: "fails", None: "undetermined"}
 
 class LyapunovTab(Tab[Renewal]):
     name, title, order = "lyapunov", "Lyapunov matrix", 30
+    group = "stability"
 
     def build(self) -> w.Widget:
         self.choosers, self.summary = Choosers(self), w.HTML()

@@ -29,6 +29,7 @@ _CAUTION = (
 
 class RegionsTab(MapTab[Renewal]):
     name, title, order = "regions", "Regions", 50
+    group = "stability"
     resolutions = (20, 80)
 
     def build(self) -> w.Widget:

@@ -20,6 +20,7 @@ _SHOWN = 15
 
 class RootsTab(Tab[Renewal]):
     name, title, order = "roots", "Roots", 20
+    group = "stability"
 
     def build(self) -> w.Widget:
         self.choosers, self.summary = Choosers(self), w.HTML()

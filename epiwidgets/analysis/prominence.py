@@ -1,0 +1,37 @@
+"""Which curves of a run to show first, so that the disease can be seen among them."""
+
+from collections.abc import Sequence
+
+from epiwidgets.analysis.observables import infected_states
+from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.epidemic_series import NEW_CASES
+from epiwidgets.models.solution import Solution, model_of
+
+# A curve that stays below this share of a plot's height is within a few line widths of the axis.
+_VISIBLE = 0.03
+
+
+def leading_states(model: AnyModel, count: int) -> list[str]:
+    """The first states; but where none of those is infected, half of them make way for some that are."""
+    first = list(model.states[:count])
+    infected = ill_states(model) if len(model.states) > count else []
+    if not infected or set(infected) & set(first):
+        return first
+    return first[: count - len(infected[: count // 2])] + infected[: count // 2]
+
+
+def dwarfed_series(run: Solution, names: Sequence[str]) -> list[str]:
+    """Those of `names` that show the disease, if on one axis with the rest they would all lie flat. Else none."""
+    telling = [name for name in ill_states(model_of(run)) if name in names] or [
+        name for name in names if name == NEW_CASES
+    ]
+    if not telling:
+        return []
+    height, top = (max(abs(run[name]).max() for name in each) for each in (telling, names))
+    return telling if 0 < height < _VISIBLE * top else []
+
+
+def ill_states(model: AnyModel) -> list[str]:
+    """The infectious, where their names tell them from the other infected."""
+    infected = infected_states(model)
+    return [state for state in infected if state.lower().startswith("i")] or infected
