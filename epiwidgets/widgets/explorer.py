@@ -11,8 +11,7 @@ import ipywidgets as w
 from epiwidgets.basics.arguments import given_values, known_names, require_known
 from epiwidgets.basics.display import as_text
 from epiwidgets.basics.errors import EpiError, ModelError
-from epiwidgets.charts.chart import Chart, Line, assign_colors
-from epiwidgets.charts.sketch import sketch
+from epiwidgets.charts.chart import assign_colors
 from epiwidgets.language.numbers import read_number
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
@@ -29,6 +28,8 @@ from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.map_tab import MapTab
 from epiwidgets.widgets.parts import close_all, column, error_note, note, style_sheet, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
+from epiwidgets.widgets.still.output import StillOutput
+from epiwidgets.widgets.still.picture import still_bundle
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
 from epiwidgets.widgets.worker import Worker
 
@@ -116,6 +117,7 @@ class Explorer(w.VBox):
         self._closed = True
         # Tabs share these; `Host` says what each is for.
         self.lock = threading.RLock()
+        self._still = StillOutput(lambda: still_bundle(self, self._original, self._run.error), self.lock)
         self.model, self.solver_options = model, solver
         self.series, self.log_scale = series, log
         self.all_series: tuple[str, ...] = ()
@@ -142,6 +144,17 @@ class Explorer(w.VBox):
     def closed(self) -> bool:
         """Whether `close` has been called."""
         return self._closed
+
+    @property
+    def series(self) -> list[str] | None:
+        """The curves that are on, or None until they are chosen."""
+        return self._series
+
+    @series.setter
+    def series(self, names: list[str] | None) -> None:
+        # The Curves tab sets this whenever it redraws, so the picture follows its scale too.
+        self._series = names
+        self._still.changed()
 
     @property
     def sliders(self) -> Mapping[str, w.ValueWidget]:
@@ -246,6 +259,7 @@ class Explorer(w.VBox):
         if not getattr(self, "_closed", True):
             with self.lock:
                 self._closed = True
+                self._still.close()
                 for worker in self._workers():
                     worker.cancel()
                 for tab in self.tabs.values():
@@ -254,7 +268,8 @@ class Explorer(w.VBox):
                 self.tabs.clear()
 
     def _workers(self) -> list[Worker]:
-        return [self._compiler, self.headline.worker, *(tab.worker for tab in list(self.tabs.values()))]
+        own = [self._compiler, self.headline.worker, self._still.worker]
+        return [*own, *(tab.worker for tab in list(self.tabs.values()))]
 
     def _moved(self, name: str, value: float | str) -> None:
         with self.lock:
@@ -273,6 +288,7 @@ class Explorer(w.VBox):
         warnings = "".join(note(text, "warning") for text in run.warnings)
         self.message.value = error_note(run.error) if run.error else note(run.remark) + warnings
         self._open_tab()
+        self._still.changed()
         self.headline.follow(self.model, _HEAD_START if not self.headline.value else 0.04)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
@@ -321,12 +337,10 @@ class Explorer(w.VBox):
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
         """Beside the widget, a picture for readers who have no kernel."""
+        if self._closed:
+            return {"text/plain": repr(self)}
         bundle = super()._repr_mimebundle_(**options) | lesson_outputs(self, lambda: self.wait().tab)
-        if (solution := self.shown_solution) is not None:
-            names = [name for name in self.series or self.model.states if name in solution]
-            lines = tuple(Line(solution.t, solution[name], name, self.colors[name]) for name in names[:16])
-            bundle["image/svg+xml"] = sketch(Chart(lines, "time", title=self.model.title, y_log=self.log_scale))
-        return bundle
+        return bundle | self._still.display()
 
     def __repr__(self) -> str:
         return f"<Explorer of {getattr(self, 'model', None)!r}>"

@@ -87,7 +87,7 @@ def test_nbconvert_without_widget_state_shows_the_picture(tmp_path):
     command = ["nbconvert", "--execute", "--to", "html", "--ExecutePreprocessor.store_widget_state=False", str(source)]
     subprocess.run([sys.executable, "-m", *command], check=True, capture_output=True)
     page = parsed(source.with_suffix(".html").read_text("utf-8"))
-    assert page.select_one(".jp-RenderedSVG img")["src"].startswith("data:image/svg+xml")
+    assert page.select_one(".epi-still img")["src"].startswith("data:image/svg+xml")
 
 
 def test_formulas_in_an_html_output_are_set_and_text_stays_text(tmp_path):

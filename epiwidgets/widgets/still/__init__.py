@@ -1,0 +1,1 @@
+"""The picture that stands in for an explorer once its kernel has gone."""
