@@ -14,8 +14,12 @@ from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Equili
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError, warn
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
 from epiwidgets.models.solution import Solution
+
+# How many prevalences are tried at a point on a map's boundary.
+_POINT_SAMPLES = 43
 
 
 def r0(model: Adaptive, symbolic: bool = False) -> float | sp.Expr:
@@ -75,6 +79,14 @@ def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object
     # Each sample of the prevalence has a row of values, which is copied on its way to the compiled scan.
     number, regime = by_tiles(tile, x.values, y.values, 3 * samples * len(model.values))
     return Region(*x, *y, number < 1 - ACCUMULATED_ROUNDING, regime, number)
+
+
+def regimes_at(model: Adaptive, names: tuple[str, str], across: NDArray, up: NDArray) -> NDArray:
+    """The regime at each of some points of a map that `region` has drawn."""
+    values = np.tile(model.values, (len(across), 1))
+    values[:, [_position(model, name) for name in names]] = np.column_stack([across, up])
+    parts = in_parts(values, 3 * _POINT_SAMPLES * len(model.values))
+    return np.concatenate([_r0_and_regimes(_default_scheme(model), part, _POINT_SAMPLES)[1] for part in parts])
 
 
 def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArray]:

@@ -41,6 +41,10 @@ class MapTab(Tab[ShownModel]):
         """The controls on offer; the first two are the axes at the start."""
         return list(model.parameters)
 
+    def span_of(self, name: str) -> Control:
+        """A control, with the range that its axis has."""
+        return self.explorer.range_of(name)
+
     def options(self) -> dict[str, int]:
         """The values of `more_controls`, which `chart` is then given. They must be comparable."""
         return {}
@@ -48,6 +52,10 @@ class MapTab(Tab[ShownModel]):
     def chart(self, model: ShownModel, x: Axis, y: Axis, **options: int) -> Chart:
         """The map itself. It runs in the background."""
         raise NotImplementedError
+
+    def sharper(self, model: ShownModel, chart: Chart, x: Control, y: Control, **options: int) -> Iterator[Chart]:
+        """Ever finer forms of the last `chart`. It runs in the background."""
+        return iter(())
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         names = self.axis_names(model)
@@ -63,7 +71,9 @@ class MapTab(Tab[ShownModel]):
         def charts() -> Iterator[Chart]:
             for cells in self.resolutions:
                 chart = self.chart(model, (x.name, cell_centres(x, cells)), (y.name, cell_centres(y, cells)), **options)
-                yield replace(chart, x_range=(x.low, x.high), y_range=(y.low, y.high), x_log=x.log, y_log=y.log)
+                chart = replace(chart, x_range=(x.low, x.high), y_range=(y.low, y.high), x_log=x.log, y_log=y.log)
+                yield chart
+            yield from self.sharper(model, chart, x, y, **options)
 
         key = model.set({x.name: x.value, y.name: y.value}), x, y, options
         self.in_background(charts, self._draw, key, "Mapping…")
@@ -75,7 +85,7 @@ class MapTab(Tab[ShownModel]):
 
     def _range(self, name: str) -> Control:
         """Its value is the middle one, so that it stays the same while the slider moves."""
-        control = self.explorer.range_of(name)
+        control = self.span_of(name)
         return replace(control, value=float(cell_centres(control, 3)[1]))
 
     def _draw(self, chart: Chart) -> None:

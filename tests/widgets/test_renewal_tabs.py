@@ -64,6 +64,20 @@ def test_a_click_on_the_map_sets_the_entries(explore):
     assert explorer.model.R.tolist() == [[0.54, 1.5], [0.9, 0.15]]
 
 
+@pytest.mark.parametrize(
+    "R", [[[1.5, 0.3], [0.3, 1.2]], [[50, 0.1], [0.1, 20]], [[0.99, 0.3], [0.3, 0.99]], np.diag([0.2, 3, 1.5]), 100]
+)
+def test_the_map_opens_across_the_edge(explore, R):
+    tab = opened(explore(ew.Renewal(R, example("stable").kernel).with_span(0, 5), tabs=["regions"]), "regions")
+    cells, _ = tab.map.chart.layers
+    assert 0.05 < (cells.category == "fails").mean() < 0.95 and not tab.no_edge.value
+
+
+def test_a_map_that_no_axes_can_help_says_so(explore):
+    tab = opened(explore(ew.Renewal(2 * np.eye(3), example("stable").kernel), tabs=["regions"]), "regions")
+    assert "not on this map" in tab.no_edge.value
+
+
 def test_the_views_say_that_a_pass_is_no_proof(explore):
     explorer = explore(example("negative"))
     assert "The pass at order 1 is no proof" in opened(explorer, "lyapunov").summary.value

@@ -1,14 +1,20 @@
 """The long run with and without adaptation: bifurcation diagrams, the region map and the steady states."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
+from epiwidgets.adaptive.long_run import regimes_at
 from epiwidgets.analysis.long_run.bifurcation import bifurcation
+from epiwidgets.analysis.long_run.refining import refined
 from epiwidgets.analysis.long_run.regions import stability_region
 from epiwidgets.analysis.long_run.results import Bifurcation
-from epiwidgets.charts.chart import BLUE, GREY, RED, Chart
+from epiwidgets.charts.chart import BLUE, GREY, RED, Cells, Chart
+from epiwidgets.models.any_model import Control
+from epiwidgets.models.controls import cell_centres
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab
 from epiwidgets.widgets.map_tab import Axis, MapTab
@@ -39,6 +45,8 @@ class AdaptiveRegionsTab(MapTab[Adaptive]):
     name, title, order = "regions", "Regions", 50
     group = "stability"
     resolutions = (14, 48)
+    # Then only the boundaries, until a cell is about a pixel.
+    refinements = (96, 192, 384)
 
     def more_controls(self) -> list[w.Widget]:
         self.constant = w.ToggleButton(description="Constant contacts", tooltip="The same map without adaptation")
@@ -53,6 +61,14 @@ class AdaptiveRegionsTab(MapTab[Adaptive]):
 
     def chart(self, model: Adaptive, x: Axis, y: Axis, **options: int) -> Chart:
         return stability_region(model.set(tau=0) if options["constant"] else model, x, y).charts()[0]
+
+    def sharper(self, model: Adaptive, chart: Chart, x: Control, y: Control, **options: int) -> Iterator[Chart]:
+        judge = partial(regimes_at, model.set(tau=0) if options["constant"] else model, (x.name, y.name))
+        cells, *lines = chart.layers
+        assert isinstance(cells, Cells)
+        for count in self.refinements:
+            cells = refined(cells, cell_centres(x, count), cell_centres(y, count), judge)
+            yield replace(chart, layers=(cells, *lines))
 
 
 class AdaptiveEigenvaluesTab(EigenvaluesTab[Adaptive]):
