@@ -97,6 +97,11 @@ class CompartmentsKind(Kind[Model]):
 
         return page_data(model)
 
+    def page_r0(self, model: Model, sliders: Mapping[str, Control]) -> Mapping[str, Json] | None:
+        from epiwidgets.compartments.page_r0 import page_r0
+
+        return page_r0(model, sliders)
+
 
 @per_structure
 def _compiled_flag(structure: Structure) -> threading.Event:

@@ -2,7 +2,9 @@
 
 from dataclasses import asdict
 
+from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.basics.types import Json
+from epiwidgets.compartments.counting import infected_states
 from epiwidgets.models.model import Model
 from epiwidgets.programs.as_data import program_data
 from epiwidgets.programs.program import names_program
@@ -25,6 +27,8 @@ def page_data(model: Model) -> dict[str, Json]:
         "pulseTimes": system.pulse_times,
         "pulseAmounts": system.pulse_amounts,
     }
+    if infected_states(model):
+        programs["newCases"] = infection_of(model).new_cases_program
     places: dict[str | None, int] = {state: k for k, state in enumerate(structure.states)}
     return {
         "names": structure.value_names,

@@ -28,8 +28,8 @@ from epiwidgets.files.writing import write_atomically
 MAX_NOTEBOOK_BYTES = 200_000_000
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _ABOUT_TABS = (
-    '<p class="epi-soft">On this page the sliders and curves are live. For R₀, pinned runs and the other tabs, open '
-    "the notebook in Jupyter.</p>"
+    '<p class="epi-soft">On this page the sliders and curves are live. For the other tabs, open the notebook in '
+    "Jupyter.</p>"
 )
 _PICTURES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif")
 

@@ -31,7 +31,8 @@ def export_html(
     Parameters
     ----------
     model : Model, Adaptive, Renewal or explorer
-        An explorer is exported as it stands: its title, sliders, curves and scale are then the defaults.
+        An explorer is exported as it stands: its title, sliders, curves and scale are then the defaults, and its
+        pinned runs are kept.
     path : str or path
         The file to write, usually ending in .html. One that is there already is replaced.
     title : str, optional
@@ -56,14 +57,14 @@ def export_html(
     Raises
     ------
     ModelError
-        If a slider, series or axis is unknown, or a page cannot run this model.
+        If a slider, series or axis is unknown, or a page cannot run this model or compute a series.
     DataError
         If the file cannot be written, or its name ends as another format's does, such as .ipynb.
 
     Warns
     -----
     EpiWarning
-        If the page takes over 300 kB, or leaves out an explorer's fixed step or tied values.
+        If the page takes over 300 kB, or leaves out an explorer's fixed step, tied values, Rt or a pinned run.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
@@ -14,6 +15,7 @@ from epiwidgets.export.page_map import MapChoice, drawn_map, map_data
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of, usual_sliders
+from epiwidgets.models.epidemic_series import NEW_CASES, RT, all_series, series_label
 from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.settings import COMPILED, SolverOptions, method_name
 
@@ -45,6 +47,9 @@ class LiveView(Protocol):
     def sliders(self) -> Collection[str]: ...
 
     @property
+    def pinned(self) -> Sequence[AnyModel]: ...
+
+    @property
     def constraint(self) -> object:
         """None, unless it ties some values to others."""
 
@@ -65,14 +70,17 @@ def page_data(
     if not isinstance(title, str | None):
         raise ModelError(f"title must be text; got {title!r:.60}.")
     described, controls, colors = model_data(model), controls_of(model), None
+    offered = _page_series(model)
     if explorer:
         _warn_of_what_is_left_behind(explorer)
         controls |= {name: explorer.range_of(name) for name in explorer.sliders}
         sliders = list(explorer.sliders) if sliders is None else sliders
-        series = series if series is not None else [n for n in explorer.series or () if n in model.series] or None
+        series = series if series is not None else [n for n in explorer.series or () if n in offered] or None
         title, log, colors = title or explorer.title, explorer.log_scale if log is None else log, explorer.colors
     names = usual_sliders(controls, *MOST_SLIDERS) if sliders is None else known_names(sliders, controls, "slider")
-    shown = _usual_series(model) if series is None else known_names(series, model.series, "series")
+    shown = _usual_series(model) if series is None else known_names(series, all_series(model), "series")
+    if RT in shown and RT not in offered:
+        raise ModelError("A page cannot compute Rt. Leave it out of series, or define an Rt in the model's text.")
     mapped = None if region is None or region is False else map_data(model, drawn_map(model, region, controls))
     for axis in (mapped["x"], mapped["y"]) if mapped else ():
         names += [] if axis["name"] in names else [axis["name"]]
@@ -86,6 +94,8 @@ def page_data(
         "shown": shown,
         "log": bool(log),
         "map": mapped,
+        "r0": kind_of(model).page_r0(model, controls),
+        "pins": _pins(model, explorer.pinned) if explorer else [],
         "table": {"names": model.series, "fileName": safe_file_name(title, ".csv")},
     }
 
@@ -108,6 +118,27 @@ def _warn_of_what_is_left_behind(explorer: LiveView) -> None:
         warn("The page has its own error-controlled solver, so this explorer's method and step are not carried over.")
     if explorer.constraint is not None:
         warn("On the page each slider moves alone: the values that this explorer ties together are not tied there.")
+    if RT in (explorer.series or ()) and RT not in explorer.model.series:
+        warn("A page cannot compute Rt, so that curve is left out.")
+
+
+def _page_series(model: AnyModel) -> list[str]:
+    return [name for name in all_series(model) if name != RT or name in model.series]
+
+
+def _pins(model: AnyModel, pinned: Sequence[AnyModel]) -> list[dict[str, float]]:
+    """The page solves them again, which it can if they differ from the model only in what sliders set."""
+
+    def fixed_part(model: AnyModel) -> dict[str, Json]:
+        return {key: part for key, part in model_data(model).items() if key not in ("values", "end")}
+
+    alike = []
+    for pin in pinned:
+        with suppress(ModelError):  # no page can run it
+            alike += [pin] if fixed_part(pin) == fixed_part(model) else []
+    if len(alike) < len(pinned):
+        warn("A pinned run of other equations, or of another kernel, is left out of the page.")
+    return [{name: float(control.value) for name, control in controls_of(pin).items()} for pin in alike]
 
 
 def _usual_series(model: AnyModel) -> list[str]:
@@ -134,7 +165,10 @@ def _control_data(model: AnyModel, control: Control) -> dict[str, Json]:
 
 def _series_data(model: AnyModel, shown: list[str], kept: Mapping[str, str] | None) -> list[dict[str, str]]:
     """The series that have a button."""
-    offered = {*model.series[:MOST_SERIES], *shown}
-    colors = assign_colors((name for name in model.series if name in offered), kept)
-    label, aside = model.label, kind_of(model).side_series
-    return [{"name": n, "label": label(n), "color": color, "aside": aside.get(n, "")} for n, color in colors.items()]
+    offered = {*model.series[:MOST_SERIES], NEW_CASES, *shown}
+    colors = assign_colors((name for name in _page_series(model) if name in offered), kept)
+    aside = kind_of(model).side_series
+    return [
+        {"name": name, "label": series_label(model, name), "color": color, "aside": aside.get(name, "")}
+        for name, color in colors.items()
+    ]

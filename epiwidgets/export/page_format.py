@@ -33,6 +33,10 @@ class PageData(TypedDict):
     shown: list[str]
     log: bool
     map: MapData | None
+    # What the kind's script needs for R0, or None for a page without it.
+    r0: Json
+    # The values of each pinned run.
+    pins: list[dict[str, float]]
     table: dict[str, Json]
 
 

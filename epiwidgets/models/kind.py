@@ -164,6 +164,10 @@ class Kind(ABC, Generic[_Model]):
     def page_data(self, model: _Model, /) -> Mapping[str, Json]:
         """What its `page_scripts` read. `names` are those of the model's values."""
 
+    def page_r0(self, model: _Model, sliders: Mapping[str, Control], /) -> Mapping[str, Json] | None:
+        """What else its `page_scripts` need to give R0 over these ranges, or None if they cannot."""
+        return {}
+
 
 def kind_of(model: _Model) -> Kind[_Model]:
     return kind_named(model.kind)

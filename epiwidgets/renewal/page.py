@@ -21,6 +21,8 @@ def page_data(model: Renewal) -> dict[str, Json]:
         "profile": _entries(profile) if profile else None,
         "rule": {"nodes": nodes.tolist(), "weights": weights.tolist()},
         "historyCases": model.history.cases(kernel.end).tolist(),
+        "masses": np.broadcast_to(model.kernel.mass, model.R.shape).ravel().tolist(),
+        "nonnegativeKernel": bool(kernel.nonnegative),
         "mean": float(model.kernel.mean),
         "kinkSpacing": kink_spacing(model) or 0,
     }

@@ -17,9 +17,10 @@ from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.epidemic_series import all_series
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
 from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, checked_settings
+from epiwidgets.widgets.common.curves import CurvesTab
 from epiwidgets.widgets.controls.busy import NOTICEABLE, BusySign
 from epiwidgets.widgets.controls.sliders import SliderPanel
 from epiwidgets.widgets.controls.tab_bar import Entry, TabBar
@@ -175,6 +176,12 @@ class Explorer(w.VBox):
     def shown_solution(self) -> Solution | None:
         """What is on screen, which may still be a preview."""
         return self._run.solution
+
+    @property
+    def pinned(self) -> list[AnyModel]:
+        """The models of the runs that are pinned in the Curves tab."""
+        curves = self.tabs.get("curves")
+        return [model_of(run) for run in curves.pinned] if isinstance(curves, CurvesTab) else []
 
     @property
     def tab_names(self) -> list[str]:

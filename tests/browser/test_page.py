@@ -1,6 +1,7 @@
 """Exported pages in Chromium, opened from a file with every request blocked."""
 
 import io
+import re
 from contextlib import contextmanager
 
 import nbformat
@@ -11,7 +12,10 @@ from playwright.sync_api import expect
 
 import epiwidgets as ew
 from epiwidgets import cli
+from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.compartments import page_r0
+from epiwidgets.models.epidemic_series import all_series
 from epiwidgets.renewal.examples import FREQUENCIES, example
 from tests.texts import SEIR, SIR
 
@@ -68,8 +72,9 @@ class Tab:
             [list(names), every],
         )
 
-    def assert_matches(self, model, tolerance=1e-4, **options):
-        text = self.run(model.series, 5 if model.kind == "compartments" else 1)
+    def assert_matches(self, model, tolerance=1e-4, names=None, **options):
+        names = names or [name for name in all_series(model) if name != "Rt" or name in model.series]
+        text = self.run(names, 5 if model.kind == "compartments" else 1)
         assert text is not None, self.message()
         t, *columns = pd.read_json(io.StringIO(text), precise_float=True).to_numpy(float)
         assert (t[0], t[-1]) == model.span
@@ -77,8 +82,14 @@ class Tab:
             options = {"method": "LSODA", "rtol": 1e-10}
         with collect_warnings():
             solution = ew.solve(model, t, **options)
-        for name, column in zip(model.series, columns, strict=True):
+        for name, column in zip(names, columns, strict=True):
             assert abs(column - solution[name]).max() <= tolerance * abs(solution[name]).max() + 1e-25, name
+        assert self.r0() in (None, pytest.approx(r0_or_nan(model), rel=1e-6))
+
+    def r0(self):
+        """The page's own number, or None."""
+        self.settle()
+        return self.root.evaluate("({r0}) => Number.isNaN(r0) ? null : r0")
 
 
 @contextmanager
@@ -122,6 +133,67 @@ def test_catalog_model_matches_solve_after_slider_moves(show, name):
     changed = moved(tab, model, {first: 0.1, last: 0.05, f"{model.states[1]}(0)": 0.02, "t": -0.05})
     assert changed != model
     tab.assert_matches(changed)
+
+
+@pytest.fixture
+def unhurried(monkeypatch):
+    """A loaded machine must not decide whether a formula is found."""
+    monkeypatch.setattr(page_r0, "SECONDS", 300)
+
+
+LOGISTIC = """S' = r*S*(1 - S/K) - mu*S - beta*S*I
+I' = beta*S*I - (gamma + mu)*I
+r = 0.5; K = 100; mu = 0.1; beta = 0.01; gamma = 0.2; S(0) = 50; I(0) = 1"""
+MASS_ACTION = "S -> I : β*S*I\nI -> R : γ*I\nβ = 0; γ = 0.1; N = 1000; S(0) = N - I(0); I(0) = 1"
+
+
+@pytest.mark.parametrize(
+    ("model", "known", "other"),
+    [
+        (ew.model(MASS_ACTION), [{"β": 0.001}, {"N": 500}, {"S(0)": 200}, {"I(0)": 7}], []),
+        (ew.model(LOGISTIC), [{"K": 200}, {"mu": 0.3}], [{"mu": 0.6}, {"mu": 0.1, "r": 0}, {"r": 0.5, "S(0)": 0}]),
+        (ew.catalog.get("seir_vaccination"), [{"beta": 0.7}], [{"mu": 0}]),
+        (ew.catalog.get("sir_nonlinear"), [{}], [{"p": 1}, {"p": 0.5}, {"p": 2}]),
+        (ew.Adaptive(), [{"beta": 0.1}, {"mu": 0, "z(0)": 0.3, "phi": 0.1, "b_z": 20}], []),
+        (example("example3"), [{"R12": 1.5}, {"R11": 0, "R22": 0}, {"R21": -1}, {"R12": 0}], []),
+    ],
+)
+def test_r0_follows_the_sliders_and_is_never_wrong(show, unhurried, model, known, other):
+    tab = show(model)
+    for values in known + other:
+        for name, value in values.items():
+            tab.type(name, value)
+        model = model.set(values)
+        right, shown = pytest.approx(r0_or_nan(model), rel=1e-6), tab.r0()
+        assert shown == right or (shown is None and values in other)
+        expect(tab.root.locator(".epi-r0")).to_contain_text("no R₀" if shown is None else f"R₀ = {shown:.4g}")
+
+
+def test_pinned_runs_come_from_the_explorer_and_from_the_reader(show, explore):
+    app = explore(ew.catalog.get("sir"), series=["I", "new cases", "Rt"], method="LSODA")
+    app.show("curves").pin.click()
+    app.set(beta=0.3, t=80)
+    with pytest.warns(ew.EpiWarning, match="Rt"):
+        tab = show(app)
+    tab.assert_matches(app.model)
+    captions, plot = tab.root.locator(".epi-pins div"), tab.root.locator("canvas")
+    expect(captions).to_have_text([re.compile(r"pinned: beta = 0.5, t = \d+$")])
+    expect(tab.root.locator("tbody th")).to_have_text(["I", "new cases"])
+    tab.root.get_by_role("button", name="Pin run").click()
+    tab.type("gamma", 0.2)
+    expect(captions.last).to_have_text("┈┈ pinned: gamma = 0.1")
+    tab.assert_matches(app.model.set(gamma=0.2))
+    with_pins = plot.evaluate("canvas => canvas.toDataURL()")
+    tab.root.get_by_role("button", name="Clear pins").click()
+    expect(captions).to_have_count(0)
+    assert plot.evaluate("canvas => canvas.toDataURL()") != with_pins
+
+
+def test_a_link_can_name_the_new_cases(show):
+    tab = show(ew.catalog.get("sir"), "#view.series=new-cases")
+    tab.root.get_by_role("button", name="I", exact=True).click()
+    expect(tab.root.locator("tbody th")).to_have_text(["I", "new cases"])
+    expect(tab.page).to_have_url(re.compile(r"view.series=I\+new-cases$"))
 
 
 def test_adaptive_matches_solve(show):
@@ -205,7 +277,9 @@ def test_hard_models_match_solve(show, name):
     model = ew.model(HARD[name][0])
     tab = show(model)
     options = {"method": "auto"} if name == "sliding on a switch" else {}  # SciPy cannot slide
-    tab.assert_matches(moved(tab, model, HARD[name][1]), **options)
+    # On a switch, rounding decides which side's rate the new cases have.
+    names = model.series if name == "sliding on a switch" else None
+    tab.assert_matches(moved(tab, model, HARD[name][1]), names=names, **options)
 
 
 def test_a_failed_run_shows_a_message_and_no_curve(show):

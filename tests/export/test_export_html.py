@@ -125,3 +125,21 @@ def test_the_command_exports_a_model(tmp_path, monkeypatch, capsys):
     assert cli.main(["export", str(file)]) == 0 and (tmp_path / "mine.html").exists()
     assert cli.main(["export", str(file), "-o", str(file)]) == 1 and file.read_text() == SIR
     assert cli.main(["export", "."]) == 1
+
+
+def test_a_formula_that_is_not_found_in_time_leaves_a_page_without_r0(monkeypatch):
+    from epiwidgets.compartments import page_r0
+    from epiwidgets.export.page_data import page_data
+
+    def endless(*_):
+        while True:
+            pass
+
+    monkeypatch.setattr(page_r0, "general_formulas", endless)
+    monkeypatch.setattr(page_r0, "SECONDS", 0.1)
+    assert page_data(ew.catalog.get("sir"))["r0"] is None
+
+
+def test_rt_is_refused_with_a_remedy(tmp_path):
+    with pytest.raises(ew.ModelError, match="Leave it out"):
+        ew.export_html(ew.catalog.get("sir"), tmp_path / "page.html", series=["Rt"])

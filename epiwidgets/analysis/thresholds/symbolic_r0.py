@@ -59,6 +59,11 @@ def quick_formulas(model: Model, numeric: Threshold) -> Formulas | None:
     return last.get(key)
 
 
+def general_formulas(model: Model, numeric: Threshold) -> list[sp.Expr]:
+    """R0 in the parameters and the initial values; then what is not negative where that holds. No time limit."""
+    return _Algebra(model, numeric, starts_as_symbols=True).guarded_r0()
+
+
 @per_structure
 def _last_formulas(structure: Structure) -> dict[object, Formulas | None]:
     return {}
@@ -70,18 +75,31 @@ def exact(value: float) -> sp.Rational:
 
 
 class _Algebra:
-    def __init__(self, model: Model, numeric: Threshold) -> None:
+    def __init__(self, model: Model, numeric: Threshold, starts_as_symbols: bool = False) -> None:
         self.model, self.infection, self.numeric = model, infection_of(model), numeric
         self.states = [sp.Symbol(name) for name in model.states]
         self.infected = [self.states[k] for k in self.infection.infected]
         self.values = {sp.Symbol(name): exact(value) for name, value in model.parameters.items()}
         self.found: Formulas | None = None
+        self.starts = initial_formulas(model, exact)
+        if starts_as_symbols:
+            self.values |= {symbol: exact(model.controls[symbol.name].value) for symbol in self.starts}
+            self.starts = {symbol: symbol for symbol in self.starts}
+        self.exponents: set[sp.Symbol] = set()
 
     def r0(self) -> sp.Expr:
         formula = standard_form(without_minus(self._spectral_radius(*self._matrices())))
         if not self._equals(formula, self.numeric.r0[0]):
             raise ModelError(f"R₀ has no formula that holds at these values. {_NUMBER_INSTEAD}")
         return formula
+
+    def guarded_r0(self) -> list[sp.Expr]:
+        new, other = self._matrices()
+        assert self.found is not None
+        passages = (-other[i, j] for i in range(other.rows) for j in range(other.cols) if i != j)
+        amounts = dict.fromkeys([*self.found.state.values(), *new, *passages, *other.diagonal()])
+        unmoved = (-((symbol - self.values[symbol]) ** 2) for symbol in sorted(self.exponents, key=str))
+        return [self._spectral_radius(new, other), *amounts, *unmoved]
 
     def all_formulas(self) -> None:
         """Adds to `found` step by step, so that it holds what there was time for."""
@@ -107,7 +125,6 @@ class _Algebra:
         return bool(np.isclose(self._number(formula), value, rtol=_AGREEMENT))
 
     def _matrices(self) -> tuple[sp.Matrix, sp.Matrix]:
-        self.starts = initial_formulas(self.model, exact)
         new = sp.Matrix([self._written_out(cases) for cases in self.infection.spreading])
         whole = sp.Matrix([self._written_out(self.infection.unforced_rates[k]) for k in self.infection.infected])
         state = self._disease_free_state()
@@ -122,11 +139,14 @@ class _Algebra:
 
     def _written_out(self, expr: sp.Expr) -> sp.Expr:
         expr = self.model.structure.expand(expr).xreplace(self.starts | {TIME: exact(self.model.span[0])})
-        # A power such as I^p has a slope at zero only for the present p.
         return expr.replace(
-            lambda part: part.is_Pow and part.base.has(*self.infected) and not part.exp.is_Number,
-            lambda power: power.base ** power.exp.xreplace(self.values),
+            lambda part: part.is_Pow and part.base.has(*self.infected) and not part.exp.is_Number, self._present_power
         )
+
+    def _present_power(self, power: sp.Pow) -> sp.Expr:
+        """A power such as I^p has a slope at zero only for the present p."""
+        self.exponents |= power.exp.free_symbols & self.values.keys()
+        return power.base ** power.exp.xreplace(self.values)
 
     def _at(self, matrix: sp.Matrix, state: Mapping[sp.Expr, sp.Expr]) -> sp.Matrix:
         return matrix.xreplace(dict.fromkeys(self.infected, 0)).xreplace(state).applyfunc(sp.factor)

@@ -2,6 +2,12 @@
 
 const END = "t";
 const HEADINGS = { parameter: "Parameters", initial: "Start", span: "Span" };
+// The dashes of each pinned run, and the sign for it in the captions.
+const PIN_STYLES = [
+  { dash: [7, 4], sign: "╌╌" },
+  { dash: [2, 4], sign: "┈┈" },
+  { dash: [], sign: "──" },
+];
 
 class Explorer {
   /** `prefix` tells its entries in the address from those of other explorers; `changed` is told of every change. */
@@ -19,6 +25,11 @@ class Explorer {
     );
     this.logSwitch = button("Log scale", () => this.view(this.shown, !this.log));
     this.download = button("Download CSV", () => this.saveTable());
+    this.pin = button("Pin run", () => this.keep([...this.pins, { run: this.run, values: this.solved }]));
+    this.unpin = button("Clear pins", () => this.keep([]));
+    this.captions = element("div", { class: "epi-pins epi-soft" });
+    this.headline = data.r0 && element("p", { class: "epi-r0", role: "status" });
+    this.pins = data.pins.flatMap((values) => this.solvedPin(new Map(Object.entries(values))));
     root.replaceChildren(...this.layout());
   }
 
@@ -37,8 +48,8 @@ class Explorer {
         button("Reset", () => this.reset()),
       );
     const series = element("div", { class: "epi-series", role: "group", "aria-label": "Curves shown" }, this.switches);
-    const bar = element("div", { class: "epi-bar" }, series, this.logSwitch);
-    const curves = element("div", { class: "epi-curves" }, bar, this.message, plot.frame);
+    const bar = element("div", { class: "epi-bar" }, series, this.logSwitch, this.pin, this.unpin);
+    const curves = element("div", { class: "epi-curves" }, bar, this.message, plot.frame, this.captions);
     const figures = element("div", { class: "epi-summary" }, element("div", {}, plot.table), this.download);
     const body = element(
       "div",
@@ -48,7 +59,23 @@ class Explorer {
       map?.element,
       figures,
     );
-    return [element(this.prefix ? "h3" : "h1", { class: "epi-title" }, data.title), body];
+    const title = element(this.prefix ? "h3" : "h1", { class: "epi-title" }, data.title);
+    return [element("div", { class: "epi-head" }, title, this.headline), body];
+  }
+
+  /** A run that the explorer had pinned, or none if it fails here. */
+  solvedPin(values) {
+    try {
+      return [{ run: this.solver.solve(values, values.get(END)), values }];
+    } catch (error) {
+      if (error instanceof Failure) return [];
+      throw error;
+    }
+  }
+
+  keep(pins) {
+    this.pins = pins.slice(-PIN_STYLES.length);
+    this.draw();
   }
 
   set(changes) {
@@ -95,7 +122,7 @@ class Explorer {
     this.changes = new Map(
       given.filter((name) => !unread.includes(name)).map((name) => [name, readNumber(entry(name))]),
     );
-    this.shown = entry("view.series")?.split(" ") ?? this.data.shown;
+    this.shown = entry("view.series")?.split(" ").map((name) => name.replace("-", " ")) ?? this.data.shown;
     this.log = entry("view.log") === null ? this.data.log : entry("view.log") === "1";
     this.showValues();
     this.solve();
@@ -105,7 +132,7 @@ class Explorer {
 
   write(address) {
     for (const [name, value] of this.changes) address.set(this.prefix + name, String(value).replace("+", ""));
-    const [now, first] = [this.shown, this.data.shown].map((names) => [...names].sort().join(" "));
+    const [now, first] = [this.shown, this.data.shown].map((names) => names.map(inAddress).sort().join(" "));
     if (now !== first) address.set(`${this.prefix}view.series`, now);
     if (this.log !== this.data.log) address.set(`${this.prefix}view.log`, +this.log);
   }
@@ -132,13 +159,30 @@ class Explorer {
     try {
       if (!(stop > start)) throw new Failure(`The end time must come after the start, ${numberText(start)}.`);
       this.run = this.solver.solve(this.changes, stop);
+      this.solved = this.values(this.changes);
       this.say(this.run.warning, "epi-warning");
     } catch (error) {
       this.say(error instanceof Failure ? error.message : `This could not be computed. ${error}`, "epi-error");
     }
     this.root.run = this.run;
+    if (this.headline) this.showR0();
     this.root.setAttribute("aria-busy", "false");
     this.draw();
+  }
+
+  showR0() {
+    const { value, remark } = this.run ? this.solver.r0(this.changes, this.data.r0) : { value: NaN };
+    const soft = (text) => text && element("span", { class: "epi-soft" }, ` ${text}`);
+    this.root.r0 = value;
+    if (Number.isNaN(value)) return this.headline.replaceChildren(soft("This page has no R₀ for these values."));
+    const text = value === Infinity ? "∞" : numberText(value);
+    this.headline.replaceChildren(element("b", {}, `R₀ = ${text}`), soft(remark));
+  }
+
+  pinCaption({ values }, k) {
+    const changed = [...values].filter(([name, value]) => !nearlyEqual(value, this.solved.get(name)));
+    const texts = changed.slice(0, 6).map(([name, value]) => `${name} = ${numberText(value)}`);
+    return element("div", {}, `${PIN_STYLES[k].sign} pinned: ${texts.join(", ") || "the same values"}`);
   }
 
   draw() {
@@ -147,8 +191,15 @@ class Explorer {
     const lines = shown.map((series) => ({ ...series, y: run.series(series.name) }));
     this.switches.forEach((made, k) => made.setAttribute("aria-pressed", this.shown.includes(data.series[k].name)));
     this.logSwitch.setAttribute("aria-pressed", this.log);
-    this.download.disabled = !run;
-    this.plot.show(run?.t ?? [data.model.start, data.model.end], lines, this.log);
+    this.download.disabled = this.pin.disabled = !run;
+    this.unpin.hidden = !this.pins.length;
+    const pins = run ? this.pins : [];
+    const pinned = pins.map((pin, k) => ({
+      t: pin.run.t,
+      lines: shown.map((series) => ({ ...series, y: pin.run.series(series.name), pinDash: PIN_STYLES[k].dash })),
+    }));
+    this.captions.replaceChildren(...pins.map((pin, k) => this.pinCaption(pin, k)));
+    this.plot.show(run?.t ?? [data.model.start, data.model.end], lines, this.log, pinned);
   }
 
   say(text, level) {
@@ -164,4 +215,14 @@ class Explorer {
     // The byte-order mark makes Excel read Greek names as such.
     saveAs(fileName, `\ufeff${[["t", ...names].join(","), ...rows].join("\n")}\n`, "text/csv");
   }
+}
+
+/** There, a space parts one name from the next. */
+function inAddress(name) {
+  return name.replace(" ", "-");
+}
+
+/** An initial value that follows a formula may be rounded otherwise here than in Python. */
+function nearlyEqual(a, b) {
+  return Math.abs(a - b) <= 1e-12 * Math.abs(a);
 }

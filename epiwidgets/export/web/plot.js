@@ -13,12 +13,15 @@ class TimePlot {
     return { width: this.frame.clientWidth, height: this.frame.clientHeight };
   }
 
-  /** `lines` are {name, color, y, aside}; `aside` names an axis on the right. A failed run has no lines. */
-  show(t, lines, log) {
+  /** `lines` are {name, color, y, aside}; `aside` names an axis on the right. A failed run has no lines.
+   * Each of `pinned` is {t, lines}, drawn faintly under them. */
+  show(t, lines, log, pinned) {
     const theme = getComputedStyle(this.frame);
-    const layout = JSON.stringify([lines.map((line) => line.name), log, theme.color]);
+    const layout = JSON.stringify([lines.map((line) => line.name), log, theme.color, pinned.length]);
     const drawable = (y) => (Number.isFinite(y) && (y > 0 || !log) ? y : null);
-    const data = [t, ...lines.map((line) => Array.from(line.y, drawable))];
+    const runs = [...pinned, { t, lines }];
+    const tables = runs.map((run) => [Array.from(run.t), ...run.lines.map((line) => Array.from(line.y, drawable))]);
+    const data = pinned.length ? uPlot.join(tables) : tables[0];
     Object.assign(this, { t, lines });
     this.tabulate();
     this.frame.setAttribute(
@@ -28,7 +31,8 @@ class TimePlot {
     if (layout === this.layout) return this.chart.setData(data);
     this.layout = layout;
     this.chart?.destroy();
-    this.chart = new uPlot(this.options(lines, log, theme), data, this.frame);
+    const all = runs.flatMap((run) => run.lines);
+    this.chart = new uPlot(this.options(all, log, theme), data, this.frame);
   }
 
   options(lines, log, theme) {
@@ -52,6 +56,11 @@ class TimePlot {
       stroke: line.color,
       width: 2.2,
       ...(line.aside && { scale: "aside", dash: [2, 3].map((d) => d * devicePixelRatio) }),
+      ...(line.pinDash && {
+        width: 1.6,
+        alpha: line.pinDash.length ? 0.8 : 0.4,
+        dash: line.pinDash.map((d) => d * devicePixelRatio),
+      }),
     });
     return {
       ...this.size(),
@@ -66,7 +75,7 @@ class TimePlot {
         ...(aside ? [{ ...right, size: wideEnough, ...decades }] : []),
       ],
       series: [{}, ...lines.map((line) => ({ ...style(line), pxAlign: false, points: { show: false } }))],
-      hooks: { setCursor: [(chart) => this.readOff(chart.cursor.idx)] },
+      hooks: { setCursor: [(chart) => this.readOff(chart.data[0][chart.cursor.idx])] },
     };
   }
 
@@ -88,9 +97,10 @@ class TimePlot {
   }
 
   /** The last column follows the pointer, and holds the final values without one. */
-  readOff(index) {
-    const k = Math.min(index ?? Infinity, this.t.length - 1);
-    this.readingTime.textContent = index == null ? "final" : `at ${numberText(this.t[k])}`;
+  readOff(time) {
+    const next = this.t.findIndex((t) => t >= (time ?? Infinity));
+    const k = next < 0 ? this.t.length - 1 : next;
+    this.readingTime.textContent = time == null ? "final" : `at ${numberText(this.t[k])}`;
     this.lines.forEach(({ y }, line) => {
       const noise = y[k] < 0 && y.some((value) => value > -1e9 * y[k]);
       this.readings[line].textContent = numberText(noise ? 0 : y[k]);

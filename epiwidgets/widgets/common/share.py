@@ -47,7 +47,7 @@ class ShareTab(Tab[AnyModel]):
 
     def _wanted(self) -> tuple[object, ...]:
         explorer = self.explorer
-        view = list(explorer.sliders), list(explorer.series or ()), explorer.log_scale
+        view = list(explorer.sliders), list(explorer.series or ()), explorer.log_scale, explorer.pinned
         return explorer.model, getattr(explorer.model, "source", None), view, self._region()
 
     def _make(self) -> None:

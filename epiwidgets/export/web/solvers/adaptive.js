@@ -12,6 +12,15 @@ KINDS.adaptive = class {
     return byName(this.model.names, changedValues(this.model, changes));
   }
 
+  /** After `disease_free` in adaptive/steady_states.py. */
+  r0(changes) {
+    const p = Object.fromEntries(this.values(changes));
+    const z = p.mu > 0 ? 0 : p["z(0)"];
+    const share = z > 0 ? ((1 - z) * p.b_s) / ((1 - z) * p.b_s + z * p.b_z) : 1;
+    const made = ((p.beta * p.b_i) / 2) * share + p.phi * z;
+    return { value: made > 0 ? made / (p.gamma + p.mu) : 0, remark: "" };
+  }
+
   solve(changes, end) {
     const { model, rates } = this;
     const p = Object.fromEntries(this.values(changes));
@@ -25,7 +34,7 @@ KINDS.adaptive = class {
     const steps = { firstStep: 1, longestStep: 1, maxSteps: Infinity, checkTime };
     const stepper = new Stepper(new Rosenbrock(rates, model.rosenbrock), model.start, y, { ...tolerances, ...steps });
     const t = evenTimes(model.start, model.start + days, days + 1);
-    const columns = byName(model.series, zeros(model.series.length, t.length));
+    const columns = byName([...model.series, NEW_CASES], zeros(model.series.length + 1, t.length));
     [p.Ci, p.Cz] = [tastes[1].ease, tastes[2].ease];
     t.forEach((today, day) => {
       stepper.advance(today);
@@ -35,6 +44,7 @@ KINDS.adaptive = class {
         throw new Failure(`On day ${today} there is no equilibrium choice of contacts: ${why}. Try other values.`);
       }
       const row = { s: y[0], i: y[1], z: y[2], Cs: p.Cs, Ci: p.Ci, Cz: p.Cz, cases: y[3] };
+      row[NEW_CASES] = (p.beta * p.Cs * y[0] * p.Ci * y[1]) / (y[0] * p.Cs + y[1] * p.Ci + y[2] * p.Cz || 1);
       columns.forEach((column, name) => (column[day] = row[name]));
       rates.bind(model.rateInputs.map((name) => p[name]));
       checkTime();

@@ -20,6 +20,17 @@ KINDS.compartments = class {
     return byName(this.model.names, values);
   }
 
+  /** Only where the formula passed the trials of compartments/page_r0.py. */
+  r0(changes, { program, most, signs, remark }) {
+    const values = [...this.values(changes).values()];
+    const results = (this.formula ??= new Program(program)).bind(values).evaluate(this.model.start, null);
+    const holds =
+      signs.includes(values.map((value) => "-0+"[Math.sign(value) + 1]).join("")) &&
+      values.every((value, k) => Math.abs(value) <= most[k]) &&
+      results.every((result) => Number.isFinite(result) && result >= 0);
+    return { value: holds ? results[0] : NaN, remark };
+  }
+
   start(values) {
     return this.programs.initial.bind(values).evaluate(0, null);
   }
@@ -36,8 +47,10 @@ KINDS.compartments = class {
     const { columns, warning } = this.firstThatWorks({ values, y0, t, stops, checkTime: timeLimit() });
     let definitions;
     const series = (name) =>
-      columns[model.states.indexOf(name)] ??
-      (definitions ??= this.definitions(values, t, columns))[model.definitions.indexOf(name)];
+      name === NEW_CASES
+        ? this.along(programs.newCases, values, t, columns)[0]
+        : (columns[model.states.indexOf(name)] ??
+          (definitions ??= this.along(programs.definitions, values, t, columns))[model.definitions.indexOf(name)]);
     return { t, series, warning };
   }
 
@@ -108,8 +121,8 @@ KINDS.compartments = class {
     }
   }
 
-  definitions(values, t, columns) {
-    const program = this.programs.definitions.bind(values);
+  along(program, values, t, columns) {
+    program.bind(values);
     const found = zeros(program.outputs.length, t.length);
     const y = new Float64Array(columns.length);
     t.forEach((time, k) => {

@@ -18,6 +18,14 @@ KINDS.renewal = class {
     return byName(this.model.names, changedValues(this.model, changes));
   }
 
+  r0(changes) {
+    const { model, n } = this;
+    const R = changedValues(model, changes).slice(0, n * n);
+    const plain = model.nonnegativeKernel && R.every((entry) => entry >= 0);
+    const generation = R.map((entry, k) => entry * model.masses[k]);
+    return { value: spectralRadius(generation, n), remark: plain ? "" : "does not decide stability here" };
+  }
+
   solve(changes, end) {
     const { model, n } = this;
     const values = changedValues(model, changes);
@@ -45,7 +53,8 @@ KINDS.renewal = class {
     }
     if (error > 0.05) throw new Failure("This run changes too fast to follow over its span. Shorten the span.");
     const warning = error > 1e-4 ? `This run is good only to about ${error.toExponential(0)} of its size.` : "";
-    return { t, series: (name) => columns[model.series.indexOf(name)], warning };
+    const newCases = t.map((_, k) => columns.slice(0, n).reduce((total, column) => total + column[k], 0));
+    return { t, series: (name) => (name === NEW_CASES ? newCases : columns[model.series.indexOf(name)]), warning };
   }
 
   refined(p, checkTime) {
@@ -198,6 +207,24 @@ KINDS.renewal = class {
     return columns;
   }
 };
+
+/** By Gelfand's formula: the kth root of the size of the kth power, for k = 2^40. */
+function spectralRadius(matrix, n) {
+  let logarithm = 0;
+  for (let squarings = 0; squarings <= 40; squarings++) {
+    const size = matrix.reduce((most, entry) => Math.max(most, Math.abs(entry)), 0);
+    if (!size) return 0;
+    logarithm += Math.log(size) / 2 ** squarings;
+    const scaled = matrix.map((entry) => entry / size);
+    matrix = scaled.map((_, place) => {
+      const column = place % n;
+      let total = 0;
+      for (let k = 0; k < n; k++) total += scaled[place - column + k] * scaled[k * n + column];
+      return total;
+    });
+  }
+  return Math.exp(logarithm);
+}
 
 function susceptibleShare(p, group, exposure) {
   return p.population.length ? p.share[group] * Math.exp(-exposure / p.population[group]) : 1;

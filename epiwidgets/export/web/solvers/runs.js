@@ -2,8 +2,10 @@
 //
 // A kind is a class with `values(changes)`, which gives each control's value, and `solve(changes, end)`, which gives
 // {t, series(name), warning} or throws a Failure. `changes` is a Map from the controls' names to numbers.
+// Its `r0(changes, given)` gives {value, remark}, where the value is NaN if it is not known.
 
 const KINDS = {};
+const NEW_CASES = "new cases";
 const TIME_LIMIT_SECONDS = 10;
 
 /** A run that cannot be done. Its message is for the reader. */
