@@ -2,12 +2,15 @@
 
 from . import adaptive as adaptive
 from . import catalog as catalog
+from . import charts as charts
 from . import renewal as renewal
 from . import symmetry as symmetry
 from .adaptive import Adaptive as Adaptive
+from .analysis.fits.data_overlay import compare_data as compare_data
 from .analysis.fits.fitting import fit as fit
 from .analysis.long_run.bifurcation import bifurcation as bifurcation
 from .analysis.long_run.equilibria import equilibria as equilibria
+from .analysis.long_run.phase_plane import phase_plane as phase_plane
 from .analysis.long_run.regions import stability_region as stability_region
 from .analysis.methods.feasibility import feasible_steps as feasible_steps
 from .analysis.methods.method_comparison import compare_methods as compare_methods

@@ -8,5 +8,15 @@ from epiwidgets.adaptive.decisions import best_contacts, decide, nash_contacts
 from epiwidgets.adaptive.horizons import attack_rate, horizon_effect
 from epiwidgets.adaptive.model import Adaptive
 from epiwidgets.adaptive.planning import bellman
+from epiwidgets.adaptive.sharpening import sharpen
 
-__all__ = ["Adaptive", "attack_rate", "bellman", "best_contacts", "decide", "horizon_effect", "nash_contacts"]
+__all__ = [
+    "Adaptive",
+    "attack_rate",
+    "bellman",
+    "best_contacts",
+    "decide",
+    "horizon_effect",
+    "nash_contacts",
+    "sharpen",
+]

@@ -1,10 +1,13 @@
 """All that shared code needs of an Adaptive model."""
 
+from dataclasses import fields
+
 from epiwidgets.adaptive import long_run
 from epiwidgets.adaptive.model import CONTACTS, Adaptive
 from epiwidgets.adaptive.page import page_data
 from epiwidgets.adaptive.simulation import solve_adaptive, trace_adaptive
 from epiwidgets.analysis.observables import NEW_CASES
+from epiwidgets.basics.literals import Source, call, literal
 from epiwidgets.models.kind import Kind
 
 
@@ -24,6 +27,13 @@ class AdaptiveKind(Kind[Adaptive]):
     to_dict = staticmethod(Adaptive.to_dict)
     from_dict = staticmethod(Adaptive.from_dict)
     page_data = staticmethod(page_data)
+
+    def source(self, model: Adaptive) -> str:
+        """All that a slider can move, and the options that are not the usual ones."""
+        values = {part.name: getattr(model, part.name) for part in fields(model)}
+        usual = {part.name for part in fields(model) if values[part.name] == part.default} - model.controls.keys()
+        written = {name: Source(literal(value)) for name, value in values.items() if name not in usual}
+        return call("ew.Adaptive", **written)
 
     def infected_states(self, model: Adaptive) -> list[str]:
         return ["i"]

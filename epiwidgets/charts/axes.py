@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.charts.chart import GREY, Cells, Chart, Line, Points, cell_edges
 
@@ -48,7 +49,33 @@ def chart_axes(chart: Chart) -> tuple[Axis, Axis]:
 
 
 def with_marker_line(chart: Chart, x: float, label: str) -> Chart:
-    """The chart with a dotted upright line, which leaves its axes as they were."""
+    """The chart with a dotted upright line, which leaves its axes as they were.
+
+    Parameters
+    ----------
+    chart : Chart
+    x : float
+        Where the line stands.
+    label : str
+        Its name in the legend.
+
+    Returns
+    -------
+    Chart
+
+    Raises
+    ------
+    ModelError
+        If `chart` is no Chart.
+
+    Examples
+    --------
+    >>> chart = ew.solve(ew.catalog.get("sir")).charts()[0]
+    >>> ew.charts.with_marker_line(chart, 30, "schools close").layers[-1].label
+    'schools close'
+    """
+    if not isinstance(chart, Chart):
+        raise ModelError(f"with_marker_line takes one chart, such as result.charts()[0]; got {type(chart).__name__}.")
     across, up = chart_axes(chart)
     line = Line([x, x], (up.low, up.high), label, GREY, "dotted")
     return replace(chart, layers=(*chart.layers, line), x_range=(across.low, across.high), y_range=(up.low, up.high))

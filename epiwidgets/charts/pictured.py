@@ -1,5 +1,6 @@
 """How a result shows as a picture that survives without a kernel."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from epiwidgets.charts.chart import Chart
@@ -25,3 +26,16 @@ class Pictured:
 
     def _repr_png_(self) -> NotebookPng | None:
         return self.plot().notebook_png()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drawing(Pictured):
+    """A result that is nothing but its charts."""
+
+    panels: tuple[Chart, ...]
+
+    def charts(self) -> tuple[Chart, ...]:
+        return self.panels
+
+    def __repr__(self) -> str:
+        return f"<Drawing of {len(self.panels)} chart{'s' * (len(self.panels) != 1)}>"

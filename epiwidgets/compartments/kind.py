@@ -46,6 +46,7 @@ class CompartmentsKind(Kind[Model]):
     new_cases = staticmethod(counting.new_cases)
     depends_on_time = staticmethod(depends_on_time)
     to_dict = staticmethod(scenario.to_dict)
+    source = staticmethod(scenario.source)
     from_dict = staticmethod(scenario.from_dict)
 
     def trace(self, model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:

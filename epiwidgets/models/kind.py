@@ -153,6 +153,10 @@ class Kind(ABC, Generic[_Model]):
     @abstractmethod
     def from_dict(self, data: Mapping[str, Json], /) -> _Model: ...
 
+    @abstractmethod
+    def source(self, model: _Model, /) -> str:
+        """A Python expression that builds the model from the public names of `ew`."""
+
     def text(self, model: _Model, /) -> str:
         raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
 

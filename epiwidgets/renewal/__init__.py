@@ -6,6 +6,7 @@ from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.runs.simulation import fundamental_matrix
 from epiwidgets.renewal.stability.growth import doubling_time, growth_rate, r0_from_growth_rate
 from epiwidgets.renewal.stability.lyapunov import lyapunov_matrix, lyapunov_test
+from epiwidgets.renewal.stability.regions import verdicts_by_order
 from epiwidgets.renewal.stability.spectrum import roots
 
 __all__ = [
@@ -19,4 +20,5 @@ __all__ = [
     "lyapunov_test",
     "r0_from_growth_rate",
     "roots",
+    "verdicts_by_order",
 ]

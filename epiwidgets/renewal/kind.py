@@ -11,6 +11,7 @@ from epiwidgets.models.solution import Solution
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.page import page_data
 from epiwidgets.renewal.runs.simulation import effective_of_renewal, solve_renewal, trace_renewal
+from epiwidgets.renewal.source import model_source
 from epiwidgets.renewal.stability.growth import r0_of_renewal
 from epiwidgets.renewal.stability.regions import region_of_renewal
 
@@ -25,6 +26,7 @@ class RenewalKind(Kind[Renewal]):
     effective_r = staticmethod(effective_of_renewal)
     region = staticmethod(region_of_renewal)
     to_dict = staticmethod(Renewal.to_dict)
+    source = staticmethod(model_source)
     from_dict = staticmethod(Renewal.from_dict)
     page_data = staticmethod(page_data)
 

@@ -8,12 +8,14 @@ import ipywidgets as w
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import NotApplicable
+from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft
+from epiwidgets.widgets.plots.python_lines import MODEL, centres_source, framing
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
 
@@ -28,7 +30,9 @@ class MapTab(Tab[ShownModel]):
 
     def build(self) -> w.Widget:
         self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
-        self.map = self.view(on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map")
+        self.map = self.view(
+            on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map", lines=self.map_lines
+        )
         self.beside = self.view(css="epi-beside")
         self.caption = w.HTML(soft("Click the map, or drag the white dot, to move the sliders."))
         self.watch(self.x, self.y)
@@ -56,6 +60,17 @@ class MapTab(Tab[ShownModel]):
     def sharper(self, model: ShownModel, chart: Chart, x: Control, y: Control, **options: int) -> Iterator[Chart]:
         """Ever finer forms of the last `chart`. It runs in the background."""
         return iter(())
+
+    def region_source(self, x: tuple[str, Source], y: tuple[str, Source], **options: int) -> Source:
+        """The Python for the region that `chart` draws."""
+        return call("ew.stability_region", MODEL, x, y, **options)
+
+    def map_lines(self) -> str:
+        x, y = (
+            (menu.value, centres_source(self._range(menu.value), self.resolutions[-1])) for menu in (self.x, self.y)
+        )
+        region = self.region_source(x, y, **self.options())
+        return f"region = {region}\nchart = region.charts()[0]\n{framing(self.map.chart)}"
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         names = self.axis_names(model)

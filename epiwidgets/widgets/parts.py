@@ -32,12 +32,14 @@ def styled(kind: Callable[..., _Widget], classes: str, *args: object, **traits: 
 
 
 def style_sheet() -> w.HTML:
-    return styled(w.HTML, "epi-style", f"<style>{_css()}</style>")
+    """With the plots' script. A browser runs no script element in a widget, but it does run a handler."""
+    script, css = escape(_packaged("plots/pointer.js")), _packaged("style.css") + _packaged("plots/plots.css")
+    return styled(w.HTML, "epi-style", f'<style onload="{script}">{css}</style>')
 
 
 @cache
-def _css() -> str:
-    return (files(__package__) / "style.css").read_text("utf-8")
+def _packaged(name: str) -> str:
+    return (files(__package__) / name).read_text("utf-8")
 
 
 def row(*children: w.Widget) -> w.HBox:
@@ -121,11 +123,13 @@ def soft(text: str) -> str:
     return f'<span class="epi-soft">{as_text(text)}</span>'
 
 
-def download_link(label: str, file_name: str, content: str, media_type: str = "text/csv") -> str:
+def download_link(label: str, file_name: str, content: str | bytes, media_type: str = "text/csv") -> str:
     """HTML for a link that saves `content` on the reader's own computer, wherever the kernel runs."""
-    # The byte-order mark makes Excel read Greek names as such.
-    data = base64.b64encode(content.encode("utf-8-sig" if media_type == "text/csv" else "utf-8")).decode()
-    target = f'download="{escape(file_name)}" href="data:{media_type};charset=utf-8;base64,{data}"'
+    if isinstance(content, str):  # the byte-order mark makes Excel read Greek names as such
+        content = content.encode("utf-8-sig" if media_type == "text/csv" else "utf-8")
+        media_type += ";charset=utf-8"
+    data = base64.b64encode(content).decode()
+    target = f'download="{escape(file_name)}" href="data:{media_type};base64,{data}"'
     return f'<a class="epi-download" {target}>{escape(label)}</a>'
 
 

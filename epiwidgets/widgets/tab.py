@@ -2,6 +2,7 @@
 
 A tab is one file with one subclass of Tab: in `common/` if it suits any model, else in its kind's
 `tab_package`. Such a file must import no JAX at its top if it is for typed models, or the first curve would wait.
+Each of its plots supplies the lines of Python that make it, as `plots/python_lines.py` describes.
 """
 
 import pkgutil
@@ -22,6 +23,8 @@ from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host, ShownModel
 from epiwidgets.widgets.parts import close_all, column, error_note, note
 from epiwidgets.widgets.plots.chart_view import ChartView, ViewOptions
+from epiwidgets.widgets.plots.exporting import ExportPanel
+from epiwidgets.widgets.plots.zooming import Zoom
 from epiwidgets.widgets.worker import Worker
 
 _Result = TypeVar("_Result")
@@ -47,6 +50,8 @@ class Tab(Generic[ShownModel]):
         self.message = w.HTML()
         self._owned: list[w.Widget] = []
         self.chart_views: list[ChartView] = []
+        self.zoom_of_plots = Zoom(explorer.lock, self._follow_zoom)
+        self.export = ExportPanel(explorer.lock, self._append)
         self._key: object = _UNSET
         # While this is up, a change of one of the tab's own controls does not update it.
         self.updating = Flag()
@@ -70,8 +75,10 @@ class Tab(Generic[ShownModel]):
             view.clear()
 
     def view(self, **options: Unpack[ViewOptions]) -> ChartView:
-        """A plot that is cleared on an error and closed with the tab."""
-        self.chart_views.append(self.own(ChartView(**options)))
+        """A plot that is cleared on an error and closed with the tab. For its `lines`, see `plots/python_lines.py`."""
+        self.chart_views.append(
+            self.own(ChartView(self.explorer, self.title, self.zoom_of_plots, self.export, **options))
+        )
         return self.chart_views[-1]
 
     def drop_view(self, view: ChartView) -> None:
@@ -96,6 +103,7 @@ class Tab(Generic[ShownModel]):
                 return
             with self.updating:
                 self._refresh()
+            self.export.renew()  # the lines hold the sliders' values, even where the plot looks the same
 
     def _refresh(self) -> None:
         solution = self.explorer.shown_solution
@@ -165,7 +173,15 @@ class Tab(Generic[ShownModel]):
 
     def close(self) -> None:
         self.worker.cancel()
+        self.export.shut()
         close_all(self.widget, *self._owned)
+
+    def _append(self, widget: w.Widget) -> None:
+        self.widget.children += (widget,)
+
+    def _follow_zoom(self) -> None:
+        for view in self.chart_views:
+            view.follow_zoom()
 
     def _warn(self, warnings: list[str]) -> None:
         self.message.value = "".join(note(text, "warning") for text in dict.fromkeys(warnings))

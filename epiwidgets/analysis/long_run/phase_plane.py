@@ -1,6 +1,8 @@
 """The direction field and nullclines of a typed model in the plane of two states."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +12,26 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
+from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.errors import EpiError, ModelError, collect_warnings, warn
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE
 from epiwidgets.charts.axes import round_up
-from epiwidgets.charts.chart import GREY, Layer, Line
+from epiwidgets.charts.chart import GREY, INK, Chart, Layer, Line, Marker, Points, assign_colors
 from epiwidgets.charts.contours import level_curve
+from epiwidgets.charts.pictured import Drawing
 from epiwidgets.equations.structure import initial_name
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
+from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax
+from epiwidgets.solvers.settings import SolverOptions
+from epiwidgets.solvers.solve import solve
+
+if TYPE_CHECKING:
+    from epiwidgets.analysis.long_run.results import Equilibrium
+
+Ranges = tuple[tuple[float, float], tuple[float, float]]
 
 _ARROWS, _SAMPLES = 17, 121
 # For being eliminated from a total: even an empty state goes well before one on an axis.
@@ -64,6 +77,102 @@ class Plane:
             abs(model.start + move) < ACCUMULATED_ROUNDING * abs(model.start).max(), 0.0, model.start + move
         )
         return {initial_name(model.states[k]): float(start[k]) for k in moved}
+
+
+def phase_plane(
+    model: Model,
+    x: str | None = None,
+    y: str | None = None,
+    ranges: Ranges | None = None,
+    colors: Mapping[str, str] | None = None,
+    **solver: Unpack[SolverOptions],
+) -> Drawing:
+    """A run in the plane of two states, with the direction field, the nullclines and the equilibria.
+
+    Other states follow from the totals where they can, and are otherwise held at their mean over the run.
+
+    Parameters
+    ----------
+    model : Model
+    x, y : str, optional
+        The states across and up. By default, the susceptible and the last infected one.
+    ranges : ((float, float), (float, float)), optional
+        The ends of the two axes. By default they hold zero, the run and the equilibria.
+    colors : dict, optional
+        The colour of each state's nullcline.
+    **solver
+        `method`, `rtol`, `atol`, `step` and `max_steps`, which go to `ew.solve`.
+
+    Returns
+    -------
+    Drawing
+        It shows as a picture, and has `.plot()` and `.charts()`.
+
+    Raises
+    ------
+    ModelError
+        If the model is not typed, `x` and `y` are not two of its states, or a range does not rise.
+    SolveError
+        If the run fails.
+
+    Examples
+    --------
+    >>> chart = ew.phase_plane(ew.catalog.get("sir")).charts()[0]
+    >>> chart.x_label, chart.y_label
+    ('S', 'I')
+    """
+    require_typed("phase_plane", model)
+    if len(model.states) < 2:
+        raise ModelError("A phase plane needs two states, and this model has one. See its curve with ew.solve.")
+    across, up = usual_axes(model)
+    x = next(name for name in (across, *model.states) if name != y) if x is None else x
+    y = next(name for name in (up, *model.states) if name != x) if y is None else y
+    for name in (x, y):
+        require_known(name, model.states, "state")
+    if x == y:
+        raise ModelError(f"x and y are both {x}. Choose two different states.")
+    ranges = None if ranges is None else _checked_ranges(ranges)
+    run = solve(model, **solver)
+    plane, kept = plane_of(model, (x, y), run), assign_colors(model.states, colors)
+    return Drawing((phase_chart(plane, run, equilibria_to_mark(model), kept, ranges),))
+
+
+def _checked_ranges(ranges: Ranges) -> Ranges:
+    try:
+        (left, right), (bottom, top) = np.asarray(ranges, float).tolist()
+        if 0 < right - left < np.inf and 0 < top - bottom < np.inf:
+            return (left, right), (bottom, top)
+    except (TypeError, ValueError):
+        pass
+    raise ModelError(f"ranges must be two pairs from low to high, as in ((0, 1000), (0, 500)); got {ranges!r:.60}.")
+
+
+def equilibria_to_mark(model: Model) -> list["Equilibrium"]:
+    """A model with none, such as a seasonal one, still has a phase plane."""
+    try:
+        with collect_warnings():
+            from epiwidgets.analysis.long_run.equilibria import equilibria
+
+            return list(equilibria(model))
+    except EpiError as error:
+        if is_for_want_of_jax(error):
+            warn("Equilibria are not marked, since finding them needs JAX.")
+        return []
+
+
+def phase_chart(
+    plane: Plane, run: Solution, equilibria: Sequence["Equilibrium"], colors: Mapping[str, str], ranges: Ranges | None
+) -> Chart:
+    x, y = plane.names
+    found = [e for e in equilibria if x in e.state and y in e.state]
+    across, up = ranges or (frame(np.append(run[name], [e.state[name] for e in found])) for name in plane.names)
+    layers = [*field_layers(plane, across, up, [colors[x], colors[y]]), Line(run[x], run[y], "this run", INK)]
+    for verdict in sorted({e.verdict for e in found}):
+        these, label = [e.state for e in found if e.verdict == verdict], f"{verdict} equilibrium"
+        xs, ys = [state[x] for state in these], [state[y] for state in these]
+        marker: Marker = "circle" if verdict == "neutral" else "square"
+        layers.append(Points(xs, ys, label, marker=marker, filled=verdict == "stable"))
+    return Chart(tuple(layers), x, y, x_range=across, y_range=up)
 
 
 def usual_axes(model: Model) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 After da Silva, Marques, Conza, De Cezaro and Gomes, The stiffness phenomena for the epidemiological SIR model (2023).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.totals import conservation_laws, sampled_rates, within_totals
+from epiwidgets.analysis.methods.absolute_stability import stability_chart
 from epiwidgets.analysis.probes import eigenvalues
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.stopping import interruptible
@@ -66,6 +67,10 @@ class Stiffness(Pictured):
         span = float(self.t[0]), float(self.t[-1])
         ratio = Chart((Line(self.t, self.ratio, "", PURPLE),), "time", "stiffness ratio", title, span, y_log=True)
         return ratio, Chart(tuple(parts), "time", "real parts of the eigenvalues")
+
+    def stability_chart(self, step: float, colors: Mapping[str, str]) -> Chart:
+        """`step` times the eigenvalues, among the stability regions of methods, as in {"euler": "red"}."""
+        return stability_chart(dict(colors), step * self.eigenvalues.ravel())
 
     def __repr__(self) -> str:
         return f"<Stiffness at {len(self.t)} times: largest ratio {self.max_ratio:.6g}>"

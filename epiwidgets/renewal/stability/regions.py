@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.long_run.regions import MapAxis
 from epiwidgets.analysis.long_run.results import DISEASE_FREE, OUTBREAK, REGIME_COLORS, UNDETERMINED, Region
@@ -14,6 +14,9 @@ from epiwidgets.basics.arguments import known_names, require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import INK, Cells, Chart, Line
 from epiwidgets.charts.contours import level_curve
+from epiwidgets.charts.pictured import Drawing
+from epiwidgets.renewal.checks import numbers
+from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.stability.lyapunov import checked_order, checked_weight
 from epiwidgets.renewal.stability.lyapunov_map import lyapunov_verdicts
@@ -114,6 +117,41 @@ def _cells(model: Renewal, grids: dict[str, NDArray]) -> NDArray:
     for name in grids.keys() & names:
         R[:, names.index(name)] = grids[name].ravel()
     return R.reshape(cells, *model.R.shape)
+
+
+def verdicts_by_order(kernel: Kernel, R: ArrayLike, orders: int = 6) -> Drawing:
+    """A map of the Lyapunov test's verdict for one group: R across, and the order of the test up.
+
+    Parameters
+    ----------
+    kernel : Kernel
+    R : sequence of float
+        The values to try.
+    orders : int, default 6
+        The highest order.
+
+    Returns
+    -------
+    Drawing
+        It shows as a picture, and has `.plot()` and `.charts()`.
+
+    Raises
+    ------
+    ModelError
+        If the kernel is for several groups, `R` is no list of numbers, or the order is out of range.
+
+    Examples
+    --------
+    >>> found = ew.renewal.verdicts_by_order(ew.Kernel.histogram([0.5, 0.5]), [0.5, 1.5], 2)
+    >>> found.charts()[0].layers[0].category.shape
+    (2, 2)
+    """
+    model, values = Renewal(0, kernel), numbers("R", R, "[0.5, 1, 1.5]")
+    if model.groups > 1:
+        raise ModelError("This kernel is for several groups. Map two entries of R with ew.stability_region.")
+    if values.ndim != 1 or len(values) < 2:
+        raise ModelError("R must list two or more values to try, such as [0.5, 1, 1.5].")
+    return Drawing((orders_chart(model, MapAxis("R11", values), checked_order(orders, 1)),))
 
 
 def orders_chart(model: Renewal, x: MapAxis, orders: int) -> Chart:

@@ -4,10 +4,11 @@ import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive
 from epiwidgets.adaptive.model import CONTACTS, OPTIONS, STATES
-from epiwidgets.charts.chart import Chart, Line
+from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import column, row
+from epiwidgets.widgets.plots.python_lines import RunLine
 from epiwidgets.widgets.plots.time_plot import curves
 from epiwidgets.widgets.tab import Tab
 
@@ -37,7 +38,8 @@ class ContactsTab(Tab[Adaptive]):
             return self.clear()
         colors = self.explorer.colors
         lines = (
-            Line(solution.t, solution[c], model.label(c), colors[h]) for h, c in zip(STATES, CONTACTS, strict=True)
+            RunLine(solution.t, solution[c], model.label(c), colors[h], run=solution, series=c)
+            for h, c in zip(STATES, CONTACTS, strict=True)
         )
         self.contacts.show(Chart(tuple(lines), "day", "contacts a day"))
         return self.prevalence.show(Chart(tuple(curves(solution, ["i"], colors)), "day", "infected share"))

@@ -6,9 +6,11 @@ import ipywidgets as w
 
 from epiwidgets.adaptive import Adaptive, decide
 from epiwidgets.adaptive.decisions import Decision
-from epiwidgets.adaptive.model import STATES
+from epiwidgets.adaptive.model import CONTACTS, STATES
+from epiwidgets.basics.literals import call, literal
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, pair, row, soft, styled
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
 
@@ -19,7 +21,8 @@ class DecisionTab(Tab[Adaptive]):
         run = self.explorer.shown_solution
         first = 0 if run is None else int(run["i"].argmax())
         self.day = styled(w.IntSlider, "epi-day", first, max=max(first, 1), description="day")
-        self.caption, self.objective, self.values = w.HTML(), self.view(css="epi-objective"), self.view()
+        self.caption, self.objective = w.HTML(), self.view(css="epi-objective", lines=lambda: self._lines(0))
+        self.values = self.view(lines=lambda: self._lines(1))
         self.watch(self.day)
         return column(row(self.day, self.caption), pair(self.objective, self.values))
 
@@ -33,6 +36,17 @@ class DecisionTab(Tab[Adaptive]):
 
         self.caption.value = soft("s = {:.3g}, i = {:.3g}, z = {:.3g}".format(*shares[day]))
         self.in_background(decision, self._draw, (model, day))
+
+    def _lines(self, plot: int) -> str:
+        day = self.day.value
+        shares = ", ".join(f"run[{literal(name)}][day]" for name in STATES)
+        before = f", [{', '.join(f'run[{literal(name)}][day - 1]' for name in CONTACTS)}]" if day else ""
+        return (
+            f"run, day = {call('ew.solve', MODEL, **self.explorer.solver_options)}, {day}\n"
+            f"shares = np.maximum([{shares}], 0)\n"
+            f"decision = ew.adaptive.decide(model, shares{before})\n"
+            f"chart = decision.charts()[{plot}]"
+        )
 
     def _draw(self, decision: Decision) -> None:
         for view, chart in zip((self.objective, self.values), decision.charts(), strict=True):

@@ -6,24 +6,28 @@ import ipywidgets as w
 import numpy as np
 
 from epiwidgets.adaptive import Adaptive, horizon_effect
+from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.axes import with_marker_line
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import pair
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
+
+_PRESENT = "present horizon"
 
 
 class HorizonTab(Tab[Adaptive]):
     name, title, order = "horizon", "Horizon", 6
 
     def build(self) -> w.Widget:
-        self.plots = self.view(css="epi-horizon"), self.view()
+        self.plots = self.view(css="epi-horizon", lines=lambda: self._lines(0)), self.view(lines=lambda: self._lines(1))
         self.charts: tuple[Chart, ...] = ()
         return pair(*self.plots)
 
     def update(self, model: Adaptive, solution: Solution | None) -> None:
         longest = self.explorer.range_of("tau").high
-        horizons = np.unique(np.round(longest * np.linspace(0, 1, 36) ** 1.6))
+        self._horizons = horizons = np.unique(np.round(longest * np.linspace(0, 1, 36) ** 1.6))
 
         def charts() -> Iterator[tuple[Chart, ...]]:
             yield horizon_effect(model, horizons).charts()
@@ -35,7 +39,12 @@ class HorizonTab(Tab[Adaptive]):
         super().clear()
         self.charts = ()
 
+    def _lines(self, plot: int) -> str:
+        effect = call("ew.adaptive.horizon_effect", MODEL, self._horizons.astype(int))
+        marked = call("ew.charts.with_marker_line", Source(f"effect.charts()[{plot}]"), Source("model.tau"), _PRESENT)
+        return f"effect = {effect}\nchart = {marked}"
+
     def _draw(self, charts: tuple[Chart, ...]) -> None:
         self.charts = charts
         for plot, chart in zip(self.plots, charts, strict=False):
-            plot.show(with_marker_line(chart, self.explorer.model.tau, "present horizon"))
+            plot.show(with_marker_line(chart, self.explorer.model.tau, _PRESENT))

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import ipywidgets as w
 
-from epiwidgets.adaptive import Adaptive
-from epiwidgets.adaptive.long_run import regimes_at
+from epiwidgets.adaptive import Adaptive, sharpen
 from epiwidgets.analysis.long_run.bifurcation import bifurcation
-from epiwidgets.analysis.long_run.refining import refined
 from epiwidgets.analysis.long_run.regions import stability_region
 from epiwidgets.analysis.long_run.results import Bifurcation
-from epiwidgets.charts.chart import BLUE, GREY, RED, Cells, Chart
+from epiwidgets.basics.literals import Source, call
+from epiwidgets.charts.chart import BLUE, GREY, RED, Chart
 from epiwidgets.models.any_model import Control
-from epiwidgets.models.controls import cell_centres
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab
 from epiwidgets.widgets.map_tab import Axis, MapTab
+from epiwidgets.widgets.plots.python_lines import MODEL
+
+_CONSTANT = Source("model.set(tau=0)")
 
 
 class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
@@ -39,6 +39,23 @@ class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
         if not adapting.branches and self.explorer.model.mu == 0:
             title = "Without births the disease burns out. Raise mu to see endemic states."
         return replace(super().chart(), layers=tuple(layers), title=title)
+
+    def chart_lines(self, parameter: str, bounds: tuple[float, float]) -> str:
+        shown = self.state.value, self.against_r0.value
+        made = call("replace", call("adaptive.chart", *shown), layers=Source("layers"), title=self.chart().title)
+        return "\n".join(
+            [
+                f"adaptive = {call('ew.bifurcation', MODEL, parameter, bounds)}",
+                f"constant = {call('ew.bifurcation', _CONSTANT, parameter, bounds)}",
+                "free = replace(adaptive, branches=[b for b in adaptive.branches if b.disease_free], points=())",
+                f"layers = {call('free.layers', *shown, BLUE)}",
+                f'both = (constant, "{GREY}", "constant contacts, "), (adaptive, "{RED}", "adaptive, ")',
+                "for diagram, color, name in both:",
+                "    endemic = replace(diagram, branches=[b for b in diagram.branches if not b.disease_free])",
+                f"    layers += {call('endemic.layers', *shown, Source('color'), Source('name'))}",
+                f"chart = {made}",
+            ]
+        )
 
 
 class AdaptiveRegionsTab(MapTab[Adaptive]):
@@ -63,12 +80,16 @@ class AdaptiveRegionsTab(MapTab[Adaptive]):
         return stability_region(model.set(tau=0) if options["constant"] else model, x, y).charts()[0]
 
     def sharper(self, model: Adaptive, chart: Chart, x: Control, y: Control, **options: int) -> Iterator[Chart]:
-        judge = partial(regimes_at, model.set(tau=0) if options["constant"] else model, (x.name, y.name))
-        cells, *lines = chart.layers
-        assert isinstance(cells, Cells)
         for count in self.refinements:
-            cells = refined(cells, cell_centres(x, count), cell_centres(y, count), judge)
-            yield replace(chart, layers=(cells, *lines))
+            yield (chart := sharpen(model.set(tau=0) if options["constant"] else model, chart, count))
+
+    def map_lines(self) -> str:
+        mapped = _CONSTANT if self.options()["constant"] else MODEL
+        sharpening = f"for cells in {self.refinements}:\n    chart = ew.adaptive.sharpen({mapped}, chart, cells)"
+        return f"{super().map_lines()}\n{sharpening}"
+
+    def region_source(self, x: tuple[str, Source], y: tuple[str, Source], **options: int) -> Source:
+        return call("ew.stability_region", _CONSTANT if options["constant"] else MODEL, x, y)
 
 
 class AdaptiveEigenvaluesTab(EigenvaluesTab[Adaptive]):

@@ -7,6 +7,7 @@ import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.basics.errors import EpiError
+from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.any_model import AnyModel
@@ -30,6 +31,7 @@ from epiwidgets.widgets.parts import (
     styled,
     typed_number,
 )
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.traceable import traceable_options
@@ -96,7 +98,8 @@ class FitTab(Tab[AnyModel]):
         self._free_row, self._free_label = row(), self.own(w.Label("free"))
         self._form = column(self.observed.widget, row(self.origin, self.interval, self.reported), self._free_row)
         self._form.children += (row(self.fit, self.loss, self.profile),)
-        self.plot, self.residuals = self.view(height=270, css="epi-fit"), self.view(height=170, legend=False)
+        self.plot = self.view(height=270, css="epi-fit", lines=lambda: self._lines(0))
+        self.residuals = self.view(height=170, legend=False, lines=lambda: self._lines(1))
         self.summary = styled(w.HTML, "epi-fit-summary")
         self._below = pair(self.residuals, self.summary)
         self.watch(self.origin, self.interval, self.reported)
@@ -232,7 +235,22 @@ class FitTab(Tab[AnyModel]):
     def _has_share_of(self, result: "Fit") -> bool:
         return self._share() is None or self.reported.value == _percent_reported(result)
 
-    def _draw(self, charts: tuple[Chart, Chart]) -> None:
+    def _lines(self, plot: int) -> str | None:
+        """They hold the points themselves, since an uploaded table is in no file that they could read."""
+        if (series := self.menus.series) is None:
+            return None
+        choice, colors = self._choice(), self.explorer.colors
+        looks = {
+            "reported": self._share(),
+            "colors": {name: colors[name] for _, name in choice.observe if name in colors},
+        }
+        keywords = _keywords(series, choice) | looks | dict(traceable_options(self.explorer))
+        found = call("ew.compare_data", MODEL, Source("data"), **keywords)
+        return (
+            f"data = {call('pd.DataFrame', series.to_dict('list'))}\nresult = {found}\nchart = result.charts()[{plot}]"
+        )
+
+    def _draw(self, charts: tuple[Chart, ...]) -> None:
         overlay, residuals = charts
         self.plot.show(overlay)
         self.residuals.show(residuals)
@@ -260,14 +278,10 @@ def _overlay(
     share: float | None,
     solver: SolverOptions,
     colors: Mapping[str, str],
-) -> Iterator[tuple[Chart, Chart]]:
-    from epiwidgets.analysis.fits.fit_charts import overlay_chart, residual_chart
-    from epiwidgets.analysis.fits.observations import observations
-    from epiwidgets.analysis.fits.reporting import reporting
-
-    data = observations(model, series, **_keywords(series, choice))
-    chart, mean = overlay_chart(data, solver, {}, reporting(data, share).fixed.tolist(), colors)
-    yield chart, residual_chart(data, mean, colors)
+) -> Iterator[tuple[Chart, ...]]:
+    yield epiwidgets.compare_data(
+        model, series, **_keywords(series, choice), reported=share, colors=colors, **solver
+    ).charts()
 
 
 def _fit(

@@ -7,12 +7,14 @@ import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.basics.display import number_text
+from epiwidgets.basics.literals import call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.widgets.parts import column, csv_link, pair, row, set_options, soft
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 from epiwidgets.widgets.traceable import traceable_options
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _STRONGEST = "the top one"
 _MAX_PARAMETERS = 40
+_SAMPLES = 512
 
 
 class _Analysis(NamedTuple):
@@ -29,6 +32,8 @@ class _Analysis(NamedTuple):
     bars: Chart
     fan: Chart
     caption: str
+    # The Python that makes the bars, and the fan.
+    lines: tuple[str, str]
 
 
 class SensitivityTab(Tab[AnyModel]):
@@ -41,13 +46,14 @@ class SensitivityTab(Tab[AnyModel]):
 
     def build(self) -> w.Widget:
         self.result: Sensitivity | None = None
+        self._lines = "", ""
         self._series: tuple[str, ...] = ()
         self.quantity = w.Dropdown(description="effect on", options=["peak"])
         self.series = w.Dropdown(description="curve")
         self.parameter = w.Dropdown(description="fan for")
         self.scope = w.Dropdown(options=[("near the sliders", False), ("over the ranges (Sobol)", True)])
-        self.bars = self.view(height=300, on_click=self._clicked, css="epi-bars")
-        self.fan = self.view(height=300, css="epi-fan")
+        self.bars = self.view(height=300, on_click=self._clicked, css="epi-bars", lines=lambda: self._lines[0])
+        self.fan = self.view(height=300, css="epi-fan", lines=lambda: self._lines[1])
         self.caption = w.HTML()
         self.watch(self.quantity, self.series, self.parameter, self.scope)
         return column(
@@ -77,7 +83,7 @@ class SensitivityTab(Tab[AnyModel]):
         return names if len(names) <= _MAX_PARAMETERS else shown or names[:_MAX_PARAMETERS]
 
     def _draw(self, found: _Analysis) -> None:
-        self.result, self.caption.value = found.result, found.caption
+        self.result, self.caption.value, self._lines = found.result, found.caption, found.lines
         self.bars.show(found.bars)
         self.fan.show(found.fan)
         with self.updating:
@@ -94,13 +100,17 @@ def _analyse(
     result = epiwidgets.sensitivity(model, None, names, series, **solver)
     quantity = quantity if quantity in result.values else "peak"
     if wide:
-        indices = result.sobol(samples=512)
+        indices = result.sobol(samples=_SAMPLES)
         shown = quantity if quantity in indices.total else "peak"
         bars, table = indices.bars(shown), indices.to_frame()
+        bars_source = f"result.sobol(samples={_SAMPLES}).{call('bars', shown)}"
         words = f"From {indices.runs:,} runs over the typed ranges, or 25% to each side where there is none."
     else:
         bars, table = result.bars(quantity), result.to_frame()
+        bars_source = call("result.bars", quantity)
         words = f"The {quantity} is {number_text(result.values[quantity])}. Click a bar for its fan."
     link = csv_link(f"{model.title} sensitivity", frame_csv(table))
-    fan = result.fan(bars.y_names[-1] if parameter == _STRONGEST else parameter)
-    yield _Analysis(result, bars, fan, f"{link} {soft(words)}")
+    parameter = bars.y_names[-1] if parameter == _STRONGEST else parameter
+    start = f"result = {call('ew.sensitivity', MODEL, None, names, series, **solver)}\nchart = "
+    lines = start + bars_source, start + call("result.fan", parameter)
+    yield _Analysis(result, bars, result.fan(parameter), f"{link} {soft(words)}", lines)

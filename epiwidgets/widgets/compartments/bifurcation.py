@@ -7,15 +7,19 @@ import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.basics.display import html_table
+from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.axes import with_marker_line
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, row, set_options
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
 if TYPE_CHECKING:
     from epiwidgets.analysis.long_run.results import Bifurcation
+
+_PRESENT = "present value"
 
 
 class BifurcationTab(Tab[ShownModel]):
@@ -25,7 +29,7 @@ class BifurcationTab(Tab[ShownModel]):
     def build(self) -> w.Widget:
         self.parameter, self.state = w.Dropdown(description="vary"), w.Dropdown(description="show")
         self.against_r0 = w.ToggleButton(description="Against R₀")
-        self.plot, self.points = self.view(css="epi-bifurcation"), w.HTML()
+        self.plot, self.points = self.view(css="epi-bifurcation", lines=self._lines), w.HTML()
         self.diagrams: list[Bifurcation] = []
         self.watch(self.parameter, self.state, self.against_r0)
         return column(row(self.parameter, self.state, self.against_r0), self.plot, self.points)
@@ -39,6 +43,11 @@ class BifurcationTab(Tab[ShownModel]):
 
     def chart(self) -> Chart:
         return self.diagrams[0].chart(self.state.value, self.against_r0.value)
+
+    def chart_lines(self, parameter: str, bounds: tuple[float, float]) -> str:
+        """The Python for `diagrams_of` and `chart`."""
+        diagram = call("ew.bifurcation", MODEL, parameter, bounds)
+        return f"diagram = {diagram}\nchart = {call('diagram.chart', self.state.value, self.against_r0.value)}"
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         set_options(self.parameter, self.parameter_names(model))
@@ -65,11 +74,16 @@ class BifurcationTab(Tab[ShownModel]):
 
     def _draw(self) -> None:
         chart, state, diagram = self.chart(), self.state.value, self.diagrams[0]
-        self.plot.show(with_marker_line(chart, self._present(), "present value"))
+        self.plot.show(with_marker_line(chart, self._present(), _PRESENT))
         rows = [
             (p.description, f"{p.value:.6g}", f"{p.r0:.6g}".replace("nan", ""), p.state[state]) for p in diagram.points
         ]
         self.points.value = html_table(("point", diagram.parameter, "R₀", state), rows) if rows else ""
+
+    def _lines(self) -> str:
+        control = self.explorer.range_of(self.parameter.value)
+        marked = call("ew.charts.with_marker_line", Source("chart"), self._present(), _PRESENT)
+        return f"{self.chart_lines(control.name, (control.low, control.high))}\nchart = {marked}"
 
     def _present(self) -> float:
         from epiwidgets.analysis.thresholds.reproduction import r0_or_nan

@@ -20,7 +20,8 @@ class EigenvaluesTab(Tab[ShownModel]):
     group = "stability"
 
     def build(self) -> w.Widget:
-        self.plot, self.table = self.view(height=300), styled(w.HTML, "epi-scroll")
+        self.plot = self.view(height=300, lines=lambda: "chart = ew.equilibria(model).charts()[0]")
+        self.table = styled(w.HTML, "epi-scroll")
         return column(self.plot, self.table)
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:

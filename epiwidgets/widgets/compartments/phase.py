@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING
 import ipywidgets as w
 import numpy as np
 
-import epiwidgets
-from epiwidgets.basics.errors import EpiError, collect_warnings, warn
-from epiwidgets.charts.chart import INK, Chart, Layer, Line, Marker, Points
+from epiwidgets.basics.literals import call
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax
 from epiwidgets.widgets.parts import column, row, set_options, soft
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
 if TYPE_CHECKING:
@@ -31,7 +29,11 @@ class PhaseTab(Tab[Model]):
     def build(self) -> w.Widget:
         self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
         self.plot = self.view(
-            height=380, on_click=self._start_at, on_drag=lambda xs, ys: self._start_at(xs[0], ys[0]), css="epi-phase"
+            height=380,
+            on_click=self._start_at,
+            on_drag=lambda xs, ys: self._start_at(xs[0], ys[0]),
+            css="epi-phase",
+            lines=self._lines,
         )
         self.caption = w.HTML()
         self._plane: Plane | None = None
@@ -57,30 +59,28 @@ class PhaseTab(Tab[Model]):
         self._keep_frame = False
 
     def _draw(self) -> None:
-        from epiwidgets.analysis.long_run.phase_plane import field_layers, frame
+        from epiwidgets.analysis.long_run.phase_plane import phase_chart
 
         plane, solution, old = self._plane, self._solution, self.plot.chart
         assert plane is not None
         x, y = plane.names
-        found = [e for e in self._equilibria if x in e.state and y in e.state]
-        ranges = [frame(np.append(solution[name], [e.state[name] for e in found])) for name in plane.names]
-        if self._keep_frame and old.x_range and old.y_range:  # the axes must not move under the pointer
-            ranges = [old.x_range, old.y_range]
-        layers: list[Layer] = field_layers(
-            plane, ranges[0], ranges[1], [self.explorer.colors[x], self.explorer.colors[y]]
-        )
-        layers.append(Line(solution[x], solution[y], "this run", INK))
-        for verdict in sorted({e.verdict for e in found}):
-            these, label = [e.state for e in found if e.verdict == verdict], f"{verdict} equilibrium"
-            xs, ys = [state[x] for state in these], [state[y] for state in these]
-            marker: Marker = "circle" if verdict == "neutral" else "square"
-            layers.append(Points(xs, ys, label, marker=marker, filled=verdict == "stable"))
-        self.plot.show(Chart(tuple(layers), x, y, x_range=ranges[0], y_range=ranges[1]))
+        # The axes must not move under the pointer.
+        ranges = (old.x_range, old.y_range) if self._keep_frame and old.x_range and old.y_range else None
+        self.plot.show(phase_chart(plane, solution, self._equilibria, self.explorer.colors, ranges))
         self.plot.place_handles([plane.model.initial[x]], [plane.model.initial[y]])
         slice_note = (
             "" if plane.whole else " The arrows show one slice, with the other states at their mean over the run."
         )
         self.caption.value = soft(f"Click, or drag the white dot, to move the start.{slice_note}")
+
+    def _lines(self) -> str:
+        chart, names = self.plot.chart, (self.x.value, self.y.value)
+        looks = {
+            "ranges": (chart.x_range, chart.y_range),
+            "colors": {name: self.explorer.colors[name] for name in names},
+        }
+        plane = call("ew.phase_plane", MODEL, *names, **looks, **self.explorer.solver_options)
+        return f"plane = {plane}\nchart = plane.charts()[0]"
 
     def _start_at(self, x: float, y: float) -> None:
         chart = self.plot.chart
@@ -94,12 +94,6 @@ class PhaseTab(Tab[Model]):
 
 
 def _equilibria(model: Model) -> Iterator[list["Equilibrium"]]:
-    """A model with none, such as a seasonal one, still has a phase plane."""
-    try:
-        with collect_warnings():
-            found: list[Equilibrium] = epiwidgets.equilibria(model)
-    except EpiError as error:
-        found = []
-        if is_for_want_of_jax(error):
-            warn("Equilibria are not marked, since finding them needs JAX.")
-    yield found
+    from epiwidgets.analysis.long_run.phase_plane import equilibria_to_mark
+
+    yield equilibria_to_mark(model)

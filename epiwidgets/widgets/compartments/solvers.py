@@ -9,6 +9,7 @@ import numpy as np
 
 import epiwidgets as ew
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.literals import call
 from epiwidgets.basics.tolerances import TINY
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
@@ -17,10 +18,12 @@ from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_loading import require_jax
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
+from epiwidgets.widgets.plots.python_lines import MODEL, centres_source, framing
 from epiwidgets.widgets.tab import Tab
 
 _VIEWS = ("Overlay", "Errors and steps", "Stiffness", "Feasible steps")
 _METHODS = {"euler": True, "heun": False, "midpoint": False, "rk4": True, "ros4": False, "rosenbrock": True}
+_CELLS = 40
 _CAPTIONS = {
     "Stiffness": "A fixed-step method damps a decaying mode only while its hλ lies inside the method's curve. The "
     "Rosenbrock methods damp the whole left half.",
@@ -38,6 +41,22 @@ class Question(NamedTuple):
     zoom: tuple[int, int]
     axis: Control | None
 
+    @property
+    def window(self) -> tuple[float, float]:
+        first, last = self.zoom
+        low, high = np.interp([min(first, 99), max(last, first + 1)], [0, 100], self.model.span)
+        return float(low), float(high)
+
+    @property
+    def colors(self) -> dict[str, str]:
+        from epiwidgets.analysis.methods.method_comparison import COLORS
+
+        return {name: COLORS[name] for name in self.methods}
+
+    @property
+    def step_axis(self) -> Control:
+        return Control("h", 0, *self.steps, log=True)
+
 
 class SolversTab(Tab[Model]):
     name, title, order = "solvers", "Solvers", 90
@@ -51,9 +70,14 @@ class SolversTab(Tab[Model]):
         self.methods = {
             name: styled(w.ToggleButton, "epi-series", on, description=name) for name, on in _METHODS.items()
         }
-        self.first, self.second = self.view(height=300, css="epi-methods"), self.view(height=300)
+        self.first = self.view(height=300, css="epi-methods", lines=lambda: self._lines(0))
+        self.second = self.view(height=300, lines=lambda: self._lines(1))
         self.map = self.view(
-            height=300, on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map"
+            height=300,
+            on_click=self._go_to,
+            on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]),
+            css="epi-map",
+            lines=self._map_lines,
         )
         self.table = styled(w.HTML, "epi-scroll")
         self.watch(self.chosen_view, self.step, self.zoom, self.state, self.parameter, *self.methods.values())
@@ -85,19 +109,16 @@ class SolversTab(Tab[Model]):
         asked = Question(
             model, view, methods, self.step.value, (steps[0], steps[-1]), self.state.value, self.zoom.value, axis
         )
+        self._asked = asked
         self.in_background(lambda: self._answers(asked), self._draw, asked, "Running the methods…")
 
     def _answers(self, asked: Question) -> Iterator[tuple[dict[str, Chart], str]]:
         require_jax()
-        from epiwidgets.analysis.methods.absolute_stability import stability_chart
-        from epiwidgets.analysis.methods.method_comparison import COLORS
 
         model, caption = asked.model, soft(_CAPTIONS.get(asked.view, ""))
         if asked.view == "Stiffness":
             found = ew.stiffness(model)
-            regions = stability_chart(
-                {name: COLORS[name] for name in asked.methods}, asked.step * found.eigenvalues.ravel()
-            )
+            regions = found.stability_chart(asked.step, asked.colors)
             yield {"first": found.charts()[0], "second": regions}, caption
             return
         comparison = ew.compare_methods(model, None, asked.step, asked.methods)
@@ -107,8 +128,7 @@ class SolversTab(Tab[Model]):
                 comparison.table_html(asked.state),
             )
             return
-        low, high = np.interp([min(asked.zoom[0], 99), max(asked.zoom[1], asked.zoom[0] + 1)], [0, 100], model.span)
-        charts = {"first": comparison.overlay(asked.state, (low, high))}
+        charts = {"first": comparison.overlay(asked.state, asked.window)}
         if asked.axis is None:
             yield charts, comparison.table_html(asked.state)
         else:
@@ -117,12 +137,32 @@ class SolversTab(Tab[Model]):
     def _feasible_map(self, asked: Question, axis: Control) -> Chart:
         key = asked.model.set({axis.name: axis.high}), replace(axis, value=0), asked.methods[0]
         if key not in self._maps:
-            steps = cell_centres(Control("h", 0, *asked.steps, log=True), 40)
+            steps = cell_centres(asked.step_axis, _CELLS)
             chart = ew.feasible_steps(
-                asked.model, (axis.name, cell_centres(axis, 40)), steps, asked.methods[0]
+                asked.model, (axis.name, cell_centres(axis, _CELLS)), steps, asked.methods[0]
             ).charts()[0]
             self._maps = {key: replace(chart, x_range=(axis.low, axis.high), y_range=asked.steps, x_log=axis.log)}
         return self._maps[key]
+
+    def _lines(self, plot: int) -> str:
+        asked, charts = self._asked, list[str]()
+        if asked.view == "Stiffness":
+            found, charts = (
+                call("ew.stiffness", MODEL),
+                ["charts()[0]", call("stability_chart", asked.step, asked.colors)],
+            )
+        else:
+            found = call("ew.compare_methods", MODEL, step=asked.step, methods=list(asked.methods))
+            errors = asked.view == "Errors and steps"
+            first = call("error_chart", asked.state) if errors else call("overlay", asked.state, asked.window)
+            charts = [first, "step_sizes.charts()[0]"]
+        return f"result = {found}\nchart = result.{charts[plot]}"
+
+    def _map_lines(self) -> str:
+        asked, axis = self._asked, self.explorer.range_of(self.parameter.value)
+        across, steps = (axis.name, centres_source(axis, _CELLS)), centres_source(asked.step_axis, _CELLS)
+        found = call("ew.feasible_steps", MODEL, across, steps, asked.methods[0])
+        return f"result = {found}\nchart = result.charts()[0]\n{framing(self.map.chart)}"
 
     def _draw(self, answer: tuple[dict[str, Chart], str]) -> None:
         charts, self.table.value = answer

@@ -2,25 +2,35 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from datetime import UTC
 from typing import TypedDict
 
 import bqplot as bq
 import ipywidgets as w
 import numpy as np
+from bqplot.interacts import BrushIntervalSelector
 from numpy.typing import ArrayLike
 
 from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import Cells, Chart
 from epiwidgets.charts.date_ticks import date_ticks
+from epiwidgets.charts.zoom import extent, is_over_time, zoomed
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import Change, close_all, styled
+from epiwidgets.widgets.host import Host, ShownModel
+from epiwidgets.widgets.parts import Change, button, close_all, set_hidden, styled
+from epiwidgets.widgets.plots.exporting import ExportPanel, Snapshot
 from epiwidgets.widgets.plots.marks import Trait, Traits, cells_png, legend_html, mark_traits
+from epiwidgets.widgets.plots.python_lines import lines_of_runs, script
+from epiwidgets.widgets.plots.zooming import Zoom
 
 _UNIT = Axis(0.0, 1.0, False, (0.0, 1.0))
 # A date within this share of the axis from its left end would run into the lowest number of the other axis.
 _CORNER = 0.06
 # Labels of smaller numbers would be long with zeros, so they take an exponent.
 _LEAST_PLAIN, _LEAST_PLAIN_ON_LOG = 1e-3, 1e-4
+_DAY_ZERO = "epi-day-zero-"
+# Of the model's, in a file name, which must have room for the plot's own.
+_LONGEST_TITLE = 40
 
 
 class ViewOptions(TypedDict, total=False):
@@ -32,21 +42,38 @@ class ViewOptions(TypedDict, total=False):
     on_drag: Callable[[np.ndarray, np.ndarray], None]
     drag_y_only: bool
     css: str
+    lines: Callable[[], str | None]
 
 
 class ChartView(w.VBox):
-    """`on_click(x, y)` hears of clicks on the plot. `on_drag(xs, ys)` hears of the handles, as one is dragged."""
+    """`on_click(x, y)` hears of clicks on the plot. `on_drag(xs, ys)` hears of the handles, as one is dragged.
+
+    A plot over time that takes neither has a read-out, and zooms. `lines()` gives the Python that makes the chart.
+    """
 
     def __init__(
         self,
+        explorer: Host[ShownModel],
+        tab_title: str,
+        zoom: Zoom,
+        export: ExportPanel,
         height: int = 340,
         legend: bool = True,
         on_click: Callable[[float, float], None] | None = None,
         on_drag: Callable[[np.ndarray, np.ndarray], None] | None = None,
         drag_y_only: bool = False,
         css: str = "",
+        lines: Callable[[], str | None] = lambda: None,
     ) -> None:
+        # The whole of it, whatever the zoom.
         self.chart = Chart(())
+        self._explorer, self._tab_title, self._lines = explorer, tab_title, lines
+        self.zoom, self._is_zoomed, self._is_timed = zoom, False, False
+        self._dated = ""
+        self._export = export
+        self.export_button: w.ToggleButton | None = None
+        self._zoom_out: w.Button | None = None
+        self._tools: list[w.DOMWidget] = []
         self._height, self._on_click, self._on_drag, self._drag_y_only = height, on_click, on_drag, drag_y_only
         self._legend = styled(w.HTML, "epi-key") if legend else None
         self._axes = (_UNIT, _UNIT)
@@ -59,7 +86,10 @@ class ChartView(w.VBox):
         super().__init__([self._legend] if self._legend else [], _dom_classes=classes)
 
     def show(self, chart: Chart) -> None:
-        axes = chart_axes(chart) if chart.layers else self._axes
+        if chart.layers:
+            self._is_timed = is_over_time(chart) and not (self._on_click or self._on_drag)
+        seen = zoomed(chart, self.zoom.window) if self._is_timed and self.zoom.window else chart
+        axes = chart_axes(seen) if chart.layers else self._axes
         rebuilt = self.figure is None or _form(axes, chart) != _form(self._axes, self.chart)
         self.chart, self._axes = chart, axes
         old = self.figure
@@ -69,9 +99,30 @@ class ChartView(w.VBox):
         self._place_marks()
         if self._legend is not None:
             self._legend.value = legend_html(chart)
+        self._place_zoom(seen is not chart)
+        if self.export_button is None:
+            self.export_button = self._export.button(self, self.snapshot)
+            self._tools.append(self.export_button)
         if rebuilt:
-            self.children = [part for part in (self._legend, self.figure) if part is not None]
+            self._arrange()
             close_all(*filter(None, [old]))
+        self._export.renew()
+
+    def snapshot(self) -> Snapshot:
+        """The plot as it stands, with the Python that makes it."""
+        model, zoom, dot = self._explorer.model, self.zoom.window if self._is_zoomed else None, None
+        if self._on_click and self.handles is not None and len(self.handles.x) == 1:
+            dot = float(self.handles.x[0]), float(self.handles.y[0])
+        lines = None
+        if self.chart.layers:
+            lines = lines_of_runs(self.chart, model, self._explorer.solver_options) or self._lines()
+        title = (self._explorer.title or model.title or "model").partition(":")[0]
+        name = " ".join(filter(None, [title[:_LONGEST_TITLE], self._tab_title, self.chart.y_label]))
+        return Snapshot(self.chart, zoom, dot, name, lines and script(model, lines, zoom, dot))
+
+    def follow_zoom(self) -> None:
+        if self._is_timed:
+            self.show(self.chart)
 
     def clear(self) -> None:
         """Leaves the axes and takes away all that could be mistaken for a result."""
@@ -84,6 +135,43 @@ class ChartView(w.VBox):
         if self.handles is not None and not self._placing:
             with self._placing:
                 _assign(self.handles, {"x": np.array(x, float), "y": np.array(y, float)})
+            self._export.renew()
+
+    def _arrange(self) -> None:
+        self.children = [part for part in (self._legend, self.figure, *self._tools) if part is not None]
+
+    def _place_zoom(self, is_zoomed: bool) -> None:
+        brush = self.figure.interaction
+        if self._is_timed and brush is None:
+            self.figure.interaction = BrushIntervalSelector(scale=self._scales["x"])
+            self.figure.interaction.observe(self._brushed, ["brushing", "selected"])
+        elif brush is not None and not self._is_timed:
+            self.figure.interaction = None
+            brush.close()
+        if is_zoomed != self._is_zoomed:
+            self._is_zoomed = is_zoomed
+            if self._zoom_out is None:
+                traits = {"_dom_classes": ("epi-tool", "epi-zoom-out")}
+                self._zoom_out = button("Zoom out", lambda: self.zoom.to(None), "Show the whole run again", **traits)
+                self._tools.append(self._zoom_out)
+                self._arrange()
+            set_hidden(self._zoom_out, not is_zoomed)
+        # The read-out learns from a class where the dates start.
+        zero = self.chart.day_zero
+        dated = "" if zero is None else f"{_DAY_ZERO}{zero.replace(tzinfo=UTC).timestamp():.0f}"
+        if dated != self._dated:
+            self.remove_class(self._dated)
+            self._dated = dated
+            if dated:
+                self.add_class(dated)
+
+    def _brushed(self, change: Change[object]) -> None:
+        brush = change.owner
+        with self._explorer.lock:
+            if not brush.brushing and brush.selected is not None and len(brush.selected) == 2:
+                (start, end), brush.selected, shown = brush.selected, None, self._axes[0]
+                if self.chart.layers:
+                    self.zoom.dragged((float(start), float(end)), (shown.low, shown.high), extent(self.chart))
 
     def _build(self) -> None:
         self._scales = {
@@ -202,5 +290,5 @@ def _assign(widget: w.Widget, traits: Traits) -> None:
 
 def _same(old: Trait, new: Trait) -> bool:
     if isinstance(new, np.ndarray):
-        return old is not None and np.array_equal(np.squeeze(old), np.squeeze(new), equal_nan=True)
+        return old is not None and np.array_equal(np.squeeze(old), np.squeeze(new), equal_nan=new.dtype.kind == "f")
     return bool(old == new)

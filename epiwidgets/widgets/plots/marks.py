@@ -53,23 +53,39 @@ def _sharing(layer: Layer) -> Hashable:
 def _drawable(values: ArrayLike, axis: Axis) -> np.ndarray:
     """What SVG can draw: gaps for what has no place on the axis, and nothing absurdly far outside it."""
     values = np.asarray(values, float)
-    if axis.log:
-        return np.where((values > 0) & np.isfinite(values), np.clip(values, axis.low / 1e3, axis.high * 1e3), np.nan)
+    if axis.log:  # no number is absurdly far here, and the read-out needs the true ones
+        return np.where((values > 0) & np.isfinite(values), values, np.nan)
     margin = 100 * (axis.high - axis.low)
     return np.where(np.isfinite(values), np.clip(values, axis.low - margin, axis.high + margin), np.nan)
 
 
 def _lines(lines: list[Line], axes: tuple[Axis, Axis]) -> Traits:
     x, y = _drawable(lines[0].x, axes[0]), _drawable(np.array([line.y for line in lines], float), axes[1])
+    x, y = _ending_on_a_point(np.where(np.isnan(x), axes[0].low, x), np.where(np.isnan(x), np.nan, y), axes)
     return {
-        "x": np.where(np.isnan(x), axes[0].low, x),
-        "y": np.where(np.isnan(x), np.nan, y),
+        "x": x,
+        "y": y,
+        # For the read-out. The colon tells them from the names that bqplot makes up.
+        "labels": [f":{line.label}" for line in lines],
         "colors": [css_color(line.color) for line in lines],
         "opacities": [lines[0].opacity] * len(lines),
         "line_style": lines[0].dash,
         "stroke_width": lines[0].width,
         "fill": "none",
     }
+
+
+def _ending_on_a_point(x: np.ndarray, y: np.ndarray, axes: tuple[Axis, Axis]) -> tuple[np.ndarray, np.ndarray]:
+    """bqplot puts a hidden label at each line's last point, and the browser logs an error if that is a gap.
+
+    Such a line gets one more point. With a gap before it, it draws nothing.
+    """
+    if not len(x):
+        x, y = np.array([axes[0].low]), np.full((len(y), 1), np.nan)
+    in_a_gap = np.isnan(y[:, -1])
+    if not in_a_gap.any():
+        return x, y
+    return np.append(x, x[-1]), np.column_stack([y, np.where(in_a_gap, axes[1].low, y[:, -1])])
 
 
 def _points(points: Points, axes: tuple[Axis, Axis]) -> Traits:
@@ -80,6 +96,9 @@ def _points(points: Points, axes: tuple[Axis, Axis]) -> Traits:
         "x": x[shown],
         "y": y[shown],
         "colors": [color],
+        "names": np.full(shown.sum(), points.label),
+        "names_unique": False,
+        "display_names": False,
         "marker": points.marker,
         "fill": points.filled,
         "default_size": round(points.size**2),

@@ -11,6 +11,7 @@ from epiwidgets.charts.chart import GREY, Chart, Dash, Line
 from epiwidgets.models.epidemic_series import RT
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import Host, ShownModel
+from epiwidgets.widgets.plots.python_lines import RunLine
 
 MAX_FIRST_SERIES = 12
 
@@ -30,7 +31,11 @@ def first_series(explorer: Host[ShownModel]) -> list[str]:
 def curves(
     solution: Solution, names: Sequence[str], colors: Mapping[str, str], **style: Unpack[LineStyle]
 ) -> list[Line]:
-    return [Line(solution.t, solution[name], name, colors[name], **style) for name in names if name in solution]
+    return [
+        RunLine(solution.t, solution[name], name, colors[name], **style, run=solution, series=name)
+        for name in names
+        if name in solution
+    ]
 
 
 def shared_axes(names: Sequence[str], panels: bool) -> list[list[str]]:

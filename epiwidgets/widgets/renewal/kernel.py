@@ -8,15 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.display import number_text
-from epiwidgets.charts.chart import ORANGE, PURPLE, Cells, Chart, Layer
+from epiwidgets.basics.literals import Source, call, literal
+from epiwidgets.charts.chart import BLUE, ORANGE, PURPLE, Cells, Chart, Layer
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
+from epiwidgets.renewal.source import kernel_source
 from epiwidgets.widgets.parts import column, note, pair, soft
+from epiwidgets.widgets.plots.python_lines import framing
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choosers, companions
 from epiwidgets.widgets.tab import Tab
 
 _MAX_HANDLES = 60
+_COLORS = {HISTOGRAM: BLUE, PAPER: PURPLE}
 # A sum any nearer to 1 would read as 1.000 in the caption.
 _VISIBLE_EXCESS = 5e-4
 
@@ -33,7 +37,7 @@ class KernelTab(Tab[Renewal]):
 
     def build(self) -> w.Widget:
         self.choosers = Choosers(self)
-        self.bars = self.view(on_drag=self._dragged, drag_y_only=True, css="epi-bars")
+        self.bars = self.view(on_drag=self._dragged, drag_y_only=True, css="epi-bars", lines=self._lines)
         self.beside = self.view(css="epi-beside")
         self.caption = w.HTML()
         self._drawn = _Drawn(None, 1.0)
@@ -57,8 +61,7 @@ class KernelTab(Tab[Renewal]):
 
     def _show_kernel(self, model: Renewal) -> None:
         self._shown = model.kernel
-        histogram = self.choosers.choices.kernels.get(HISTOGRAM)
-        total = self._drawn.total if histogram == self._drawn.histogram else 1.0
+        histogram, total = self.choosers.choices.kernels.get(HISTOGRAM), self._total()
         chart, first = self._chart(model, total), self.bars.handles is None
         self.bars.show(replace(chart, y_range=self.bars.chart.y_range) if self.bars.held else chart)
         if first:
@@ -74,20 +77,41 @@ class KernelTab(Tab[Renewal]):
             text += f" The bars sum to {total:.3f}, so the model scales them to sum to 1."
         self.caption.value = soft(text)
 
+    def _total(self) -> float:
+        return self._drawn.total if self.choosers.choices.kernels.get(HISTOGRAM) == self._drawn.histogram else 1.0
+
+    def _compared(self, model: Renewal) -> list[tuple[Kernel, str, str]]:
+        """Each kernel to draw, with its label and its colour."""
+        return [
+            (kernel, f"fitted {kernel}" if name == FITTED else name, _COLORS.get(name, ORANGE))
+            for name, kernel in self.choosers.choices.kernels.items()
+            if name != PAPER or kernel == model.kernel
+        ]
+
+    def _lines(self) -> str:
+        if HISTOGRAM not in self.choosers.choices.kernels:
+            return "chart = model.kernel.charts()[0]"
+        model, chart, total = self.explorer.model, self.bars.chart, self._total()
+        kernels = [
+            (Source("model.kernel") if kernel == model.kernel else kernel_source(kernel), label, color)
+            for kernel, label, color in self._compared(model)
+        ]
+        scaled = "" if total == 1 else f", y=np.multiply({literal(total)}, layer.y)"
+        return (
+            f"layers = []\nfor kernel, label, color in {literal(kernels)}:\n"
+            f"    layers += [replace(layer, label=label{scaled}) for layer in kernel.layers(color)]\n"
+            f"chart = {call('ew.charts.Chart', Source('layers'), chart.x_label, chart.y_label)}\n{framing(chart)}"
+        )
+
     def _chart(self, model: Renewal, total: float) -> Chart:
-        kernels = self.choosers.choices.kernels
-        if HISTOGRAM not in kernels:
+        if HISTOGRAM not in self.choosers.choices.kernels:
             return model.kernel.charts()[0]
-        layers: list[Layer] = []
-        for name, kernel in kernels.items():
-            if name != PAPER or kernel == model.kernel:
-                drawn = kernel.layers() if name == HISTOGRAM else kernel.layers(PURPLE if name == PAPER else ORANGE)
-                label = f"fitted {kernel}" if name == FITTED else name
-                layers += [
-                    replace(layer, y=np.multiply(total, layer.y), label=label)
-                    for layer in drawn
-                    if not isinstance(layer, Cells)
-                ]
+        layers: list[Layer] = [
+            replace(layer, y=np.multiply(total, layer.y), label=label)
+            for kernel, label, color in self._compared(model)
+            for layer in kernel.layers(color)
+            if not isinstance(layer, Cells)
+        ]
         top = 1.35 * max(np.nanmax(layer.y) for layer in layers)  # room to drag upwards
         return Chart(tuple(layers), "time since infection", "density", "", (0, model.kernel.cutoff), (0, top))
 

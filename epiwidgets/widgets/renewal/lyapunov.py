@@ -7,9 +7,11 @@ import ipywidgets as w
 
 from epiwidgets.basics.display import html_table, number_text
 from epiwidgets.basics.errors import SolveError, warn
-from epiwidgets.charts.chart import ORANGE, Chart
+from epiwidgets.basics.literals import Source, call, literal
+from epiwidgets.charts.chart import ORANGE, Chart, Line
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal, growth_rate, lyapunov_matrix
+from epiwidgets.renewal.source import kernel_source
 from epiwidgets.widgets.parts import column, note
 from epiwidgets.widgets.renewal.choosers import Choosers
 from epiwidgets.widgets.tab import Tab
@@ -24,7 +26,7 @@ class LyapunovTab(Tab[Renewal]):
 
     def build(self) -> w.Widget:
         self.choosers, self.summary = Choosers(self), w.HTML()
-        self.plot = self.view(height=300, css="epi-lyapunov")
+        self.plot = self.view(height=300, css="epi-lyapunov", lines=self._lines)
         return column(self.choosers.row, self.plot, self.summary)
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
@@ -37,6 +39,19 @@ class LyapunovTab(Tab[Renewal]):
     def clear(self) -> None:
         super().clear()
         self.summary.value = ""
+
+    def _lines(self) -> str:
+        model, chart, choices = self.explorer.model, self.plot.chart, self.choosers.choices
+        lines = ["lines = ew.lyapunov_matrix(ew.Renewal(model.R, model.kernel)).lines()"]
+        other = choices.other_than(model.kernel)
+        if other and any(isinstance(layer, Line) and layer.dash == "dashed" for layer in chart.layers):
+            color = "" if model.groups > 1 else f", color={literal(ORANGE)}"
+            lines.append(f"other = {call('ew.Renewal', Source('model.R'), kernel_source(choices.kernels[other]))}")
+            lines.append(
+                f'lines += [replace(line, label=""{color}) for line in ew.lyapunov_matrix(other).lines("dashed")]'
+            )
+        made = call("ew.charts.Chart", Source("lines"), chart.x_label, chart.y_label, chart.title)
+        return "\n".join([*lines, f"chart = {made}"])
 
     def _draw(self, result: tuple[Chart, str]) -> None:
         chart, self.summary.value = result

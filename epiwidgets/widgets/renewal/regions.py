@@ -7,6 +7,7 @@ import ipywidgets as w
 import numpy as np
 
 from epiwidgets.analysis.long_run.regions import MapAxis, stability_region
+from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres
@@ -17,6 +18,7 @@ from epiwidgets.renewal.stability.map_axes import crossing_axes
 from epiwidgets.renewal.stability.regions import orders_chart
 from epiwidgets.widgets.map_tab import Axis, MapTab
 from epiwidgets.widgets.parts import column, note, set_hidden, set_options
+from epiwidgets.widgets.plots.python_lines import centres_source, framing
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import Choosers
 
@@ -108,6 +110,13 @@ class RegionsTab(MapTab[Renewal]):
             yield replace(chart, x_range=(low, high), x_log=control.log)
 
         self.in_background(charts, self._draw, (base, low, high), "Mapping…")
+
+    def map_lines(self) -> str:
+        if self.explorer.model.groups > 1:
+            return super().map_lines()
+        values = centres_source(self.span_of("R11"), _STRIP_CELLS)
+        found = call("ew.renewal.verdicts_by_order", Source("model.kernel"), values, _STRIP_ORDERS)
+        return f"verdicts = {found}\nchart = verdicts.charts()[0]\n{framing(self.map.chart)}"
 
     def _mark(self) -> None:
         model = self.explorer.model

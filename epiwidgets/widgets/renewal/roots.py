@@ -24,7 +24,8 @@ class RootsTab(Tab[Renewal]):
 
     def build(self) -> w.Widget:
         self.choosers, self.summary = Choosers(self), w.HTML()
-        self.plot, self.beside = self.view(css="epi-roots"), self.view(css="epi-beside")
+        self.plot = self.view(css="epi-roots", lines=lambda: f"chart = ew.renewal.roots(model, {_SHOWN}).charts()[0]")
+        self.beside = self.view(css="epi-beside")
         return column(self.choosers.row, pair(self.plot, self.beside), self.summary)
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
