@@ -11,11 +11,11 @@ import ipywidgets as w
 from epiwidgets.basics.arguments import given_values, known_names, require_known
 from epiwidgets.basics.display import as_text
 from epiwidgets.basics.errors import EpiError, ModelError
-from epiwidgets.charts.chart import assign_colors
+from epiwidgets.charts.chart import OLIVE, WINE, assign_colors
 from epiwidgets.language.numbers import read_number
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
-from epiwidgets.models.epidemic_series import all_series
+from epiwidgets.models.epidemic_series import NEW_CASES, RT, all_series
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
@@ -36,6 +36,8 @@ from epiwidgets.widgets.worker import Worker
 
 # Background work holds Python's lock for long stretches, so it starts once the first curve is on screen.
 _HEAD_START = 0.5
+# Those that a model's own series are the last to be given.
+_EPIDEMIC_COLORS = {NEW_CASES: WINE, RT: OLIVE}
 
 
 def explore(
@@ -123,7 +125,7 @@ class Explorer(w.VBox):
         self.series, self.log_scale = series, log
         self.all_series: tuple[str, ...] = ()
         self.panels: bool | None = None
-        self.colors: dict[str, str] = {}
+        self.colors = dict(_EPIDEMIC_COLORS)
         self.on_replace: list[Callable[[AnyModel], None]] = []
         self.constraint: Callable[[AnyModel], AnyModel] | None = None
         self.tabs: dict[str, Tab[AnyModel]] = {}
@@ -228,7 +230,6 @@ class Explorer(w.VBox):
             if (offered := all_series(model)) != self.all_series:  # other curves may need another view
                 self.panels = None
             self.constraint, self.all_series = None, offered
-            self.colors |= assign_colors(self.all_series, self.colors)
             self._heading.tooltip = title = self.title or model.title or "Model"
             self._heading.value = as_text(title)
             self.panel.load(model)

@@ -14,9 +14,11 @@ def test_the_opening_view_fits_a_laptop(lab):
         explorer = notebook.explorer()
         expect(explorer.locator(".epi-curves")).to_have_count(4)
         # The most panels, sliders and series, and the longest title.
-        for name in ("measles", "covid", "core_group_4", "relapse_saturating"):
+        for name in ("measles", "covid", "core_group_4", "relapse_saturating", "seir"):
             assert notebook.python(f'app.replace(ew.catalog.get("{name}"))') == ""
             notebook.settle()
+            # Sliders of the same name get another range, and must not answer with another value.
+            assert notebook.python(f'print(app.model == ew.catalog.get("{name}"))') == "True"
             whole, sliders, plot = (
                 part.bounding_box()
                 for part in (explorer, explorer.locator(".epi-sliders"), explorer.locator(".epi-figure").first)

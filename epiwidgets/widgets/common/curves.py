@@ -41,15 +41,15 @@ class CurvesTab(Tab[ShownModel]):
         self._others: w.Dropdown | None = None
         self._series_row = styled(w.HBox, "epi-row epi-switches")
         self._grid = styled(w.Box, "epi-panels", [self.plot])
-        self.panels = styled(
-            w.ToggleButton, "epi-right", description="Panels", tooltip="A plot for each series, on its own scale"
-        )
+        self.panels = w.ToggleButton(description="Panels", tooltip="A plot for each series, on its own scale")
         self.log = w.ToggleButton(self.explorer.log_scale, description="Log scale")
         self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
         self.unpin = button("Clear pins", self._unpin, _dom_classes=["epi-hidden"])
         self.summary = styled(w.HTML, "epi-summary")
         self.watch(self.log, self.panels)
-        controls = row(self._series_row, self.panels, self.log, self.pin, self.unpin)
+        controls = row(
+            self._series_row, styled(w.HBox, "epi-row epi-right", [self.panels, self.log, self.pin, self.unpin])
+        )
         return styled(w.VBox, "epi-curves-tab", [controls, self._grid, self.summary])
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:

@@ -51,7 +51,9 @@ class SliderRow:
         self.box.observe(self._entered, "value")
 
     def fits(self, control: Control) -> bool:
-        return all(getattr(control, field) == getattr(self.control, field) for field in ("integer", "log", "label"))
+        """A slider's range only ever widens. If it narrowed, the browser would report a move to the new end."""
+        fields = "integer", "log", "label", "low", "high"
+        return all(getattr(control, field) == getattr(self.control, field) for field in fields)
 
     def show(self, control: Control, keep_range: bool) -> None:
         if not math.isfinite(control.value):
@@ -68,9 +70,10 @@ class SliderRow:
     def _place_slider(self) -> None:
         bounds, slider = _bounds(self.control), self.slider
         self._sent.append(self.control.value)
-        with self._quiet, slider.hold_sync():
-            slider.max = max(slider.max, bounds["max"])
-            slider.min, slider.max, slider.value = bounds["min"], bounds["max"], self.control.value
+        # The range goes first, or the browser would cut the value to the old one, and report that as a move.
+        with self._quiet:
+            slider.min, slider.max = bounds["min"], bounds["max"]
+            slider.value = self.control.value
 
     def _slid(self, change: Change[float]) -> None:
         if self._quiet:
