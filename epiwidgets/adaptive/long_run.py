@@ -18,7 +18,7 @@ from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
 from epiwidgets.models.solution import Solution
 
-# How many prevalences are tried at a point on a map's boundary.
+# The prevalences tried at a point: as many as on a map of 48 by 48 cells, so that the two agree.
 _POINT_SAMPLES = 43
 
 

@@ -3,12 +3,17 @@
 import base64
 from html import escape
 
+from epiwidgets.analysis.peaks import smooth_enough
+from epiwidgets.analysis.prominence import dwarfed_series
 from epiwidgets.basics.display import as_text
+from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.charts.chart import Chart
 from epiwidgets.charts.sketch import sketch
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.controls import END
+from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import Host
-from epiwidgets.widgets.plots.time_plot import time_chart
+from epiwidgets.widgets.plots.time_plot import curves, first_series, series_chart, shared_axes
 
 # Unchanged values past this many are folded away.
 _MOST_LISTED = 30
@@ -24,15 +29,29 @@ def still_bundle(explorer: Host[AnyModel], original: AnyModel, error: Exception 
     moved = [text for name, text in texts.items() if now[name] != first.get(name)]
     kept = [text for name, text in texts.items() if now[name] == first.get(name)]
     bundle = {"text/plain": f"{title}: {', '.join(moved + kept[:_MOST_LISTED])}"}
-    if explorer.shown_solution is None:
-        reason = f"The run failed. {error}" if error else "The curves were still being computed."
-        curves = f"<p><b>{as_text(title)}</b></p><p>{as_text(reason)}</p>"
+    try:
+        with collect_warnings():  # the live explorer has shown them
+            charts = [] if explorer.shown_solution is None else _charts(explorer, explorer.shown_solution)
+    except EpiError as failure:
+        charts, error = [], failure
+    if not charts:
+        reason = f"There are no curves. {error}" if error else "The curves were still being computed."
+        picture = f"<p><b>{as_text(title)}</b></p><p>{as_text(reason)}</p>"
     else:
-        bundle["image/svg+xml"] = svg = sketch([time_chart(explorer)], title)
+        bundle["image/svg+xml"] = svg = sketch(charts, title)
         address = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
-        curves = f'<img src="{address}" alt="{escape(f"The curves of {title}")}" style="max-width: 100%">'
+        picture = f'<img src="{address}" alt="{escape(f"The curves of {title}")}" style="max-width: 100%">'
     advice = f"<p><i>{_WAY_BACK}{_NOTE_FIRST * bool(moved)}</i></p>"
-    return bundle | {"text/html": f'<div class="epi-still">{curves}{_listed(moved, kept)}{advice}</div>'}
+    return bundle | {"text/html": f'<div class="epi-still">{picture}{_listed(moved, kept)}{advice}</div>'}
+
+
+def _charts(explorer: Host[AnyModel], solution: Solution) -> list[Chart]:
+    """As the Curves tab has them, or would if it were opened."""
+    names, panels, log = first_series(explorer), explorer.panels, explorer.log_scale
+    if panels is None:
+        panels = not log and bool(dwarfed_series(solution, shared_axes(names, panels=False)[0]))
+    smooth = smooth_enough(solution)
+    return [series_chart(curves(smooth, group, explorer.colors), group, log) for group in shared_axes(names, panels)]
 
 
 def _values(model: AnyModel) -> dict[str, float]:
