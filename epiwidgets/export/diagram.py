@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from epiwidgets.analysis.flows.routes import drawn_flows
-from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.errors import NotApplicable
 from epiwidgets.equations.functions import Choice, Condition
 from epiwidgets.equations.structure import Flow
 from epiwidgets.equations.typeset import GREEK
@@ -23,7 +23,7 @@ _BOX_HEIGHT, _ROW, _CHARACTER, _MAX_LABEL = 38, 150, 7.0, 30
 def flow_diagram(model: Model, colors: Mapping[str, str]) -> str:
     """Arrows and text take the page's text colour. A pulse is a dashed arrow."""
     if len(model.states) > MAX_STATES:
-        raise ModelError(f"A diagram of more than {MAX_STATES} states cannot be read. See the Editor tab instead.")
+        raise NotApplicable(f"A diagram of more than {MAX_STATES} states cannot be read. See the Editor tab instead.")
     rates: dict[tuple[str | None, str | None, bool], list[str]] = defaultdict(list)
     for flow in drawn_flows(model):
         rates[flow.source, flow.target, False].append(_plain(flow.rate, model))

@@ -90,3 +90,8 @@ def test_a_large_model_shows_its_infected_first(explore):
     app = explore(ew.model(towns(16)), tabs=["curves"])
     app.tab.panels.value = True
     assert len(app.model.states) == 64 and len(plots(app)) == 12 and plots(app)[0][0].startswith("I")
+
+
+def test_a_diagram_too_large_to_draw_is_no_error(explore):
+    message = explore(ew.model(towns(11)), tabs=["diagram"]).tab.message.value
+    assert "cannot be read" in message and "epi-error" not in message
