@@ -14,7 +14,7 @@ from epiwidgets.symmetry.conditions.condition import Condition, Conditions
 from epiwidgets.symmetry.exact_forms.system import system_of
 from epiwidgets.symmetry.interface import symmetries
 from epiwidgets.symmetry.solutions.exact import exact_solution
-from epiwidgets.symmetry.solutions.families import SIRI
+from epiwidgets.symmetry.solutions.feasibility import siri_match
 from epiwidgets.symmetry.solutions.recognition import Match
 from epiwidgets.symmetry.solutions.result import ExactSolution
 from epiwidgets.symmetry.solutions.solvability import Candidate, closed_form_conditions, recognised
@@ -66,7 +66,7 @@ class Study:
 
     @property
     def siri(self) -> Match | None:
-        return next((c.match for c in self._candidates[:1] if c.match.family is SIRI), None)
+        return siri_match(self._candidates)
 
     @cached_property
     def _symmetries(self) -> Symmetries | EpiError:

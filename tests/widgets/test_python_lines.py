@@ -21,7 +21,8 @@ from epiwidgets.models.kind import kind_of
 from epiwidgets.widgets.plots.python_lines import RunLine
 from epiwidgets.widgets.tab import tabs_of_kind
 
-WITHOUT_LINES = {"symmetry"}
+# Its plots need models of their own, and so have a test of their own.
+APART = {"symmetry"}
 AWKWARD = 'a "b" \'c\' """ \\ \\n {d} </pre><b>$x$ β \u202e'
 TYPED = f"""# {AWKWARD}
 S -> I : β*S*I/N
@@ -42,7 +43,7 @@ CASES = [
     (kind, tab.name)
     for kind, (model, _) in MODELS.items()
     for tab in tabs_of_kind(kind_of(model))
-    if tab.applies(model) and tab.name not in WITHOUT_LINES
+    if tab.applies(model) and tab.name not in APART
 ]
 
 
@@ -53,7 +54,7 @@ def run_lines(python):
         assert not getattr(node, "attr", "").startswith("_")
         assert not (isinstance(node, ast.ImportFrom) and node.module.startswith("epiwidgets"))
         if isinstance(node, ast.Attribute) and re.fullmatch(
-            r"ew(\.(charts|adaptive|renewal))?", ast.unparse(node.value)
+            r"ew(\.(charts|adaptive|renewal|symmetry))?", ast.unparse(node.value)
         ):
             assert node.attr in eval(ast.unparse(node.value), {"ew": ew}).__all__
     exec(ast.unparse(tree.body[:-1]), names)
@@ -215,3 +216,22 @@ def test_the_panel_is_for_one_plot_at_a_time_and_goes_with_it(explore):
     assert not first.value and next(iter(files_in(tab))) == "SIR Curves I.png"
     tab.panels.value = False
     assert tab.export.widget.value == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "view", "plots"),
+    [
+        ("hiv", "exact", 2),
+        ("sir", "exact", 1),
+        ("hiv", "carry", 1),
+        ("hiv", "line", 1),
+        ("siri_special", "periodic", 2),
+    ],
+)
+def test_the_lines_of_the_symmetry_tab(explore, name, view, plots):
+    app = explore(ew.catalog.get(name), tabs=["symmetry"], method="LSODA")
+    app.wait().tab.choice.value = view
+    drawn = [plot for plot in app.wait().tab.views[view].plots if plot.chart.layers]
+    assert len(drawn) == plots
+    for plot in drawn:
+        check(plot, app)

@@ -2,12 +2,50 @@
 
 import numpy as np
 
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import BLUE, GREEN, INK, RED, Area, Chart, Line, Points
+from epiwidgets.charts.pictured import Drawing
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.symmetry.solutions.closed_forms import siri, siri_branch
+from epiwidgets.symmetry.solutions.families import SIRI
 from epiwidgets.symmetry.solutions.recognition import Match
+from epiwidgets.symmetry.solutions.solvability import Candidate, recognised
 
 _PERIODIC_START = np.array([-0.2, 0.7, 0.5])
 _REACH = 1.1
+
+
+def periodic_branch(model: Model) -> Drawing:
+    """Show where the SIRI model's periodic solution starts, and what it looks like.
+
+    Parameters
+    ----------
+    model : Model
+        One with the equations of the catalog's `siri_special`, under any names.
+
+    Returns
+    -------
+    Drawing
+        Two charts: the plane of starts, with the model's own; and two periods from a start that is not feasible.
+
+    Raises
+    ------
+    ModelError
+        If the model is another.
+
+    Examples
+    --------
+    >>> ew.symmetry.periodic_branch(ew.catalog.get("siri_special"))
+    <Drawing of 2 charts>
+    """
+    match = siri_match(recognised(require_typed("periodic_branch", model)))
+    if match is None:
+        raise ModelError('This is about the SIRI model. Use it on ew.catalog.get("siri_special").')
+    return Drawing((plane_chart(match), periodic_chart(match)))
+
+
+def siri_match(found: list[Candidate]) -> Match | None:
+    return next((candidate.match for candidate in found[:1] if candidate.match.family is SIRI), None)
 
 
 def explanation(match: Match) -> str:

@@ -1,6 +1,6 @@
 """What `exact_solution` returns."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
@@ -10,12 +10,14 @@ import numpy as np
 import sympy as sp
 
 from epiwidgets.basics.display import as_text
-from epiwidgets.basics.errors import EpiError
-from epiwidgets.charts.chart import BLUE, INK, RED, Chart, Layer, Line, Points
+from epiwidgets.basics.errors import EpiError, ModelError
+from epiwidgets.charts.chart import BLUE, INK, RED, Chart, Layer, Line, Points, assign_colors
+from epiwidgets.charts.pictured import Drawing
 from epiwidgets.models.solution import Solution
 from epiwidgets.symmetry.derivation.first_integral import FirstIntegral
 from epiwidgets.symmetry.derivation.problem import Step, equation
 from epiwidgets.symmetry.exact_forms.typeset import math, plain, plain_equation
+from epiwidgets.symmetry.solutions.comparison import comparison_charts
 
 # Past this many characters of LaTeX, a formula is no longer for reading, and takes a browser seconds to set.
 _MAX_TYPESET = 6000
@@ -89,6 +91,12 @@ class ExactSolution(Solution):
 
     def charts(self) -> tuple[Chart, ...]:
         return (*super().charts(), *self.orbit_chart())
+
+    def beside(self, run: Solution, colors: Mapping[str, str] | None = None) -> Drawing:
+        """Two charts: these curves with a numerical run at the same times, and the difference."""
+        if not isinstance(run, Solution) or run.columns != self.columns or not np.array_equal(run.t, self.t):
+            raise ModelError("This needs a run of the same model at the same times, as from ew.solve(model, exact.t).")
+        return Drawing(comparison_charts(self, run, assign_colors(self.columns, colors)))
 
     def orbit_chart(self) -> tuple[Chart, ...]:
         """The curve of a first integral, with its peak and its end, if it has one."""

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import ipywidgets as w
 
 from epiwidgets.basics.errors import EpiError, SolveError
+from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, note, pair, row, set_hidden, set_options, soft
+from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
 if TYPE_CHECKING:
     from epiwidgets.symmetry.conditions.condition import Condition
     from epiwidgets.symmetry.study import Study
+
+_RUN = Source("run")
 
 
 class Settings(NamedTuple):
@@ -34,6 +39,8 @@ class Contents(NamedTuple):
 
     charts: tuple[Chart, ...]
     html: str
+    # The Python for something whose `.charts()` end with these. It finds `model`, and its `run`.
+    python: str = ""
     generators: int = 0
     chosen: int = 0
 
@@ -46,7 +53,9 @@ class View:
 
     def __init__(self, tab: Tab[Model]) -> None:
         self.tab, self.reason, self.text = tab, w.HTML(), w.HTMLMath()
-        self.plots = [tab.view(height=300, css=f"epi-symmetry-{self.name}") for _ in range(self.plot_count)]
+        self._shown = Contents((), "")
+        css = f"epi-symmetry-{self.name}"
+        self.plots = [tab.view(height=300, css=css, lines=partial(self._lines, k)) for k in range(self.plot_count)]
         self.body = column(*self.controls(), pair(*self.plots), self.text)
         self.widget = column(self.reason, self.body)
 
@@ -70,7 +79,8 @@ class View:
     def draw(self, result: Contents | EpiError) -> None:
         failed = isinstance(result, EpiError)
         self.reason.value = note(str(result)) if failed else ""
-        charts, self.text.value = ((), "") if isinstance(result, EpiError) else (result.charts, result.html)
+        self._shown = Contents((), "") if isinstance(result, EpiError) else result
+        charts, self.text.value = self._shown.charts, self._shown.html
         for k, plot in enumerate(self.plots):
             if k < len(charts):
                 plot.show(charts[k])
@@ -80,6 +90,10 @@ class View:
 
     def clear(self) -> None:
         self.reason.value = self.text.value = ""
+
+    def _lines(self, plot: int) -> str:
+        run = f"run = {call('ew.solve', MODEL, **self.tab.explorer.solver_options)}\n" * self.uses_run
+        return f"{run}chart = {self._shown.python}.charts()[{plot - len(self._shown.charts)}]"
 
 
 class AlgebraView(View):
@@ -148,22 +162,24 @@ class ExactView(View):
         return Settings(colors=dict(self.tab.explorer.colors), symbolic=self.symbolic.value)
 
     def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
-        from epiwidgets.symmetry.solutions.comparison import comparison_charts, largest_difference
+        from epiwidgets.symmetry.solutions.comparison import largest_difference
 
         run = _required(solution)
-        exact = study.exact(run.t)
+        exact, python = study.exact(run.t), "ew.exact_solution(model, run.t)"
         if exact.first_integral is None:
-            charts, gap = tuple(comparison_charts(exact, run, settings.colors)), largest_difference(exact, run)
+            colors = {name: settings.colors[name] for name in exact}
+            charts, gap = exact.beside(run, colors).charts(), largest_difference(exact, run)
+            python = call(f"{python}.beside", _RUN, colors)
             caption = soft(f"The solver differs from the exact solution by {gap:.1e} of the largest value.")
         else:
             charts, caption = exact.orbit_chart(), ""
-        yield Contents(charts, caption + soft("Deriving the formulas…"))
+        yield Contents(charts, caption + soft("Deriving the formulas…"), python)
         try:
             derived = study.derived(exact, settings.symbolic)
             working = _heading("Result") + derived.summary_html() + _heading("Steps") + derived.steps._repr_html_()
         except EpiError as error:
             working = note(str(error))
-        yield Contents(charts, caption + working)
+        yield Contents(charts, caption + working, python)
 
 
 class CarryView(View):
@@ -194,7 +210,8 @@ class CarryView(View):
         amount = settings.amount * visible_amount(found.ode, found.generators[index], run)
         formula = _math(f"X_{{{index + 1}}} = {generator_latex(found.generators[index], found.variables)}")
         caption = f"Each point has moved by {amount:.3g} along the generator. The new curve solves the same equation."
-        yield Contents(found.carry(run, index, amount).charts(), formula + soft(caption), count, index)
+        python = call(f"{_symmetries_source(study)}.carry", _RUN, index, amount)
+        yield Contents(found.carry(run, index, amount).charts(), formula + soft(caption), python, count, index)
 
     def draw(self, result: Contents | EpiError) -> None:
         super().draw(result)
@@ -209,23 +226,27 @@ class LineView(View):
     def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
         found = study.symmetries
         caption = soft(f"In these variables, every solution for {found.variable} is a straight line.")
-        yield Contents(
-            found.straighten(_required(solution)).charts(), escape(found.linearise()._repr_latex_()) + caption
-        )
+        charts, python = found.straighten(_required(solution)).charts(), f"{_symmetries_source(study)}.straighten(run)"
+        yield Contents(charts, escape(found.linearise()._repr_latex_()) + caption, python)
 
 
 class PeriodicView(View):
     name, title, uses_run, plot_count = "periodic", "Periodic solution", False, 2
 
     def contents(self, study: Study, solution: Solution | None, settings: Settings) -> Iterator[Contents]:
-        from epiwidgets.symmetry.solutions.feasibility import explanation, periodic_chart, plane_chart
+        from epiwidgets.symmetry.solutions.feasibility import explanation, periodic_branch
 
         if study.siri is None:
             raise SolveError("This view is about the SIRI model. Choose it under Examples.")
-        yield Contents((plane_chart(study.siri), periodic_chart(study.siri)), note(explanation(study.siri)))
+        charts = periodic_branch(study.model).charts()
+        yield Contents(charts, note(explanation(study.siri)), "ew.symmetry.periodic_branch(model)")
 
 
 VIEWS: tuple[type[View], ...] = (AlgebraView, StructureView, ExactView, CarryView, LineView, PeriodicView)
+
+
+def _symmetries_source(study: Study) -> str:
+    return call("ew.symmetries", MODEL, keep=study.variable)
 
 
 def _required(solution: Solution | None) -> Solution:
