@@ -7,7 +7,7 @@ BIN := .venv/bin
 CORE := tests/solvers/test_solve.py tests/solvers/test_guest.py tests/basics/test_stopping.py \
 	tests/solvers/test_disk_cache.py tests/analysis/fits/test_fitting.py tests/tables/series/test_time_series.py \
 	tests/files/test_scenarios.py tests/widgets/test_explorer.py tests/browser/test_explorer.py \
-	tests/browser/test_stop_button.py tests/export/test_notebook.py
+	tests/browser/test_stop_button.py tests/browser/test_still.py tests/export/test_notebook.py
 
 .PHONY: lab test test-floors test-newest check bench environment
 
