@@ -14,7 +14,7 @@ from epiwidgets.basics.types import Times
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.compiling.loops import first_rows
-from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.runtime import MOST_FUSED_NUMBERS, compiled, jax, jnp
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.traced import Traced, trace
 
@@ -45,7 +45,8 @@ class Runner:
         self.t, self._places = self._first.t, self._first.positions(names)
         # Equal for runners that compile and run alike, whatever their values.
         self.design = self._first.run, tuple(names), self.t.tobytes()
-        self._smooth = self._explicit and self._first.is_smooth
+        numbers = (1 + len(names)) * len(self.t) * max(len(model.states), len(outputs))
+        self._fits_one_kernel = self._first.is_smooth and numbers <= MOST_FUSED_NUMBERS
         self._rows = np.zeros((1 + len(names), len(self._first.values)))
         self._rows[_VALUES] = self._first.values
         for k, place in enumerate(self._places, 1):
@@ -73,7 +74,7 @@ class Runner:
     def slopes(self, row: NDArray) -> NDArray:
         """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
         self._rows[_VALUES].put(self._places, row)
-        fused = self._explicit and self._smooth
+        fused = self._explicit and self._fits_one_kernel
         found = _with_slopes(self._first.run, fused)(self._rows, self._first.arguments)
         if self._explicit and math.isnan(found[0, -1, 0]):
             found = _with_slopes(self._second.run, False)(self._rows, self._second.arguments)

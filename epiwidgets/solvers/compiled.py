@@ -15,7 +15,7 @@ from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.runtime import MOST_FUSED_NUMBERS, compiled, jax, jnp
 from epiwidgets.solvers.outcome import Effort, Outcome, Status
 from epiwidgets.solvers.progress import Pause, Request, Standing
 from epiwidgets.solvers.settings import COMPILED, Settings
@@ -26,8 +26,6 @@ from epiwidgets.solvers.system import system_of
 ALWAYS_IMPLICIT_UP_TO = 12
 # Output times go in a buffer of one size, so that their number compiles nothing.
 _BUFFER = 512
-# XLA shares the copying of a larger result among threads, which it cannot do from inside one kernel.
-_SMALL_RESULT = 16_384
 _SCALARS, _STANDING = len(Request._fields) - 2, len(Standing._fields)
 # The operations in one call: a few tenths of a second. They are counted and not timed, so every run is cut alike.
 _RATION = 2e8
@@ -70,7 +68,9 @@ class _Kernel:
         self.is_compiled = False
         # A call's result is the buffer of outputs; the Standing, the status and the rows filled; then y and highest.
         self.numbers, self.states = slice(_BUFFER * self.size, -2 * self.size), slice(-2 * self.size, None)
-        self.call = compiled(self._leg, fused=self.stepper.fits_one_kernel and _BUFFER * self.size <= _SMALL_RESULT)
+        self.call = compiled(
+            self._leg, fused=self.stepper.fits_one_kernel and _BUFFER * self.size <= MOST_FUSED_NUMBERS
+        )
 
     def _leg(self, packed: jax.Array) -> jax.Array:
         """From the values, the Request's scalars, the Pause, where the last call stood, and the times."""

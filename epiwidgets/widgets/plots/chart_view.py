@@ -277,7 +277,9 @@ def _format(axis: Axis) -> str:
     size = max(abs(axis.low), abs(axis.high))
     if axis.log:
         return "~g" if axis.low >= _LEAST_PLAIN_ON_LOG and size < 1e5 else "~e"
-    return "~e" if size < _LEAST_PLAIN or size >= 1e15 else "~s" if size >= 1e5 else ",~g"
+    # A curve that hardly changes needs more digits than d3's six, or all its labels are the same.
+    digits = max(6, 3 + int(np.log10(size / (axis.high - axis.low))))
+    return f".{digits}~e" if size < _LEAST_PLAIN or size >= 1e15 else f".{digits}~s" if size >= 1e5 else f",.{digits}~g"
 
 
 def _assign(widget: w.Widget, traits: Traits) -> None:

@@ -4,6 +4,7 @@ import sympy as sp
 from scipy import optimize
 
 import epiwidgets as ew
+from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
 
 SIR = ew.catalog.get("sir").with_span(0, 400)
@@ -115,3 +116,10 @@ def test_an_undefined_elasticity_does_not_pass_for_zero():
     assert found.bars("peak").title == "peak of I (undefined)"
     assert found.bars("R0").title == "R₀"
     assert "<td>undefined</td>" in found._repr_html_()
+
+
+def test_many_times_make_the_compiler_complain_of_nothing(capfd):
+    model, t = ew.model("x' = -k*x; y' = k*x; k = 0.01; x(0) = 1"), np.linspace(0, 100, 20_000)
+    slopes = Runner(model, t, model.states, ["k"], {}).slopes(np.array([0.01]))
+    np.testing.assert_allclose(slopes[1, :, 0], -t * np.exp(-0.01 * t), rtol=1e-4, atol=1e-6)
+    assert "RET_CHECK" not in capfd.readouterr().err
