@@ -32,6 +32,9 @@ class AdaptiveKind(Kind[Adaptive]):
         """All that a slider can move, and the options that are not the usual ones."""
         values = {part.name: getattr(model, part.name) for part in fields(model)}
         usual = {part.name for part in fields(model) if values[part.name] == part.default} - model.controls.keys()
+        if model.utility is not None:  # a function has no source here, so it goes by its name
+            name = getattr(model.utility, "__name__", "")
+            values["utility"] = Source(name if name.isidentifier() else "utility")
         written = {name: Source(literal(value)) for name, value in values.items() if name not in usual}
         return call("ew.Adaptive", **written)
 

@@ -235,3 +235,11 @@ def test_the_lines_of_the_symmetry_tab(explore, name, view, plots):
     assert len(drawn) == plots
     for plot in drawn:
         check(plot, app)
+
+
+def test_a_utility_of_ones_own_goes_by_its_name():
+    def concave(c, b):
+        return c * (b - c)
+
+    model = ew.Adaptive(utility=concave)
+    assert eval(kind_of(model).source(model), {"ew": ew, "concave": concave}) == model
