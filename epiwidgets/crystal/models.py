@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.language.model_text import read_model
 from epiwidgets.language.printing import TextPrinter
-from epiwidgets.models.model import Model, canonical_name
+from epiwidgets.models.model import Model
 
 
 @dataclass

@@ -110,20 +110,117 @@ class Magnitude(Kinked):
         return Choice(Less(self.args[0], 0), -1, 1)
 
 
+class Rounded(sp.Function):
+    """A whole number near its argument."""
+
+    template = ""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        return self.template % printer._print(self.args[0]) + (f"^{{{exp}}}" if exp else "")
+
+
+class Floor(Rounded):
+    template = r"\left\lfloor %s \right\rfloor"
+
+
+class Ceiling(Rounded):
+    template = r"\left\lceil %s \right\rceil"
+
+
+class Modulo(sp.Function):
+    """mod(a, b)."""
+
+    @property
+    def written_out(self) -> sp.Expr:
+        a, b = self.args
+        return a - b * Floor(a / b)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self.written_out.diff(symbol)
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        inside = ", ".join(printer._print(a) for a in self.args)
+        return rf"\operatorname{{mod}}\left({inside}\right)" + (f"^{{{exp}}}" if exp else "")
+
+
+class Table(sp.Function):
+    """A function of x that is given at two or more points. Its arguments are x, the rising `xs`, and the `ys`."""
+
+    word = ""
+
+    @property
+    def xs(self) -> tuple[sp.Expr, ...]:
+        return self.args[1 : 1 + len(self.args) // 2]
+
+    @property
+    def ys(self) -> tuple[sp.Expr, ...]:
+        return self.args[1 + len(self.args) // 2 :]
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        slopes = [y.diff(symbol) for y in self.ys]
+        return self.func(self.args[0], *self.xs, *slopes) if any(slope != 0 for slope in slopes) else sp.S.Zero
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        if len(self.xs) > _MOST_POINTS_SHOWN:
+            points = rf"\text{{{len(self.xs)} points}}"
+        else:
+            points = ", ".join(f"[{', '.join(map(printer._print, row))}]" for row in (self.xs, self.ys))
+        call = rf"\operatorname{{{self.word}}}\left({printer._print(self.args[0])}, {points}\right)"
+        return call + (f"^{{{exp}}}" if exp else "")
+
+
+class Stepwise(Table):
+    word = "stepwise"
+
+
+class Interpolated(Table):
+    word = "interpolate"
+
+    @property
+    def slope(self) -> sp.Expr:
+        """In x."""
+        xs, ys = self.xs, self.ys
+        slopes = [(ys[k + 1] - ys[k]) / (xs[k + 1] - xs[k]) for k in range(len(xs) - 1)]
+        return Stepwise(self.args[0], xs[0] - 1, *xs, 0, *slopes, 0)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return super()._eval_derivative(symbol) + self.slope * self.args[0].diff(symbol)
+
+
+class Delayed(sp.Function):
+    """A state, a definition or an assigned parameter, as it was a `lag` ago."""
+
+    @property
+    def of(self) -> str:
+        return self.args[0].name
+
+    @property
+    def lag(self) -> sp.Expr:
+        return self.args[1]
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        call = rf"{printer._print(self.args[0])}\left({printer._print(TIME - self.lag)}\right)"
+        return call + (f"^{{{exp}}}" if exp else "")
+
+
 TIME = sp.Symbol("t")
+_MOST_POINTS_SHOWN = 6
 
 _STANDARD_CONDITIONS = {Less: sp.Lt, LessEqual: sp.Le, Equal: sp.Eq, Both: sp.And, Either: sp.Or, Not: sp.Not}
-_STANDARD_KINKS = {Least: sp.Min, Most: sp.Max, Magnitude: sp.Abs}
+_STANDARD = {Least: sp.Min, Most: sp.Max, Magnitude: sp.Abs, Floor: sp.floor, Ceiling: sp.ceiling, Modulo: sp.Mod}
 
 
 def standard_form(expr: sp.Expr) -> sp.Expr:
     """The same expression in SymPy's own functions, for handing to a user."""
-    if not expr.has(Condition, Choice, Kinked):
+    if not expr.has(Condition, Choice, *_STANDARD):
         return expr
     if isinstance(expr, Condition | Choice):
         condition, a, b = expr.args if isinstance(expr, Choice) else (expr, sp.S.One, sp.S.Zero)
         return sp.Piecewise((standard_form(a), _truth(condition)), (standard_form(b), True))
-    return _STANDARD_KINKS.get(expr.func, expr.func)(*map(standard_form, expr.args))
+    return _STANDARD.get(expr.func, expr.func)(*map(standard_form, expr.args))
 
 
 def _truth(condition: sp.Expr) -> Boolean:

@@ -4,11 +4,13 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache, wraps
 from types import MappingProxyType
-from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import sympy as sp
 
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.functions import Delayed
+from epiwidgets.equations.groups import Groups
 
 # Starts the name of a formula that the parser made up, to keep a deeply nested expression shallow. No user can type it.
 PART = "⟨"
@@ -36,8 +38,52 @@ class Pulse(NamedTuple):
     flow: Flow
 
 
+class Schedule(NamedTuple):
+    """The times first + k*period, up to and including `last`. Without a period, it is the one time of an `at`."""
+
+    first: sp.Expr
+    period: sp.Expr | None = None
+    last: sp.Expr | None = None
+
+
+class Event(NamedTuple):
+    """It has a schedule or a condition. Each move's `rate` is an amount; an assignment is a name and its new value."""
+
+    schedule: Schedule | None
+    condition: sp.Expr | None
+    moves: tuple[Flow, ...]
+    assignments: tuple[tuple[str, sp.Expr], ...]
+
+    @property
+    def word(self) -> str:
+        """What its statement opens with."""
+        return "when" if self.schedule is None else "at" if self.schedule.period is None else "every"
+
+    @property
+    def is_pulse(self) -> bool:
+        """Whether it only moves amounts, once."""
+        return self.word == "at" and not self.assignments
+
+
 def initial_name(state: str) -> str:
     return f"{state}(0)"
+
+
+def fired_name(event: int) -> str:
+    """Stands for 1 in a round in which the event at that place fires, and otherwise for 0."""
+    return f"{PART}fired {event}"
+
+
+def names_in(*expressions: sp.Expr) -> set[str]:
+    """As `free_symbols`, which takes ten times as long on a long sum."""
+    names, pending = set(), list(expressions)
+    while pending:
+        part = pending.pop()
+        if part.is_Symbol:
+            names.add(part.name)
+        else:
+            pending += part.args
+    return names
 
 
 @dataclass(frozen=True)
@@ -50,8 +96,13 @@ class Structure:
     named: tuple[tuple[str, sp.Expr], ...]
     flows: tuple[Flow, ...]
     equations: tuple[tuple[str, sp.Expr], ...]
-    pulses: tuple[Pulse, ...] = ()
+    # In the order of the text.
+    events: tuple[Event, ...] = ()
     infected: tuple[str, ...] = ()
+    groups: Groups = Groups()  # noqa: RUF009  it is frozen
+    # Each distinct delay; and for some states, a formula for the times before the start.
+    delays: tuple[Delayed, ...] = ()
+    pasts: tuple[tuple[str, sp.Expr], ...] = ()
 
     def __reduce__(self) -> tuple[Callable[..., "Structure"], tuple[Hashable, ...]]:
         return shared_structure, tuple(getattr(self, field.name) for field in fields(self))
@@ -70,6 +121,39 @@ class Structure:
         return tuple(name for name in self.formulas if not name.endswith("(0)") and not name.startswith(PART))
 
     @cached_property
+    def assigned(self) -> tuple[str, ...]:
+        """The parameters that events change."""
+        names = {name for event in self.events for name, _ in event.assignments}
+        return tuple(name for name in self.parameters if name in names) if names else ()
+
+    @cached_property
+    def conditions(self) -> tuple[sp.Expr, ...]:
+        """Of each `when`."""
+        return tuple(event.condition for event in self.events if event.condition is not None)
+
+    @cached_property
+    def pulses(self) -> tuple[Pulse, ...]:
+        timed = ((event.schedule.first, event) for event in self.events if event.schedule and event.is_pulse)
+        return tuple(Pulse(time, move) for time, event in timed for move in event.moves)
+
+    @cached_property
+    def totals(self) -> Mapping[str, sp.Expr]:
+        """For each name with groups that has a curve: the sum of its entries."""
+        curves = {*self.states, *self.definitions, *self.assigned}
+        known = {*curves, *self.parameters}
+        families = (family for family in self.groups.axes if not curves.isdisjoint(self.groups.entries(family)))
+        return {f: sp.Add(*(sp.Symbol(name) for name in self.groups.entries(f) if name in known)) for f in families}
+
+    @cached_property
+    def derived(self) -> tuple[str, ...]:
+        """The curves that a run has beside the states."""
+        return *self.definitions, *self.assigned, *self.totals
+
+    def formula_of(self, name: str) -> sp.Expr:
+        """What stands in an expression for a series, a parameter or an initial value."""
+        return self.totals[name] if name in self.totals else sp.Symbol(name)
+
+    @cached_property
     def rates(self) -> Mapping[str, sp.Expr]:
         """Each state's derivative, with definitions left as names."""
         return MappingProxyType(self.net_change(self.flows) | dict(self.equations))
@@ -86,17 +170,26 @@ class Structure:
     def reach(self, *expressions: sp.Expr) -> set[str]:
         """Every name that the expressions use, directly or through formulas."""
         found: set[str] = set()
-        pending = [symbol.name for expr in expressions for symbol in expr.free_symbols]
+        pending = list(names_in(*expressions))
         while pending:
             name = pending.pop()
             if name not in found:
                 found.add(name)
-                pending.extend(self._uses.get(name, ()))
+                pending.extend(self.uses.get(name, ()))
+        return found
+
+    def resting_on(self, names: Iterable[str]) -> set[str]:
+        """The names, and each formula that uses one of them, directly or not."""
+        found = set(names)
+        for name, used in self.uses.items():
+            if not found.isdisjoint(used):
+                found.add(name)
         return found
 
     @cached_property
-    def _uses(self) -> dict[str, list[str]]:
-        return {name: [symbol.name for symbol in expr.free_symbols] for name, expr in self.named}
+    def uses(self) -> Mapping[str, set[str]]:
+        """The names in each formula."""
+        return {name: names_in(expr) for name, expr in self.named}
 
     def expand(self, expr: sp.Expr, limit: int = 2000) -> sp.Expr:
         """`expr` with definitions written out. Refused if it would have more than `limit` parts."""
@@ -111,7 +204,7 @@ class Structure:
 
 
 @lru_cache(maxsize=16)
-def shared_structure(*parts: tuple) -> Structure:
+def shared_structure(*parts: Any) -> Structure:
     """One object for equal structures, so that a model typed again with new values is already compiled."""
     return Structure(*parts)
 

@@ -27,7 +27,7 @@ def load(path: FilePath, full: bool = False) -> AnyModel | Scenario:
     ----------
     path : str or path
         A scenario from `ew.save`, of at most 100 MB; or a .epi file or Crystal program, of at most 1 MB. A program
-        is run, and gives the model that it solves last.
+        is run, and gives the model that it solves last. Files that model text names are read from its own folder.
     full : bool, default False
         Whether to return the whole scenario in place of its model.
 
@@ -54,7 +54,11 @@ def load(path: FilePath, full: bool = False) -> AnyModel | Scenario:
     >>> ew.load("masks.json", full=True).notes
     'With masks'
     """
-    scenario = _read_scenario(path) if is_scenario(path) else Scenario(model_from_text(read_text(path)))
+    scenario = (
+        _read_scenario(path)
+        if is_scenario(path)
+        else Scenario(model_from_text(read_text(path), user_path(path).parent))
+    )
     return scenario if full else scenario.model
 
 
@@ -62,12 +66,12 @@ def read_text(path: FilePath) -> str:
     return decode(read_bytes(path, MAX_TEXT_BYTES, ModelError), ModelError)
 
 
-def model_from_text(text: str) -> Model:
+def model_from_text(text: str, folder: FilePath = ".") -> Model:
     if looks_like_crystal(text):
         from epiwidgets.crystal.running import last_model
 
         return last_model(text)
-    return model(text)
+    return model(text, folder)
 
 
 def is_scenario(path: FilePath) -> bool:

@@ -1,22 +1,46 @@
 """Sorts the statements of a model text, and refuses names that are declared twice or in two roles."""
 
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from lark import Token, Tree
+from lark import Token
 
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.groups import Groups, canonical_name
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.advice.spelling import DERIVATIVE_WORDS, START_WORDS, nearest_name, state_changed_by
 from epiwidgets.language.lowering import FUNCTIONS
+from epiwidgets.language.parsing.forms import (
+    MOST_AT_AN_END,
+    Infected,
+    Move,
+    Setting,
+    Span,
+    Statement,
+    States,
+    TypedEvent,
+    net_change,
+)
 from epiwidgets.language.parsing.syntax import Interval, Node
 from epiwidgets.language.parsing.tokens import Text
-from epiwidgets.models.model import canonical_name
 
 MAX_STATES = 1000
 
-TypedFlow = tuple[str | None, str | None, Node]
+
+class TypedFlow(NamedTuple):
+    """`change` is what one unit of it does to each state."""
+
+    change: dict[str, Fraction]
+    rate: Node
+
+
+class DeclaredEvent(NamedTuple):
+    word: Token
+    trigger: tuple[Node | None, ...]
+    moves: list[TypedFlow]
+    assignments: list[tuple[Token, Node]]
 
 
 class Value(NamedTuple):
@@ -43,37 +67,69 @@ class Function(NamedTuple):
 
 
 class Declarations:
-    def __init__(self, text: Text, statements: Iterable[Tree]) -> None:
-        self.text = text
+    def __init__(self, text: Text, statements: Iterable[Statement], groups: Groups) -> None:
+        self.text, self.groups = text, groups
         self.states: dict[str, Token] = {}
         self.flows: list[TypedFlow] = []
-        self.pulses: list[tuple[Node, TypedFlow]] = []
+        self.events: list[DeclaredEvent] = []
         self.equations: dict[str, Node] = {}
         self.values: dict[str, Value] = {}
         self.functions: dict[str, Function] = {}
+        self.pasts: dict[str, Value] = {}
         self.infected: list[Token] = []
         self.span: Interval | None = None
         self._in_flows: set[str] = set()
         for statement in statements:
-            getattr(self, f"_{statement.data}")(*statement.children)
+            self._add(statement)
         self._check_roles()
+
+    def _add(self, statement: Statement) -> None:
+        match statement:
+            case Setting(subject, _, rate, is_equation=True):
+                self._equation(subject.token, rate)
+            case Setting(subject, (), value, _, interval, label):
+                self._assignment(subject.token, value, interval, label)
+            case Setting():
+                self._applied(statement)
+            case Move():
+                self._flow(statement)
+            case TypedEvent():
+                self._event(statement)
+            case States(tokens):
+                for token in tokens:
+                    self._state(token)
+            case Infected(subjects):
+                self.infected += [subject.token for subject in subjects]
+            case Span(token, interval):
+                self._span(token, interval)
 
     def __contains__(self, name: str) -> bool:
         return name in self.states or name in self.values or name in self.functions
 
     def dynamics(self) -> Iterator[Node]:
-        """The rates, and the times and amounts of pulses."""
-        yield from (rate for _, _, rate in self.flows)
+        """The rates, the parts of events, and the pasts."""
+        yield from (flow.rate for flow in self.flows)
         yield from self.equations.values()
-        for time, (_, _, amount) in self.pulses:
-            yield from (time, amount)
+        for event in self.events:
+            yield from filter(None, event.trigger)
+            yield from (move.rate for move in event.moves)
+            yield from (value for _, value in event.assignments)
+        yield from (past.expression for past in self.pasts.values())
+
+    @cached_property
+    def assigned(self) -> set[str]:
+        return {str(token) for event in self.events for token, _ in event.assignments}
 
     @cached_property
     def used(self) -> set[str]:
-        """Every name that some formula reads or calls."""
+        """Every name that some formula reads or calls, or that an event assigns."""
         formulas = [value.expression for name, value in self.values.items() if name not in self.functions]
-        used = {name for formula in (*self.dynamics(), *formulas) for name in formula.names()}
-        return used.union(*(body.names() - set(arguments) for _, arguments, body in self.functions.values()))
+        used = {
+            name for formula in (*self.dynamics(), *formulas) if formula.kind != "number" for name in formula.names()
+        }
+        return used.union(
+            self.assigned, *(body.names() - set(arguments) for _, arguments, body in self.functions.values())
+        )
 
     def is_time(self, name: str) -> bool:
         return name == "t" or (canonical_name(name) == "t" and name not in self)
@@ -84,49 +140,75 @@ class Declarations:
 
     @cached_property
     def varying(self) -> set[str]:
-        """The states, and the definitions and functions that follow them or the time."""
-        uses = {name: _present_names(value.expression) for name, value in self.values.items()}
+        """The states, what events assign, and the definitions and functions that follow those or the time."""
+        return self._following([*self.states, *self.assigned, *filter(self.is_time, self._users)])
+
+    @cached_property
+    def following_states(self) -> set[str]:
+        """The same, but for what follows the time alone."""
+        return self._following([*self.states, *self.assigned])
+
+    @cached_property
+    def _users(self) -> dict[str, list[str]]:
+        formulas = {name: value.expression for name, value in self.values.items()}
+        uses = {name: _present_names(formula) for name, formula in formulas.items() if formula.kind != "number"}
         for name, function in self.functions.items():
             uses.setdefault(name, _present_names(function.body) - set(function.arguments))
         users: dict[str, list[str]] = {}
         for name, used in uses.items():
             for other in used:
                 users.setdefault(other, []).append(name)
-        found, pending = set(self.states), [*self.states, *filter(self.is_time, users)]
+        return users
+
+    def _following(self, pending: list[str]) -> set[str]:
+        found = {*self.states, *self.assigned}
         while pending:
-            fresh = [name for name in users.get(pending.pop(), ()) if name not in found]
+            fresh = [name for name in self._users.get(pending.pop(), ()) if name not in found]
             found.update(fresh)
             pending += fresh
         return found
 
-    def _state(self, token: Token, name: str) -> str:
+    def _state(self, token: Token) -> str:
+        name = str(token)
         if name == "t":
             raise self.text.error(token, "t is the time. Give this state another name.")
         self.states.setdefault(name, token)
         if len(self.states) > MAX_STATES:
-            raise self.text.error(token, f"This is past the limit of {MAX_STATES:,} states. Merge some compartments.")
+            raise too_many_states(self.text, token)
         return name
 
-    def _ends(self, source: Token | None, target: Token | None, rate: Node) -> TypedFlow:
-        if source is None and target is None:
-            raise self.text.error(rate.token, "This flow has no state at either end. Write it as in: -> S : mu*N")
-        if source == target:
-            raise self.text.error(rate.token, f"This flow goes from {source} to itself. Change one of its ends.")
-        first, second = (None if end is None else self._state(end, str(end)) for end in (source, target))
-        return first, second, rate
+    def _ends(self, move: Move) -> TypedFlow:
+        if not move.subjects:
+            raise self.text.error(move.rate.token, "This flow has no state at either end. Write it as in: -> S : mu*N")
+        for number, _ in (*move.sources, *move.targets):
+            if number and not 0 < float(number) <= MOST_AT_AN_END:
+                raise self.text.error(number, "The number before a state is above 0, and at most 1e15. Change it.")
+        if not (change := net_change(move)):
+            message = f"This flow goes from {move.subjects[0].token} to itself. Change one of its ends."
+            raise self.text.error(move.rate.token, message)
+        for subject in move.subjects:
+            self._state(subject.token)
+        return TypedFlow(change, move.rate)
 
-    def _flow(self, source: Token | None, target: Token | None, rate: Node) -> None:
-        self.flows.append(self._ends(source, target, rate))
-        for end in filter(None, (source, target)):
+    def _flow(self, move: Move) -> None:
+        self.flows.append(flow := self._ends(move))
+        for end in (subject.token for subject in move.subjects if subject.token in flow.change):
             if end in self.equations:
                 raise self._both(end, end)
             self._in_flows.add(str(end))
 
-    def _pulse(self, time: Node, source: Token | None, target: Token | None, amount: Node) -> None:
-        self.pulses.append((time, self._ends(source, target, amount)))
+    def _event(self, event: TypedEvent) -> None:
+        moves = [self._ends(action) for action in event.actions if isinstance(action, Move)]
+        settings = [action for action in event.actions if isinstance(action, Setting)]
+        for setting in settings:
+            if setting.inside or setting.interval or setting.label:
+                message = f"An event gives a new value, as in {setting.subject.token} = 1, with no ( ), range or label."
+                raise self.text.error(setting.subject.token, f"{message} A ; or a new line ends the event.")
+        assignments = [(setting.subject.token, setting.value) for setting in settings]
+        self.events.append(DeclaredEvent(event.word, event.trigger, moves, assignments))
 
     def _equation(self, token: Token, rate: Node) -> None:
-        name = self._state(token, str(token))
+        name = self._state(token)
         if name in self._in_flows:
             raise self._both(token, name)
         if name in self.equations:
@@ -151,19 +233,13 @@ class Declarations:
             line = self.text.line_of(earlier.token)
             raise self.text.error(token, f"{name} is already defined, on line {line}. Keep one of the two.")
 
-    def _applied(
-        self,
-        token: Token,
-        opening: Token,
-        inside: list[Node],
-        closing: Token,
-        body: Node,
-        interval: Interval | None,
-        label: Token | None,
-    ) -> None:
-        """A statement with brackets on its left: an initial value, a formula of time, or a function."""
-        if len(inside) == 1 and inside[0].is_zero:
+    def _applied(self, setting: Setting) -> None:
+        """A statement with brackets on its left: an initial value, a past, a formula of time, or a function."""
+        token, (_, inside, body, _, interval, label, _) = setting.subject.token, setting
+        if setting.role == "start":
             return self._assignment(token, body, interval, label, initial_name(token))
+        if setting.role == "past":
+            return self._past(token, inside[0], Value(token, body, interval, label))
         arguments = self._arguments(token, inside)
         if token in FUNCTIONS:
             raise self.text.error(token, f"{token} is a built-in function. Give yours another name, here and in use.")
@@ -176,7 +252,20 @@ class Declarations:
         self.functions[str(token)] = Function(token, arguments, body)
         return None
 
-    def _arguments(self, token: Token, inside: list[Node]) -> tuple[str, ...]:
+    def _past(self, token: Token, stretch: Node, past: Value) -> None:
+        time, *others = stretch.args
+        is_before = stretch.operators[1:] in (("<",), ("<=",), ("≤",)) and others[0].is_zero
+        if not (is_before and time.kind == "name" and canonical_name(time.token) == "t"):
+            message = f"Only the past can be given, as {token}(t < 0) = ... A formula can use if(condition, a, b)."
+            raise self.text.error(stretch.token, message)
+        if past.interval or past.label:
+            raise self.text.error(token, "A past has no slider. Give it a parameter, with the range and the label.")
+        if earlier := self.pasts.get(token):
+            line = self.text.line_of(earlier.token)
+            raise self.text.error(token, f"{token} already has a past, on line {line}. Keep one of the two.")
+        self.pasts[str(token)] = past
+
+    def _arguments(self, token: Token, inside: tuple[Node, ...]) -> tuple[str, ...]:
         for argument in inside:
             if argument.kind != "name":
                 raise self.text.error(argument.token, _not_an_argument(token, argument))
@@ -184,9 +273,6 @@ class Declarations:
         if len(set(names)) < len(names):
             raise self.text.error(token, f"Two arguments of {token} have the same name. Give each its own.")
         return names
-
-    def _infected(self, *names: Token) -> None:
-        self.infected += names
 
     def _span(self, token: Token, interval: Interval) -> None:
         if canonical_name(token) != "t":
@@ -209,8 +295,12 @@ class Declarations:
             if name in self.states:
                 message = f"{name} is a state, so it cannot also be a function. Its start is called {name}(0)."
                 raise self.text.error(function.token, message)
+        for name, past in self.pasts.items():
+            if name in self.values:
+                message = f"{name} is no state, so its past follows from its formula. Give the past of a state in it."
+                raise self.text.error(past.token, message)
         starts = [value.token for name, value in self.values.items() if name.endswith("(0)")]
-        for token in starts + self.infected:
+        for token in (*starts, *self.infected, *(past.token for past in self.pasts.values())):
             if token not in self.states:
                 raise self.misnamed_derivative(token) or self.text.error(token, self._not_a_state(token))
 
@@ -256,6 +346,10 @@ class Declarations:
         return f"{name} is not a state: it has no flow and no equation. {remedy}"
 
 
+def too_many_states(text: Text, token: Token) -> ModelError:
+    return text.error(token, f"This is past the limit of {MAX_STATES:,} states. Merge some compartments.")
+
+
 def _present_names(expression: Node) -> set[str]:
     """Its names, but for those that stand only for an initial value."""
     parts = (part for part in expression.walk() if part.kind in ("name", "call"))
@@ -265,11 +359,9 @@ def _present_names(expression: Node) -> set[str]:
 def _not_an_argument(name: str, argument: Node) -> str:
     if "t" not in argument.names():
         return (
-            "In brackets on the left, the only number is the 0 of a start such as S(0): states are not numbered. "
+            "In round brackets on the left, the only number is the 0 of a start such as S(0); an index has [ ]. "
             "The arguments of a function are names, as in f(x, y)."
         )
-    if argument.kind == "comparison":
-        return "A value cannot be given for a stretch of time, such as the past. A formula can use if(condition, a, b)."
     return f"Steps from one time to the next are not supported. A model gives rates of change, as {name}' = ..."
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.language.declarations import Declarations
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.parsing.tokens import MAX_NESTING
-from epiwidgets.models.model import canonical_name
 
 # Names, numbers and operations, once written out: of one call, and of all the calls in a model.
 MAX_CALL_PARTS = 5_000

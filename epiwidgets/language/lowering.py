@@ -40,12 +40,21 @@ class Lowering:
         self.text, self.resolve = text, resolve
         self.parts: dict[str, sp.Expr] = {}
         self._depths: dict[sp.Expr, int] = {}
+        # Long sums whose parts have each been checked, and need no second look.
+        self.plain_sums: set[sp.Expr] = set()
 
     def __call__(self, node: Node) -> sp.Expr:
-        expr = self.lower(node)
-        if any(not _fits(number) for number in expr.atoms(sp.Number)):
-            raise self._overflow(node)
+        return self.checked(node, self.lower(node))
+
+    def checked(self, node: Node, expr: sp.Expr) -> sp.Expr:
+        if not self._all_fit(expr):
+            raise self.overflow(node)
         return expr
+
+    def _all_fit(self, expr: sp.Expr) -> bool:
+        if expr.is_Atom:
+            return not expr.is_Number or _fits(expr)
+        return expr in self.plain_sums or all(map(self._all_fit, expr.args))
 
     @recursive
     def lower(self, node: Node) -> sp.Expr:
@@ -60,9 +69,13 @@ class Lowering:
         try:
             expr = self._tamed(_BUILDERS[node.kind](self, node, args))
         except OverflowError:
-            raise self._overflow(node) from None
+            raise self.overflow(node) from None
         except ZeroDivisionError:
             raise self.text.error(node.token, "This divides by zero. Change the divisor.") from None
+        return self.shallow(expr)
+
+    def shallow(self, expr: sp.Expr) -> sp.Expr:
+        """`expr`, or a name for it where it is too deep."""
         return self._named(expr) if self._depth(expr) > _MAX_DEPTH else expr
 
     def repeatable(self, expr: sp.Expr) -> sp.Expr:
@@ -72,6 +85,8 @@ class Lowering:
         return as_number(float(expr)) if expr.is_number else self._named(expr)
 
     def _depth(self, expr: sp.Expr) -> int:
+        if expr.is_Atom:
+            return 1
         if expr not in self._depths:
             self._depths[expr] = 1 + max(map(self._depth, expr.args), default=0)
         return self._depths[expr]
@@ -81,13 +96,13 @@ class Lowering:
         self.parts[name] = expr
         return sp.Symbol(name)
 
-    def _overflow(self, node: Node) -> Exception:
+    def overflow(self, node: Node) -> Exception:
         return self.text.error(node.token, "This constant overflows a float, whose limit is 1.8e308. Make it smaller.")
 
     def _number(self, node: Node) -> sp.Expr:
         value = float(node.token)
         if math.isinf(value):
-            raise self._overflow(node)
+            raise self.overflow(node)
         exact = Fraction(str(node.token) if value and len(node.token) < 60 else repr(value))
         return sp.Rational(exact.numerator, exact.denominator)
 
@@ -138,7 +153,7 @@ class Lowering:
         name = str(node.token)
         self._check_count(node, len(args))
         if name == "if":
-            return fn.Choice(_truth(args[0]), *args[1:])
+            return fn.Choice(truth(args[0]), *args[1:])
         if name == "sqrt":
             return self._power(node, [args[0], sp.S.Half])
         if name in ("min", "max"):
@@ -165,7 +180,7 @@ class Lowering:
 _BUILDERS: dict[str, Callable[[Lowering, Node, list[sp.Expr]], sp.Expr]] = {
     "bracket": lambda self, node, args: args[0],
     "sign": lambda self, node, args: -args[0] if node.token == "-" else args[0],
-    "not": lambda self, node, args: _negate(_truth(args[0])),
+    "not": lambda self, node, args: _negate(truth(args[0])),
     "and": lambda self, node, args: _connect(fn.Both, args),
     "or": lambda self, node, args: _connect(fn.Either, args),
     "sum": Lowering._sum,
@@ -191,7 +206,7 @@ def wrong_count(name: str, form: str, count: int) -> str:
     return f"{name} got {count} argument{'s' * (count != 1)}, but its form is {form}.{base}{comma}"
 
 
-def _truth(expr: sp.Expr) -> sp.Expr:
+def truth(expr: sp.Expr) -> sp.Expr:
     return expr if isinstance(expr, fn.Condition) else compare("!=", expr, sp.S.Zero)
 
 
@@ -201,7 +216,7 @@ def _negate(condition: sp.Expr) -> sp.Expr:
 
 def _connect(kind: type[fn.Connective], args: list[sp.Expr]) -> sp.Expr:
     deciding = sp.S.Zero if kind is fn.Both else sp.S.One
-    conditions = [_truth(arg) for arg in args]
+    conditions = [truth(arg) for arg in args]
     open_ones = [condition for condition in conditions if not condition.is_Number]
     if deciding in conditions or not open_ones:
         return deciding if deciding in conditions else 1 - deciding

@@ -3,26 +3,34 @@
 import math
 import re
 from graphlib import CycleError, TopologicalSorter
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import sympy as sp
 
+from epiwidgets.basics.decoding import user_path
 from epiwidgets.basics.errors import ModelError, warn
-from epiwidgets.equations.structure import Flow, Pulse, Structure, initial_name, shared_structure
+from epiwidgets.basics.types import FilePath
+from epiwidgets.equations.structure import initial_name, names_in, shared_structure
 from epiwidgets.language.advice.foreign import with_advice_on_notation
 from epiwidgets.language.checks.slips import slips
+from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.declarations import Declarations, Value
+from epiwidgets.language.dynamics import lowered_event, lowered_flows
+from epiwidgets.language.groups.repeating import written_out
 from epiwidgets.language.names import Names
 from epiwidgets.language.parsing.statements import statements
-from epiwidgets.language.parsing.syntax import Interval, Node
-from epiwidgets.language.parsing.tokens import Text
+from epiwidgets.language.parsing.syntax import Interval
+from epiwidgets.language.parsing.tokens import MAX_TEXT_BYTES, Text
+from epiwidgets.language.timing import Timing
 from epiwidgets.models.model import Model
 from epiwidgets.models.source import Range, Source, Typed
 
 DEFAULT_SPAN = (0.0, 100.0)
 
 
-def model(text: str | bytes) -> Model:
+def model(text: str | bytes, folder: FilePath = ".") -> Model:
     """Reads model text: flows or equations, definitions, and values.
 
     Parameters
@@ -36,8 +44,14 @@ def model(text: str | bytes) -> Model:
         - `N = S + I + R` is a definition, since its right side has names.
         - `I(0) = 0.01` is an initial value. A state without one starts at 0.
         - `t in [0, 200]` is the span. It is 0 to 100 by default.
+        - `group age: young, old` declares a group, and `S[age]` repeats a statement for each member.
+        - `when I > 100: lockdown = 1`, `every 365: S -> R : 0.3*S` and `at 90: beta = 0.1` are events.
+        - `I(t - tau)` is a delay.
 
         The limits are 1 MB of text and 1,000 states. The text is never run as Python.
+    folder : str or path, optional
+        Where the files are that the text names, as in `table("contacts.csv")`. By default the working folder. No
+        file outside it is read.
 
     Returns
     -------
@@ -67,21 +81,25 @@ def model(text: str | bytes) -> Model:
     >>> sir.equations["S"]
     -I*S*beta
     """
-    declared, result = _read(Text(text))
+    if not isinstance(folder, str | PathLike):
+        raise ModelError(f'folder is the name of a folder, as in folder="data"; got {folder!r:.60}.')
+    declared, result = _read(Text(text), user_path(folder))
     for message in slips(declared, result):
         warn(message)
     return result
 
 
 def read_model(text: str | bytes) -> Model:
-    """The same without the warnings, for text that the user is not typing now."""
-    return _read(Text(text))[1]
+    """The same without the warnings and without any file, for text that the user is not typing now."""
+    return _read(Text(text), None)[1]
 
 
-def _read(text: Text) -> tuple[Declarations, Model]:
+def _read(text: Text, folder: Path | None) -> tuple[Declarations, Model]:
+    files = DataFiles(text, folder)
     try:
-        declared = Declarations(text, statements(text))
-        return declared, _Assembly(text, declared).model()
+        groups, plain = written_out(text, statements(text), files)
+        declared = Declarations(text, plain, groups)
+        return declared, _Assembly(declared, files).model()
     except ModelError as error:
         raise with_advice_on_notation(text, error) from None
 
@@ -89,43 +107,60 @@ def _read(text: Text) -> tuple[Declarations, Model]:
 class _Assembly:
     """Gives the declarations their meaning, now that every name is known."""
 
-    def __init__(self, text: Text, declared: Declarations) -> None:
-        self.text, self.declared = text, declared
-        self.names = Names(declared)
+    def __init__(self, declared: Declarations, files: DataFiles) -> None:
+        self.text, self.declared, self.files = declared.text, declared, files
+        self.names = Names(declared, files)
         self.lower = self.names.lower
         self.numbers: dict[str, float] = {}
         self.formulas: dict[str, sp.Expr] = {}
         self.ranges: dict[str, Range] = {}
         self.typed: dict[str, Typed] = {}
+        self._intervals: dict[int | None, tuple[float, float]] = {}
 
     def model(self) -> Model:
         declared = self.declared
-        flows = tuple(Flow(source, target, self.lower(rate)) for source, target, rate in declared.flows)
+        flows = lowered_flows(declared.flows, self.lower)
         equations = tuple((state, self.lower(rate)) for state, rate in declared.equations.items())
-        pulses = tuple(Pulse(self.lower(at), Flow(a, b, self.lower(amount))) for at, (a, b, amount) in declared.pulses)
+        events = tuple(lowered_event(event, self.lower) for event in declared.events)
+        pasts = tuple((state, self.lower(past.expression)) for state, past in declared.pasts.items())
         for name, value in declared.values.items():
             self._add_value(name, value)
         span = self._span()
         parameters = tuple(name for name in self.numbers if not name.endswith("(0)"))
         states, infected = tuple(declared.states), tuple(dict.fromkeys(map(str, declared.infected)))
-        structure = shared_structure(states, parameters, self._ordered(), flows, equations, pulses, infected)
-        self._check_constants(structure)
+        dynamics = flows, equations, events, infected, declared.groups, tuple(self.names.delays), pasts
+        structure = shared_structure(states, parameters, self._ordered(), *dynamics)
+        timing = Timing(declared, structure, self.names.delays)
+        timing.check_formulas()
         values = [math.nan if n in self.formulas else self.numbers.get(n, 0.0) for n in structure.value_names]
         labels = {name: str(value.label) for name, value in declared.values.items() if value.label}
-        source = Source(self.text.text, *_headings(self.text.text), labels, self.ranges, self.typed)
-        return self._checked_start(Model(structure, np.array(values), span, source, span))
+        lines = self.text.lines_of(event.word for event in declared.events)
+        source = Source(
+            self.text.text, *_headings(self.text.text), labels, self.ranges, self.typed, self.files.read, lines
+        )
+        result = self._checked_start(Model(structure, np.array(values), span, source, span))
+        timing.check_values(result)
+        if source.files and len(result.text.encode(errors="replace")) > MAX_TEXT_BYTES:
+            raise self.files.too_large(max(source.files, key=lambda place: len(source.files[place].numbers)))
+        return result
 
     def _add_value(self, name: str, value: Value) -> None:
-        seen = self.names.seen
-        expr = self.lower(value.expression)
-        if self.names.seen == seen:
-            self.numbers[name] = float(expr)
+        if value.expression.kind == "number" and math.isfinite(number := float(value.expression.token)):
+            self.numbers[name] = number  # a matrix has thousands, and they need no algebra
         else:
-            self.formulas[name] = expr
+            seen, expr = self.names.seen, self.lower(value.expression)
+            if self.names.seen == seen:
+                self.numbers[name] = float(expr)
+            else:
+                self.formulas[name] = expr
         self.typed[name] = Typed(self.numbers.get(name, math.nan), value.expression.place, value.range_place)
         if (interval := value.interval) is None:
             return
+        # A range for all the entries of a name gives way to a line for one of them.
+        is_own = not interval.is_inherited
         if name in self.formulas and not name.endswith("(0)"):
+            if not is_own:
+                return
             message = f"{name} is a definition, since its right side has names, so it has no slider. Remove the range."
             raise self.text.error(interval.opening, message)
         bounds = self.ranges[name] = Range(*self._ends(interval), interval.log is not None)
@@ -133,11 +168,17 @@ class _Assembly:
             raise self.text.error(
                 interval.low.token, "A log range must stay above zero. Raise its lower end, or remove 'log'."
             )
-        if not bounds.low <= self.numbers.get(name, bounds.low) <= bounds.high:
+        if is_own and not bounds.low <= self.numbers.get(name, bounds.low) <= bounds.high:
             message = f"{name} = {self.numbers[name]:g} is outside its range. Widen the range, or change the value."
             raise self.text.error(value.expression.token, message)
 
     def _ends(self, interval: Interval) -> tuple[float, float]:
+        """A range for a whole matrix is read once."""
+        if (place := interval.opening.start_pos) not in self._intervals:
+            self._intervals[place] = self._read_ends(interval)
+        return self._intervals[place]
+
+    def _read_ends(self, interval: Interval) -> tuple[float, float]:
         seen, opening = self.names.seen, interval.opening
         low, high = self.lower(interval.low), self.lower(interval.high)
         if self.names.seen > seen:
@@ -154,7 +195,7 @@ class _Assembly:
 
     def _ordered(self) -> tuple[tuple[str, sp.Expr], ...]:
         formulas = self.formulas | self.lower.parts
-        uses = {n: sorted(s.name for s in f.free_symbols if s.name in formulas) for n, f in formulas.items()}
+        uses = {n: sorted(names_in(f) & formulas.keys()) for n, f in formulas.items()}
         try:
             return tuple((name, formulas[name]) for name in TopologicalSorter(uses).static_order())
         except CycleError as error:
@@ -163,40 +204,12 @@ class _Assembly:
             message = f"This definition is circular: {path}. Give one of them a number, or a formula without the rest."
             raise self.text.error(self.declared.values[cycle[0]].token, message) from None
 
-    def _check_constants(self, structure: Structure) -> None:
-        """Initial values and the times of pulses are fixed before the run, so they cannot follow states or time."""
-        changing = {*structure.states, "t"}
-        causes = {name: name for name in changing}
-        for name, formula in structure.named:
-            if cause := _first_cause(formula, causes):
-                causes[name] = cause
-        for name in self.formulas:
-            if name.endswith("(0)") and (cause := causes.get(name, "")):
-                instead = "numbers and parameters" if cause == "t" else f"parameters, and starts such as {cause}(0)"
-                message = f"{name} depends on {cause}, which changes during the run. It can use only {instead}."
-                raise self.text.error(self.declared.values[name].token, message)
-        for (at, _), pulse in zip(self.declared.pulses, structure.pulses, strict=True):
-            if cause := _first_cause(pulse.time, causes):
-                raise self.text.error(at.token, _moving_pulse(at, cause))
-
     def _checked_start(self, model: Model) -> Model:
         for state, value in model.initial.items():
             if not math.isfinite(value):
                 message = f"{state}(0) comes out as {value}. Look for a division by zero or the root of a negative."
                 raise self.text.error(self.declared.values[initial_name(state)].token, message)
         return model
-
-
-def _moving_pulse(time: Node, cause: str) -> str:
-    if any(part.kind == "comparison" for part in time.walk()):
-        return (
-            "A pulse happens at a time that is fixed before the run. One that waits for a condition is not supported."
-        )
-    return f"The time of a pulse depends on {cause}, which changes during the run. It must be fixed before the run."
-
-
-def _first_cause(expr: sp.Expr, causes: dict[str, str]) -> str:
-    return min((causes[symbol.name] for symbol in expr.free_symbols if symbol.name in causes), default="")
 
 
 def _headings(text: str) -> tuple[str, str]:

@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiwidgets.equations.functions import TIME
+from epiwidgets.equations.functions import TIME, Delayed
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.equations.structure import initial_name
-from epiwidgets.language.advice.names import DELAY, undefined_name, unusable_call
+from epiwidgets.language.advice.names import misplaced, undefined_name, unusable_call
+from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.declarations import Declarations, Function
 from epiwidgets.language.expansion import check_expansion
+from epiwidgets.language.groups.long_sums import LongSums
+from epiwidgets.language.lookups import lookup
 from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
 from epiwidgets.language.parsing.syntax import Node
-from epiwidgets.language.synonyms import SYNONYMS, built_in
-from epiwidgets.models.model import canonical_name
+from epiwidgets.language.synonyms import SYNONYMS, TABLES, built_in
 
 
 class _Scope(NamedTuple):
@@ -24,17 +27,42 @@ class _Scope(NamedTuple):
 
 
 class Names:
-    """`lower` turns a node into an expression. `seen` counts the names met, which tells a formula from a number."""
+    """`lower` turns a node into an expression. `seen` counts the names met, which tells a formula from a number.
 
-    def __init__(self, declared: Declarations) -> None:
+    `delays` has each delay that was met, with its first place.
+    """
+
+    def __init__(self, declared: Declarations, files: DataFiles) -> None:
         check_expansion(declared)
         self.declared, self.text = declared, declared.text
         self.lower = Lowering(declared.text, self._resolve)
         self.seen = 0
-        self._scope = _Scope({})
+        self.delays: dict[Delayed, Node] = {}
+        self._files, self._sums = files, LongSums(self.lower, self._factor)
+        self._scope = self._outermost = _Scope({})
+        self._factors: dict[int, tuple[sp.Expr, int]] = {}
 
     def _resolve(self, node: Node) -> sp.Expr:
-        return self._call(node) if node.kind == "call" else self._name(node)
+        if node.kind == "name":
+            return self._name(node)
+        if node.kind == "call":
+            return self._call(node)
+        if node.kind == "terms":
+            return self._sums.total(node)
+        raise self.text.error(node.token, misplaced(self.declared, node))
+
+    def _factor(self, node: Node) -> sp.Expr:
+        """A node that many terms of a sum may share is lowered once."""
+        if self._scope is not self._outermost:
+            return self.lower(node)
+        if id(node) not in self._factors:
+            seen = self.seen
+            expr = self._name(node) if node.kind == "name" else self.lower(node)
+            self._factors[id(node)] = expr, self.seen - seen
+            return expr
+        expr, names = self._factors[id(node)]
+        self.seen += names
+        return expr
 
     def _name(self, node: Node) -> sp.Expr:
         name, declared = str(node.token), self.declared
@@ -53,7 +81,7 @@ class Names:
         """A state, parameter or definition as it is now."""
         shift = self._scope.shift
         if shift and name in self.declared.varying:
-            raise self.text.error(shift.token, f"{shift.token} uses {name}, which changes during the run. {DELAY}")
+            raise self.text.error(shift.token, _delayed_inside(shift.token, name))
         self.seen += 1
         return sp.Symbol(name)
 
@@ -68,9 +96,30 @@ class Names:
             return self._present(initial_name(name))
         elif declared.is_now(node) and name in declared.varying:
             return self._present(name)
+        elif name in declared.varying and (delayed := self._delay(node)) is not None:
+            return delayed
         elif (expr := self._common_function(node)) is not None:
             return expr
         raise self.text.error(node.token, unusable_call(declared, node, name in self._scope.arguments))
+
+    def _delay(self, call: Node) -> sp.Expr | None:
+        """For I(t - tau); and None unless there is one argument, which is a sum with the time in it."""
+        if [argument.kind for argument in call.args] != ["sum"] or not any(map(self.declared.is_time, call.names())):
+            return None
+        return self._as_it_was(call, self.lower.lower(call.args[0]))
+
+    def _as_it_was(self, call: Node, time: sp.Expr) -> sp.Expr | None:
+        lag = self._scope.time - time
+        if lag.has(TIME):
+            return None
+        if lag.is_number and float(lag) < 0:
+            message = f"This is {call.token} in the future. A delay is taken away from the time: {call.token}(t - tau)"
+            raise self.text.error(call.token, message)
+        present = self._present(str(call.token))
+        if lag == 0:
+            return present
+        self.delays.setdefault(delayed := Delayed(present, lag), call)
+        return delayed
 
     def _common_function(self, call: Node) -> sp.Expr | None:
         if call.token in self.declared and len(call.args) == 1:  # it could be a product
@@ -78,6 +127,8 @@ class Names:
         name = canonical_name(call.token)
         if name in FUNCTIONS:
             return built_in(name, self.lower, call, self._lowered(call))
+        if name in TABLES:
+            return lookup(TABLES[name], self.lower, call, self._files)
         if name not in SYNONYMS:
             return None
         self._check_count(call, SYNONYMS[name].arguments)
@@ -91,6 +142,10 @@ class Names:
         if name in self.declared.values and (time == TIME or name not in self.declared.varying):
             self.seen += 1
             return sp.Symbol(name)
+        if name in self.declared.values and name in self.declared.following_states:
+            delayed = self._as_it_was(call, time)
+            if delayed is not None:
+                return delayed
         self._scope = _Scope(arguments, time, None if time == TIME else outer.shift or call)
         try:
             return self.lower.lower(function.body)
@@ -104,3 +159,10 @@ class Names:
         if len(call.args) != len(arguments):
             form = f"{call.token}({', '.join(arguments)})"
             raise self.text.error(call.token, wrong_count(call.token, form, len(call.args)))
+
+
+def _delayed_inside(function: str, name: str) -> str:
+    return (
+        f"{function} uses {name}, which changes during the run, so it cannot be called for another time. "
+        f"A delay is written on a state or a definition, as in {name}(t - tau), with a tau that does not change."
+    )

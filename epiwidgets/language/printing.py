@@ -10,6 +10,7 @@ from epiwidgets.equations import functions as fn
 
 _INFIX = {fn.Less: " < ", fn.LessEqual: " <= ", fn.Equal: " == ", fn.Both: " and ", fn.Either: " or "}
 _NAMED = {fn.Choice: "if", fn.Least: "min", fn.Most: "max", fn.Magnitude: "abs"}
+_NAMED |= {fn.Floor: "floor", fn.Ceiling: "ceil", fn.Modulo: "mod"}
 
 
 class TextPrinter(StrPrinter):
@@ -42,6 +43,11 @@ class TextPrinter(StrPrinter):
     def _print_Function(self, expr: sp.Function) -> str:
         if expr.func in _INFIX:
             return f"({self.stringify(expr.args, _INFIX[expr.func])})"
+        if isinstance(expr, fn.Delayed):
+            return f"{self._print(expr.args[0])}({self._print(fn.TIME - expr.lag)})"
+        if isinstance(expr, fn.Table):
+            xs, ys = (self.stringify(row, ", ") for row in (expr.xs, expr.ys))
+            return f"{expr.word}({self._print(expr.args[0])}, [{xs}], [{ys}])"
         if expr.func is fn.Not:
             return f"(not {self._print(expr.args[0])})"
         return f"{_NAMED.get(expr.func, expr.func.__name__)}({self.stringify(expr.args, ', ')})"

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import DataError
 from epiwidgets.basics.types import Json, Times
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.any_model import AnyModel, Control, not_a_model
-from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:
     import sympy as sp

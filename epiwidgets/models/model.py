@@ -1,7 +1,6 @@
 """The compartment model: a structure, its values, and the text it came from."""
 
 import math
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,12 +11,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.basics.arguments import finite_number, given_values, require_known
+from epiwidgets.basics.arguments import given_values, require_known
 from epiwidgets.basics.errors import ModelError, UnknownName
 from epiwidgets.basics.times import checked_span
 from epiwidgets.charts.axes import round_up
+from epiwidgets.equations.groups import Member, canonical_name, family_of
 from epiwidgets.equations.structure import Flow, Structure, initial_name, per_structure
 from epiwidgets.models.any_model import Control, Group, not_a_model
+from epiwidgets.models.entries import Values, entry_values, family_entries
 from epiwidgets.models.source import Range, Source, widened
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program
@@ -33,9 +34,13 @@ class Model:
     Attributes
     ----------
     states : tuple of str
-        The compartments, in the order in which the text first gives each a flow or an equation.
+        The compartments, in the order in which the text first gives each a flow or an equation. One with groups is
+        there once for each member, as "S[child]" and "S[adult]".
+    groups : mapping of str to tuple
+        The members of each group: text, or whole numbers for a group such as `1 to 4`.
     series : tuple of str
-        The states and then the definitions: the curves that a run has.
+        The curves that a run has: the states, the definitions, the parameters that events assign, and the total of
+        each name with groups.
     parameters, initial : mapping of str to float
         The value of each parameter, and of each state at the start.
     span : (float, float)
@@ -82,8 +87,13 @@ class Model:
 
     @property
     def series(self) -> tuple[str, ...]:
-        """The states and then the definitions: the curves that a run has."""
-        return self.structure.states + self.structure.definitions
+        """The curves that a run has: the states, the definitions, assigned parameters and totals over groups."""
+        return self.structure.states + self.structure.derived
+
+    @property
+    def groups(self) -> Mapping[str, tuple[Member, ...]]:
+        """The members of each group, in order."""
+        return MappingProxyType(self.structure.groups.members)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -124,7 +134,10 @@ class Model:
 
     def label(self, name: str) -> str:
         """The label typed for a parameter, a definition or a state's initial value, or ""."""
-        return self.source.labels.get(name) or self.source.labels.get(initial_name(name), "")
+        labels = self.source.labels
+        if entries := family_entries(self.structure, name):
+            return shared.pop() if len(shared := set(map(self.label, entries))) == 1 else ""
+        return labels.get(name) or labels.get(initial_name(name), "")
 
     @property
     def controls(self) -> Mapping[str, Control]:
@@ -146,20 +159,23 @@ class Model:
 
     @property
     def text(self) -> str:
-        """Model text that gives this model, with its present values."""
+        """Model text that gives this model, with its present values. It holds the numbers of any file it read."""
         pairs = zip(self.structure.value_names, self.values.tolist(), strict=True)
         values = {name: value for name, value in pairs if not math.isnan(value)}
-        return self.source.rewritten(values, None if self.span == self.typed_span else self.span)
+        return self.source.rewritten(values, None if self.span == self.typed_span else self.span, self.structure.groups)
 
-    def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
+    def set(self, values: Mapping[str, Values] | None = None, /, **named: Values) -> Self:
         """A new model with other parameters or initial values, as in `m.set(beta=0.4)` or `m.set({"I(0)": 5})`.
+
+        A name with groups takes one number for all its entries, or a list, an array or a labelled table with one for
+        each, as in `m.set(v=[0, 0.2, 0.9])`. `m.set({"v[old]": 0.5})` sets one entry.
 
         A value may lie outside its slider's range. An initial value that is set no longer follows its formula.
         A name that is neither, or a value that is no finite number, raises a ModelError.
         """
         changed = self.values.copy()
-        for name, value in given_values(values, named).items():
-            changed[self.position(name)] = finite_number(name, value)
+        for name, value in entry_values(self.structure, given_values(values, named)):
+            changed[self.position(name)] = value
         return type(self)(self.structure, changed, self.span, self.source, self.typed_span)
 
     def with_span(self, start: float, end: float) -> Self:
@@ -169,13 +185,16 @@ class Model:
     def position(self, name: str) -> int:
         """Where a parameter or initial value stands in `values`."""
         positions = _positions(self.structure)
-        key = canonical_name(name) if isinstance(name, str) else name
+        key = name if not isinstance(name, str) or name in positions else canonical_name(name)
         if key in positions:
             return positions[key]
-        if name in self.states:
+        entries = family_entries(self.structure, key)
+        if name in self.states or key in self.states or (entries and entries[0] in self.states):
             raise UnknownName(f"{name} is a state. Its starting value is called '{initial_name(name)}'.")
-        if name in self.structure.definitions:
+        if name in self.structure.definitions or key in self.structure.definitions:
             raise ModelError(f"{name} is a definition, which follows its formula. Set a parameter that it uses.")
+        if entries:
+            raise UnknownName(f"{name} has groups. Name one of its entries, such as '{entries[0]}'.")
         require_known(name, self.structure.value_names)
         raise AssertionError("an unknown name was let through")
 
@@ -189,8 +208,15 @@ class Model:
         return hash((self.states, self.span))
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
-        return f"<Model of {', '.join(self.states)}{': ' if values else ''}{values}>"
+        axes = self.structure.groups.axes
+
+        def shown(name: str, value: str = "") -> str:
+            family = family_of(name)
+            return f"{family}[{', '.join(axes[family])}]" if family in axes else name + value
+
+        states = ", ".join(dict.fromkeys(map(shown, self.states)))
+        values = ", ".join(dict.fromkeys(shown(name, f"={value:g}") for name, value in self.parameters.items()))
+        return f"<Model of {states}{': ' if values else ''}{values}>"
 
     def _repr_latex_(self) -> str | None:
         from epiwidgets.equations.typeset import structure_latex
@@ -212,11 +238,6 @@ def require_typed(function: str, given: object) -> Model:
     if not isinstance(given, Model):
         raise not_a_model(function, given)
     return given
-
-
-def canonical_name(name: str) -> str:
-    """Spellings that look alike, such as the micro sign and mu, are one name, as they are in Python."""
-    return unicodedata.normalize("NFKC", name)
 
 
 @per_structure

@@ -12,10 +12,10 @@ from epiwidgets.basics.errors import SolveError, UnknownName
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, epidemic_series
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.model import canonical_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +26,13 @@ _Model = TypeVar("_Model", bound=AnyModel)
 class Peak(NamedTuple):
     time: float
     height: float
+
+
+class Firing(NamedTuple):
+    """When an event fired, and the number of its line in the model's text."""
+
+    time: float
+    line: int
 
 
 @dataclass(eq=False, repr=False)
@@ -47,6 +54,8 @@ class Solution(Pictured):
         The names of those series. For a typed model they are its states.
     derived : tuple of str
         Further series that `run[name]` gives, such as a typed model's definitions.
+    events : list of (time, line)
+        Each firing of an `at`, an `every` or a `when`, in order, with the number of its line in the model's text.
     final : mapping of str to float
         Each column's value at the last time.
     stats : dict
@@ -73,6 +82,9 @@ class Solution(Pictured):
     # Further series, such as a model's definitions: `derive(solution, name)` computes one on request.
     derived: tuple[str, ...] = ()
     derive: Callable[["Solution", str], NDArray] | None = None
+    # For a typed model, at each time: the parameters that events assign, and then the value of each delay.
+    extras: NDArray | None = None
+    events: list[Firing] = field(default_factory=list)
     _computed: dict[str, NDArray] = field(default_factory=dict, init=False)
 
     def __getitem__(self, name: str) -> NDArray:

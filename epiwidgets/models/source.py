@@ -1,8 +1,14 @@
 """What a model remembers of its text, so that it can be written out again as the sliders stand."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+from epiwidgets.equations.groups import Groups
+
+# A stretch of the text: its first character, and the one after its last.
+Place: TypeAlias = tuple[int, int]
 
 
 class Range(NamedTuple):
@@ -15,8 +21,24 @@ class Typed(NamedTuple):
     """Where a value stands in the text, and where its range does, if it has one. The value is NaN for a formula."""
 
     value: float
-    place: tuple[int, int]
-    range_place: tuple[int, int] | None = None
+    place: Place
+    range_place: Place | None = None
+
+
+class FromFile(NamedTuple):
+    """The numbers that a stretch of the text read from a file.
+
+    `names` has the entry that each number is the value of, or "". `form` is lists, with a `{}` for each number.
+    """
+
+    file: str
+    numbers: tuple[float, ...]
+    names: tuple[str, ...]
+    form: str
+
+    def written(self, values: Mapping[str, float]) -> str:
+        present = (values.get(name, number) for name, number in zip(self.names, self.numbers, strict=True))
+        return f"[  # from {self.file}\n    {self.form[1:].format(*map(_literal, present))}"
 
 
 @dataclass(frozen=True)
@@ -29,33 +51,46 @@ class Source:
     labels: Mapping[str, str] = field(default_factory=dict)
     ranges: Mapping[str, Range] = field(default_factory=dict)
     typed: Mapping[str, Typed] = field(default_factory=dict)
+    files: Mapping[Place, FromFile] = field(default_factory=dict)
+    # The line of each of the structure's events.
+    event_lines: tuple[int, ...] = ()
 
-    def rewritten(self, values: Mapping[str, float], span: tuple[float, float] | None) -> str:
-        """The text with these values, and this span if one is given. Comments and layout stay."""
-        edits: list[tuple[tuple[int, int], str]] = []
-        added: list[str] = []
-        for name, value in values.items():
-            typed = self.typed.get(name)
-            if typed is None:
-                added += [f"{name} = {_literal(value)}"] if value else []
-            elif value != typed.value:
-                edits.append((typed.place, _literal(value)))
-                edits += self._widened_range(name, value)
+    def rewritten(self, values: Mapping[str, float], span: tuple[float, float] | None, groups: Groups) -> str:
+        """The text with these values, and this span if one is given. Comments and layout stay; files are written in."""
+        edits = {place: numbers.written(values) for place, numbers in self.files.items()}
+        edits |= dict(self._widened_ranges(values))
+        added = [name for name, value in values.items() if value and name not in self.typed]
+        for place, names in self._sharing_a_place().items():
+            changed = [name for name in names if name in values and values[name] != self.typed[name].value]
+            if len(changed) == len(names) and len({values[name] for name in names}) == 1:
+                edits.setdefault(place, _literal(values[names[0]]))
+            elif place not in self.files:  # a line for one entry wins over the line for all
+                added += changed
+        lines = [f"{groups.typed(name)} = {_literal(values[name])}" for name in added]
         if span is not None and "t" in self.typed:
-            edits.append((self.typed["t"].place, _interval(*span)))
+            edits[self.typed["t"].place] = _interval(*span)
         elif span is not None:
-            added.append(f"t in {_interval(*span)}")
-        text = self.text
-        for (start, end), new in sorted(edits, reverse=True):
-            text = text[:start] + new + text[end:]
-        return "\n".join([text.rstrip(), *added, ""]) if added else text
+            lines.append(f"t in {_interval(*span)}")
+        pieces, end = [], 0
+        for place, new in sorted(edits.items()):
+            pieces += [self.text[end : place[0]], new]
+            end = place[1]
+        text = "".join([*pieces, self.text[end:]])
+        return "\n".join([text.rstrip(), *lines, ""]) if lines else text
 
-    def _widened_range(self, name: str, value: float) -> list[tuple[tuple[int, int], str]]:
-        place = self.typed[name].range_place
-        if place is None or self.ranges[name].low <= value <= self.ranges[name].high:
-            return []
-        low, high, log = widened(self.ranges[name], value)
-        return [(place, _interval(low, high) + " log" * log)]
+    def _sharing_a_place(self) -> dict[Place, list[str]]:
+        names: dict[Place, list[str]] = defaultdict(list)
+        for name, typed in self.typed.items():
+            names[typed.place].append(name)
+        return names
+
+    def _widened_ranges(self, values: Mapping[str, float]) -> Iterator[tuple[Place, str]]:
+        wider: dict[Place, Range] = {}
+        for name, bounds in self.ranges.items():
+            place = self.typed[name].range_place
+            if place and not bounds.low <= values.get(name, bounds.low) <= bounds.high:
+                wider[place] = widened(wider.get(place, bounds), values[name])
+        return ((place, _interval(low, high) + " log" * log) for place, (low, high, log) in wider.items())
 
 
 def widened(bounds: Range, value: float) -> Range:

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from epiwidgets.basics.types import Array
 from epiwidgets.programs.operations import OperationTable, operation_table
 from epiwidgets.programs.point import Point
-from epiwidgets.programs.program import INPUTS, Operation, Program
+from epiwidgets.programs.program import INPUTS, TABLES, Data, Operation, Program
 from epiwidgets.programs.taped import Taped
 
 # Past this many operands, running like operations together beats running them one by one, above all in compile time.
 LAYERED_FROM = 160
 _MAX_LAYERS = 40
-_TAKES_DATA = ("sum", "integer_power")
+_TAKES_DATA = ("sum", "integer_power", *TABLES)
 
 Evaluator = Callable[[Point], Array]
 
@@ -71,9 +71,9 @@ class _Group(NamedTuple):
 
     name: str
     places: np.ndarray
-    # A sum's weights, laid out as `places`; and the exponent of an integer power.
+    # A sum's weights, laid out as `places`; and the data that other operations of one group share.
     weights: NDArray
-    exponent: int | None
+    data: Data
 
 
 class _Layered:
@@ -115,7 +115,7 @@ class _Layered:
         return _take(results, self.outputs)
 
     def _run(self, group: _Group, results: Array) -> Array:
-        name, places, weights, exponent = group
+        name, places, weights, data = group
         if name == "sum":
             weights = weights.reshape(weights.shape + (1,) * (results.ndim - 1))
             if len(places) > 4:
@@ -125,7 +125,7 @@ class _Layered:
         if name == "product" and len(places) > 8:
             return results[places].prod(axis=0)
         operands = [_take(results, row) for row in places]
-        return self.table[name](exponent, *operands) if name == "integer_power" else self.table[name](*operands)
+        return self.table[name](data, *operands) if name in _TAKES_DATA else self.table[name](*operands)
 
 
 def _take(array: Array, indices: np.ndarray) -> Array:
@@ -135,12 +135,12 @@ def _take(array: Array, indices: np.ndarray) -> Array:
 
 def _layers(operations: tuple[Operation, ...]) -> list[list[list[int]]]:
     depths: list[int] = []
-    layers: dict[int, dict[tuple[str, int, int | None], list[int]]] = defaultdict(lambda: defaultdict(list))
+    layers: dict[int, dict[tuple[str, int, Data], list[int]]] = defaultdict(lambda: defaultdict(list))
     for k, (name, args, data) in enumerate(operations):
         depths.append(1 + max((depths[a] for a in args), default=-1))
         if args:
             width = max(len(args) - 1, 3).bit_length() if name in ("sum", "product") else len(args)
-            layers[depths[k]][name, width, data if name == "integer_power" else None].append(k)
+            layers[depths[k]][name, width, None if name == "sum" else data].append(k)
     return [list(layers[depth].values()) for depth in sorted(layers)]
 
 

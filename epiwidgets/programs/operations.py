@@ -10,14 +10,17 @@ from types import ModuleType
 from typing import TypeAlias
 
 from epiwidgets.basics.types import Array
+from epiwidgets.programs.lookup import interpolate, stepwise
 
 # One number or an array of them, from either library.
 Operand: TypeAlias = Array | float
 OperationTable: TypeAlias = Mapping[str, Callable[..., Array]]
+# A number this near to a whole one rounds to it: t/49 is computed as t*(1/49), which at t = 49 is just under 1.
+_ALMOST_WHOLE = 4.5e-16
 
 
 def operation_table(xp: ModuleType) -> dict[str, Callable[..., Array]]:
-    """Functions by name. `sum` and `integer_power` take the operation's data first."""
+    """Functions by name. `sum`, `integer_power` and the tables take the operation's data first."""
     return {
         "sum": _weighted_sum,
         "product": lambda *factors: reduce(operator.mul, factors),
@@ -29,7 +32,17 @@ def operation_table(xp: ModuleType) -> dict[str, Callable[..., Array]]:
         "log": xp.log,
         "sin": xp.sin,
         "cos": xp.cos,
+        "tan": xp.tan,
+        "asin": xp.arcsin,
+        "acos": xp.arccos,
+        "atan": xp.arctan,
+        "sinh": xp.sinh,
+        "cosh": xp.cosh,
         "tanh": xp.tanh,
+        "round_down": lambda a: xp.floor(a.real + _ALMOST_WHOLE * abs(a.real)),
+        "round_up": lambda a: xp.ceil(a.real - _ALMOST_WHOLE * abs(a.real)),
+        "interpolate": partial(interpolate, xp),
+        "stepwise": partial(stepwise, xp),
         "abs": lambda a: xp.where(a.real < 0, -a, a),
         "min": lambda *args: reduce(lambda a, b: xp.where((a.real <= b.real) | xp.isnan(a), a, b), args),
         "max": lambda *args: reduce(lambda a, b: xp.where((a.real >= b.real) | xp.isnan(a), a, b), args),

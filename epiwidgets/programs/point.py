@@ -13,7 +13,8 @@ class Point(NamedTuple):
     """Where to evaluate. With NumPy, any field may have further trailing axes, which broadcast.
 
     `clock` is the time that conditions on time see, where that is not `time`. `softness` is the relative width of the
-    ramp that stands in for a comparison of states, and `floor` the least size that it is relative to.
+    ramp that stands in for a comparison of states, and `floor` the least size that it is relative to. `delayed` has
+    the value of each of the structure's `delays`, and `fired` a 1 for each of its events that fires.
     """
 
     time: Operand
@@ -22,6 +23,8 @@ class Point(NamedTuple):
     clock: Operand | None = None
     softness: Operand = 0.0
     floor: Operand = 0.0
+    delayed: Array | None = None
+    fired: Array | None = None
 
     def read(self, name: str, data: float | None, xp: ModuleType) -> Array:
         """The value of an operation that is one of the program's `INPUTS`."""
@@ -36,4 +39,6 @@ class Point(NamedTuple):
         shapes = {np.shape(self.time), np.shape(self.value)[1:]}
         shapes.add(() if self.clock is None else np.shape(self.clock))
         shapes.add(() if self.state is None else np.shape(self.state)[1:])
+        if self.delayed is not None:
+            shapes.add(np.shape(self.delayed)[1:])
         return np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop()

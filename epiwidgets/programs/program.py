@@ -12,14 +12,21 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy as sp
 
 from epiwidgets.equations import functions as fn
-from epiwidgets.equations.structure import Structure, per_structure
+from epiwidgets.equations.structure import Structure, fired_name, per_structure
 
-INPUTS = ("constant", "state", "value", "time", "clock", "softness", "floor")
+INPUTS = ("constant", "state", "value", "time", "clock", "softness", "floor", "delayed", "fired")
+TABLES = ("interpolate", "stepwise")
 _PLAIN = {
     sp.exp: "exp",
     sp.log: "log",
     sp.sin: "sin",
     sp.cos: "cos",
+    sp.tan: "tan",
+    sp.asin: "asin",
+    sp.acos: "acos",
+    sp.atan: "atan",
+    sp.sinh: "sinh",
+    sp.cosh: "cosh",
     sp.tanh: "tanh",
     fn.Magnitude: "abs",
     fn.Least: "min",
@@ -28,10 +35,14 @@ _PLAIN = {
     fn.Either: "max",
 }
 _COMPARISONS = {fn.Less: "less", fn.LessEqual: "less_equal", fn.Equal: "equal"}
+_ROUNDINGS = {fn.Floor: "round_down", fn.Ceiling: "round_up"}
+# What can be below zero though its operands are not.
+_SIGNED = ("log", "sin", "cos", "tan", *TABLES)
 
 
-# A constant, an input's index or a whole exponent; or a sum's weights.
-Data: TypeAlias = float | tuple[float, ...] | None
+# A constant, an input's index or a whole exponent; a sum's weights; or a table's xs and ys. Where the ys are not all
+# numbers, they are the operands after x.
+Data: TypeAlias = float | tuple[float, ...] | tuple[tuple[float, ...], tuple[float, ...]] | None
 
 
 class Operation(NamedTuple):
@@ -87,8 +98,8 @@ def rates_program(structure: Structure) -> Program:
 
 @per_structure
 def names_program(structure: Structure, names: tuple[str, ...]) -> Program:
-    """The values of states, parameters, definitions or initial values."""
-    return compile_program(structure, map(sp.Symbol, names))
+    """The values of states, parameters, definitions, totals or initial values."""
+    return compile_program(structure, map(structure.formula_of, names))
 
 
 def initial_program(structure: Structure) -> Program:
@@ -104,7 +115,9 @@ class _Builder:
         self.clocked: dict[int, int] = {}
         self.inputs = {name: Operation("state", data=k) for k, name in enumerate(structure.states)}
         self.inputs |= {name: Operation("value", data=k) for k, name in enumerate(structure.value_names)}
+        self.inputs |= {fired_name(k): Operation("fired", data=k) for k in range(len(structure.events))}
         self.inputs["t"] = Operation("time")
+        self.delays = {delay: k for k, delay in enumerate(structure.delays)}
         self.under_roots: set[int] = set()
 
     def add(self, name: str, args: Iterable[int] = (), data: Data = None) -> int:
@@ -112,7 +125,7 @@ class _Builder:
         if operation not in self.numbers:
             self.numbers[operation] = len(self.operations)
             self.operations.append(operation)
-            self.has_state.append(name == "state" or any(self.has_state[a] for a in operation.args))
+            self.has_state.append(name in ("state", "delayed") or any(self.has_state[a] for a in operation.args))
         return self.numbers[operation]
 
     def define(self, name: str, formula: sp.Expr) -> None:
@@ -138,7 +151,15 @@ class _Builder:
             return self._quotient(sp.Mul.make_args(expr))
         if expr.is_Pow:
             return self._power(*expr.args)
+        if isinstance(expr, fn.Delayed):
+            return self.add("delayed", data=self.delays[expr])
+        if isinstance(expr, fn.Table):
+            return self._table(expr)
+        if isinstance(expr, fn.Modulo):
+            return self.node(expr.written_out)
         args = [self.node(arg) for arg in expr.args]
+        if expr.func in _ROUNDINGS:
+            return self.add(_ROUNDINGS[expr.func], map(self._held, args))
         if expr.func in _COMPARISONS:
             return self._comparison(_COMPARISONS[expr.func], args)
         if expr.func is fn.Not:
@@ -146,6 +167,17 @@ class _Builder:
         if expr.func is fn.Choice:
             return self.add("blend" if self.has_state[args[0]] else "choice", args)
         return self.add(_PLAIN[expr.func], args)
+
+    def _table(self, table: fn.Table) -> int:
+        x, xs = self.node(table.args[0]), tuple(map(float, table.xs))
+        x = self._held(x) if isinstance(table, fn.Stepwise) else x
+        if all(y.is_Number for y in table.ys):
+            return self.add(table.word, (x,), (xs, tuple(map(float, table.ys))))
+        return self.add(table.word, (x, *map(self.node, table.ys)), (xs, ()))
+
+    def _held(self, node: int) -> int:
+        """The argument of a function that jumps. Unless it follows a state, its jumps are break points."""
+        return node if self.has_state[node] else self._on_clock(node)
 
     def _quotient(self, factors: tuple[sp.Expr, ...]) -> int:
         def product(nodes: list[int]) -> int:
@@ -170,7 +202,7 @@ class _Builder:
             name, args, data = self.operations[pending.pop()]
             if name == "state":
                 states.add(data)
-            elif name == "log" or name in ("sin", "cos") or (name == "sum" and min(data) < 0):
+            elif name in _SIGNED or (name == "sum" and min(data) < 0):
                 return None
             pending.extend(a for a in args if self.has_state[a] and a not in seen)
             seen.update(args)

@@ -14,7 +14,7 @@ import numpy as np
 from epiwidgets.basics.types import Array
 from epiwidgets.programs.operations import OperationTable
 from epiwidgets.programs.point import Point
-from epiwidgets.programs.program import INPUTS, Program
+from epiwidgets.programs.program import INPUTS, Data, Program
 
 if TYPE_CHECKING:
     import jax
@@ -30,38 +30,42 @@ class Taped:
         self.inputs = [op for op in program.operations if op.name in INPUTS]
         nodes = [k for k, op in enumerate(program.operations) if op.name in INPUTS]
         place = {k: position for position, k in enumerate(nodes)}
-        self.kinds: dict[tuple[str, int, int | None], int] = {}
+        self.kinds: dict[tuple[str, int, Data, tuple[int, ...]], int] = {}
         self.rows: list[tuple[int, ...]] = []
         self.weights: list[tuple[float, float]] = []
         for k, (name, args, data) in enumerate(program.operations):
             if name not in INPUTS:
-                weights, exponent = data if name == "sum" else (), data if name == "integer_power" else None
-                place[k] = self._record(name, [place[a] for a in args], weights, exponent)
+                weights, data = (data, None) if name == "sum" else ((), data)
+                place[k] = self._record(name, [place[a] for a in args], weights, data)
         self.outputs = np.array([place[k] for k in program.outputs])
 
-    def _record(self, name: str, args: list[int], weights: Sequence[float], exponent: int | None) -> int:
+    def _record(self, name: str, args: list[int], weights: Sequence[float], data: Data) -> int:
         """Long sums and products go on the tape two operands at a time."""
         if name not in ("sum", "product", "min", "max") or len(args) == 1:
-            return self._add(name, args, exponent, (weights[0] if weights else 0, 0))
+            return self._add(name, args, data, (weights[0] if weights else 0, 0))
         weights = weights or [1.0] * len(args)
         total = self._add(name, args[:2], None, (weights[0], weights[1]))
         for arg, weight in zip(args[2:], weights[2:], strict=True):
             total = self._add(name, [total, arg], None, (1.0, weight))
         return total
 
-    def _add(self, name: str, args: list[int], exponent: int | None, weights: tuple[float, float]) -> int:
-        kind = self.kinds.setdefault((name, len(args), exponent), len(self.kinds))
+    def _add(self, name: str, args: list[int], data: Data, weights: tuple[float, float]) -> int:
+        """Only a table has more operands than a row holds. The rest are part of its kind."""
+        args, further = args[:_MOST_OPERANDS], tuple(args[_MOST_OPERANDS:])
+        kind = self.kinds.setdefault((name, len(args), data, further), len(self.kinds))
         self.rows.append((kind, *args, *[0] * (_MOST_OPERANDS - len(args))))
         self.weights.append(weights)
         return len(self.inputs) + len(self.rows) - 1
 
-    def _branch(self, name: str, count: int, exponent: int | None) -> Callable[[list[jax.Array], jax.Array], Array]:
-        if name == "sum":
-            return lambda operands, weights: sum(
-                (weights[k] * operands[k] for k in range(1, count)), weights[0] * operands[0]
-            )
-        leading = () if exponent is None else (exponent,)
-        return lambda operands, weights: 1.0 * self.table[name](*leading, *operands[:count])
+    def _branch(self, name: str, count: int, data: Data, further: tuple[int, ...]) -> Callable[..., Array]:
+        leading = () if data is None else (data,)
+
+        def branch(operands: list[jax.Array], weights: jax.Array, results: jax.Array) -> Array:
+            if name == "sum":
+                return sum((weights[k] * operands[k] for k in range(1, count)), weights[0] * operands[0])
+            return 1.0 * self.table[name](*leading, *operands[:count], *(results[k] for k in further))
+
+        return branch
 
     def __call__(self, point: Point) -> jax.Array:
         from jax import lax
@@ -72,7 +76,7 @@ class Taped:
 
         def run(k: jax.Array, results: jax.Array) -> jax.Array:
             operands = [results[rows[k, column]] for column in _OPERANDS]
-            value = lax.switch(rows[k, _KIND], branches, operands, weights[k])
+            value = lax.switch(rows[k, _KIND], branches, operands, weights[k], results)
             return lax.dynamic_update_index_in_dim(results, value, len(self.inputs) + k, 0)
 
         inputs = jnp.array([point.read(op.name, op.data, jnp) for op in self.inputs], float)

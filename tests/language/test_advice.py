@@ -13,7 +13,7 @@ from tests.language.typed import (
     refusal,
 )
 
-NO_REWRITE = {"percent as modulo": "modulo", "pulse on condition": "waits for a condition"}
+NO_REWRITE = {"percent as modulo": "mod(a, b)", "pulse on condition": "write 'when'"}
 MEANT = {
     "both ways": "S -> I : beta*S*I; I -> S : gamma*I\n" + VALUES + START,
     "pulse list": PLAIN + "at 200: S -> : 0.5*S; at 300: S -> : 0.5*S",
@@ -89,15 +89,10 @@ def test_texts_from_other_systems(text):
 @pytest.mark.parametrize(
     ("text", "says", "never"),
     [
-        (with_rate("I(t - 5)"), "Delays are not supported", "*"),
-        (with_rate("new(t - 5); new = beta*S*I"), "Delays are not supported", "*"),
-        (with_rate("new(t - 5); new(t) = beta*S(t)*I(t)"), "Delays are not supported", "*"),
         (with_rate("I(5)"), "another time", "*"),
-        (with_rate("I(beta*S - gamma)"), "write I*(beta*S - gamma)", "Delays"),
-        (with_rate("beta(t - 5)"), "write beta*(t - 5)", "Delays"),
-        (with_rate("tan(t)"), "no function called 'tan'", "mean"),
+        (with_rate("I(beta*S - gamma)"), "write I*(beta*S - gamma)", "delay"),
+        (with_rate("beta(t - 5)"), "write beta*(t - 5)", "delay"),
         (with_rate("log1p(I)"), "no function called 'log1p'", "mean"),
-        (with_rate("floor(t)"), "no function called 'floor'", "mean"),
         (with_rate("log(I, 10)"), "log(x)/log(b)", "Write"),
         (with_rate("beta2*I"), "'beta2' is not defined", "mean"),
         (with_rate("betaH*I"), "'betaH' is not defined", "mean"),
@@ -110,17 +105,12 @@ def test_texts_from_other_systems(text):
         (with_rate("-S' - I"), "derivative cannot be used", "Remove"),
         (with_rate("-dS/dt"), "derivative cannot be used", "define it"),
         (with_rate("I ± 1"), "not understood", "Remove"),
-        (with_rate("S[age]"), "Indices", "Write"),
+        (with_rate("S[age]"), "group age", "Write"),
         (with_rate("if(t > 5)then(1)else(0)*S"), "choice", "Write"),
         (PLAIN + "N = 1 million", "'million' is not understood", "*"),
         (PLAIN + "N = 1,000,000", "Write 1000000 if", "1.000"),
         (PLAIN + "a = 2 per day; b = 1 per week", "Convert", "Write"),
         (PLAIN + "a = 1 b = 2", "put ; before", "*"),
-        (PLAIN + "I(t < 0) = 0", "the past", "Write"),
-        (PLAIN + "when I > 0.1: beta = 0.1, gamma = 1", "not supported", "Write"),
-        (PLAIN + "at 90: beta = 0.1, gamma = 1", "cannot set a value", "Write"),
-        (PLAIN + "every 365 from 100: S -> : 0.3*S", "not supported", "Write"),
-        (PLAIN + "group age: child, adult", "not supported", "Write"),
         (PLAIN + "import numpy as np", "program code", "Write"),
         ("x' = np.exp(x)*if(\n x == 1,\n 2, 3)", "prefix", "x = 1"),
         ("S(t + 1) = S(t)", "Steps", "Write"),

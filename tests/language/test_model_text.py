@@ -118,7 +118,7 @@ def test_one_windows_byte_spoils_no_other_accent(mark, tmp_path):
         ("t = 5", "t", r"t in \["),
         ("y'' = -y", "'", "first derivatives"),
         ("hello world", "world", "not a statement"),
-        ("mu = __import__('os')", "os", "."),
+        ("mu = __import__('os')", "__import__", "no function"),
     ],
 )
 def test_an_error_has_the_line_a_caret_and_a_remedy(line, culprit, remedy):

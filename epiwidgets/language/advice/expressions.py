@@ -26,9 +26,9 @@ def expression_remedy(tokens: Sequence[Token], index: int) -> tuple[Token, str]:
     if before.type in ENDS_VALUE and token.type in STARTS_VALUE:
         return token, _missing_star(tokens, index)
     if token.type == "LSQB" and before.type in ENDS_VALUE:
-        return token, "Indices in square brackets are not supported. Each quantity has a name of its own."
+        return token, "An index in square brackets follows a name in model text. Round brackets group a formula."
     if token.type == "LSQB":
-        return token, "Lists are not supported: square brackets only hold a range. Round brackets group a formula."
+        return token, "A list cannot stand here. Round brackets group a formula."
     if token.type == "_EQUALS":
         return token, "This '=' is out of place. A statement has one, after the name it defines; a comparison has =="
     if before.type not in ENDS_VALUE and token.type in ("ADD", "_STAR", "SLASH", "_POWER", "RPAR", "_COMMA"):
@@ -51,7 +51,9 @@ def _comma_in_number(tokens: Sequence[Token], index: int) -> str:
         readings.append(f"{'.'.join(groups)} if it is a decimal comma")
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", typed):
         readings.append(f"{''.join(groups)} if it separates thousands")
-    remedy = f"Write {', or '.join(readings)}." if readings else "Decimals take a point, and lists are not supported."
+    remedy = (
+        f"Write {', or '.join(readings)}." if readings else "Decimals take a point, and a list has square brackets."
+    )
     return f"A number cannot hold a comma. {remedy}"
 
 

@@ -32,7 +32,7 @@ _NO_REWRITE = {
     r"[-+*/]=": "Updates such as += are not supported. A model gives each state's rate of change, as S' = ...",
     rf"\d +(per +)?{TIME_UNIT}\b": "Numbers have no units. Convert all times and rates to one unit, and leave it out.",
     r"\\[A-Za-z]": "This LaTeX is not understood. Model text has plain formulas, such as S' = -beta*S*I/N.",
-    r"[\w)] *(%%?|\bmod\b|\bMOD\b) *[\w(]": "Remainders (modulo) and percentages are not supported.",
+    r"[\w)] *(%%?|\bmod\b|\bMOD\b) *[\w(]": "A remainder is mod(a, b), and a percentage is a plain number.",
 }
 
 
@@ -75,7 +75,7 @@ def _whole_lines(lines: list[str]) -> dict[int, str]:
         if depth <= 0 and len(line) <= _MAX_LINE:
             whole[number] = line
         code = _code_and_rest(line)[0]
-        depth += code.count("(") - code.count(")")
+        depth += sum(map(code.count, "([")) - sum(map(code.count, ")]"))
     return whole
 
 

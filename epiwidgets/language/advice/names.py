@@ -6,12 +6,12 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.advice.expressions import AMBIGUOUS_PRODUCT
 from epiwidgets.language.advice.outline import factors
 from epiwidgets.language.advice.spelling import nearest_name, state_changed_by, unknown_function
-from epiwidgets.language.advice.statements import DERIVATIVE_ON_THE_RIGHT
+from epiwidgets.language.advice.statements import DERIVATIVE_ON_THE_RIGHT, NO_GROUPS
 from epiwidgets.language.declarations import Declarations
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.synonyms import MODEL_FUNCTIONS
 
-DELAY = "Delays are not supported: what changes can be used only as it is now, and a state also as it starts."
+_DELAY = "A delay has the form {}(t - tau), with a tau that does not change. A state's start is its value at 0."
 _BUILT_IN_NAMES = {"time": "t", "pi": "pi"}
 
 
@@ -20,8 +20,24 @@ def undefined_name(declared: Declarations, node: Node) -> ModelError:
     if name in declared.functions:
         form = f"{name}({', '.join(declared.functions[name].arguments)})"
         return declared.text.error(node.token, f"{name} is a function, so it needs its arguments. Its form is {form}.")
+    if entry := declared.groups.entry(name):
+        all_of_them = f"{entry.family}[{', '.join(declared.groups.axes[entry.family])}]"
+        message = f"{name} has no value. Give it one, or give one to all the others with: {all_of_them} = ..."
+        return declared.text.error(node.token, message)
     message = f"'{name}' is not defined. {_meant_name(declared, node)}"
     return declared.misnamed_derivative(name) or declared.text.error(node.token, message)
+
+
+def misplaced(declared: Declarations, node: Node) -> str:
+    """For a list, text or an index that stands where a value should."""
+    if node.kind == "text":
+        return "Text in quotes is a label after a value, a member of a group, or a file for table or interpolate."
+    if node.kind != "list":
+        return NO_GROUPS
+    return (
+        "A list stands alone after a name with a group, as in v[age] = [0, 0.2], or inside interpolate or stepwise. "
+        "Round brackets group a formula."
+    )
 
 
 def _meant_name(declared: Declarations, node: Node) -> str:
@@ -57,13 +73,15 @@ def unusable_call(declared: Declarations, call: Node, is_argument: bool) -> str:
     if declared.is_now(call) and len(parts) == 1:
         return f"{name} does not change with time. Write {name} for its value, or {name}*t to multiply by t."
     if parts[-1] in declared.varying and _may_be_a_time(declared, argument):
-        return f"{name}({inside}) reads as the value of {parts[-1]} at another time. {DELAY}"
+        return f"{name}({inside}) reads as the value of {parts[-1]} at another time. {_DELAY.format(parts[-1])}"
     if len(parts) > 1 and name.islower() and all(len(part) == 1 for part in parts):  # tan is not t*a*n
         return _unknown_function(declared, name)
     if _follows_divisor_or_exponent(declared, call):
         return f"{name} is not a function. If this is a product, a * is missing after it. {AMBIGUOUS_PRODUCT}"
     if argument.kind in ("name", "number"):
-        return f"{name} is not a function, and has no index. A product needs a *; a function is defined as {name}(x) ="
+        return (
+            f"{name} is not a function, and an index has [ ]. A product needs a *; a function is defined as {name}(x) ="
+        )
     return f"A * is missing after '{name}'. To multiply, write {'*'.join(parts)}*({inside})"
 
 
@@ -76,6 +94,10 @@ def _may_be_a_time(declared: Declarations, argument: Node) -> bool:
 
 
 def _unknown_function(declared: Declarations, name: str) -> str:
+    if name == "table":
+        return 'A table stands alone after a name with a group, as in N[age] = table("people.csv", "people").'
+    if name == "sum":
+        return "sum adds up over a group, and none is declared. Write the terms out with +, or add: group age: ..."
     if nearest := nearest_name(name, declared.functions):
         return f"There is no function called '{name}'. Did you mean '{nearest}'?"
     return unknown_function(name, MODEL_FUNCTIONS)

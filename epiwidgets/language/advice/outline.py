@@ -1,11 +1,12 @@
 """The names that a text seems to declare. It is found by patterns, since the text in question does not parse."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.language.advice.spelling import state_changed_by
 from epiwidgets.language.parsing.tokens import Text
-from epiwidgets.models.model import canonical_name
 
 NAME = r"[^\W\d]\w{0,60}"
 TIME_UNIT = r"(hour|day|week|month|year)s?"
@@ -37,7 +38,7 @@ class Outline(NamedTuple):
 
 
 def outline(text: Text) -> Outline:
-    code = canonical_name(re.sub("#.*", "", text.cleaned))
+    code = unicodedata.normalize("NFKC", re.sub("#.*", "", text.cleaned))
     values = set(_VALUES.findall(code))
     states = {"".join(groups) for groups in _STATES.findall(code)}
     states |= set(filter(None, map(state_changed_by, values)))

@@ -145,7 +145,8 @@ RULES: list[tuple[str, Rule]] = [
     ),
     ("A statement ends without a full stop.", _rule(r"(?<=[^\W\d]|\))\.$|(?<=\.\d)\.$|(?<=\.\d\d)\.$", "")),
     # Once for each level of brackets, from the inside out.
-    *[("Square brackets hold only a range.", _rule(rf"({NAME}'?)\[([^\[\]]*)\]", _mathematica_call))] * 3,
+    *[("Square brackets hold an index, a list or a range.", _rule(rf"({NAME}'?)\[([^\[\]]*)\]", _mathematica_call))]
+    * 3,
     ("A derivative is written with a prime.", _rule(_START + _DERIVATIVE + _IS, partial(_unless_called, "{}' = "))),
     ("A start is written with (0).", _rule(_START + _INITIAL + _IS, partial(_unless_called, "{}(0) = "))),
     (

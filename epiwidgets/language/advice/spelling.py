@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.equations.typeset import GREEK
-from epiwidgets.models.model import canonical_name
 
 # One slip in a word of four letters.
 _LEAST_LIKENESS = 0.75
@@ -19,6 +19,12 @@ _SAME_FUNCTIONS = {
     "ln": "log",
     "logn": "log",
     "power": "pow",
+    "ceiling": "ceil",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "modulo": "mod",
+    "interp": "interpolate",
     "fabs": "abs",
     "absolute": "abs",
     "sgn": "sign",

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from epiwidgets.equations.groups import canonical_name, family_of
 from epiwidgets.equations.structure import Flow, Structure
-from epiwidgets.models.model import canonical_name
 
 _INFECTED_NAME = re.compile(r"I(?:\d\w*|_\w+|[a-zA-Z]\d*)?|i(?:\d+|_\w+)?|(?i:infect(?:ed|ious|ive|ives|eds)\w*)")
 
@@ -23,7 +23,9 @@ class Contact(NamedTuple):
 
 def named_infected(structure: Structure) -> list[str]:
     """Those that the text lists, or else those with names such as I, I_h and Infected."""
-    return list(structure.infected) or [s for s in structure.states if _INFECTED_NAME.fullmatch(canonical_name(s))]
+    return list(structure.infected) or [
+        s for s in structure.states if _INFECTED_NAME.fullmatch(canonical_name(family_of(s)))
+    ]
 
 
 def contacts(structure: Structure) -> list[Contact]:

@@ -64,16 +64,17 @@ class EmptyStart:
     def _lines(self) -> dict[str, str]:
         total, population = float(self.model.start.sum()), self.model.parameters.get("N", 0.0)
         size = total or population or (1000 if self.contacts and self._counts_people(self.contacts[0]) else 1)
+        typed = self.declared.groups.typed
         seed = 1.0 if size > 1 else 0.01
         if self.infected and 0 < total < 1 and 1 - total < total:
             seed = 1 - total
-        lines = {self.infected: f"{initial_name(self.infected)} = {seed:.6g}"} if self.infected else {}
+        lines = {self.infected: f"{typed(initial_name(self.infected))} = {seed:.6g}"} if self.infected else {}
         if not self.susceptible:
             return lines
         whole = population or (1000 if total >= 1 else 1 if total else size)
         rest = whole - total - (seed if self.infected else 0)
         return {
-            self.susceptible: f"{initial_name(self.susceptible)} = {rest if rest > 0 else 100 * total:.10g}"
+            self.susceptible: f"{typed(initial_name(self.susceptible))} = {rest if rest > 0 else 100 * total:.10g}"
         } | lines
 
     def _counts_people(self, contact: Contact) -> bool:

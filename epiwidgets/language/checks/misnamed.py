@@ -2,10 +2,11 @@
 
 import re
 
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.advice.spelling import state_changed_by
 from epiwidgets.language.declarations import Declarations
-from epiwidgets.models.model import Model, canonical_name
+from epiwidgets.models.model import Model
 
 _START = re.compile(r"(\w+?)_?(?i:0|o|zero|ini|init|initial|start)|(?i:initial|init|start)_?(\w+)")
 _END_TIME = re.compile(r"(?i:t_?(max|end|final|f|stop)|(max|end|final|stop|total)_?(t|time)|n?_?days|t|total)")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from epiwidgets.equations.groups import family_of
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.checks.empty_start import EmptyStart
 from epiwidgets.language.checks.misnamed import is_r0, misnamed_derivatives, misnamed_span, misnamed_starts
@@ -17,18 +18,22 @@ def slips(declared: Declarations, model: Model) -> Iterator[str]:
     stuck = stuck_states(model)
     derivatives = misnamed_derivatives(declared, model)
     starts = misnamed_starts(declared, stuck)
-    unused = {name: value for name, value in model.parameters.items() if name not in declared.used}
+    # An entry may go unused, as the diagonal of a travel matrix does. Of a family that nothing uses, one is named.
+    used = set(map(family_of, declared.used))
+    unused = {name: value for name, value in model.parameters.items() if family_of(name) not in used}
     for name in (*starts, *derivatives.values()):
         unused.pop(name, None)
     span_names, span = misnamed_span(unused) if declared.span is None else ([], "")
     idle = [name for name in unused if name not in span_names]
-    idle += [name for name in declared.functions if name not in declared.values and name not in declared.used]
+    idle += [name for name in declared.functions if name not in declared.values and family_of(name) not in used]
+    idle = list({family_of(name): name for name in idle}.values())
     messages = [
         *(_derivative(declared, name, state) for name, state in list(derivatives.items())[:_MAX_LISTED]),
         # While a state is missing, the start cannot be judged.
         _start(declared, EmptyStart(declared, model, set() if derivatives else stuck), starts),
         _span(declared, model, span_names, span),
         _unused(declared, idle),
+        _idle_past(declared, model),
     ]
     return filter(None, messages)
 
@@ -78,11 +83,18 @@ def _span(declared: Declarations, model: Model, names: list[str], statement: str
     return "\n".join([cause, declared.instead_of(names[0], statement), *(f"Remove {name}." for name in names[1:])])
 
 
+def _idle_past(declared: Declarations, model: Model) -> str:
+    if not declared.pasts or model.structure.delays:
+        return ""
+    name = next(iter(declared.pasts))
+    return f"The past of {name} changes nothing, since no formula has a delay such as {name}(t - tau). Remove it."
+
+
 def _unused(declared: Declarations, names: list[str]) -> str:
     if not names:
         return ""
     tokens = [(declared.values.get(name) or declared.functions[name]).token for name in names[:_MAX_LISTED]]
-    listed = ", ".join(f"{token} (line {declared.text.line_of(token)})" for token in tokens)
+    listed = ", ".join(f"{family_of(token)} (line {declared.text.line_of(token)})" for token in tokens)
     more = f" and {len(names) - len(tokens)} more" if len(names) > len(tokens) else ""
     it = "it" if len(names) == 1 else "them"
     lines = [f"Nothing uses {listed}{more}, so changing {it} changes nothing. Use {it} in a formula, or remove {it}."]

@@ -15,7 +15,13 @@ _OF_NUMBERS: dict[type, Callable[..., float]] = {
     sp.log: math.log,
     sp.sin: math.sin,
     sp.cos: math.cos,
+    sp.tan: math.tan,
+    sp.asin: math.asin,
+    sp.atan: math.atan,
+    sp.sinh: math.sinh,
     sp.tanh: math.tanh,
+    fn.Floor: math.floor,
+    fn.Ceiling: math.ceil,
     fn.Magnitude: abs,
     fn.Least: min,
     fn.Most: max,
@@ -29,17 +35,21 @@ _OF_NUMBERS: dict[type, Callable[..., float]] = {
 
 
 def stuck_states(model: Model) -> set[str]:
-    """It supposes that every empty state stays so, and frees each one whose rates or pulses might then not be zero."""
+    """It supposes that every empty state stays so, and frees each one whose rates or events might then not be zero."""
     structure = model.structure
     empty = [state for state, value in model.initial.items() if value == 0]
     changes: dict[str, list[sp.Expr]] = {state: [] for state in empty}
     for state, rate in structure.equations:
         changes.get(state, []).append(rate)
-    for source, target, rate in (*structure.flows, *(pulse.flow for pulse in structure.pulses)):
+    for source, target, rate in (*structure.flows, *(move for event in structure.events for move in event.moves)):
         for end in filter(None, (source, target)):
             changes.get(end, []).append(rate)
+    for state, value in (*structure.pasts, *(each for event in structure.events for each in event.assignments)):
+        changes.get(state, []).append(value)
     starts = dict(zip(structure.value_names[len(structure.parameters) :], model.start.tolist(), strict=True))
     constants = _Constants({**model.parameters, **starts, **dict.fromkeys(empty, 0.0)})
+    for name in structure.assigned:
+        constants.forget(name)
     formulas = {name: formula for name, formula in structure.named if name not in starts}
     for name, formula in formulas.items():
         constants.learn(name, formula)
@@ -88,11 +98,13 @@ def _combined(expr: sp.Expr, values: list[float | None]) -> float | None:
     if expr.func is fn.Choice:
         condition, a, b = values
         return (a if a == b else None) if condition is None else a if condition else b
+    if expr.func is fn.Delayed:
+        return values[0]
     # The other amount is not negative, unless it is compared with a typed 0.
     if expr.func in (fn.Least, fn.Both) and 0 in values and sp.S.Zero not in expr.args:
         return 0.0
     numbers = [value for value in values if value is not None]
-    if len(numbers) < len(values):
+    if len(numbers) < len(values) or not (expr.is_Add or expr.is_Mul or expr.func in _OF_NUMBERS):
         return None
     try:
         return sum(numbers) if expr.is_Add else math.prod(numbers) if expr.is_Mul else _OF_NUMBERS[expr.func](*numbers)

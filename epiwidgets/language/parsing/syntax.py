@@ -50,10 +50,16 @@ class Interval(NamedTuple):
     high: Node
     closing: Token
     log: Token | None
+    # Whether it comes from a line for all the entries of a name, and not from this entry's own.
+    is_inherited: bool = False
 
 
 class _TooDeep(Exception):
     pass
+
+
+class Refused(Exception):
+    """Raised while parsing, with the token to point at and the message."""
 
 
 def node(kind: str, token: Token, args: Sequence[Node] = (), end: Token | None = None, nests: bool = False) -> Node:
@@ -152,6 +158,8 @@ def parse(lark: Lark, text: Text, tokens: Sequence[Token], remedy: Remedy) -> An
         return lark.parse(tokens)
     except _TooDeep as deep:
         raise text.too_deep(deep.args[0]) from None
+    except Refused as refusal:
+        raise text.error(*refusal.args) from None
     except UnexpectedToken as problem:
         index = next((k for k, token in enumerate(tokens) if token is problem.token), len(tokens))
         found = remedy(tokens, index, set(problem.expected)) or expression_remedy(tokens, index)

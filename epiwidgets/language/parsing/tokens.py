@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 
 from lark import Token
@@ -12,7 +13,7 @@ from epiwidgets.basics.errors import ModelError
 MAX_TEXT_BYTES = 1_000_000
 MAX_NESTING = 100
 MAX_MESSAGE = 900
-ENDS_VALUE = ("NAME", "NUMBER", "RPAR", "RAISED")
+ENDS_VALUE = ("NAME", "NUMBER", "RPAR", "RSQB", "RAISED")
 STARTS_VALUE = ("NAME", "NUMBER", "LPAR")
 
 # One character for one, so that places in the cleaned text are places in the user's.
@@ -31,11 +32,12 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 RAISED_TO_PLAIN = str.maketrans(_RAISED, "0123456789-")
 _MARKS = "\u0300-\u036f\u0900-\u0963\u20d0-\u20ff"
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
+_NUMBER = rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?"
 _PATTERNS = {
     # A line that ends in a backslash or three dots runs on, as in Python and MATLAB.
     "SPACE": r" +|\#[^\n]*|(?:\\|\.\.\.) *\n(?= *\S)",
     "NEWLINE": r"\n",
-    "NUMBER": rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?",
+    "NUMBER": _NUMBER,
     "RAISED": f"⁻?[{_RAISED[:-1]}]+",
     "NAME": rf"[^\W\d](?:[^\W{_RAISED}]|[{_MARKS}])*",
     "STRING": r""""[^"\n]*"|'[^'\n]*'""",
@@ -63,7 +65,7 @@ _PATTERNS = {
     "UNKNOWN": ".",
 }
 # Where a prime marks a derivative, a single quote opens a string only away from a name and an equals sign.
-_BESIDE_PRIMES = _PATTERNS | {"STRING": r""""[^"\n]*"|(?<![\w)'])'(?! *=)[^'\n]*'"""}
+_BESIDE_PRIMES = _PATTERNS | {"STRING": r""""[^"\n]*"|(?<![\w)'])'(?! *=|(?<=\]')\(t\) *=)[^'\n]*'"""}
 _TOKEN = {
     primes: re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items()))
     for primes, patterns in ((False, _PATTERNS), (True, _BESIDE_PRIMES))
@@ -74,7 +76,7 @@ _DEPTH_CHANGES = {"LPAR": 1, "LSQB": 1, "RPAR": -1, "RSQB": -1}
 _INSTEAD = {
     "'": "This quote is never closed. Close it on the same line.",
     '"': "This quote is never closed. Close it on the same line.",
-    "%": "% is not understood: there are no percentages and no remainders, and a comment starts with #.",
+    "%": "% is not understood: a share is a plain number, a remainder is mod(a, b), and a comment starts with #.",
     "&": "& is not understood. Conditions are joined by 'and'.",
     "|": "| is not understood. Conditions are joined by 'or', and the size of x is abs(x).",
     "!": "! is not understood. A condition is negated by 'not', there is no factorial, and a comment starts with #.",
@@ -164,6 +166,11 @@ class Text:
 
     def line_of(self, token: Token) -> int:
         return self.text.count("\n", 0, token.start_pos) + 1
+
+    def lines_of(self, tokens: Iterable[Token]) -> tuple[int, ...]:
+        """`line_of` for many, in time that does not grow with their product with the text."""
+        ends = [found.start() for found in re.finditer("\n", self.text)]
+        return tuple(bisect_left(ends, token.start_pos or 0) + 1 for token in tokens)
 
     def error(self, token: Token, message: str) -> ModelError:
         """An error that gives the line's number, the line itself, and a caret under the token."""

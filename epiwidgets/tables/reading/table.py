@@ -101,19 +101,12 @@ def read_table(
     """
     _check_keywords(header, separator, decimal, dayfirst, year)
     data = _content(source)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError("This is an old .xls workbook, or one with a password. Save it as xlsx or CSV, without one.")
     missing, text = one_or_several(missing), one_or_several(text)
     if separator is None and decimal is None and encoding is None and not missing:
         read_head = partial(read_table, header=header, dayfirst=dayfirst, year=year, text=text)
         if (quick := read_plain_numbers(data, read_head)) is not None:
             return quick
-    if data.startswith(b"PK\x03\x04"):
-        grid, separator = Grid.of_rows(workbook_rows(data, sheet)), ""
-    else:
-        grid, separator = text_grid(data, encoding, separator, decimal)
-    if not grid:
-        raise DataError("This file is empty. Choose one with a header and rows of data.")
+    grid, separator = file_grid(data, sheet, encoding, separator, decimal)
     layout = find_layout(grid, header)
     if not layout.body:
         raise DataError("This file has no rows of data under its header. Check that it is the right file.")
@@ -134,6 +127,25 @@ def read_table(
     frame.attrs[WEEK_COLUMNS] = {c.name: "iso" for c in columns if values[c.name].dtype == DATES and c.period == "week"}
     frame.attrs[DATE_KEYWORDS] = {"dayfirst": dayfirst, "year": year}
     return frame
+
+
+def file_grid(
+    data: bytes,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> tuple[Grid, str]:
+    """The cells of a text file or a workbook, and the separator, which is "" for a workbook."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError("This is an old .xls workbook, or one with a password. Save it as xlsx or CSV, without one.")
+    if data.startswith(b"PK\x03\x04"):
+        grid, separator = Grid.of_rows(workbook_rows(data, sheet)), ""
+    else:
+        grid, separator = text_grid(data, encoding, separator, decimal)
+    if not grid:
+        raise DataError("This file is empty. Choose one with a header and rows of data.")
+    return grid, separator
 
 
 def _typed(column: Column, conventions: Conventions) -> NDArray:
