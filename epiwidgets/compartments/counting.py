@@ -1,6 +1,6 @@
 """Counts what flows in a typed model, in states that are added to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,17 +13,17 @@ from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.routes import routes_of
 from epiwidgets.analysis.observables import NEW_CASES
 from epiwidgets.basics.errors import ModelError, suggest
-from epiwidgets.basics.memory import part_slices
-from epiwidgets.equations.structure import Flow, Pulse, Structure, per_structure
+from epiwidgets.equations.structure import Flow, Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.solvers.along import evaluate_along
 
 
 class _Counter(NamedTuple):
     name: str
     rate: sp.Expr
-    pulses: tuple[Pulse, ...]
+    # For each event, the amounts that it adds.
+    amounts: tuple[tuple[sp.Expr, ...], ...]
 
 
 def infected_states(model: Model) -> list[str]:
@@ -35,9 +35,7 @@ def infected_states(model: Model) -> list[str]:
 
 def new_cases(model: Model, run: Solution) -> NDArray:
     """Those who are infected by a pulse arrive in no time, so they are in no rate."""
-    program = infection_of(model).new_cases_program
-    parts = part_slices(len(run.t), len(program.operations))
-    return np.concatenate([evaluate(program, Point(run.t[k], run.y[k].T, model.values))[0] for k in parts])
+    return evaluate_along(infection_of(model).new_cases_program, run)[0]
 
 
 def counts(model: Model) -> dict[str, str]:
@@ -62,12 +60,12 @@ def _flows(model: Model) -> Sequence[Flow]:
 
 
 def _counter(model: Model, name: str) -> _Counter | None:
-    pulses = model.structure.pulses
+    def amounts(is_counted: Callable[[Flow], bool]) -> tuple[tuple[sp.Expr, ...], ...]:
+        return tuple(tuple(move.rate for move in event.moves if is_counted(move)) for event in model.structure.events)
+
     if name == NEW_CASES:
         rate, infected = sp.Add(*infection_of(model).new_cases), infected_states(model)
-        return _Counter(
-            name, rate, tuple(p for p in pulses if p.flow.target in infected and p.flow.source not in infected)
-        )
+        return _Counter(name, rate, amounts(lambda move: move.target in infected and move.source not in infected))
     source, arrow, target = (part.strip() or None for part in name.partition("->"))
     if not arrow and name.removeprefix("new ") not in model.states:
         return None
@@ -76,21 +74,23 @@ def _counter(model: Model, name: str) -> _Counter | None:
         return (flow.source, flow.target) == (source, target) if arrow else flow.target == name.removeprefix("new ")
 
     rates = [flow.rate for flow in _flows(model) if matches(flow)]
-    pulses = tuple(pulse for pulse in pulses if matches(pulse.flow))
-    if not rates and not pulses:
+    if not rates and not any(amounts(matches)):
         raise ModelError(
             f"No flow of this model matches {name!r:.60}. {suggest(name, [*model.series, *counts(model)])}"
         )
-    return _Counter(name, sp.Add(*rates), pulses)
+    return _Counter(name, sp.Add(*rates), amounts(matches))
 
 
 @per_structure
 def _with_counters(structure: Structure, counters: tuple[_Counter, ...]) -> Structure:
     """The counters' names hold a space, so they clash with none that was typed."""
-    pulses = (Pulse(p.time, Flow(None, counter.name, p.flow.rate)) for counter in counters for p in counter.pulses)
+    events = []
+    for k, event in enumerate(structure.events):
+        counted = (Flow(None, counter.name, amount) for counter in counters for amount in counter.amounts[k])
+        events.append(event._replace(moves=(*event.moves, *counted)))
     return replace(
         structure,
         states=structure.states + tuple(counter.name for counter in counters),
         equations=structure.equations + tuple((counter.name, counter.rate) for counter in counters),
-        pulses=structure.pulses + tuple(pulses),
+        events=tuple(events),
     )

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.thresholds.disease_free import numbers_for_a_set, threshold
 from epiwidgets.basics.memory import in_parts
+from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model, value_rows
 from epiwidgets.programs.evaluation import Point, evaluate
-from epiwidgets.programs.program import initial_program
-from epiwidgets.solvers.system import system_of
+from epiwidgets.programs.program import Program, compile_program, initial_program
 
 
 def initial_total(model: Model, states: Sequence[str], names: list[str], rows: NDArray) -> NDArray:
@@ -26,8 +26,13 @@ def r0_of_runs(model: Model, names: list[str], rows: NDArray) -> NDArray:
     return np.concatenate([threshold(model, value_rows(model, names, part.T)).r0 for part in parts])
 
 
+@per_structure
+def _pulse_times(structure: Structure) -> Program:
+    return compile_program(structure, [pulse.time for pulse in structure.pulses])
+
+
 def pulse_times(model: Model, controls: Sequence[Control]) -> tuple[NDArray, NDArray]:
-    program = system_of(model.structure).pulse_times
+    program = _pulse_times(model.structure)
     if not program.outputs:
         return np.zeros(0), np.zeros((0, len(controls)))
     values = np.tile(model.values, (len(controls), 1)).astype(complex)

@@ -7,8 +7,8 @@ from epiwidgets.basics.types import Json
 from epiwidgets.compartments.counting import infected_states
 from epiwidgets.models.model import Model
 from epiwidgets.programs.as_data import program_data
-from epiwidgets.programs.program import names_program
-from epiwidgets.solvers.breaks import MAX_CROSSINGS, SCAN_POINTS
+from epiwidgets.programs.program import compile_program, names_program
+from epiwidgets.solvers.breaks.finder import MAX_CROSSINGS, SCAN_POINTS
 from epiwidgets.solvers.methods.tableaus import RODAS5P
 from epiwidgets.solvers.system import FORCED_STEPS, system_of
 
@@ -24,8 +24,8 @@ def page_data(model: Model) -> dict[str, Json]:
         "definitions": names_program(structure, structure.definitions),
         "breakTimes": system.switches.times,
         "breakCurves": system.switches.curves,
-        "pulseTimes": system.pulse_times,
-        "pulseAmounts": system.pulse_amounts,
+        "pulseTimes": compile_program(structure, [pulse.time for pulse in structure.pulses]),
+        "pulseAmounts": compile_program(structure, [pulse.flow.rate for pulse in structure.pulses]),
     }
     if infected_states(model):
         programs["newCases"] = infection_of(model).new_cases_program

@@ -7,6 +7,7 @@ in both, and Python can see an interrupt in between.
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,13 @@ from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
+from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import MOST_FUSED_NUMBERS, compiled, jax, jnp
-from epiwidgets.solvers.outcome import Effort, Outcome, Status
-from epiwidgets.solvers.progress import Pause, Request, Standing
+from epiwidgets.solvers.outcome import NO_ROUNDS, Effort, Outcome, Status
+from epiwidgets.solvers.progress import Pause, Progress, Request, Standing
 from epiwidgets.solvers.settings import COMPILED, Settings
-from epiwidgets.solvers.stepping import Stepper
-from epiwidgets.solvers.system import system_of
+from epiwidgets.solvers.stepping import LOGGED_ROUNDS, Stepper
+from epiwidgets.solvers.system import System, system_of
 
 # Larger models start on an explicit method, since the cost of a Rosenbrock step grows with the cube of their size.
 ALWAYS_IMPLICIT_UP_TO = 12
@@ -31,13 +33,14 @@ _SCALARS, _STANDING = len(Request._fields) - 2, len(Standing._fields)
 _RATION = 2e8
 
 
-def request_scalars(size: int, settings: Settings, t: NDArray) -> tuple[float, ...]:
+def request_scalars(system: System, settings: Settings, t: NDArray) -> tuple[float, ...]:
     """The fields of a Request from `start` on."""
+    size = system.size
     max_steps = settings.max_steps or min(1_000_000, max(20_000, 30_000_000 // size))
     # About what a whole run by the Rosenbrock method costs, in explicit steps.
     stiff_steps = 300 + 12 * size if settings.method == "auto" else math.inf
     atol = -1.0 if settings.atol is None else settings.atol
-    return t[0], t[-1], settings.rtol, atol, settings.step or 0.0, max_steps, stiff_steps
+    return t[0], t[-1], system.rtol_of_step(settings.rtol), atol, settings.step or 0.0, max_steps, stiff_steps
 
 
 def methods_to_try(size: int, method: str) -> tuple[str, ...]:
@@ -46,14 +49,14 @@ def methods_to_try(size: int, method: str) -> tuple[str, ...]:
     return ("rosenbrock",) if size <= ALWAYS_IMPLICIT_UP_TO else ("tsit5", "rosenbrock")
 
 
-def run_compiled(model: Model, t: NDArray, settings: Settings) -> Outcome:
+def run_compiled(model: Model, t: NDArray, settings: Settings, room: int) -> Outcome:
     for method in methods_to_try(len(model.structure.states), settings.method):
-        kernel = _kernel(model.structure, method, settings.step is not None)
+        kernel = _kernel(model.structure, method, settings.step is not None, room)
         outcome = _Run(kernel, model, t, settings, second_try=False).outcome()
         stuck = outcome.status in (Status.STEP_LIMIT, Status.STEP_VANISHED)
         if stuck and kernel.stepper.can_try_again(settings.atol is None):
             outcome = _Run(kernel, model, t, settings, second_try=True).outcome()
-        if outcome.status == Status.OK:
+        if outcome.status in (Status.OK, Status.HISTORY_FULL):
             break
     return outcome
 
@@ -61,25 +64,49 @@ def run_compiled(model: Model, t: NDArray, settings: Settings) -> Outcome:
 class _Kernel:
     """One array in and one out: each further one adds microseconds to a call that takes some tens."""
 
-    def __init__(self, structure: Structure, method: str, fixed: bool) -> None:
-        self.method, self.size, self.count = method, len(structure.states), len(structure.value_names)
-        self.stepper = Stepper(system_of(structure), method, fixed)
+    def __init__(self, structure: Structure, method: str, fixed: bool, room: int) -> None:
+        system = system_of(structure)
+        self.method, self.size, self.width, self.count = method, system.size, system.width, len(structure.value_names)
+        self.stepper = Stepper(system, method, fixed, room=room)
         self.ration = max(1, int(_RATION / self.stepper.cost_of_step(COMPILED[method])))
         self.is_compiled = False
-        # A call's result is the buffer of outputs; the Standing, the status and the rows filled; then y and highest.
-        self.numbers, self.states = slice(_BUFFER * self.size, -2 * self.size), slice(-2 * self.size, None)
-        self.call = compiled(
-            self._leg, fused=self.stepper.fits_one_kernel and _BUFFER * self.size <= MOST_FUSED_NUMBERS
-        )
+        self.log_width, logged = 1 + system.events.count, LOGGED_ROUNDS * bool(system.events.count)
+        self.carried = self.stepper.course.numbers_carried(room) + 2 * self.size
+        # A call's result is the buffer of outputs; the log; the Standing, the status and the rows filled in those two;
+        # then the arrays that the next call takes up, of which the state is the first.
+        ends = np.cumsum([_BUFFER * self.width, logged * self.log_width, _STANDING + 3]).tolist()
+        self.log, self.numbers, self.arrays = slice(*ends[:2]), slice(*ends[1:]), slice(ends[2], None)
+        is_small = max(_BUFFER * self.width, logged * self.log_width, self.carried) <= MOST_FUSED_NUMBERS
+        self.call = compiled(self._leg, fused=self.stepper.fits_one_kernel and is_small)
 
     def _leg(self, packed: jax.Array) -> jax.Array:
         """From the values, the Request's scalars, the Pause, where the last call stood, and the times."""
-        sizes = [self.count, _SCALARS, len(Pause._fields), _STANDING, self.size, self.size]
-        values, (filled, *scalars), pause, standing, y, highest, times = jnp.split(packed, np.cumsum(sizes))
+        sizes = [self.count, _SCALARS, len(Pause._fields), _STANDING, self.carried]
+        values, (filled, *scalars), pause, standing, arrays, times = jnp.split(packed, np.cumsum(sizes))
         request = Request(values, times, filled.astype(int), *scalars)
-        end = self.stepper.resume(request, Pause(*pause), Standing(*standing), y, highest)
-        numbers = jnp.array([*(getattr(end, name) for name in Standing._fields), end.status, end.filled], float)
-        return jnp.concatenate([end.saved.ravel(), numbers, end.y, end.highest])
+        given, fresh = self.stepper.start(request, LOGGED_ROUNDS)
+        end = self.stepper.advance(request, Pause(*pause), given, self._taken_up(fresh, Standing(*standing), arrays))
+        log = end.memory.log
+        numbers = [*(getattr(end, name) for name in Standing._fields), end.status, end.filled, log.filled]
+        logged = [log.rows] if self.stepper.course.has_events else []
+        parts = end.saved, *logged, jnp.array(numbers, float), *jax.tree.leaves(self._arrays(end))
+        return jnp.concatenate([part.ravel().astype(float) for part in parts])
+
+    def _arrays(self, progress: Progress) -> tuple[Array, Array, dict[str, object]]:
+        return progress.y, progress.highest, self.stepper.course.carried(progress.memory)
+
+    def _taken_up(self, fresh: Progress, standing: Standing, arrays: jax.Array) -> Progress:
+        """Where an earlier call stood; or the start, if the time there is NaN."""
+
+        def kept(old: Scalar, new: Array) -> jax.Array:
+            return jnp.where(jnp.isnan(standing.t), new, jnp.reshape(old, new.shape)).astype(new.dtype)
+
+        leaves, tree = jax.tree.flatten(self._arrays(fresh))
+        stood = jnp.split(arrays, np.cumsum([leaf.size for leaf in leaves[:-1]]))
+        y, highest, memory = jax.tree.unflatten(tree, map(kept, stood, leaves))
+        numbers: dict[str, Any] = {name: kept(old, getattr(fresh, name)) for name, old in standing._asdict().items()}
+        numbers["second_try"] = jnp.asarray(standing.second_try > 0)
+        return fresh._replace(y=y, highest=highest, memory=fresh.memory._replace(**memory))._replace(**numbers)
 
 
 _kernel = per_structure(_Kernel)
@@ -88,11 +115,12 @@ _kernel = per_structure(_Kernel)
 class _Run:
     def __init__(self, kernel: _Kernel, model: Model, t: NDArray, settings: Settings, second_try: bool) -> None:
         self.kernel, self.t = kernel, t
-        self.values, self.scalars = model.values.tolist(), request_scalars(kernel.size, settings, t)
+        self.values, self.scalars = model.values, request_scalars(kernel.stepper.system, settings, t)
         # A time of NaN asks for a fresh start.
         self.standing = Standing(math.nan, 0.0, 0, 0, math.inf, 0, second_try)
-        self.states: NDArray | float = 0.0
-        self.y, self.filled, self.status = np.empty((len(t), kernel.size)), 0, 0
+        self.arrays: NDArray | float = 0.0
+        self.rows, self.filled, self.status = np.empty((len(t), kernel.width)), 0, 0
+        self.logs: list[NDArray] = []
 
     def outcome(self) -> Outcome:
         if self.kernel.is_compiled:
@@ -109,8 +137,12 @@ class _Run:
             "jacobians": tried * cost.jacobians,
             "second_try": bool(standing.second_try),
         }
-        state = np.asarray(self.states)[: self.kernel.size]
-        return Outcome(self.y[: self.filled], self.status, float(standing.t), state, float(standing.negative_at), stats)
+        state, rounds = (
+            np.asarray(self.arrays)[: self.kernel.size],
+            np.concatenate(self.logs) if self.logs else NO_ROUNDS,
+        )
+        stopped = self.status, float(standing.t), state, float(standing.negative_at)
+        return Outcome(self.rows[: self.filled], *stopped, stats, rounds)
 
     def _finish(self) -> None:
         while not self.status and self.filled < len(self.t):
@@ -120,29 +152,34 @@ class _Run:
 
     def _advance(self) -> None:
         kernel, standing, times = self.kernel, self.standing, self.t[self.filled : self.filled + _BUFFER]
-        size = kernel.size
         pause = standing.accepted + standing.rejected + kernel.ration, self.filled + _BUFFER < len(self.t)
-        numbers = *self.values, len(times), *self.scalars, *pause, *standing
-        packed, head = np.zeros(len(numbers) + 2 * size + _BUFFER), len(numbers) + 2 * size
-        packed[: len(numbers)], packed[len(numbers) : head] = numbers, self.states
+        numbers = len(times), *self.scalars, *pause, *standing
+        middle = kernel.count + len(numbers)
+        packed, head = np.zeros(middle + kernel.carried + _BUFFER), middle + kernel.carried
+        packed[: kernel.count], packed[kernel.count : middle], packed[middle:head] = self.values, numbers, self.arrays
         packed[head : head + len(times)] = times
         result = kernel.call(packed)
-        *stood, status, filled = result[kernel.numbers].tolist()
-        self.standing, self.states, self.status = Standing(*stood), result[kernel.states], int(status)
-        self.y[self.filled : self.filled + int(filled)] = result[: int(filled) * size].reshape(-1, size)
+        *stood, status, filled, logged = result[kernel.numbers].tolist()
+        self.standing, self.arrays, self.status = Standing(*stood), result[kernel.arrays], int(status)
+        self.rows[self.filled : self.filled + int(filled)] = result[: int(filled) * kernel.width].reshape(
+            -1, kernel.width
+        )
         self.filled += int(filled)
+        if logged:
+            self.logs.append(result[kernel.log].reshape(-1, kernel.log_width)[: int(logged)].copy())
 
 
 def step_ends(model: Model, t: NDArray, settings: Settings, steps: int) -> NDArray:
     """The times at which the `steps` accepted steps of a run end."""
-    recorder = _recorder(model.structure, settings.method, settings.step is not None)
-    scalars, room = request_scalars(len(model.states), settings, t), np.zeros(1 << max(12, steps.bit_length()))
+    kept = 1 << (steps + 1).bit_length() if model.structure.delays else 1
+    recorder = _recorder(model.structure, settings.method, settings.step is not None, kept)
+    scalars, room = request_scalars(system_of(model.structure), settings, t), np.zeros(1 << max(12, steps.bit_length()))
     return interruptibly(partial(recorder, model.values, room, steps, np.array(scalars)), SOLVING)[:steps]
 
 
 @per_structure
-def _recorder(structure: Structure, method: str, fixed: bool) -> Callable[..., NDArray]:
-    stepper = Stepper(system_of(structure), method, fixed, record=True)
+def _recorder(structure: Structure, method: str, fixed: bool, kept: int) -> Callable[..., NDArray]:
+    stepper = Stepper(system_of(structure), method, fixed, record=True, room=kept)
 
     def record(values: jax.Array, room: jax.Array, steps: jax.Array, scalars: jax.Array) -> Array:
         return stepper(Request(values, room, steps, *scalars)).saved.ravel()

@@ -7,7 +7,8 @@ from epiwidgets.basics.tolerances import NEGLIGIBLE, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import compile_program
-from epiwidgets.solvers.breaks import MAX_CROSSINGS
+from epiwidgets.solvers.breaks.finder import MAX_CROSSINGS
+from epiwidgets.solvers.events.firing import MAX_FIRINGS, MAX_ROUNDS
 from epiwidgets.solvers.outcome import Outcome, Status
 from epiwidgets.solvers.settings import COMPILED, Settings
 from epiwidgets.solvers.system import system_of
@@ -19,6 +20,7 @@ _EXPLODED, _LEAST_START = 1e5, 1e-3
 _BLAMED = 1e-3
 # A state has turned negative once it is at this share of its lowest value, and not at rounding noise.
 _TURNED = 1e-6
+_MOST_LINES = 6
 
 
 def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outcome) -> str:
@@ -27,8 +29,11 @@ def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outco
         return f"A condition on time switches more than {MAX_CROSSINGS:,} times, which is the limit. Shorten the span."
     if not np.isfinite(model.start).all():
         return f"{model.states[np.argmin(np.isfinite(model.start))]}(0) is not a finite number. {_UNDEFINED}"
-    if not np.isfinite(outcome.state).all():
-        return f"The amount moved at {when} is not a finite number. {_UNDEFINED}"
+    if outcome.status in (Status.TOO_MANY_ROUNDS, Status.TOO_MANY_FIRINGS):
+        return _endless(model, outcome, when)
+    if outcome.status == Status.BAD_EVENT:
+        what = "The amount moved, or the value assigned," if _assigns(model) else "The amount moved"
+        return f"{_lines(model, outcome.rounds[-1:])}: {what} at {when} is not a finite number. {_UNDEFINED}"
     largest = int(np.argmax(abs(outcome.state)))
     exploded = abs(outcome.state[largest]) > _EXPLODED * max(abs(model.start).max(), _LEAST_START)
     if settings.step is not None and outcome.time > t[0] and exploded:
@@ -45,7 +50,11 @@ def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outco
         return f"The rate of {culprit} is not a finite number at {when}. {_UNDEFINED}"
     if outcome.status != Status.STEP_LIMIT:
         return f"The solution cannot be continued past {when}: a rate is infinite or undefined there. {_UNDEFINED}"
-    if system_of(model.structure).switches_on_states:
+    system = system_of(model.structure)
+    lags = evaluate(system.delays.lags, Point(t[0], None, model.values))
+    if (shortest := lags[lags > 0].min(initial=np.inf)) * outcome.stats["steps"] < 2 * (outcome.time - t[0]):
+        remedy = f"No step can be longer than the shortest delay, {shortest:g}. Lengthen that, or set it to zero."
+    elif system.switches_on_states:
         remedy = 'A condition on a state may be switching back and forth. Smooth it with tanh, or use method="auto".'
     elif method in ("RK45", "RK23", "DOP853") or (method in COMPILED and not COMPILED[method].jacobians):
         remedy = 'The model may be stiff. Use method="auto".'
@@ -54,13 +63,40 @@ def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outco
     return f"{method} reached its limit of steps at {when}. {remedy}"
 
 
+def _endless(model: Model, outcome: Outcome, when: str) -> str:
+    if outcome.status == Status.TOO_MANY_ROUNDS:
+        what = f"'when' sets itself or another 'when' off again and again at {when}, for over {MAX_ROUNDS} rounds"
+    else:
+        what = f"'when' has fired {MAX_FIRINGS:,} times by {when}, which is the limit"
+    return (
+        f"{_lines(model, outcome.rounds[-MAX_ROUNDS // 2 :], only_when=True)}: {what}. Use two thresholds with a gap "
+        "between them, such as 'when I > 100' to switch on and 'when I < 20' to switch off."
+    )
+
+
+def _lines(model: Model, rounds: NDArray, only_when: bool = False) -> str:
+    """Of the events that fired in those rounds."""
+    fired = rounds[:, 1:].any(axis=0)
+    places = [k for k in np.flatnonzero(fired) if not only_when or model.structure.events[k].word == "when"]
+    *others, last = sorted({model.source.event_lines[k] for k in places or np.flatnonzero(fired)})[:_MOST_LINES]
+    return f"Lines {', '.join(map(str, others))} and {last}" if others else f"Line {last}"
+
+
+def _assigns(model: Model) -> bool:
+    return any(event.assignments for event in model.structure.events)
+
+
 def _undefined_rate(model: Model, t: NDArray, outcome: Outcome) -> str:
     """The first flow or equation that is undefined where the run stopped, or a moment later."""
     structure = model.structure
     named = [(flow.arrow, flow.rate) for flow in structure.flows] + list(structure.equations)
     program = compile_program(structure, [rate for _, rate in named])
+    system, last = system_of(structure), outcome.rows[-1:, len(model.states) :].ravel()
+    # What is assigned or delayed is known only as of the last output.
+    extras = last if last.size else np.append(model.values[system.assigned], np.ones(system.delays.count))
+    values, delayed = system.with_assigned(model.values, extras, np), extras[len(system.assigned) :]
     for time in (outcome.time, outcome.time + NEGLIGIBLE * (t[-1] - t[0])):
-        defined = np.isfinite(evaluate(program, Point(time, outcome.state, model.values)))
+        defined = np.isfinite(evaluate(program, Point(time, outcome.state, values, delayed=delayed)))
         if not defined.all():
             return named[np.argmin(defined)][0]
     return ""

@@ -3,7 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple, Required, TypedDict
 
+import numpy as np
 from numpy.typing import NDArray
+
+NO_ROUNDS = np.zeros((0, 1))
 
 
 class Status(IntEnum):
@@ -13,6 +16,11 @@ class Status(IntEnum):
     NOT_FINITE = 3
     TOO_MANY_BREAKS = 4
     STIFF = 5
+    TOO_MANY_ROUNDS = 6
+    TOO_MANY_FIRINGS = 7
+    # An event moved or assigned what is not a finite number.
+    BAD_EVENT = 8
+    HISTORY_FULL = 9
 
 
 class Effort(TypedDict, total=False):
@@ -30,12 +38,15 @@ class Effort(TypedDict, total=False):
 
 
 class Outcome(NamedTuple):
-    """`y` has a row for each output time that was reached. `time` and `state` are where the run stopped."""
+    """`time` and `state` are where the run stopped."""
 
-    y: NDArray
+    # For each output time that was reached: the states, the assigned parameters, and the value of each delay.
+    rows: NDArray
     status: int
     time: float
     state: NDArray
     # The end of the first step that left a compartment below zero, or infinity.
     negative_at: float
     stats: Effort
+    # For each round of events: its time, and then 1 for each event that fired.
+    rounds: NDArray

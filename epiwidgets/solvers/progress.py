@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.backend import Scalar
+from epiwidgets.solvers.course import Memory
 
 
 class Request(NamedTuple):
@@ -31,7 +32,7 @@ class Pause(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """The numbers of a Progress that one call hands to the next, beside `y` and `highest`."""
+    """The numbers of a Progress that one call hands to the next, beside its arrays."""
 
     t: Scalar
     h: Scalar
@@ -58,3 +59,4 @@ class Progress(NamedTuple):
     # What the diffrax solver carries from step to step, and None between stretches.
     solver_state: object
     second_try: Array
+    memory: Memory

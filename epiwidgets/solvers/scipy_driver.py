@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,22 +12,21 @@ from numpy.typing import NDArray
 from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.quiet import silenced
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
+from epiwidgets.basics.types import Array
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
-from epiwidgets.solvers.breaks import numpy_breaks
+from epiwidgets.solvers.breaks.finder import just_after
+from epiwidgets.solvers.compiling.backend import NUMPY, Scalar
+from epiwidgets.solvers.course import Between, Course, Stop
+from epiwidgets.solvers.events.firing import MAX_ROUNDS
 from epiwidgets.solvers.methods.preview import Preview
-from epiwidgets.solvers.outcome import Effort, Outcome, Status
+from epiwidgets.solvers.outcome import NO_ROUNDS, Effort, Outcome, Status
 from epiwidgets.solvers.settings import PREVIEW, Settings
-from epiwidgets.solvers.system import FORCED_STEPS, default_atol, system_of
+from epiwidgets.solvers.system import FORCED_STEPS, default_atol, negative_slack, system_of
 
 _MAX_STEPS = 50_000
 # LSODA's, the highest. Its interpolation holds that many powers of each time.
 _MAX_ORDER = 12
-# Two break points that differ by a smaller share differ by rounding alone, and no solver can step between them.
-_SAME_TIME = 1e-13
-
-# From times within a step to array[state, time].
-_Interpolation: TypeAlias = Callable[[NDArray], NDArray]
 
 
 class _Solver(Protocol):
@@ -40,11 +40,11 @@ class _Solver(Protocol):
 
     def step(self) -> object: ...
 
-    def dense_output(self) -> _Interpolation: ...
+    def dense_output(self) -> Callable[[NDArray], NDArray]: ...
 
 
-def run_scipy(model: Model, t: NDArray, settings: Settings) -> Outcome:
-    run = _Run(model, t, settings)
+def run_scipy(model: Model, t: NDArray, settings: Settings, room: int) -> Outcome:
+    run = _Run(model, t, settings, room)
     return run.outcome() if settings.method == PREVIEW else interruptibly(run.outcome, SOLVING)
 
 
@@ -53,46 +53,66 @@ def _solver_class(method: str) -> Callable[..., _Solver]:
 
 
 class _Run:
-    def __init__(self, model: Model, t: NDArray, settings: Settings) -> None:
-        self.system, self.values, self.times, self.settings = system_of(model.structure), model.values, t, settings
+    def __init__(self, model: Model, t: NDArray, settings: Settings, room: int) -> None:
+        self.system, self.times = system_of(model.structure), t
+        self.settings = settings = settings._replace(rtol=self.system.rtol_of_step(settings.rtol))
+        self.course = Course(self.system, NUMPY)
+        with np.errstate(all="ignore"):
+            self.given = self.course.begin(model.values, t[0], t[-1])
+        self.memory = self.course.fresh_memory(self.given, MAX_ROUNDS, room)
         self.atol = default_atol(settings.rtol, model.start, np) if settings.atol is None else settings.atol
         self.time, self.state, self.highest = float(t[0]), model.start.copy(), abs(model.start)
-        self.saved, self.filled = np.empty((len(t), len(model.states))), 0
+        self.saved, self.filled = np.empty((len(t), self.system.width)), 0
         self.step_ends: list[float] = []
+        self.logs: list[Array] = []
         self.negative_at = math.inf
         self.stats: Effort = {"method": settings.method, "evaluations": 0, "jacobians": 0}
+        # All but the time and the state of each point of the present stretch.
+        self.inputs = Point(self.time, None, model.values)
 
     def outcome(self) -> Outcome:
-        breaks, overflow = numpy_breaks(self.system.switches, self.values, self.times[0], self.times[-1])
-        status = Status.TOO_MANY_BREAKS if overflow else self._pulse()
+        status = Status(int(self.given.status))
         with silenced(UserWarning, RuntimeWarning):  # SciPy and NumPy warn of what the status says as well
-            for stop in [*breaks.tolist(), float(self.times[-1])]:
-                status = status or self._stretch(stop) or self._pulse()
-        if status == Status.OK:
-            self.saved[-1], self.filled = self.state, len(self.times)
+            while not status and self.time < self.times[-1]:
+                stop = self.course.next_stop(self.given, self.memory, self.time)
+                status = Status(int(stop.status)) or self._stretch(float(stop.time)) or self._arrive(stop)
+            if status == Status.OK:
+                self.saved[-1] = self.course.output(self.given, self.memory, self.time, self.state)
+                self.filled = len(self.times)
         stats: Effort = {**self.stats, "steps": len(self.step_ends), "step_ends": np.array(self.step_ends)}
-        return Outcome(self.saved[: self.filled], status, self.time, self.state, self.negative_at, stats)
+        rounds = np.concatenate(self.logs) if self.logs else NO_ROUNDS
+        return Outcome(self.saved[: self.filled], status, self.time, self.state, self.negative_at, stats, rounds)
 
-    def _pulse(self) -> Status:
-        system, point = self.system, Point(self.time, self.state, self.values)
-        if system.pulse_moves.size:
-            due = evaluate(system.pulse_times, point) == self.time
-            self.state = self.state + system.pulse_change(evaluate(system.pulse_amounts, point), due, np)
-        return Status.OK if np.isfinite(self.state).all() else Status.NOT_FINITE
+    def _arrive(self, stop: Stop) -> Status:
+        state, memory, status = self.course.arrive(self.given, self.memory, stop, self.time, self.state)
+        if memory.log.filled:
+            self.logs.append(memory.log.rows[: memory.log.filled].copy())
+        self.state, self.memory = np.asarray(state), memory._replace(log=self.memory.log)
+        return Status(int(status))
+
+    def _point(self, t: Scalar, y: Array) -> Point:
+        point = Point(t, y, self.inputs.value, self.inputs.clock)
+        return self.course.with_delays(self.given, self.memory.history, point)
+
+    def _rates(self, t: float, y: NDArray) -> NDArray:
+        return evaluate(self.system.rates, self._point(t, y))
 
     def _stretch(self, stop: float) -> Status:
-        clock, settings = (self.time + stop) / 2, self.settings
-
-        def rates(t: float, y: NDArray) -> NDArray:
-            return evaluate(self.system.rates, Point(t, y, self.values, clock))
-
-        if not np.isfinite(rates(self.time, self.state)).all():
+        """To the stop, or to where a watched switch changes."""
+        if stop == self.time:
+            return Status.OK
+        course, settings = self.course, self.settings
+        self.inputs = Point(
+            self.time, None, course.values(self.given, self.memory.tally.assigned), (self.time + stop) / 2
+        )
+        if not (np.isfinite(self.state).all() and np.isfinite(self._rates(self.time, self.state)).all()):
             return Status.NOT_FINITE
-        if stop - self.time < _SAME_TIME * abs(stop):
-            return self._record(stop, self.state, lambda t: np.repeat(self.state[:, None], len(t), axis=1))
+        if stop <= just_after(self.time):
+            return self._record(stop, self.state, lambda t: np.multiply.outer(self.state, np.ones_like(t)))
         longest = (self.times[-1] - self.times[0]) / FORCED_STEPS if self.system.forced else np.inf
+        longest = min(longest, course.delays.longest_step(self.given.origin))
         solver = _solver_class(settings.method)(
-            rates, self.time, self.state, stop, rtol=settings.rtol, atol=self.atol, max_step=longest
+            self._rates, self.time, self.state, stop, rtol=settings.rtol, atol=self.atol, max_step=longest
         )
         status = Status.OK
         while solver.status == "running" and not status:
@@ -102,8 +122,6 @@ class _Run:
         return status
 
     def _step(self, solver: _Solver) -> Status:
-        if len(self.step_ends) >= (self.settings.max_steps or _MAX_STEPS):
-            return Status.STEP_LIMIT
         try:
             solver.step()
         except (ValueError, np.linalg.LinAlgError):  # the implicit methods refuse a Jacobian with NaN in it
@@ -112,20 +130,43 @@ class _Run:
             return Status.STEP_VANISHED
         if not np.isfinite(solver.y).all():
             return Status.NOT_FINITE
-        return self._record(solver.t, solver.y.copy(), lambda t: solver.dense_output()(t))
+        interpolation = cache(solver.dense_output)  # it costs evaluations, and most steps do without
 
-    def _record(self, time: float, state: NDArray, interpolate: _Interpolation) -> Status:
-        reached = int(self.times.searchsorted(time))
+        def between(t: Array) -> Array:
+            return interpolation()(np.asarray(t))
+
+        end, state, step = solver.t, solver.y.copy(), (self.time, solver.t)
+        if self.system.events.watched.outputs:
+            first = self._point(self.time, self.state)
+            crossed, time = self.course.crossing(lambda t: self._point(t, between(t)), first, end, True)
+            if crossed:
+                end, state, solver.status = float(time), np.asarray(between(time)), "finished"
+        return self._record(end, state, between) or self._remember(between, step)
+
+    def _remember(self, between: Between, step: tuple[float, float]) -> Status:
+        if not self.course.has_delays:
+            return Status.OK
+        delays, origin = self.course.delays, self.given.origin
+        samples = delays.sampled(lambda t: self.inputs._replace(time=t, state=between(t)), *step)
+        history = delays.with_step(origin, self.memory.history, samples, step, self.time, True)
+        self.memory = self.memory._replace(history=history)
+        return Status.HISTORY_FULL if delays.has_forgotten(origin, history, self.time, self.given.end) else Status.OK
+
+    def _record(self, time: float, state: NDArray, between: Between) -> Status:
+        if len(self.step_ends) >= (self.settings.max_steps or _MAX_STEPS):
+            return Status.STEP_LIMIT
+        reached = max(self.filled, int(self.times.searchsorted(self.course.saves_before(self.given, time))))
         if reached > self.filled:
             times, saved = self.times[self.filled : reached], self.saved[self.filled : reached]
-            for part in part_slices(len(times), len(state) + _MAX_ORDER):  # one long step can pass all the times
-                saved[part] = interpolate(times[part]).T
+            for part in part_slices(len(times), saved.shape[1] + _MAX_ORDER):  # one long step can pass all the times
+                saved[part] = self.course.output(self.given, self.memory, times[part], between(times[part])).T
             if self.times[self.filled] == self.time:
-                self.saved[self.filled] = self.state
+                self.saved[self.filled, : len(state)] = self.state
         self.time, self.state, self.filled = time, state, reached
         self.step_ends.append(time)
         report(SOLVING, (time - self.times[0]) / (self.times[-1] - self.times[0]))
         self.highest = np.maximum(self.highest, abs(state))
-        if (self.system.amounts & (state < -(100 * self.atol + self.settings.rtol * self.highest))).any():
+        slack = 100 * self.atol + negative_slack(self.system, usual=1.0) * self.settings.rtol * self.highest
+        if (self.system.amounts & (state < -slack)).any():
             self.negative_at = min(self.negative_at, time)
         return Status.OK

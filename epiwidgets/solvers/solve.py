@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import warn
-from epiwidgets.basics.memory import part_slices, require_memory
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.times import output_times
 from epiwidgets.basics.types import Times
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
-from epiwidgets.models.solution import Solution, failed_run, model_of
-from epiwidgets.programs.evaluation import Point, evaluate
-from epiwidgets.programs.program import names_program
+from epiwidgets.models.solution import Firing, Solution, failed_run, model_of
+from epiwidgets.solvers.along import derive_definition
+from epiwidgets.solvers.delays.history import FIRST_ROOM, TERMS
+from epiwidgets.solvers.events.limits import require_fixed_times
 from epiwidgets.solvers.failures import explain_failure, explain_negative
-from epiwidgets.solvers.outcome import Outcome
+from epiwidgets.solvers.outcome import Outcome, Status
 from epiwidgets.solvers.settings import (
     COMPILED,
     DEFAULT_RTOL,
@@ -31,6 +32,8 @@ from epiwidgets.solvers.settings import (
 
 # A preview need only look right.
 _PREVIEW_RTOL = 1e-4
+# It goes into each compiled call and comes out again.
+_COPIES_OF_HISTORY = 4
 
 
 def solve(
@@ -75,20 +78,21 @@ def solve(
     -------
     Solution
         `run.t` holds the times, and `run["I"]` one series. See also `run.final`, `run.peak("I")`, `run.to_frame()`, and
-        `run.stats` for the method and the number of steps. In a notebook it shows as a plot.
+        `run.stats` for the method and the number of steps, and `run.events` for what fired. In a notebook
+        it shows as a plot.
 
     Raises
     ------
     ModelError
         For an unknown method or option, a setting or times out of range, or a result too large for the memory limit.
     SolveError
-        If the run cannot be finished: a state grows without bound, a rate is undefined, the steps run out, or an
-        adaptive model has no equilibrium choice. Also if JAX is needed and cannot be loaded.
+        If the run cannot be finished: a state grows without bound, a rate is undefined, the steps run out, events
+        fire without end, or an adaptive model has no equilibrium choice. Also if JAX is needed and cannot be loaded.
 
     Notes
     -----
     The first run of a model compiles it, which takes a second or more. Other values and times then reuse that work.
-    A compartment that falls below zero gives a warning.
+    A compartment that falls below zero gives a warning. With delays, each step is held to a thousandth of `rtol`.
 
     An `Adaptive` model has one row a day, so its times must be whole days from the start. It always takes Rosenbrock
     steps, and holds each day to a thousandth of `rtol`. It ignores `method`, `step` and `atol` with a warning, and
@@ -116,17 +120,21 @@ def solve_compartments(model: Model, times: Times, settings: Settings) -> Soluti
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     require_memory_for_run(model, len(t), copies=1)
+    require_fixed_times(model, t[0], t[-1])
     outcome = _run(model, t, settings)
     stats = {**outcome.stats, "status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
-    structure = model.structure
-    solution = Solution(
-        t[: len(outcome.y)], outcome.y, structure.states, stats, model, structure.definitions, derive_definition
-    )
+    structure, rows, size = model.structure, outcome.rows, len(model.states)
+    y, extras = (rows, None) if rows.shape[1] == size else (rows[:, :size].copy(), rows[:, size:].copy())
+    solution = Solution(t[: len(y)], y, structure.states, stats, model, structure.derived, derive_definition, extras)
+    if len(outcome.rounds):
+        rounds, events = np.nonzero(outcome.rounds[:, 1:])
+        lines = np.array(model.source.event_lines)[events]
+        solution.events = list(map(Firing, outcome.rounds[rounds, 0].tolist(), lines.tolist()))
     if outcome.status:
         raise failed_run(explain_failure(model, t, settings, outcome), outcome.time, solution)
     if outcome.negative_at < math.inf:
         close_up = np.append(np.linspace(t[0], outcome.negative_at, 2000), t[-1:][t[-1:] > outcome.negative_at])
-        warn(explain_negative(model, settings, close_up, _run(model, close_up, settings).y[:2000]))
+        warn(explain_negative(model, settings, close_up, _run(model, close_up, settings).rows[:2000, :size]))
     return solution
 
 
@@ -142,7 +150,7 @@ def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str
 
 def preview(model: Model) -> Solution:
     """A rough run that needs no JAX and gives up early, to draw while the model compiles."""
-    method = PREVIEW if len(model.states) <= 30 else "LSODA"
+    method = PREVIEW if len(model.states) <= 30 and not model.structure.delays else "LSODA"
     return solve_compartments(
         model, None, Settings(method, _PREVIEW_RTOL, None, None, 600 if method == PREVIEW else 4000)
     )
@@ -160,11 +168,19 @@ def step_times(solution: Solution) -> NDArray:
 
 
 def _run(model: Model, t: NDArray, settings: Settings) -> Outcome:
-    return _runner(settings.method not in COMPILED and settings.method != "auto")(model, t, settings)
+    run, room = _runner(settings.method not in COMPILED and settings.method != "auto"), FIRST_ROOM
+    while (outcome := run(model, t, settings, room)).status == Status.HISTORY_FULL:
+        room *= 8
+        require_memory(
+            _COPIES_OF_HISTORY * room * TERMS * (1 + len(model.structure.delays)),
+            f"Keeping {room:,} steps for the delays",
+            "Use a larger step or rtol, or a shorter delay",
+        )
+    return outcome
 
 
 @cache
-def _runner(scipy: bool) -> Callable[[Model, NDArray, Settings], Outcome]:
+def _runner(scipy: bool) -> Callable[[Model, NDArray, Settings, int], Outcome]:
     """Imported late, so that a SciPy run loads no JAX."""
     if scipy:
         from epiwidgets.solvers.scipy_driver import run_scipy
@@ -173,10 +189,3 @@ def _runner(scipy: bool) -> Callable[[Model, NDArray, Settings], Outcome]:
     from epiwidgets.solvers.compiled import run_compiled
 
     return run_compiled
-
-
-def derive_definition(solution: Solution, name: str) -> NDArray:
-    model = model_of(solution, Model)
-    program = names_program(model.structure, (name,))
-    parts = part_slices(len(solution.t), len(program.operations))
-    return np.concatenate([evaluate(program, Point(solution.t[k], solution.y[k].T, model.values))[0] for k in parts])

@@ -1,7 +1,7 @@
 """The compiled loop that steps a diffrax solver through a model's run.
 
-`diffrax.diffeqsolve` cannot move an amount at a pulse, and it recompiles when the number of output times changes; so
-this loop takes its place, around diffrax's solvers and their interpolations.
+`diffrax.diffeqsolve` cannot carry on after an event, has no delays, and recompiles when the number of output times
+changes; so this loop takes its place, around diffrax's solvers and their interpolations.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,11 +11,15 @@ import numpy as np
 from epiwidgets.basics.tolerances import TINY
 from epiwidgets.basics.types import Array
 from epiwidgets.programs.evaluation import Point, evaluator
-from epiwidgets.solvers.breaks import BreakFinder
+from epiwidgets.solvers.breaks.finder import just_after
 from epiwidgets.solvers.compiling.backend import Flag, Scalar
 from epiwidgets.solvers.compiling.loops import JAX, entry, frozen, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp, not_stopped
 from epiwidgets.solvers.compiling.with_diffrax import diffrax
+from epiwidgets.solvers.course import Between, Course, Given, Memory
+from epiwidgets.solvers.delays.history import FIRST_ROOM
+from epiwidgets.solvers.events.firing import MAX_ROUNDS
+from epiwidgets.solvers.events.moving import moving_with_values
 from epiwidgets.solvers.linear.dense import LAPACK_FROM
 from epiwidgets.solvers.linear.sparse import sparse_plan
 from epiwidgets.solvers.methods.control import FIRST_STEP, LEAST_STEP, judge_step
@@ -24,9 +28,9 @@ from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
 from epiwidgets.solvers.methods.runge_kutta import RK4
 from epiwidgets.solvers.methods.tableaus import RODAS4, RODAS5P, ROS4
 from epiwidgets.solvers.outcome import Status
-from epiwidgets.solvers.progress import Pause, Progress, Request, Standing
-from epiwidgets.solvers.settings import COMPILED, Method
-from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, smallest_amount
+from epiwidgets.solvers.progress import Pause, Progress, Request
+from epiwidgets.solvers.settings import COMPILED, MAX_FIXED_STEPS, Method
+from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, negative_slack, smallest_amount
 
 SOLVERS: dict[str, Callable[[], diffrax.AbstractSolver]] = {
     "rosenbrock": lambda: Rosenbrock(RODAS5P),
@@ -48,29 +52,36 @@ _FOLLOWED_ATOL = 1e-280
 _FIRST_TRY_STEPS = 20_000
 # A sparse Jacobian and its elimination cost about as much as this many evaluations of the rates.
 _JACOBIAN_PASSES = 30
+# The rounds of events that one call can log. It hands back while there is still room for all those of one time.
+LOGGED_ROUNDS = 256
 # What judging a step changes.
 _JUDGED = ("h", "status", "stiff_count", "accepted")
 
 
 class Stepper:
-    """With `record`, each accepted step's end is saved in place of an output, in the first column."""
+    """With `record`, each accepted step's end is saved in place of an output, in the first column.
 
-    def __init__(self, system: System, method: str, fixed: bool, record: bool = False) -> None:
+    `room` is the number of steps that are kept for the delays.
+    """
+
+    def __init__(self, system: System, method: str, fixed: bool, record: bool = False, room: int = FIRST_ROOM) -> None:
+        self.course, self.room = Course(system, JAX), room
         self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
         self.order = COMPILED[method].order
         self.watches_stiffness = method == "tsit5" and not fixed
         # The unknowns that each step eliminates as a full matrix.
         self.dense = 0
         if isinstance(self.solver, Rosenbrock):
-            # A fixed step is never rejected, so it needs the safety of pivoting.
-            plan = None if fixed else sparse_plan(system.rates)
+            # A fixed step is never rejected, so it needs the safety of pivoting. A lag of zero adds to the Jacobian.
+            plan = None if fixed or system.delays.count else sparse_plan(system.rates)
             self.solver = Rosenbrock(self.solver.tableau, plan)
             self.dense = plan.core if plan else system.size
         self.fits_one_kernel = self.dense < LAPACK_FROM and not system.switches.curves.outputs
-        self.rates, self.initial = evaluator(system.rates, jnp), evaluator(system.initial, jnp)
-        self.pulse_times, self.pulse_amounts = evaluator(system.pulse_times, jnp), evaluator(system.pulse_amounts, jnp)
-        self.breaks = BreakFinder(system.switches, JAX)
-        self.term = diffrax.ODETerm(lambda t, y, args: self.rates(Point(t, y, *args)))
+        self.rates = evaluator(system.rates, jnp)
+        self.term = diffrax.ODETerm(lambda t, y, args: self.rates(self._point(t, y, args)))
+
+    def _point(self, t: Scalar, y: Array, args: RateInputs) -> Point:
+        return args.at(t, y) if args.past is None else self.course.with_delays(*args.past, args.at(t, y))
 
     def cost_of_step(self, method: Method) -> float:
         """Roughly, in operations."""
@@ -81,45 +92,31 @@ class Stepper:
         """The second try softens switches on states, and no longer follows regrowing states down to nothing."""
         return not self.fixed and self.system.switches_on_states | (automatic_atol & bool(self.system.regrowing.any()))
 
-    def resume(self, request: Request, pause: Pause, standing: Standing, y: Array, highest: Array) -> Progress:
-        """One try, from where an earlier call stood; or from the start, if the time there is NaN."""
-        breaks, y0, fresh = self._start(request)
-        stood = standing._asdict() | {"y": y, "highest": highest}
-        anew = jnp.isnan(standing.t)
-        kept = {
-            name: jnp.where(anew, getattr(fresh, name), x).astype(getattr(fresh, name).dtype)
-            for name, x in stood.items()
-        }
-        return self._run(
-            request, pause, breaks, y0, fresh._replace(**kept)._replace(second_try=jnp.asarray(standing.second_try > 0))
-        )
-
-    def _start(self, request: Request) -> tuple[Array, Array, Progress]:
-        y0 = self.initial(Point(request.start, None, request.values))
-        breaks, overflow = self.breaks(request.values, request.start, request.end)
-        zero = jnp.zeros((), int)
-        fresh = Progress(
+    def start(self, request: Request, rounds: int = 1) -> tuple[Given, Progress]:
+        """With room in the log for so many rounds."""
+        given, zero = self.course.begin(request.values, request.start, request.end), jnp.zeros((), int)
+        return given, Progress(
             t=jnp.asarray(request.start),
-            y=self._after_pulses(request, request.start, y0),
+            y=given.y0,
             h=jnp.asarray((request.end - request.start) * FIRST_STEP),
-            saved=jnp.zeros((len(request.times), 1 if self.record else self.system.size)),
+            saved=jnp.zeros((len(request.times), 1 if self.record else self.system.width)),
             filled=zero,
             accepted=zero,
             rejected=zero,
-            status=zero + jnp.where(overflow, Status.TOO_MANY_BREAKS, Status.OK),
-            highest=frozen(jnp.abs(y0)),
+            status=zero + given.status,
+            highest=frozen(jnp.abs(given.y0)),
             negative_at=jnp.asarray(np.inf),
             stiff_count=zero,
             solver_state=None,
             second_try=jnp.asarray(False),
+            memory=self.course.fresh_memory(given, rounds, self.room),
         )
-        return breaks, frozen(y0), fresh
 
     def __call__(self, request: Request) -> Progress:
         """The whole run."""
-        breaks, y0, fresh = self._start(request)
+        given, fresh = self.start(request)
         if self.fixed:
-            return self._run(request, None, breaks, y0, fresh)
+            return self.advance(request, None, given, fresh)
 
         def wanted(carry: tuple[Array, Progress]) -> Flag:
             tries, last = carry
@@ -129,56 +126,75 @@ class Stepper:
         def attempt(carry: tuple[jax.Array, Progress]) -> tuple[jax.Array, Progress]:
             tries, last = carry
             start = fresh._replace(saved=last.saved, second_try=tries == 1)
-            return tries + 1, self._run(request, None, breaks, y0, start)
+            return tries + 1, self.advance(request, None, given, start)
 
         _, last = jax.lax.while_loop(wanted, attempt, (jnp.asarray(0), fresh))
         return last
 
-    def _run(self, request: Request, pause: Pause | None, breaks: Array, y0: Array, progress: Progress) -> Progress:
-        def stretch(progress: Progress) -> Progress:
-            ahead = jnp.where(breaks > progress.t, breaks, np.inf).min(initial=np.inf)
-            stop = jnp.where(ahead < request.end, ahead, request.end)
-            progress = self._stretch(request, pause, y0, progress, stop)
-            y = self._after_pulses(request, stop, progress.y) if self.system.pulse_moves.size else progress.y
-            progress = progress._replace(y=jnp.where(progress.t == stop, y, progress.y))
-            return progress._replace(negative_at=self._negative_at(request, y0, progress, progress.t, progress.y))
+    def advance(self, request: Request, pause: Pause | None, given: Given, progress: Progress) -> Progress:
+        """One try, to its end or to the pause."""
+        course = self.course
 
-        if self.system.switches:
-            progress = jax.lax.while_loop(lambda p: _under_way(request, pause, p, request.end), stretch, progress)
+        def goes_on(progress: Progress) -> Flag:
+            has_room = pause is None or progress.memory.log.filled <= LOGGED_ROUNDS - MAX_ROUNDS
+            return _under_way(request, pause, progress, request.end) & has_room
+
+        def stretch(progress: Progress) -> Progress:
+            stop = course.next_stop(given, progress.memory, progress.t)
+            progress = self._stretch(
+                request, pause, given, progress._replace(status=progress.status + stop.status), stop.time
+            )
+            if not course.has_events and not course.has_delays:
+                return progress
+            y, memory, status = course.arrive(given, progress.memory, stop, progress.t, progress.y)
+            status = jnp.where(progress.status == Status.OK, status, progress.status)
+            negative_at = self._negative_at(request, given, progress, progress.t, y)
+            return progress._replace(y=y, memory=memory, status=status, negative_at=negative_at)
+
+        if self.system.has_stops:
+            progress = jax.lax.while_loop(goes_on, stretch, progress)
         else:
-            progress = self._stretch(request, pause, y0, progress, request.end)
+            progress = self._stretch(request, pause, given, progress, request.end)
         spoiled = (progress.status == Status.OK) & ~jnp.isfinite(progress.y).all()
         progress = progress._replace(status=jnp.where(spoiled, Status.NOT_FINITE, progress.status))
         if self.record:
             return progress
         # Steps save the outputs before their end, so the very last one is left.
         last = (progress.status == Status.OK) & (progress.filled < request.wanted) & (progress.t >= request.end)
-        row = jnp.where(last, progress.y, progress.saved[progress.filled])
+        row = course.output(given, progress.memory, progress.t, progress.y)
+        row = jnp.where(last, row, progress.saved[progress.filled])
         return progress._replace(saved=set_row(progress.saved, progress.filled, row), filled=progress.filled + last)
 
-    def _after_pulses(self, request: Request, t: Scalar, y: Array) -> Array:
-        if not self.system.pulse_moves.size:
-            return y
-        point = Point(t, y, request.values)
-        return y + self.system.pulse_change(self.pulse_amounts(point), self.pulse_times(point) == t, jnp)
+    def _stretch(
+        self, request: Request, pause: Pause | None, given: Given, progress: Progress, stop: Scalar
+    ) -> Progress:
+        """From one break point to the next, or to where a watched switch changes."""
+        course, memory = self.course, progress.memory
+        softness, floor = jnp.where(progress.second_try, _SOFTNESS, 0.0), 1e-2 * smallest_amount(frozen(given.y0), jnp)
+        inputs = RateInputs(
+            course.values(given, memory.tally.assigned), frozen((progress.t + stop) / 2), softness, floor
+        )
+        atol = _absolute_tolerance(request, given)
 
-    def _stretch(self, request: Request, pause: Pause | None, y0: Array, progress: Progress, stop: Scalar) -> Progress:
-        """From one break point to the next."""
-        softness = jnp.where(progress.second_try, _SOFTNESS, 0.0)
-        args = RateInputs(request.values, frozen((progress.t + stop) / 2), softness, 1e-2 * smallest_amount(y0, jnp))
-        atol = _absolute_tolerance(request, y0)
-        state = self.solver.init(self.term, progress.t, stop, progress.y, args)
+        def inputs_with(memory: Memory) -> RateInputs:
+            return inputs._replace(past=(given, memory.history)) if course.has_delays else inputs
 
-        def step(progress: Progress) -> Progress:
-            t0 = progress.t
-            t1 = self._next_time(request, progress, stop)
+        def step(carry: tuple[Progress, Scalar]) -> tuple[Progress, Scalar]:
+            progress, stop = carry
+            t0, t1, args = progress.t, self._next_time(request, given, progress, stop), inputs_with(progress.memory)
             y1, error, dense, state, _ = self.solver.step(
                 self.term, t0, t1, progress.y, args, progress.solver_state, False
             )
-            keep, judged = self._judge(request, progress, atol, t1, y1, error)
+            between = self.solver.interpolation_cls(t0=t0, t1=t1, **dense).evaluate
+            samples = misfit = None
+            if course.has_delays:
+                samples = course.delays.sampled(lambda t: inputs.at(t, between(t)), t0, t1)
+                misfit = self._judge_history(request, given, samples, t1 - t0)
+            keep, judged = self._judge(request, progress, atol, t1, y1, error, misfit)
             if self.watches_stiffness:
                 judged = self._watch_stiffness(request, judged, keep, frozen(dense["k"]))
-            judged = self._save(request, judged, keep, t1, self.solver.interpolation_cls(t0=t0, t1=t1, **dense))
+            crossed, end, y1 = self._cut(progress, args, between, t1, y1, keep, is_differentiated=pause is None)
+            judged = self._save(request, given, judged, keep, end, between)
             judged = judged._replace(accepted=progress.accepted + keep, rejected=progress.rejected + ~keep)
             if pause is not None:  # the next call takes this step again
                 again = (pause.more_outputs > 0) & (judged.filled >= request.wanted)
@@ -186,38 +202,99 @@ class Stepper:
                     _chosen(again, judged, {name: getattr(progress, name) for name in _JUDGED}),
                     keep & ~again,
                 )
-            highest = jnp.maximum(progress.highest, frozen(abs(y1)))
-            negative_at = self._negative_at(request, y0, progress, t1, y1)
-            moved = {"t": t1, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
-            return _chosen(keep, judged, moved)
+            if samples is not None:
+                judged = self._remember(given, judged, samples, (t0, t1), end, keep)
+            highest = jnp.maximum(progress.highest, frozen(jnp.abs(y1)))
+            negative_at = self._negative_at(request, given, progress, end, y1)
+            moved = {"t": end, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
+            return _chosen(keep, judged, moved), stop if crossed is None else jnp.where(keep & crossed, end, stop)
 
-        done = jax.lax.while_loop(
-            lambda p: _under_way(request, pause, p, stop), step, progress._replace(solver_state=state)
+        state = self.solver.init(self.term, progress.t, stop, progress.y, inputs_with(memory))
+        done, _ = jax.lax.while_loop(
+            lambda carry: _under_way(request, pause, *carry), step, (progress._replace(solver_state=state), stop)
         )
         return done._replace(solver_state=None)
 
-    def _negative_at(self, request: Request, y0: Array, progress: Progress, t: Scalar, y: Array) -> Array:
-        slack = 100 * _absolute_tolerance(request, y0) + 1e-2 * request.rtol * progress.highest
+    def _cut(
+        self,
+        progress: Progress,
+        args: RateInputs,
+        between: Between,
+        t1: Array,
+        y1: Array,
+        keep: Array,
+        is_differentiated: bool,
+    ) -> tuple[Array | None, Array, Array]:
+        """Whether a watched switch changes within a step; and the time and the state at which the step then ends."""
+        course, args = self.course, args._replace(softness=0.0)
+        if not self.system.events.watched.outputs:
+            return None, t1, y1
+        first = self._point(progress.t, progress.y, args)
+        if self.fixed:
+            return course.has_changed(first, self._point(t1, y1, args)), t1, y1
+
+        def point_at(t: Array) -> Point:
+            return self._point(t, between(t), args)
+
+        crossed, time = course.crossing(point_at, first, t1, keep)
+        if is_differentiated:
+            time = moving_with_values(course, point_at, first, time, progress.memory.tally.holds)
+        return crossed, jnp.where(crossed, time, t1), jnp.where(crossed, between(time), y1)
+
+    def _judge_history(self, request: Request, given: Given, samples: Array, h: Array) -> tuple[Array, Array] | None:
+        """As `judge_step`, for the polynomials that stand for delayed definitions."""
+        if not self.system.delays.has_definitions:
+            return None
+        samples, error = frozen((samples, self.course.delays.misfit(given.origin, samples, h)))
+        size, atol = jnp.abs(samples).max(axis=1), _absolute_tolerance(request, given) + TINY
+        return judge_step(size, size, error, request.rtol, atol, self.order, jnp)
+
+    def _remember(
+        self, given: Given, progress: Progress, samples: Array, step: tuple[Array, Array], until: Array, keep: Array
+    ) -> Progress:
+        delays = self.course.delays
+        history = delays.with_step(given.origin, progress.memory.history, samples, step, until, keep)
+        is_full = keep & delays.has_forgotten(given.origin, history, until, given.end)
+        status = jnp.where(is_full, Status.HISTORY_FULL, progress.status)
+        return progress._replace(memory=progress.memory._replace(history=history), status=status)
+
+    def _negative_at(self, request: Request, given: Given, progress: Progress, t: Scalar, y: Array) -> Array:
+        share = negative_slack(self.system, usual=1e-2)
+        slack = 100 * _absolute_tolerance(request, given) + share * request.rtol * progress.highest
         return jnp.minimum(
             progress.negative_at, jnp.where((self.system.amounts & (y < -slack)).any(), frozen(t), np.inf)
         )
 
-    def _next_time(self, request: Request, progress: Progress, stop: Scalar) -> Array:
+    def _next_time(self, request: Request, given: Given, progress: Progress, stop: Scalar) -> Array:
         if self.fixed:  # on the grid start + k*step, which a break point cuts but does not shift
             k = jnp.floor((frozen(progress.t) - request.start) / request.step + _ON_THE_GRID) + 1
             t1, slack = request.start + k * request.step, _ON_THE_GRID * request.step
         else:
             h = jnp.minimum(progress.h, (request.end - request.start) / (FORCED_STEPS if self.system.forced else 1))
             t1, slack = progress.t + h, 0.01 * h
-        return jnp.where(t1 + slack >= stop, stop, t1)
+        t1 = jnp.where(t1 + slack >= stop, stop, t1)
+        if not self.course.has_delays:
+            return t1
+        latest = progress.t + self.course.delays.longest_step(given.origin)
+        return jnp.where(t1 <= just_after(latest), t1, latest)
 
     def _judge(
-        self, request: Request, progress: Progress, atol: Array, t1: Array, y1: Array, error: Array | None
+        self,
+        request: Request,
+        progress: Progress,
+        atol: Array,
+        t1: Array,
+        y1: Array,
+        error: Array | None,
+        misfit: tuple[Array, Array] | None,
     ) -> tuple[Array, Progress]:
         """Whether to keep the step; and the progress with its next step size and status."""
         if self.fixed or error is None:
             finite = jnp.isfinite(y1).all()
-            return finite, progress._replace(status=jnp.where(finite, progress.status, Status.NOT_FINITE))
+            status = jnp.where(finite, progress.status, Status.NOT_FINITE)
+            if self.system.has_stops:  # they cut steps short, and may be any number
+                status = jnp.where(progress.accepted < 2 * MAX_FIXED_STEPS, status, Status.STEP_LIMIT)
+            return finite, progress._replace(status=status)
         t0, t1, y0, y1, error = frozen((progress.t, t1, progress.y, y1, error))
         h, blur = t1 - t0, 16 * _EPS * jnp.abs(t1)
         followed = self.system.regrowing & (request.atol < 0) & ~progress.second_try
@@ -225,6 +302,8 @@ class Stepper:
         # Where a rate jumps, no step can be more exact than the rounding of time allows.
         atol += jnp.minimum(abs(y1 - y0) * (8 * blur / h), request.rtol * progress.highest)
         keep, factor = judge_step(y0, y1, error, request.rtol, atol, self.order, jnp)
+        if misfit:
+            keep, factor = keep & misfit[0], jnp.minimum(factor, misfit[1])
         h = jnp.where(keep & (h < 0.5 * progress.h), jnp.maximum(progress.h, h * factor), h * factor)
         first_of_two = ~progress.second_try & self.system.switches_on_states
         limit = jnp.where(first_of_two, jnp.minimum(request.max_steps, _FIRST_TRY_STEPS), request.max_steps)
@@ -242,32 +321,30 @@ class Stepper:
         return progress._replace(stiff_count=count, status=jnp.where(hopeless, Status.STIFF, progress.status))
 
     def _save(
-        self,
-        request: Request,
-        progress: Progress,
-        keep: Array,
-        t1: Array,
-        interpolation: diffrax.AbstractLocalInterpolation,
+        self, request: Request, given: Given, progress: Progress, keep: Array, t1: Array, between: Between
     ) -> Progress:
         if self.record:
             return progress._replace(
                 saved=set_row(progress.saved, progress.filled, t1[None]), filled=progress.filled + keep
             )
 
+        before = self.course.saves_before(given, t1)
+
         def due(carry: tuple[Array, Array]) -> Flag:
             _, filled = carry
-            return keep & (filled < request.wanted) & (entry(request.times, filled) < t1)
+            return keep & (filled < request.wanted) & (entry(request.times, filled) < before)
 
         def save(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             saved, filled = carry
-            return set_row(saved, filled, interpolation.evaluate(entry(request.times, filled))), filled + 1
+            time = entry(request.times, filled)
+            return set_row(saved, filled, self.course.output(given, progress.memory, time, between(time))), filled + 1
 
         saved, filled = jax.lax.while_loop(due, save, (progress.saved, progress.filled))
         return progress._replace(saved=saved, filled=filled)
 
 
-def _absolute_tolerance(request: Request, y0: Array) -> Array:
-    return jnp.where(request.atol < 0, default_atol(request.rtol, y0, jnp), request.atol)
+def _absolute_tolerance(request: Request, given: Given) -> Array:
+    return jnp.where(request.atol < 0, default_atol(request.rtol, frozen(given.y0), jnp), request.atol)
 
 
 def _chosen(condition: Array, progress: Progress, fields: Mapping[str, object]) -> Progress:

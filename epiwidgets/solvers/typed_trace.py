@@ -7,37 +7,49 @@ from epiwidgets.basics.times import output_times
 from epiwidgets.basics.types import Array, Times
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.evaluation import Point, evaluate, evaluator
 from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.compiled import methods_to_try, request_scalars
 from epiwidgets.solvers.compiling.runtime import jax, jnp
+from epiwidgets.solvers.delays.history import FIRST_ROOM
+from epiwidgets.solvers.events.limits import require_fixed_times
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Request
-from epiwidgets.solvers.settings import SCIPY, Settings, with_fixed_step
+from epiwidgets.solvers.settings import MAX_FIXED_STEPS, SCIPY, Settings, with_fixed_step
 from epiwidgets.solvers.stepping import Stepper
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Run, Traced
 
 
 def trace_compartments(model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
-    structure = model.structure
+    structure, system = model.structure, system_of(model.structure)
     if settings.method in SCIPY:
         raise ModelError(f'SciPy\'s {settings.method} cannot run inside JAX. Use method="auto".')
-    if system_of(structure).switches_on_states:
+    if system.switches_on_states:
         warn("This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh.")
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
-    run = _run_function(structure, settings.method, settings.step is not None, outputs)
-    arguments = t, np.array(request_scalars(len(structure.states), settings, t))
-    return Traced(
-        run, structure.value_names, model.values, arguments, t, outputs, is_smooth=not system_of(structure).switches
-    )
+    require_fixed_times(model, t[0], t[-1])
+    if settings.step is not None and system.events.watched.outputs:
+        warn(
+            "With a fixed step, 'when' fires at the end of a step, so derivatives miss its moving. Leave out the step."
+        )
+    run = _run_function(structure, settings.method, settings.step is not None, outputs, _room(model, settings))
+    arguments = t, np.array(request_scalars(system, settings, t))
+    return Traced(run, structure.value_names, model.values, arguments, t, outputs, is_smooth=not system.has_stops)
+
+
+def _room(model: Model, settings: Settings) -> int:
+    """The steps that are kept for the delays. A traced run cannot start again with more, so it has some to spare."""
+    lags = evaluate(system_of(model.structure).delays.lags, Point(0.0, None, model.values))
+    needed = lags.max(initial=0.0) / settings.step if settings.step else 0.0
+    return max(FIRST_ROOM, 1 << int(min(4 * needed, MAX_FIXED_STEPS)).bit_length())
 
 
 @per_structure
-def _run_function(structure: Structure, method: str, fixed: bool, outputs: tuple[str, ...]) -> Run:
+def _run_function(structure: Structure, method: str, fixed: bool, outputs: tuple[str, ...], room: int) -> Run:
     system = system_of(structure)
-    first, *others = (Stepper(system, name, fixed) for name in methods_to_try(system.size, method))
+    first, *others = (Stepper(system, name, fixed, room=room) for name in methods_to_try(system.size, method))
     series = evaluator(names_program(structure, outputs), jnp)
 
     def run(values: Array, arguments: tuple[Array, Array]) -> jax.Array:
@@ -51,8 +63,13 @@ def _run_function(structure: Structure, method: str, fixed: bool, outputs: tuple
         y, solved = attempt(first)
         if others:
             y, solved = jax.lax.cond(solved, lambda: (y, solved), lambda: attempt(others[0]))
-        if outputs != structure.states:
-            y = jax.vmap(lambda time, state: series(Point(time, state, values)))(t, y)
+        given, width = first.course.begin(values, t[0], t[-1]), system.size + len(system.assigned)
+
+        def outputs_at(time: Array, row: Array) -> Array:
+            present = first.course.values(given, row[system.size : width])
+            return series(Point(time, row[: system.size], present, delayed=row[width:]))
+
+        y = y[:, : system.size] if outputs == structure.states else jax.vmap(outputs_at)(t, y)
         return y * jnp.where(solved, 1.0, np.nan)
 
     return run

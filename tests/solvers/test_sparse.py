@@ -7,6 +7,7 @@ from epiwidgets.analysis.probes import jacobians
 from epiwidgets.programs.program import rates_program
 from epiwidgets.solvers.compiling.runtime import jax
 from epiwidgets.solvers.linear.sparse import sparse_plan
+from epiwidgets.solvers.methods.protocol import RateInputs
 
 GROUPS = range(24)
 CONTACTS = np.random.default_rng(0).uniform(0.005, 0.04, (len(GROUPS), len(GROUPS))).round(4)
@@ -41,7 +42,7 @@ def test_the_plan_solves_what_a_dense_matrix_does(name):
     model = MODELS[name]()
     rates, size = rates_program(model.structure), len(model.states)
     plan, (y, b) = sparse_plan(rates), np.random.default_rng(1).uniform(1, 50, (2, size))
-    solve = jax.jit(lambda shift: plan.solver(0.0, y, (model.values,), shift)(b))
+    solve = jax.jit(lambda shift: plan.solver(0.0, y, RateInputs(model.values, 0.0, 0.0, 0.0), shift)(b))
     slopes = jacobians(rates, 0.0, y[None], model.values[None], range(size))[0]
     for shift in (0.03, 3.0, 3000.0):
         np.testing.assert_allclose(solve(shift), np.linalg.solve(shift * np.eye(size) - slopes, b), rtol=1e-7)

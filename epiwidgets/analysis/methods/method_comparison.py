@@ -1,7 +1,7 @@
 """Methods side by side on one model: their errors, their work, and where they leave the feasible region."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -239,9 +239,8 @@ def compare_methods(model: Model, times: Times = None, step: float = 0.1, method
     )
     accurate, wanted = accurate_run("compare_methods", model, fine), fine.searchsorted(t)
     trials = {name: _trial(accurate, name, step if name in FIXED_STEP else None, wanted) for name in names}
-    reference = Solution(
-        t, accurate.y[wanted], accurate.columns, accurate.stats, model, accurate.derived, accurate.derive
-    )
+    extras = None if accurate.extras is None else accurate.extras[wanted]
+    reference = replace(accurate, t=t, y=accurate.y[wanted], extras=extras)
     return Comparison(reference, step, trials, main_series(model))
 
 

@@ -15,7 +15,7 @@ from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
-from epiwidgets.solvers.breaks import numpy_breaks
+from epiwidgets.solvers.breaks.finder import break_points
 from epiwidgets.solvers.solve import solve, step_times
 from epiwidgets.solvers.system import system_of
 
@@ -98,8 +98,8 @@ def step_sizes(model: Model, times: Times = None, method: str = "ros4", rtol: fl
     require_memory_for_stiffness(model, len(t))
     run = solve(model, t, method, rtol)
     edges = step_times(run)
-    h, breaks = np.diff(edges), numpy_breaks(system_of(model.structure).switches, model.values, edges[0], edges[-1])[0]
-    stops = np.append(breaks, edges[-1])
+    h, breaks = np.diff(edges), break_points(system_of(model.structure).switches, model.values, edges[0], edges[-1])
+    stops = np.array([*breaks, *(firing.time for firing in run.events), edges[-1]])
     cut_short = np.concatenate(
         [
             np.isclose(ends, stops, rtol=ACCUMULATED_ROUNDING, atol=0).any(axis=1)

@@ -1,5 +1,7 @@
 """Whether a model, at its present values, has steady states to look for."""
 
+from itertools import islice
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,7 @@ from epiwidgets.basics.errors import NotApplicable, warn
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
-from epiwidgets.solvers.breaks import numpy_breaks
+from epiwidgets.solvers.breaks.finder import break_points
 from epiwidgets.solvers.system import system_of
 
 # Stands in for an empty state, so that the terms with it in them show.
@@ -22,7 +24,7 @@ def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
     if not (program.uses("time") or program.uses("clock")):
         return False
     start, end = model.span
-    edges = np.concatenate([[start], numpy_breaks(system_of(model.structure).switches, values, start, end)[0], [end]])
+    edges = np.array([start, *islice(break_points(system_of(model.structure).switches, values, start, end), 50), end])
     times = np.concatenate(
         [(edges[1:] + edges[:-1])[:50] / 2, np.random.default_rng(3).uniform(start, end, 50), [start, end]]
     )

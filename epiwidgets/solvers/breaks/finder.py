@@ -1,20 +1,19 @@
 """The times at which a model's rates jump or bend, as functions of its values. Written for NumPy and JAX alike."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.tolerances import NEGLIGIBLE, TINY
 from epiwidgets.basics.types import Array
-from epiwidgets.equations.functions import TIME, Choice, Comparison, Condition, Kinked
-from epiwidgets.equations.structure import Structure
 from epiwidgets.programs.evaluation import Point, evaluator
-from epiwidgets.programs.program import Program, compile_program
+from epiwidgets.solvers.breaks.switches import Switches
 from epiwidgets.solvers.compiling.backend import NUMPY, Backend, Flag, Scalar
 from epiwidgets.solvers.roots import Bracket, bisect, turning_points
 
+# Two times that differ by a smaller share differ by rounding alone, and no solver can step between them.
+SAME_TIME = 1e-13
 SCAN_POINTS = 8192
 MAX_CROSSINGS = 2048
 # These take a cell of the scan down to the rounding of time.
@@ -25,42 +24,21 @@ _NUDGE = 1e-8
 _SAME_WIDTH = 1e-6
 
 
-@dataclass(frozen=True)
-class Switches:
-    """`times` gives the break points that have a formula. Each output of `curves` marks one wherever it crosses 0."""
-
-    times: Program
-    curves: Program
-
-    def __bool__(self) -> bool:
-        return bool(self.times.outputs or self.curves.outputs)
+def just_after(t: Scalar) -> Scalar:
+    return t + _blur(t)
 
 
-def find_switches(structure: Structure) -> Switches:
-    times, curves = [pulse.time for pulse in structure.pulses], []
-    used, states = structure.reach(*structure.rates.values()), set(structure.states)
-    expressions = [*structure.rates.values(), *(formula for name, formula in structure.named if name in used)]
-    switches = {switch for expr in expressions for switch in expr.atoms(Comparison, Kinked)} if "t" in used else ()
-    for switch in sorted(switches, key=str):
-        gap = switch.args[0] - sp.Add(*switch.args[1:])
-        names = structure.reach(gap)
-        if "t" in names and not names & states:
-            root = _linear_root(structure, gap)
-            curves += [gap] if root is None else []
-            times += [] if root is None else [root]
-    unique = (dict.fromkeys(found) for found in (times, curves))
-    return Switches(*(compile_program(structure, found) for found in unique))
+def just_before(t: Scalar) -> Scalar:
+    return t - _blur(t)
 
 
-def _linear_root(structure: Structure, gap: sp.Expr) -> sp.Expr | None:
-    try:
-        gap = structure.expand(gap, limit=200)
-    except ModelError:
-        return None
-    if any(part.has(TIME) for part in gap.atoms(Condition, Choice, Kinked)):
-        return None
-    slope = gap.diff(TIME)
-    return None if slope.has(TIME) or slope == 0 else -gap.xreplace({TIME: sp.S.Zero}) / slope
+def _blur(t: Scalar) -> Scalar:
+    return SAME_TIME * t.__abs__() + TINY
+
+
+def clock_after(t: Scalar, length: Scalar) -> Scalar:
+    """A time just after `t`, in a span of that length: far enough that rounding in mod(t + 2000, 7) sees it."""
+    return just_after(t) + NEGLIGIBLE * length
 
 
 class BreakFinder:
@@ -69,18 +47,22 @@ class BreakFinder:
         self.times, self.curves = evaluator(switches.times, on.xp), evaluator(switches.curves, on.xp)
         self.curve_count = len(switches.curves.outputs)
 
-    def __call__(self, values: Array, start: Scalar, end: Scalar) -> tuple[Array, Flag]:
-        """Break points in no order, padded with infinity, the pulses' among them; and whether some did not fit."""
+    def next_after(self, values: Array, scanned: Array, t: Scalar, length: Scalar) -> Array:
+        """The first break point after `t`, or infinity."""
+        times = self.xp.concatenate([self.times(Point(self.frozen(clock_after(t, length)), None, values)), scanned])
+        return self.xp.where((times > just_after(t)) & (times < np.inf), times, np.inf).min(initial=np.inf)
+
+    def scanned(self, values: Array, start: Scalar, end: Scalar) -> tuple[Array, Flag]:
+        """The break points that have no formula, in no order and padded with infinity; and whether some did not fit."""
         xp = self.xp
-        times = self.times(Point(start, None, values))
-        times = xp.where(xp.isnan(times), np.inf, times)
         if not self.curve_count:
-            return times, False
+            return xp.zeros(0), False
+        times = self.times(Point(clock_after(start, end - start), None, values))
         even = start + (end - start) * np.linspace(0, 1, SCAN_POINTS)
-        grid = self.frozen(xp.sort(xp.concatenate([even, xp.clip(times, start, end)])))
+        grid = self.frozen(xp.sort(xp.concatenate([even, xp.clip(xp.where(xp.isnan(times), end, times), start, end)])))
         found = [self._crossings(k, values, grid) for k in range(self.curve_count)]
         roots, counts = zip(*found, strict=True)
-        return xp.concatenate([times, *roots]), xp.stack(counts).max() > MAX_CROSSINGS
+        return xp.concatenate(roots), xp.stack(counts).max() > MAX_CROSSINGS
 
     def _crossings(self, k: int, values: Array, grid: Array) -> tuple[Array, Array]:
         xp = self.xp
@@ -115,8 +97,14 @@ class BreakFinder:
         return xp.concatenate([grid[:1], xp.where(turns & even, vertex, grid[1:-1]), grid[-1:]])
 
 
-def numpy_breaks(switches: Switches, values: NDArray, start: float, end: float) -> tuple[np.ndarray, bool]:
-    """The break points strictly inside the span, in order."""
+def break_points(switches: Switches, values: NDArray, start: float, end: float) -> Iterator[float]:
+    """Those strictly inside the span, in order, while no event changes the values. There may be millions."""
+    finder, t = BreakFinder(switches, NUMPY), start
     with np.errstate(all="ignore"):
-        times, overflow = BreakFinder(switches, NUMPY)(values, start, end)
-    return np.unique(times[(times > start) & (times < end)]), bool(overflow)
+        scanned, _ = finder.scanned(values, start, end)
+    while True:
+        with np.errstate(all="ignore"):
+            t = float(finder.next_after(values, scanned, t, end - start))
+        if t >= end:
+            return
+        yield t

@@ -18,14 +18,23 @@ class Repeat(Protocol):
     def __call__(self, count: Array | int, function: Callable[[_Carry], _Carry], carry: _Carry, /) -> _Carry: ...
 
 
+class WhileLoop(Protocol):
+    def __call__(
+        self, goes_on: Callable[[_Carry], Flag], function: Callable[[_Carry], _Carry], carry: _Carry, /
+    ) -> _Carry: ...
+
+
 class Backend(NamedTuple):
     xp: ModuleType
-    # Makes a function of one number take an array of them.
+    # Makes a function of one number take an array of them, along a last axis of its argument and of its result.
     vectorised: Callable[[Callable[[Array], Array]], Callable[[Array], Array]]
     # Applies a function so many times.
     repeat: Repeat
     # Cuts an array off from derivatives.
-    frozen: Callable[[Array], Array]
+    frozen: Callable[[Scalar], Array]
+    while_loop: WhileLoop
+    # The array with one row replaced. NumPy's is changed in place.
+    set_row: Callable[[Array, Array, Array], Array]
 
 
 def _repeat(count: Array | int, function: Callable[[_Carry], _Carry], carry: _Carry) -> _Carry:
@@ -34,4 +43,15 @@ def _repeat(count: Array | int, function: Callable[[_Carry], _Carry], carry: _Ca
     return carry
 
 
-NUMPY = Backend(np, lambda function: function, _repeat, lambda array: array)
+def _while_loop(goes_on: Callable[[_Carry], Flag], function: Callable[[_Carry], _Carry], carry: _Carry) -> _Carry:
+    while goes_on(carry):
+        carry = function(carry)
+    return carry
+
+
+def _set_row(array: Array, index: Array, row: Array) -> Array:
+    np.asarray(array)[index] = row
+    return array
+
+
+NUMPY = Backend(np, lambda function: function, _repeat, np.asarray, _while_loop, _set_row)

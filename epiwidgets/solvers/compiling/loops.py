@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.types import Array
-from epiwidgets.solvers.compiling.backend import Backend
+from epiwidgets.solvers.compiling.backend import Backend, Scalar
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped, on_all_cores, watched_flag, watching
 
 _Carry = TypeVar("_Carry")
@@ -30,7 +31,11 @@ def repeat(count: Index, function: Callable[[_Carry], _Carry], carry: _Carry) ->
     return jax.lax.fori_loop(0, count, lambda _, carry: function(carry), carry)
 
 
-JAX = Backend(jnp, jax.vmap, repeat, frozen)
+def _frozen_array(number: Scalar) -> Array:
+    return frozen(jnp.asarray(number))
+
+
+JAX = Backend(jnp, partial(jax.vmap, in_axes=-1, out_axes=-1), repeat, _frozen_array, jax.lax.while_loop, set_row)
 
 
 def count_up(first: int, end: Index, function: Callable[[jax.Array, _Carry], _Carry], carry: _Carry) -> _Carry:

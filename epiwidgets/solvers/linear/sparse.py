@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.types import Array
-from epiwidgets.programs.evaluation import Point
 from epiwidgets.programs.program import Program
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import entry, in_turn, set_row
@@ -50,10 +49,10 @@ class SparsePlan:
     backward: NDArray
 
     def solver(self, t: Scalar, y: Array, args: RateInputs, shift: jax.Array) -> LinearSolve:
-        """A function that solves (shift*I - J) x = b, with J the Jacobian of the rates at `Point(t, y, *args)`."""
+        """A function that solves (shift*I - J) x = b, with J the Jacobian of the rates at that time and state."""
         n, core, numbers = len(y), self.core, np.arange(len(self.entries.sources))
         a = jnp.where(np.isin(numbers, self.diagonal[:n]), shift, np.isin(numbers, self.diagonal[n:]))
-        a = in_turn(_eliminate, a - self.entries.at(Point(t, y, *args)), *self.updates.T)
+        a = in_turn(_eliminate, a - self.entries.at(args.at(t, y)), *self.updates.T)
         inverse = jnp.concatenate([jnp.ones(core), 1 / a[self.diagonal[self.order[core:]]]])
         forward, backward = ((i, j, a[k] * inverse[j]) for i, j, k in (self.forward.T, self.backward.T))
         solve_core = factorise(a[: core**2].reshape(core, core)) if core else None

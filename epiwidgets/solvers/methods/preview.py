@@ -49,4 +49,4 @@ class Preview:
 
     def dense_output(self) -> Callable[[NDArray], NDArray]:
         t0, y0, q = self._last
-        return lambda t: np.asarray(between(((t - t0) / (self.t - t0))[:, None], y0, self.y, q)).T
+        return lambda t: np.asarray(between(((t - t0) / (self.t - t0))[..., None], y0, self.y, q)).T

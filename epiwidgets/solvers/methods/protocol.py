@@ -3,9 +3,12 @@
 from typing import NamedTuple, TypeAlias, cast
 
 from epiwidgets.basics.types import Array
+from epiwidgets.programs.point import Point
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import jax
 from epiwidgets.solvers.compiling.with_diffrax import diffrax
+from epiwidgets.solvers.course import Given
+from epiwidgets.solvers.delays.history import History
 
 Term: TypeAlias = diffrax.AbstractTerm
 
@@ -17,6 +20,12 @@ class RateInputs(NamedTuple):
     clock: Scalar
     softness: Scalar
     floor: Scalar
+    # Where a Point has the delayed values, this has all that they are looked up in.
+    past: tuple[Given, History] | None = None
+
+    def at(self, t: Scalar, y: Array) -> Point:
+        """Without the delayed values."""
+        return Point(t, y, self.value, self.clock, self.softness, self.floor)
 
 
 # The new state, its error, the fields of the interpolation, the solver's own state, and diffrax's verdict.

@@ -88,8 +88,9 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             return solve(slope + _combine(c, k) * (1 / h) + (h * d) * dfdt)
 
         first = solve(f0 + (h * tableau.d[0]) * dfdt)
-        # Unrolled is twice as fast; for a larger model it only lengthens compiling.
-        k = (_unrolled_stages if len(y0) <= UNROLLED_UP_TO else _looped_stages)(tableau, first, stage)
+        # Unrolled is twice as fast; for a larger model, or one with delays, it only lengthens compiling.
+        is_small = len(y0) <= UNROLLED_UP_TO and not (args and args.past)
+        k = (_unrolled_stages if is_small else _looped_stages)(tableau, first, stage)
         y1, error = y0 + _combine(tableau.m, k), _combine(tableau.error, k)
         if tableau.dense:
             q = jnp.stack([_combine(row, k) for row in tableau.matrix(tableau.dense)])

@@ -19,7 +19,8 @@ from epiwidgets.basics.types import Times
 from epiwidgets.equations.functions import TIME
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import failed_run
-from epiwidgets.solvers.solve import derive_definition, require_memory_for_run
+from epiwidgets.solvers.along import derive_definition
+from epiwidgets.solvers.solve import require_memory_for_run
 from epiwidgets.symmetry.derivation.conserved import too_few_integrals
 from epiwidgets.symmetry.derivation.first_integral import FirstIntegral, first_integral
 from epiwidgets.symmetry.derivation.problem import NoFormula, Notes, equations
