@@ -20,7 +20,7 @@ def names() -> list[str]:
     Examples
     --------
     >>> [name for name in ew.catalog.names() if name.startswith("seir")]
-    ['seir', 'seir_vaccination']
+    ['seir', 'seir_ages', 'seir_vaccination']
     """
     return sorted(entry.name.removesuffix(".epi") for entry in files(__name__).iterdir() if entry.name.endswith(".epi"))
 
