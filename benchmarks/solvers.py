@@ -19,9 +19,9 @@ Run = Callable[[], Any]
 
 
 class Contest:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, accurate: Run | None = None) -> None:
         self.problem, self.model = problem, ew.model(problem.text)
-        self.accurate = by_odeint(problem, 1e-6)()
+        self.accurate = (accurate or by_odeint(problem, 1e-6))()
 
     def ours(self, factor: float = 1.0) -> Run:
         model, times, rtol, atol = self.model, self.problem.times, 1e-6 * factor, self.problem.atol * factor

@@ -15,12 +15,13 @@ from epiwidgets.programs.lookup import interpolate, stepwise
 # One number or an array of them, from either library.
 Operand: TypeAlias = Array | float
 OperationTable: TypeAlias = Mapping[str, Callable[..., Array]]
+TAKES_DATA = ("sum", "integer_power", "interpolate", "stepwise")
 # A number this near to a whole one rounds to it: t/49 is computed as t*(1/49), which at t = 49 is just under 1.
 _ALMOST_WHOLE = 4.5e-16
 
 
 def operation_table(xp: ModuleType) -> dict[str, Callable[..., Array]]:
-    """Functions by name. `sum`, `integer_power` and the tables take the operation's data first."""
+    """Functions by name. Those in `TAKES_DATA` take the operation's data first."""
     return {
         "sum": _weighted_sum,
         "product": lambda *factors: reduce(operator.mul, factors),

@@ -10,7 +10,8 @@ import numpy as np
 
 from epiwidgets.basics.tolerances import TINY
 from epiwidgets.basics.types import Array
-from epiwidgets.programs.evaluation import Point, evaluator
+from epiwidgets.programs.point import Point
+from epiwidgets.programs.staging import Staged
 from epiwidgets.solvers.breaks.finder import just_after
 from epiwidgets.solvers.compiling.backend import Flag, Scalar
 from epiwidgets.solvers.compiling.loops import JAX, entry, frozen, set_row
@@ -77,8 +78,8 @@ class Stepper:
             self.solver = Rosenbrock(self.solver.tableau, plan)
             self.dense = plan.core if plan else system.size
         self.fits_one_kernel = self.dense < LAPACK_FROM and not system.switches.curves.outputs
-        self.rates = evaluator(system.rates, jnp)
-        self.term = diffrax.ODETerm(lambda t, y, args: self.rates(self._point(t, y, args)))
+        self.rates = Staged(system.rates, jnp)
+        self.term = diffrax.ODETerm(lambda t, y, args: self.rates(self._point(t, y, args), args.prepared))
 
     def _point(self, t: Scalar, y: Array, args: RateInputs) -> Point:
         return args.at(t, y) if args.past is None else self.course.with_delays(*args.past, args.at(t, y))
@@ -174,6 +175,7 @@ class Stepper:
         inputs = RateInputs(
             course.values(given, memory.tally.assigned), frozen((progress.t + stop) / 2), softness, floor
         )
+        inputs = inputs._replace(prepared=self.rates.prepare(inputs.at(progress.t, progress.y)))
         atol = _absolute_tolerance(request, given)
 
         def inputs_with(memory: Memory) -> RateInputs:

@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 from epiwidgets.basics.types import Array
 from epiwidgets.programs.point import Point
+from epiwidgets.programs.staging import Prepared
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import jax
 from epiwidgets.solvers.compiling.with_diffrax import diffrax
@@ -20,6 +21,7 @@ class RateInputs(NamedTuple):
     clock: Scalar
     softness: Scalar
     floor: Scalar
+    prepared: Prepared | None = None
     # Where a Point has the delayed values, this has all that they are looked up in.
     past: tuple[Given, History] | None = None
 
