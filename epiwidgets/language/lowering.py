@@ -88,7 +88,7 @@ class Lowering:
         if expr.is_Atom:
             return 1
         if expr not in self._depths:
-            self._depths[expr] = 1 + max(map(self._depth, expr.args), default=0)
+            self._depths[expr] = 1 + max([self._depth(arg) for arg in expr.args if arg.args], default=1)
         return self._depths[expr]
 
     def _named(self, expr: sp.Expr) -> sp.Symbol:

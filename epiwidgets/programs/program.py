@@ -106,6 +106,14 @@ def initial_program(structure: Structure) -> Program:
     return names_program(structure, structure.value_names[len(structure.parameters) :])
 
 
+@per_structure
+def _inputs(structure: Structure) -> dict[str, tuple[str, tuple[()], int | None]]:
+    """The operation that reads each name."""
+    fired = map(fired_name, range(len(structure.events)))
+    kinds = {"state": structure.states, "value": structure.value_names, "fired": fired}
+    return {"t": ("time", (), None)} | {name: (kind, (), k) for kind in kinds for k, name in enumerate(kinds[kind])}
+
+
 class _Builder:
     def __init__(self, structure: Structure) -> None:
         self.operations: list[Operation] = []
@@ -113,10 +121,7 @@ class _Builder:
         self.has_state: list[bool] = []
         self.built: dict[sp.Expr, int] = {}
         self.clocked: dict[int, int] = {}
-        self.inputs = {name: Operation("state", data=k) for k, name in enumerate(structure.states)}
-        self.inputs |= {name: Operation("value", data=k) for k, name in enumerate(structure.value_names)}
-        self.inputs |= {fired_name(k): Operation("fired", data=k) for k in range(len(structure.events))}
-        self.inputs["t"] = Operation("time")
+        self.inputs = _inputs(structure)
         self.delays = {delay: k for k, delay in enumerate(structure.delays)}
         self.under_roots: set[int] = set()
 

@@ -26,10 +26,9 @@ class LongSums:
             terms = list(map(self.lower.lower, node.args))
         else:
             terms = list(map(self._term, node.args))
-            if all(term.is_Symbol or (term.is_Mul and not term.args[0].is_Number) for term in terms) and len(
-                set(terms)
-            ) == len(terms):
-                self.lower.plain_sums.add(total := sp.Add(*terms, evaluate=False))
+            are_plain = all(term.is_Symbol or (term.is_Mul and not term.args[0].is_Number) for term in terms)
+            if are_plain and len(set(terms)) == len(terms):
+                self.lower.plain_sums.add(total := sp.Add._from_args(terms, is_commutative=True))
                 return self.lower.shallow(total)
         return self.lower.combine(node._replace(kind="sum", operators=("+",) * len(terms)), terms)
 
@@ -39,10 +38,8 @@ class LongSums:
         bases = list(map(self.factor, node.args))
         if len(set(bases)) < len(bases) or not all(b.is_Symbol or b.is_Add or b.is_Function for b in bases):
             return self.lower.checked(node, self.lower.combine(node, bases))
-        factors = (
-            self._inverse(base) if sign == "/" else base for sign, base in zip(node.operators, bases, strict=True)
-        )
-        return sp.Mul(*factors, evaluate=False)
+        factors = [self._inverse(b) if sign == "/" else b for sign, b in zip(node.operators, bases, strict=True)]
+        return sp.Mul._from_args(factors, is_commutative=True)  # evaluate=False takes five times as long
 
     def _inverse(self, base: sp.Expr) -> sp.Expr:
         if base not in self._inverses:

@@ -12,7 +12,7 @@ from epiwidgets.language.declarations import MAX_STATES, too_many_states
 from epiwidgets.language.groups.indices import Families, Scope
 from epiwidgets.language.groups.members import Group, read_groups
 from epiwidgets.language.groups.settings import FamilyLine, function_arguments, winning_settings
-from epiwidgets.language.groups.templates import Binding, Templates, bindings, entry_at, named, repeats
+from epiwidgets.language.groups.templates import Binding, Templates, bindings, entry_namer, named, repeats
 from epiwidgets.language.parsing.forms import (
     End,
     Infected,
@@ -152,9 +152,10 @@ class _Repeating:
         if subject.kind == "name":
             return lambda binding: subject
         indices = self.families.indices(subject, scope)
+        name_at = entry_namer(self.families, subject, indices)
 
         def write(binding: Binding) -> Node | None:
-            name = entry_at(self.families, subject, indices, binding)
+            name = name_at(binding)
             if name is None and all(variable is None for variable, _ in indices):
                 raise self.text.error(subject.token, f"{self.text.typed(subject.place)} lies outside its group.")
             return None if name is None else named(subject, name)

@@ -9,7 +9,7 @@ from epiwidgets.equations.groups import Groups
 from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.groups.indices import Families, Index, Scope
 from epiwidgets.language.groups.members import Group
-from epiwidgets.language.groups.templates import Binding, Template, Templates, entry_at, named
+from epiwidgets.language.groups.templates import Binding, Template, Templates, entry_namer, named
 from epiwidgets.language.parsing.forms import Setting
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.parsing.tokens import respelled
@@ -99,7 +99,7 @@ class FamilyLine:
         """Each entry that it gives, with its formula. That is written out only for the line that wins."""
         every = product(*(range(len(group)) for group in self.axes.values()))
         bindings = [dict(zip(self.axes, positions, strict=True)) for positions in every]
-        names = [entry_at(self.families, self.subject, self.indices, binding) for binding in bindings]
+        names = list(map(entry_namer(self.families, self.subject, self.indices), bindings))
         if not any(names):
             raise self.text.error(self.subject.token, f"{self._left} lies outside its group. Name one of its members.")
         if self.is_table:

@@ -43,15 +43,21 @@ def named(place: Node, name: str) -> Node:
     return Node("name", Token("NAME", name, place.place[0], end_pos=place.place[1]), (), place.place)
 
 
-def entry_at(families: Families, node: Node, indices: Sequence[Index], binding: Binding) -> str | None:
-    """The name of an entry, or None where an index has left its group."""
-    keys = []
-    for (variable, offset), group in zip(indices, families.axes[node.token], strict=True):
-        position = offset if variable is None else binding[variable] + offset
-        if not 0 <= position < len(group.keys):
-            return None
-        keys.append(group.keys[position])
-    return f"{node.token}[{','.join(keys)}]"
+def entry_namer(families: Families, node: Node, indices: Sequence[Index]) -> Callable[[Binding], str | None]:
+    """A function that gives the name of an entry, or None where an index has left its group."""
+    groups, opening = families.axes[node.token], f"{node.token}["
+    places = [(name and str(name), shift, g.keys) for (name, shift), g in zip(indices, groups, strict=True)]
+
+    def name_at(binding: Binding) -> str | None:
+        chosen = []
+        for variable, offset, keys in places:
+            position = binding[variable] + offset if variable else offset
+            if not 0 <= position < len(keys):
+                return None
+            chosen.append(keys[position])
+        return opening + ",".join(chosen) + "]"
+
+    return name_at
 
 
 class Templates:
@@ -113,8 +119,10 @@ class Templates:
         if loose := next((variable for variable in variables if variable not in scope), None):
             raise self._not_repeated(loose, node)
 
+        name_at = entry_namer(self.families, node, indices)
+
         def write(binding: Binding) -> Node:
-            if (name := entry_at(self.families, node, indices, binding)) is None:
+            if (name := name_at(binding)) is None:
                 raise self._outside(node, variables, scope, binding)
             return named(node, name)
 
