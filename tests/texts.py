@@ -53,15 +53,15 @@ _PIECES = [
 ]
 
 
-def mutants(text, count, random):
+def mutants(text, count, random, more_pieces=()):
     """The text with a few tokens dropped, repeated, swapped or replaced."""
-    tokens = re.findall(r"\w+|\s+|.", text)
+    tokens, pieces = re.findall(r"\w+|\s+|.", text), [*_PIECES, *more_pieces]
     for _ in range(count):
         changed = list(tokens)
         for _ in range(random.randint(1, 3)):
             k = random.randrange(len(changed))
             changed[k] = random.choice(
-                ["", changed[k] * 2, random.choice(tokens), random.choice(_PIECES), changed[k] + random.choice(_PIECES)]
+                ["", changed[k] * 2, random.choice(tokens), random.choice(pieces), changed[k] + random.choice(pieces)]
             )
         yield "".join(changed)
 

@@ -114,6 +114,11 @@ def explain_negative(model: Model, settings: Settings, t: NDArray, y: NDArray) -
     time = np.interp(0.0, series[[below, below - 1]], t[[below, below - 1]])
     if settings.step is not None:
         return f"{name} turns negative at t = {time:.4g}. Unless the model does that itself, use a smaller step."
+    if model.structure.delays:
+        return (
+            f"{name} turns negative at t = {time:.4g}. By a delay, some may leave it who never entered. Before the "
+            "start each state is at its initial value, unless a line such as I(t < 0) = 0 gives it another past."
+        )
     return (
         f"{name} turns negative at t = {time:.4g}: more leaves it than it holds. "
         f"Make what leaves {name} proportional to {name}."

@@ -70,3 +70,15 @@ def mended(text):
         assert followed(text, message) != text, message
         text = followed(text, message)
     raise AssertionError(f"The advice does not end: {message}")
+
+
+def reference_model(case, folder):
+    for name, content in case.get("files", {}).items():
+        (folder / name).write_text(content)
+    with collect_warnings():
+        return ew.model(case["text"], folder).set(case.get("set", {}))
+
+
+def assert_reference_curves(solution, case):
+    for name, values in case["values"].items():
+        np.testing.assert_allclose(solution[name], values, case["rtol"], case["atol"], err_msg=name)

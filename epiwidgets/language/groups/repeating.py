@@ -188,7 +188,8 @@ class _Repeating:
 
     def _event(self, event: TypedEvent) -> _Plan:
         """There is an event for each member of the groups in its trigger. Within it, each action repeats by itself."""
-        in_ends = {name: g for action in event.actions for name, g in self._scope(action.subjects).items()}
+        repeated = (self._scope(action.subjects, action.loops) for action in event.actions)
+        in_ends = {name: group for scope in repeated for name, group in scope.items() if name in self.families.groups}
         allowed = self.families.groups if event.word == "when" else in_ends
         trigger = [None if part is None else self.templates.of(part, allowed) for part in event.trigger]
         used = {name for part in trigger if part for name in part.uses}

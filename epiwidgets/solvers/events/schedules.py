@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiwidgets.basics.types import Array
-from epiwidgets.solvers.breaks.finder import just_after
+from epiwidgets.solvers.breaks.finder import SAME_TIME, just_after
 from epiwidgets.solvers.compiling.backend import Scalar
 
 
@@ -21,8 +21,9 @@ class Schedules(NamedTuple):
         """Each one's first time after this, or infinity."""
         repeats = self.period < np.inf
         period = xp.where(repeats, self.period, 1.0)
-        passed = xp.where(repeats, xp.maximum(xp.floor((time - self.first) / period) + 1, 0), 0.0)
-        times = self.first + passed * period
-        times = xp.where(repeats & (times <= time), times + period, times)
-        to_come = (repeats | (times > time)) & (times <= just_after(self.last)) & (times < np.inf)
-        return xp.where(to_come, times, np.inf)
+        passed = xp.floor((time - self.first) / period)
+        # Rounding may put that count out by one, either way.
+        times = self.first + xp.where(repeats, xp.maximum(passed + np.arange(3)[:, None], 0), 0.0) * period
+        times = xp.where(xp.abs(times) < SAME_TIME * xp.abs(self.first), 0.0, times)
+        to_come = (times > time) & (times <= just_after(self.last)) & (times < np.inf)
+        return xp.where(to_come, times, np.inf).min(axis=0)
