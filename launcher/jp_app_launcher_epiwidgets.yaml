@@ -60,3 +60,15 @@
   type: notebook
   catalog: Epidemic models
   icon: epiwidgets/icon.svg
+- title: 10 Who infects whom
+  description: Ages, contact matrices and towns
+  source: epiwidgets/lessons/10-who-infects-whom.ipynb
+  type: notebook
+  catalog: Epidemic models
+  icon: epiwidgets/icon.svg
+- title: 11 Interventions
+  description: Lockdowns, late news and campaigns
+  source: epiwidgets/lessons/11-interventions.ipynb
+  type: notebook
+  catalog: Epidemic models
+  icon: epiwidgets/icon.svg

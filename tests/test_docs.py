@@ -22,9 +22,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere():
     broken = []
     for page in PAGES:
-        for file, _, anchor in (
-            link.partition("#") for link in re.findall(r"\]\(([^):\s]+)\)", page.read_text("utf-8"))
-        ):
+        prose = re.sub(r"(?s)```.*?```|`[^`]*`", "code", page.read_text("utf-8"))  # I[old](0) is no link
+        for file, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^):\s]+)\)", prose)):
             target = page.parent / file if file else page
             headings = (
                 re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor and target.exists() else []

@@ -1,6 +1,7 @@
 """The files that model text names. Each is read once, and only from inside the model's own folder."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import TypeVar
@@ -94,7 +95,7 @@ class DataFiles:
                 self._contents[path] = read_bytes(path, MAX_FILE_BYTES)
             return parse(self._contents[path])
         except (DataError, ModelError) as problem:
-            raise self.text.error(file.token, f"In {file.token}: {problem}") from None
+            raise self.text.error(file.token, f"In {file.token}: {_without_options(str(problem))}") from None
 
     def _path(self, file: Node) -> Path:
         name, remedy = str(file.token), "Put the file in that folder, or in one below it."
@@ -110,6 +111,12 @@ class DataFiles:
         if not os.path.isfile(path):
             raise self.text.error(file.token, f"There is no file {name!r} in {folder}. Check its name. {remedy}")
         return path
+
+
+def _without_options(message: str) -> str:
+    """The reader's remedies include its keywords, which model text cannot give."""
+    kept, *option = re.split(r"(?:; or pass|\. Pass|, or pass) \w+=", message, maxsplit=1)
+    return f"{kept}. Save it as plain CSV in UTF-8, with dates as 2020-03-31." if option else message
 
 
 def _row_form(count: int) -> str:

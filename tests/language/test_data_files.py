@@ -60,7 +60,8 @@ def test_a_matrix_by_label_or_in_order(content, tmp_path):
         (MATRIX, "1,2\n3,4\n", "3"),
         (MATRIX, ",0-4,5-9,66+\n0-4,1,2,3\n5-9,4,5,6\n65+,7,8,9\n", "'66\\+'"),
         (MATRIX, "", "empty"),
-        (CURVE, "day,work\n1,1\n1,2\n", "1"),
+        (CURVE, "day,work\n1,1\n1,2\n", "must rise"),
+        (CURVE, "date,work\n01/02/2020,1\n01/03/2020,2\n", "either way round. Save it .* dates as 2020-03-31"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(text, content, says, tmp_path):
