@@ -1,6 +1,6 @@
-"""Forty lockdowns by threshold, so eighty firings, with 201 output times. The peer is `solve_ivp` with a terminal event,
-started again at each, by its default method and by LSODA. Errors are measured as for the small problems, against DOP853
-at rtol 1e-12; ours has the loosest tolerance at which it is as accurate as the peer."""
+"""Forty lockdowns by threshold, so eighty crossings, with 201 output times. The peer is `solve_ivp` with a terminal
+event, started again at each, by its default method and by LSODA. Errors are measured as for the small problems, against
+DOP853 at rtol 1e-12; ours has the loosest tolerance at which it is as accurate as the peer."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -231,7 +231,10 @@ class Declarations:
             raise self.text.error(token, "t is the time, and takes no value. A span has the form t in [start, end].")
         if earlier := self.values.get(name) or self.functions.get(name):
             line = self.text.line_of(earlier.token)
-            raise self.text.error(token, f"{name} is already defined, on line {line}. Keep one of the two.")
+            message = f"{name} is already defined, on line {line}. Keep one of the two."
+            if self.events and 0 <= self.text.line_of(token) - self.text.line_of(self.events[-1].word) <= 2:
+                message += " If it is an action of the event before it, put a comma before it, on that event's line."
+            raise self.text.error(token, message)
 
     def _applied(self, setting: Setting) -> None:
         """A statement with brackets on its left: an initial value, a past, a formula of time, or a function."""

@@ -119,7 +119,7 @@ class Timing:
 
 
 _EXACT = (
-    "What moves is exactly equal to a value for no time at all, so this would never fire. Use >= or <= for == or !=."
+    "What moves is exactly equal to a value for no time at all, so this would never fire. Use >= or <=, as in I >= 100."
 )
 
 

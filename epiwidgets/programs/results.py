@@ -31,8 +31,9 @@ class Results:
             return self.whole[places]
         pieces = []
         for first, end in pairwise(cuts):
-            part, low, high = self.parts[owners[first]], *(places[[first, end - 1]] - starts[owners[first]])
-            pieces.append(self.xp.broadcast_to(part[low : high + 1], (end - first,)))
+            owner = int(owners[first])
+            low, high = places[first] - starts[owner], places[end - 1] - starts[owner]
+            pieces.append(self.xp.broadcast_to(self.parts[owner][low : high + 1], (end - first,)))
         return self.xp.concatenate(pieces)
 
 

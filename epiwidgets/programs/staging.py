@@ -28,7 +28,7 @@ class Staged:
 
     def __init__(self, program: Program, xp: ModuleType) -> None:
         first, second = _split(program) if matrices_in(program, depths_in(program)) else (None, program)
-        self.first, self.second = first and evaluator(first, xp), evaluator(second, xp)
+        self.first, self.second = None if first is None else evaluator(first, xp), evaluator(second, xp)
 
     def prepare(self, point: Point) -> Prepared | None:
         """From the point's values and its clock."""

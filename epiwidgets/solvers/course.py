@@ -14,7 +14,7 @@ from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.solvers.breaks.finder import BreakFinder, clock_after, just_after, just_before
 from epiwidgets.solvers.compiling.backend import Backend, Flag, Scalar
 from epiwidgets.solvers.delays.history import Delays, History, Origin
-from epiwidgets.solvers.events.crossing import Crossing, changed_sides, first_crossing
+from epiwidgets.solvers.events.crossing import Crossing, first_crossing
 from epiwidgets.solvers.events.firing import Firing, Log, Tally
 from epiwidgets.solvers.events.schedules import Schedules
 from epiwidgets.solvers.outcome import Status
@@ -141,10 +141,6 @@ class Course:
         frozen = self.on.frozen
         at_start, t0 = frozen(self.watched(first)), frozen(first.time)
         return first_crossing(lambda t: frozen(self.watched(point_at(t))), at_start, t0, frozen(t1), wanted, self.on)
-
-    def has_changed(self, first: Point, last: Point) -> Array:
-        """Whether a watched switch differs between two points."""
-        return self.xp.any(changed_sides(self.watched(first), self.watched(last), self.xp))
 
     def output(self, given: Given, memory: Memory, t: Scalar, y: Array) -> Array:
         """A row of the result: the state, the assigned parameters, and the value of each delay."""

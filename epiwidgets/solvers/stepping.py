@@ -5,33 +5,33 @@ changes; so this loop takes its place, around diffrax's solvers and their interp
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
-from epiwidgets.basics.tolerances import TINY
 from epiwidgets.basics.types import Array
 from epiwidgets.programs.point import Point
 from epiwidgets.programs.staging import Staged
-from epiwidgets.solvers.breaks.finder import just_after
 from epiwidgets.solvers.compiling.backend import Flag, Scalar
 from epiwidgets.solvers.compiling.loops import JAX, entry, frozen, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp, not_stopped
 from epiwidgets.solvers.compiling.with_diffrax import diffrax
 from epiwidgets.solvers.course import Between, Course, Given, Memory
 from epiwidgets.solvers.delays.history import FIRST_ROOM
+from epiwidgets.solvers.events.cutting import Step, cut_at_crossing
 from epiwidgets.solvers.events.firing import MAX_ROUNDS
-from epiwidgets.solvers.events.moving import moving_with_values
+from epiwidgets.solvers.judging import Judge
 from epiwidgets.solvers.linear.dense import LAPACK_FROM
 from epiwidgets.solvers.linear.sparse import sparse_plan
-from epiwidgets.solvers.methods.control import FIRST_STEP, LEAST_STEP, judge_step
+from epiwidgets.solvers.methods.control import FIRST_STEP
 from epiwidgets.solvers.methods.protocol import RateInputs
 from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
 from epiwidgets.solvers.methods.runge_kutta import RK4
 from epiwidgets.solvers.methods.tableaus import RODAS4, RODAS5P, ROS4
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Pause, Progress, Request
-from epiwidgets.solvers.settings import COMPILED, MAX_FIXED_STEPS, Method
-from epiwidgets.solvers.system import FORCED_STEPS, System, default_atol, negative_slack, smallest_amount
+from epiwidgets.solvers.settings import Method
+from epiwidgets.solvers.system import System, smallest_amount
 
 SOLVERS: dict[str, Callable[[], diffrax.AbstractSolver]] = {
     "rosenbrock": lambda: Rosenbrock(RODAS5P),
@@ -43,14 +43,8 @@ SOLVERS: dict[str, Callable[[], diffrax.AbstractSolver]] = {
     "midpoint": lambda: diffrax.Midpoint(scan_kind="lax"),
     "rk4": RK4,
 }
-_EPS = float(np.finfo(float).eps)
 # The relative width of the ramp that replaces a switch on a state, when the solution would chatter across it.
 _SOFTNESS = 1e-5
-# A time within this share of a fixed step from a point of the grid is that point.
-_ON_THE_GRID = 1e-6
-# A state that can regrow is held to its relative error down to here, just above where its slopes would underflow.
-_FOLLOWED_ATOL = 1e-280
-_FIRST_TRY_STEPS = 20_000
 # A sparse Jacobian and its elimination cost about as much as this many evaluations of the rates.
 _JACOBIAN_PASSES = 30
 # The rounds of events that one call can log. It hands back while there is still room for all those of one time.
@@ -68,7 +62,7 @@ class Stepper:
     def __init__(self, system: System, method: str, fixed: bool, record: bool = False, room: int = FIRST_ROOM) -> None:
         self.course, self.room = Course(system, JAX), room
         self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
-        self.order = COMPILED[method].order
+        self.judge = Judge(self.course, method, fixed)
         self.watches_stiffness = method == "tsit5" and not fixed
         # The unknowns that each step eliminates as a full matrix.
         self.dense = 0
@@ -149,7 +143,7 @@ class Stepper:
                 return progress
             y, memory, status = course.arrive(given, progress.memory, stop, progress.t, progress.y)
             status = jnp.where(progress.status == Status.OK, status, progress.status)
-            negative_at = self._negative_at(request, given, progress, progress.t, y)
+            negative_at = self.judge.negative_at(request, given, progress, progress.t, y)
             return progress._replace(y=y, memory=memory, status=status, negative_at=negative_at)
 
         if self.system.has_stops:
@@ -176,14 +170,17 @@ class Stepper:
             course.values(given, memory.tally.assigned), frozen((progress.t + stop) / 2), softness, floor
         )
         inputs = inputs._replace(prepared=self.rates.prepare(inputs.at(progress.t, progress.y)))
-        atol = _absolute_tolerance(request, given)
 
         def inputs_with(memory: Memory) -> RateInputs:
             return inputs._replace(past=(given, memory.history)) if course.has_delays else inputs
 
         def step(carry: tuple[Progress, Scalar]) -> tuple[Progress, Scalar]:
             progress, stop = carry
-            t0, t1, args = progress.t, self._next_time(request, given, progress, stop), inputs_with(progress.memory)
+            t0, t1, args = (
+                progress.t,
+                self.judge.next_time(request, given, progress, stop),
+                inputs_with(progress.memory),
+            )
             y1, error, dense, state, _ = self.solver.step(
                 self.term, t0, t1, progress.y, args, progress.solver_state, False
             )
@@ -191,11 +188,16 @@ class Stepper:
             samples = misfit = None
             if course.has_delays:
                 samples = course.delays.sampled(lambda t: inputs.at(t, between(t)), t0, t1)
-                misfit = self._judge_history(request, given, samples, t1 - t0)
-            keep, judged = self._judge(request, progress, atol, t1, y1, error, misfit)
+                misfit = self.judge.of_history(request, given, samples, t1 - t0)
+            keep, judged = self.judge.verdict(request, progress, given, t1, y1, error, misfit)
             if self.watches_stiffness:
-                judged = self._watch_stiffness(request, judged, keep, frozen(dense["k"]))
-            crossed, end, y1 = self._cut(progress, args, between, t1, y1, keep, is_differentiated=pause is None)
+                judged = self.judge.watch_stiffness(request, judged, keep, frozen(dense["k"]))
+            end, crossed = t1, None
+            if self.system.events.watched.outputs:
+                point_of = partial(self._point, args=args._replace(softness=0.0))
+                taken = Step(t0, progress.y, t1, y1, None if self.fixed else between)
+                held = progress.memory.tally.holds if pause is None else None  # a run that pauses has no derivative
+                crossed, end, y1 = cut_at_crossing(course, point_of, taken, keep, held)
             judged = self._save(request, given, judged, keep, end, between)
             judged = judged._replace(accepted=progress.accepted + keep, rejected=progress.rejected + ~keep)
             if pause is not None:  # the next call takes this step again
@@ -207,7 +209,7 @@ class Stepper:
             if samples is not None:
                 judged = self._remember(given, judged, samples, (t0, t1), end, keep)
             highest = jnp.maximum(progress.highest, frozen(jnp.abs(y1)))
-            negative_at = self._negative_at(request, given, progress, end, y1)
+            negative_at = self.judge.negative_at(request, given, progress, end, y1)
             moved = {"t": end, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
             return _chosen(keep, judged, moved), stop if crossed is None else jnp.where(keep & crossed, end, stop)
 
@@ -217,40 +219,6 @@ class Stepper:
         )
         return done._replace(solver_state=None)
 
-    def _cut(
-        self,
-        progress: Progress,
-        args: RateInputs,
-        between: Between,
-        t1: Array,
-        y1: Array,
-        keep: Array,
-        is_differentiated: bool,
-    ) -> tuple[Array | None, Array, Array]:
-        """Whether a watched switch changes within a step; and the time and the state at which the step then ends."""
-        course, args = self.course, args._replace(softness=0.0)
-        if not self.system.events.watched.outputs:
-            return None, t1, y1
-        first = self._point(progress.t, progress.y, args)
-        if self.fixed:
-            return course.has_changed(first, self._point(t1, y1, args)), t1, y1
-
-        def point_at(t: Array) -> Point:
-            return self._point(t, between(t), args)
-
-        crossed, time = course.crossing(point_at, first, t1, keep)
-        if is_differentiated:
-            time = moving_with_values(course, point_at, first, time, progress.memory.tally.holds)
-        return crossed, jnp.where(crossed, time, t1), jnp.where(crossed, between(time), y1)
-
-    def _judge_history(self, request: Request, given: Given, samples: Array, h: Array) -> tuple[Array, Array] | None:
-        """As `judge_step`, for the polynomials that stand for delayed definitions."""
-        if not self.system.delays.has_definitions:
-            return None
-        samples, error = frozen((samples, self.course.delays.misfit(given.origin, samples, h)))
-        size, atol = jnp.abs(samples).max(axis=1), _absolute_tolerance(request, given) + TINY
-        return judge_step(size, size, error, request.rtol, atol, self.order, jnp)
-
     def _remember(
         self, given: Given, progress: Progress, samples: Array, step: tuple[Array, Array], until: Array, keep: Array
     ) -> Progress:
@@ -259,68 +227,6 @@ class Stepper:
         is_full = keep & delays.has_forgotten(given.origin, history, until, given.end)
         status = jnp.where(is_full, Status.HISTORY_FULL, progress.status)
         return progress._replace(memory=progress.memory._replace(history=history), status=status)
-
-    def _negative_at(self, request: Request, given: Given, progress: Progress, t: Scalar, y: Array) -> Array:
-        share = negative_slack(self.system, usual=1e-2)
-        slack = 100 * _absolute_tolerance(request, given) + share * request.rtol * progress.highest
-        return jnp.minimum(
-            progress.negative_at, jnp.where((self.system.amounts & (y < -slack)).any(), frozen(t), np.inf)
-        )
-
-    def _next_time(self, request: Request, given: Given, progress: Progress, stop: Scalar) -> Array:
-        if self.fixed:  # on the grid start + k*step, which a break point cuts but does not shift
-            k = jnp.floor((frozen(progress.t) - request.start) / request.step + _ON_THE_GRID) + 1
-            t1, slack = request.start + k * request.step, _ON_THE_GRID * request.step
-        else:
-            h = jnp.minimum(progress.h, (request.end - request.start) / (FORCED_STEPS if self.system.forced else 1))
-            t1, slack = progress.t + h, 0.01 * h
-        t1 = jnp.where(t1 + slack >= stop, stop, t1)
-        if not self.course.has_delays:
-            return t1
-        latest = progress.t + self.course.delays.longest_step(given.origin)
-        return jnp.where(t1 <= just_after(latest), t1, latest)
-
-    def _judge(
-        self,
-        request: Request,
-        progress: Progress,
-        atol: Array,
-        t1: Array,
-        y1: Array,
-        error: Array | None,
-        misfit: tuple[Array, Array] | None,
-    ) -> tuple[Array, Progress]:
-        """Whether to keep the step; and the progress with its next step size and status."""
-        if self.fixed or error is None:
-            finite = jnp.isfinite(y1).all()
-            status = jnp.where(finite, progress.status, Status.NOT_FINITE)
-            if self.system.has_stops:  # they cut steps short, and may be any number
-                status = jnp.where(progress.accepted < 2 * MAX_FIXED_STEPS, status, Status.STEP_LIMIT)
-            return finite, progress._replace(status=status)
-        t0, t1, y0, y1, error = frozen((progress.t, t1, progress.y, y1, error))
-        h, blur = t1 - t0, 16 * _EPS * jnp.abs(t1)
-        followed = self.system.regrowing & (request.atol < 0) & ~progress.second_try
-        atol = jnp.where(followed & (progress.highest * request.rtol > atol), _FOLLOWED_ATOL, atol + TINY)
-        # Where a rate jumps, no step can be more exact than the rounding of time allows.
-        atol += jnp.minimum(abs(y1 - y0) * (8 * blur / h), request.rtol * progress.highest)
-        keep, factor = judge_step(y0, y1, error, request.rtol, atol, self.order, jnp)
-        if misfit:
-            keep, factor = keep & misfit[0], jnp.minimum(factor, misfit[1])
-        h = jnp.where(keep & (h < 0.5 * progress.h), jnp.maximum(progress.h, h * factor), h * factor)
-        first_of_two = ~progress.second_try & self.system.switches_on_states
-        limit = jnp.where(first_of_two, jnp.minimum(request.max_steps, _FIRST_TRY_STEPS), request.max_steps)
-        status = jnp.where(progress.accepted + progress.rejected + 1 >= limit, Status.STEP_LIMIT, progress.status)
-        status = jnp.where(h <= blur + LEAST_STEP, Status.STEP_VANISHED, status)
-        return keep, progress._replace(h=h, status=jnp.where(keep & (t1 >= request.end), progress.status, status))
-
-    def _watch_stiffness(self, request: Request, progress: Progress, keep: Array, k: Array) -> Progress:
-        """Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda."""
-        rows = diffrax.Tsit5.tableau.a_lower
-        apart = sum(w * k[i] for i, w in enumerate(rows[-1] - np.append(rows[-2], 0.0)))
-        at_the_edge = ((k[-1] - k[-2]) ** 2).sum() > 2.8**2 * jnp.sum(apart**2)
-        count = jnp.maximum(progress.stiff_count + jnp.where(keep, jnp.where(at_the_edge, 2, -1), 0), 0)
-        hopeless = (count > 12) & (request.end - progress.t > request.stiff_steps * progress.h)
-        return progress._replace(stiff_count=count, status=jnp.where(hopeless, Status.STIFF, progress.status))
 
     def _save(
         self, request: Request, given: Given, progress: Progress, keep: Array, t1: Array, between: Between
@@ -343,10 +249,6 @@ class Stepper:
 
         saved, filled = jax.lax.while_loop(due, save, (progress.saved, progress.filled))
         return progress._replace(saved=saved, filled=filled)
-
-
-def _absolute_tolerance(request: Request, given: Given) -> Array:
-    return jnp.where(request.atol < 0, default_atol(request.rtol, frozen(given.y0), jnp), request.atol)
 
 
 def _chosen(condition: Array, progress: Progress, fields: Mapping[str, object]) -> Progress:

@@ -3,7 +3,7 @@ import random
 import pytest
 
 import epiwidgets as ew
-from tests.language.typed import PLAIN, read, refusal
+from tests.language.typed import PLAIN, mended, read, refusal
 from tests.texts import mutants
 
 EVERYTHING = """group age: child, "20-64", old; group stage: 1 to 2
@@ -62,6 +62,12 @@ def test_mutated_text_gives_a_model_or_a_model_error(tmp_path):
         ("when t == 5: beta = 0", "Use >="),
         ("when I > 0.1: shut = 1", "needs a first value, as in: shut = 0"),
         ("when I > 0.1: beta = 0, beta = 1", "twice"),
+        ("when I > 0.1: beta = 0; gamma = 1", "put a comma before it"),
+        ("when I > 0.1:\n  beta = 0\n  gamma = 1", "put a comma before it"),
+        ("x' = (S*I)(t - 1)", "Only a name can be delayed"),
+        ("group g: a, b; x[g]' = C @ x", "is a sum"),
+        ("group g: a, b\nx[g]' = k[g]\nk[i] = 1", "for i in g"),
+        ("group g: 0 to 1\n-> V[0] : gama", "Did you mean 'gamma'"),
         ("at 5: t = 0", "cannot change the time"),
         ("every 0: beta = 0", "above zero"),
         ("every I: beta = 0", "changes during the run"),
@@ -87,3 +93,25 @@ def test_the_new_words_are_still_names(word):
     as_value = read(f"x' = {word}; {word} = 2 in [0, 3]; at {word}: -> x2 : {word}")[0]
     assert as_state.initial[word] == 4 and as_value.parameters == {word: 2}
     assert ew.solve(as_value, 3, "RK45").final == pytest.approx({"x": 6, "x2": 2})
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("when I > 0.1 then beta = 0", "when I > 0.1: beta = 0"),
+        ("IF I >= 0.1 THEN beta = 0", "when I >= 0.1: beta = 0"),
+        ("When I > 0.1: beta = 0", "when I > 0.1: beta = 0"),
+        ("when I > 0.1 and S < 1: beta = 0 and gamma = 1", "when I > 0.1 and S < 1: beta = 0, gamma = 1"),
+        ("at 9: beta *= 1 - gamma, gamma += 1", "at 9: beta = beta*(1 - gamma), gamma = gamma + 1"),
+        ("every 7 from 1 until 50: beta = true", "every 7 from 1 to 50: beta = 1"),
+        ("at 5: S -> : 30%", "at 5: S -> : 0.3*S"),
+        ("x' = delay(I, 5)", "x' = I(t - 5)"),
+        ("x' = I[t - 5]", "x' = I(t - 5)"),
+        ("group g: [a, b]\nx[g]' = k[g]\nk[g] = c(1, 2)", "group g: a, b; x[g]' = k[g]; k[g] = [1, 2]"),
+        ("group g: a, b\nx[g]' = 1\nx(0)[g] = [1 2]", "group g: a, b; x[g]' = 1; x[g](0) = [1, 2]"),
+        ("group g: a, b\nx[g]' = sum(x[j], j in g)", "group g: a, b; x[g]' = sum(x)"),
+        ("group g: a, b\nx[g]' = sum([x[j] for j in g])", "group g: a, b; x[g]' = sum(x)"),
+    ],
+)
+def test_following_the_advice_gives_what_was_meant(typed, meant):
+    assert mended(PLAIN + typed) == read(PLAIN + meant)[0]

@@ -28,6 +28,8 @@ _NO_REWRITE = {
     r"^ *(if|elif|else|elseif)\b[^>]*(>[^>]*)?[:{] *$|^ *else *$|\belse\b|\bthen\b|\?.*:": (
         "This way of writing a choice is not understood. A choice is a formula, of the form if(condition, a, b)."
     ),
+    r"[\w\]] *(@|%\*%) *\w": "A matrix times a vector is a sum, as in: lambda[age] = sum(C[age, j]*I[j] for j in age)",
+    r"\)\(t *- *\w": "Only a name can be delayed. Give the formula one, as in new = beta*S*I, and write new(t - tau).",
     r"<-+>|[⇌⇄↔⟷]": "A flow goes one way. Each direction has a statement of its own, with its own rate.",
     r"[-+*/]=": "Updates such as += are not supported. A model gives each state's rate of change, as S' = ...",
     rf"\d +(per +)?{TIME_UNIT}\b": "Numbers have no units. Convert all times and rates to one unit, and leave it out.",

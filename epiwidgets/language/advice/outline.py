@@ -16,6 +16,7 @@ _STATES = re.compile(
     rf"|\bd({NAME})(?:\(t\))?(?:/|\}}\{{)dt|\b(?:deriv|D|dt|dot) ?[({{]({NAME})"
 )
 _FUNCTIONS = re.compile(rf"\b({NAME})\({NAME}(?:, *{NAME}){{0,20}}\) {{0,40}}(?:=|<-|:=)")
+_GROUPS = re.compile(rf"\bgroup {{1,9}}({NAME}) {{0,9}}:")
 _CALLED = re.compile(rf"[-+*/^=:(] {{0,9}}(?=({NAME})\()")
 
 
@@ -27,6 +28,7 @@ class Outline(NamedTuple):
     functions: set[str]
     called: set[str]
     time_units: set[str]
+    groups: set[str]
 
     def declares(self, name: str) -> bool:
         name = canonical_name(name)
@@ -43,7 +45,9 @@ def outline(text: Text) -> Outline:
     states = {"".join(groups) for groups in _STATES.findall(code)}
     states |= set(filter(None, map(state_changed_by, values)))
     units = set(re.findall(rf"\b{TIME_UNIT}\b", code))
-    return Outline(states, values, set(_FUNCTIONS.findall(code)), set(_CALLED.findall(code)), units)
+    return Outline(
+        states, values, set(_FUNCTIONS.findall(code)), set(_CALLED.findall(code)), units, set(_GROUPS.findall(code))
+    )
 
 
 def factors(name: str, known: set[str]) -> list[str]:

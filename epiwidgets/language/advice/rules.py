@@ -103,13 +103,35 @@ def _mathematica_call(found: re.Match[str], names: Outline) -> str | None:
     name, inside = found[1], found[2]
     if name.lower() in MODEL_FUNCTIONS and name[0].isupper() and not names.declares(name):
         return f"{name.lower()}({inside})"
-    is_time = inside == "t" or (inside == "0" and name in names.states)
-    return f"{name}({inside})" if is_time else None
+    is_time = inside == "t" or (inside == "0" and name in names.states and not names.groups)
+    is_earlier = re.fullmatch(r"t *- *[\w.]+", inside) and not names.groups
+    return f"{name}({inside})" if is_time or is_earlier else None
 
 
 def _without_number(found: re.Match[str], names: Outline) -> str | None:
     is_function = found["last"] in MODEL_FUNCTIONS or found["last"] in names.functions
     return None if is_function else found["equation"].rstrip(" ,.")
+
+
+def _updated(found: re.Match[str], names: Outline) -> str:
+    name, sign, amount = found["name"], found["sign"], found["amount"].strip()
+    return f"{name} = {name} {sign} {amount if re.fullmatch(_SIMPLE, amount) else f'({amount})'}"
+
+
+def _in_events(rule: Rule) -> Rule:
+    return lambda code, names: rule(code, names) if re.match(_EVENT, code) else code
+
+
+def _with_groups(rule: Rule) -> Rule:
+    return lambda code, names: rule(code, names) if names.groups else code
+
+
+def _listed(found: re.Match[str], names: Outline) -> str:
+    return found[1] + ", ".join(found[2].split())
+
+
+def _share_moved(found: re.Match[str], names: Outline) -> str:
+    return f"{found['move']}{Decimal(found['share']) / 100:f}*{found['source']}"
 
 
 def _share(found: re.Match[str], names: Outline) -> str:
@@ -127,6 +149,9 @@ _SPANS = (
     rf"{_SPAN_NAME}(?:{_IS}| from | in )({_NUMBER}) *(?:\.\.+|:{_NUMBER}:|:|to) *({_NUMBER})",
     rf"({_NUMBER}) *(?:<=?|≤) *t *(?:<=?|≤) *({_NUMBER})",
 )
+_EVENT = r" *(?:at|every|when) +[^=:]*(?:[<>=!]=[^=:]*)*:"
+_SIMPLE = r"[\w.]+"
+_ENTRY = rf"{NAME}(?:\[[^\[\]]*\])?"
 _SPAN = "The span of time has a statement of its own."
 _SIGNS = "Conditions are written with and, or, not, <=, >=, == and !=."
 _RANGE = "A range has the form in [low, high]."
@@ -147,6 +172,51 @@ RULES: list[tuple[str, Rule]] = [
     # Once for each level of brackets, from the inside out.
     *[("Square brackets hold an index, a list or a range.", _rule(rf"({NAME}'?)\[([^\[\]]*)\]", _mathematica_call))]
     * 3,
+    (
+        "An event has the form when condition: action.",
+        _rule(
+            r"^ *(?i:when|if) +([^:=]+(?:[<>]=[^:=]+)?) +(?i:then|do) +(?!.*\b(?i:else)\b)(?=\w+ *=[^=])", r"when \1: "
+        ),
+    ),
+    (
+        "An event opens in small letters.",
+        _rule(r"^ *(At|AT|Every|EVERY|When|WHEN)(?= +\w.*:)", lambda f, _: f[1].lower()),
+    ),
+    ("An event's last time follows 'to'.", _in_events(_rule(r"(?<=\w) +until +(?=[^:]*:)", " to "))),
+    ("Commas separate an event's actions.", _in_events(_rule(rf"(?<=\w) +and +(?={_ENTRY} *=[^=])(?!.*:)", ", "))),
+    (
+        "An event gives the whole new value.",
+        _in_events(_rule(rf"(?P<name>{_ENTRY}) *(?P<sign>[-+*/])= *(?P<amount>{_ARGUMENT})", _updated)),
+    ),
+    (
+        "An event moves an amount, and not a share.",
+        _in_events(
+            _rule(rf"(?P<move>(?P<source>{_ENTRY}) *->[^:,]*: *)(?P<share>{_NUMBER}) ?%(?= *(?:,|$))", _share_moved)
+        ),
+    ),
+    (
+        "True is 1, and false is 0.",
+        _rule(
+            r"(?<==) *(?i:(true|false))\b", lambda f, n: None if n.declares(f[1]) else f" {int(f[1].lower() == 'true')}"
+        ),
+    ),
+    (
+        "A delay is written I(t - tau).",
+        _rule(
+            rf"\b((?i:delay|lag|past))\(({_ENTRY}), *({_SIMPLE})\)",
+            lambda f, n: None if f[1] in n.functions else f"{f[2]}(t - {f[3]})",
+        ),
+    ),
+    ("A list has square brackets.", _with_groups(_rule(r"(\](?:\(0\))? *= *)c?\(([^()=]+,[^()=]+)\)", r"\1[\2]"))),
+    (
+        "Commas separate the values of a list.",
+        _with_groups(_rule(rf"(= *\[)({_NUMBER}(?: +{_NUMBER})+)(?=\])", _listed)),
+    ),
+    ("A start has its index first.", _with_groups(_rule(r"\(0\)(\[[^\[\]]*\])", r"\1(0)"))),
+    ("A sum names its index with 'for'.", _with_groups(_rule(rf"(?<=[\])]), *(?={NAME} +in +{NAME}\))", " for "))),
+    ("A sum has only round brackets.", _with_groups(_rule(r"\bsum\(\[(.* for \w+ in \w+)\]\)", r"sum(\1)"))),
+    ("Members are listed with no brackets.", _rule(rf"^ *(group +{NAME}) *[:=] *c?[\[({{](.*)[\])}}]$", r"\1: \2")),
+    ("A file's name needs quotes.", _rule(r"\btable\(([\w/-]+\.(?:csv|tsv|txt|xlsx))", r'table("\1"')),
     ("A derivative is written with a prime.", _rule(_START + _DERIVATIVE + _IS, partial(_unless_called, "{}' = "))),
     ("A start is written with (0).", _rule(_START + _INITIAL + _IS, partial(_unless_called, "{}(0) = "))),
     (
@@ -192,9 +262,9 @@ RULES: list[tuple[str, Rule]] = [
     ),
     ("A flow's arrow points to the right.", _rule(rf"{_START}({NAME}) *(?:<-|←) *({NAME}) *:", r"\2 -> \1 :")),
     ("A flow's arrow is ->.", _rule(rf"{_START}({NAME}) *(?:=>|⇒|⟹|to) +({NAME}) *:", r"\1 -> \2 :")),
-    ("A pulse's time stands alone.", _rule(rf"{_START}at +(?:t *==? *|day +|time +)({_NUMBER}) *:", r"at \1:")),
+    ("An event's time stands alone.", _rule(rf"{_START}at +(?:t *==? *|day +|time +)({_NUMBER}) *:", r"at \1:")),
     (
-        "A pulse has one time.",
+        "An 'at' has one time.",
         _rule(rf"{_START}at +\[?([\w.]+(?:(?:,| and|, and) +[\w.]+)+)\]? *: *([^;]+)", _pulses),
     ),
 ]

@@ -20,6 +20,8 @@ Scope: TypeAlias = Mapping[str, Group]
 _MOST_PLACES = 8
 _INDEX_FORMS = "An index is a group, a name after 'for' or a member, perhaps with a whole number added or taken away."
 
+_USUAL_INDICES = ("a", "g", "i", "j", "k", "n")
+
 
 class Index(NamedTuple):
     """The position of a `variable`, moved by `offset`. Without a variable, `offset` is the position."""
@@ -82,7 +84,10 @@ class Families:
             return Index(base.token, offset)
         position = group.position(_member(base), may_be_an_end=base.kind == "name")
         if position is None or (offset and base.kind not in ("name", "text")):
-            raise self.text.error(node.token, group.no_member(self.text.typed((node if offset else base).place)))
+            message = group.no_member(self.text.typed((node if offset else base).place))
+            if base.kind == "name" and base.token in _USUAL_INDICES:
+                message += f" For every member, write {group.name}; or add: for {base.token} in {group.name}"
+            raise self.text.error(node.token, message)
         return Index(None, position + offset)
 
     def _split(self, node: Node) -> tuple[Node, int]:
