@@ -1,33 +1,58 @@
 """Expressions as LaTeX, in which a user's names can only ever be text."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from epiwidgets.equations.functions import TIME
+from epiwidgets.equations.outline import Outline, Row
 from epiwidgets.equations.structure import PART, Structure
 
 # Past this much model text, a browser needs many seconds to typeset the equations.
 MAX_TYPESET_CHARACTERS = 8000
+_MOST_STATES = 60
+# Numbers in a row. They are not typeset, so they do not count towards that limit.
+_LONG_LIST = re.compile(r"(?<![\w.])(?:[-+]?[\d.]++(?:e[-+]?\d++)?\]?,\s*+\[?){8,}")
+# Not every MathJax reads an escape inside \text, so these stand outside it.
+_SPECIAL = {**{sign: f"\\{sign}" for sign in "$%&#_{}"}, "\\": r"\backslash", "^": r"\wedge", "~": r"\sim"}
 GREEK = re.compile(
     "(alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi|psi"
     "|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega)"
 )
 
 
-def name_latex(name: str) -> str:
-    """`beta_1` as a Greek letter with a subscript, `in_bed` as an upright word."""
+def name_latex(name: str, index: Sequence[str] = ()) -> str:
+    """`beta_1` as a Greek letter with a subscript, `in_bed` as an upright word. `index` is further subscripts."""
     if name.endswith("(0)"):
         return name_latex(name[:-3]) + "(0)"
     if name.startswith(PART):
         return rf"\langle {name[1:-1]} \rangle"
+    if name.endswith("]"):
+        family, _, members = name[:-1].partition("[")
+        return name_latex(family, [text_latex(members)])
     parts = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|(\d+))", name)
     if parts and (len(parts[1]) == 1 or GREEK.fullmatch(parts[1])):
-        return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}"
-    return _word(name)
+        name, index = parts[1], [_word(parts[2] or parts[3]), *index]
+    return _word(name) + f"_{{{','.join(index)}}}" * bool(index)
+
+
+def text_latex(text: str) -> str:
+    """Any text, upright and as it is."""
+    pieces = re.split(r"([$%&#_{}\\^~])", "".join(filter(str.isprintable, text)))
+    return "".join(f"{{{_SPECIAL[piece]}}}" if piece in _SPECIAL else rf"\text{{{piece}}}" for piece in pieces if piece)
+
+
+def greek_letter(name: str) -> str:
+    """`beta_1` as plain text, with the letter in place of its name."""
+    stem, bar, index = name.partition("_")
+    if not GREEK.fullmatch(stem):
+        return name
+    letter = f"GREEK {'CAPITAL' if stem[0].isupper() else 'SMALL'} LETTER {stem.upper().replace('LAMBDA', 'LAMDA')}"
+    return unicodedata.lookup(letter) + bar + index
 
 
 def _word(word: str) -> str:
@@ -70,18 +95,28 @@ def latex(expr: sp.Basic, last: Sequence[str] = ()) -> str:
 
 def aligned(rows: list[tuple[str, str]]) -> str:
     """Pairs of LaTeX as equations under one another."""
-    return r"\begin{aligned}" + r" \\[3pt] ".join(f"{left} &= {right}" for left, right in rows) + r"\end{aligned}"
+    return _lined_up((left, f"= {right}") for left, right in rows)
 
 
-def structure_latex(structure: Structure, typed: str) -> str | None:
-    """The equations, formulas and pulses, or None if they or the text that was `typed` are too long to typeset."""
-    if len(structure.states) > 60 or len(typed) > MAX_TYPESET_CHARACTERS:
+def _lined_up(rows: Iterable[Row]) -> str:
+    return r"\begin{aligned}" + r" \\[3pt] ".join(f"{left} &{rest}" for left, rest in rows) + r"\end{aligned}"
+
+
+def structure_latex(structure: Structure, typed: str, outline: Callable[[], Outline]) -> str | None:
+    """The equations, formulas, pasts and events, or None if they or the text that was `typed` are too long to typeset.
+
+    A name with groups has one equation, with its indices.
+    """
+    if len(_LONG_LIST.sub("", typed)) > MAX_TYPESET_CHARACTERS:
         return None
-    show = partial(latex, last=structure.definitions + structure.states)
-    rows = [(rf"\frac{{d{name_latex(state)}}}{{dt}}", show(rate)) for state, rate in structure.rates.items()]
-    rows += [(name_latex(name), show(formula)) for name, formula in structure.named]
-    for time, flow in structure.pulses:
-        for state, change in structure.net_change([flow]).items():
-            if change != 0:
-                rows.append((rf"\Delta {name_latex(state)}", rf"{show(change)} \quad \text{{at }} t = {show(time)}"))
-    return aligned(rows)
+    if structure.groups:
+        rows = list(outline().equations)
+    elif len(structure.states) > _MOST_STATES:
+        return None
+    else:
+        show = partial(latex, last=structure.definitions + structure.states)
+        rows = [(rf"\frac{{d{name_latex(state)}}}{{dt}}", f"= {show(rate)}") for state, rate in structure.rates.items()]
+        rows += [(name_latex(name), f"= {show(formula)}") for name, formula in structure.named]
+    if structure.groups or structure.events or structure.pasts:
+        rows += [*outline().pasts, *outline().events, *outline().groups]
+    return _lined_up(rows)

@@ -45,11 +45,14 @@ def _tidy(part: Element) -> None:
         _lower_prime(part)
     for name in _ATTRIBUTES_OF_LINKS:
         part.attrib.pop(name, None)
-    # Browsers space single upright letters apart, so those of \mathrm{word} are joined.
-    if part.tag == "mrow" and len(part) > 1 and all(c.tag == "mi" and c.get("mathvariant") == "normal" for c in part):
+    # Browsers space single upright letters apart, so those of \mathrm{word} are joined; and of \mathit{word} too.
+    variants = {letter.get("mathvariant") if letter.tag == "mi" else None for letter in part}
+    if part.tag == "mrow" and len(part) > 1 and variants in ({"normal"}, {"italic"}):
         word = "".join(unescape(letter.text or "") for letter in part)
         part.clear()
         part.tag, part.text = "mi", word
+        if variants == {"italic"}:
+            part.set("style", "font-style: italic")
 
 
 def _lower_prime(scripted: Element) -> None:

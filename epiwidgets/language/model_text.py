@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,7 @@ from epiwidgets.language.declarations import Declarations, Value
 from epiwidgets.language.dynamics import lowered_event, lowered_flows
 from epiwidgets.language.groups.repeating import written_out
 from epiwidgets.language.names import Names
+from epiwidgets.language.outlining.reading import outline_of
 from epiwidgets.language.parsing.statements import statements
 from epiwidgets.language.parsing.syntax import Interval
 from epiwidgets.language.parsing.tokens import MAX_TEXT_BYTES, Text
@@ -135,9 +137,8 @@ class _Assembly:
         values = [math.nan if n in self.formulas else self.numbers.get(n, 0.0) for n in structure.value_names]
         labels = {name: str(value.label) for name, value in declared.values.items() if value.label}
         lines = self.text.lines_of(event.word for event in declared.events)
-        source = Source(
-            self.text.text, *_headings(self.text.text), labels, self.ranges, self.typed, self.files.read, lines
-        )
+        text, places = self.text.text, (self.ranges, self.typed, self.files.read, lines)
+        source = Source(text, *_headings(text), labels, *places, read_outline=partial(outline_of, text, structure))
         result = self._checked_start(Model(structure, np.array(values), span, source, span))
         timing.check_values(result)
         if source.files and len(result.text.encode(errors="replace")) > MAX_TEXT_BYTES:

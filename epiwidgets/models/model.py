@@ -148,13 +148,17 @@ class Model:
     def _controls(self) -> dict[str, Control]:
         count, total = len(self.structure.parameters), float(np.nansum(np.abs(self.start)))
         values = [*self.values[:count].tolist(), *self.start.tolist()]
-        controls = {}
+        controls, known = {}, self.source.controls
         for k, (name, value) in enumerate(zip(self.structure.value_names, values, strict=True)):
+            if k < count and (last := known.get(name)) and last.value == value:
+                controls[name] = last
+                continue
             declared = self.source.ranges.get(name)
             low, high, log = widened(declared or _guessed_range(value, total if k >= count else None), value)
             group: Group = "parameter" if k < count else "initial"
             label = self.source.labels.get(name, "")
             controls[name] = Control(name, value, low, high, label, log, group=group, declared=declared is not None)
+            known[name] = controls[name]
         return controls
 
     @property
@@ -221,7 +225,7 @@ class Model:
     def _repr_latex_(self) -> str | None:
         from epiwidgets.equations.typeset import structure_latex
 
-        latex = structure_latex(self.structure, self.source.text)
+        latex = structure_latex(self.structure, self.source.text, self.source.outline)
         return latex and f"$${latex}$$"
 
 

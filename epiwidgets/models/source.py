@@ -1,11 +1,14 @@
 """What a model remembers of its text, so that it can be written out again as the sliders stand."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from epiwidgets.equations.groups import Groups
+from epiwidgets.equations.outline import Outline
+from epiwidgets.models.any_model import Control
 
 # A stretch of the text: its first character, and the one after its last.
 Place: TypeAlias = tuple[int, int]
@@ -54,6 +57,20 @@ class Source:
     files: Mapping[Place, FromFile] = field(default_factory=dict)
     # The line of each of the structure's events.
     event_lines: tuple[int, ...] = ()
+    read_outline: Callable[[], Outline] = field(kw_only=True, compare=False, repr=False)
+
+    def outline(self) -> Outline:
+        """The text with its indices kept. It is read on first use, since most models are never shown."""
+        return self._outline
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return self.read_outline()
+
+    @cached_property
+    def controls(self) -> dict[str, Control]:
+        """The last one made of each parameter. A slider's move leaves the thousands of a matrix as they were."""
+        return {}
 
     def rewritten(self, values: Mapping[str, float], span: tuple[float, float] | None, groups: Groups) -> str:
         """The text with these values, and this span if one is given. Comments and layout stay; files are written in."""

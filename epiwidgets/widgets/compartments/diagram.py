@@ -2,7 +2,6 @@
 
 import ipywidgets as w
 
-from epiwidgets.charts.chart import assign_colors
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import styled
@@ -22,7 +21,7 @@ class DiagramTab(Tab[Model]):
         from epiwidgets.export.diagram import flow_diagram
 
         if model.source is not self._drawn:
-            self.picture.value = flow_diagram(model, assign_colors(model.states, self.explorer.colors))
+            self.picture.value = flow_diagram(model, self.explorer.colors)
             self._drawn = model.source
 
     def clear(self) -> None:

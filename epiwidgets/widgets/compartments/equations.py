@@ -23,7 +23,8 @@ class EquationsTab(Tab[Model]):
 
     def update(self, model: Model, solution: Solution | None) -> None:
         if model.source is not self._source:
-            self._source, latex = model.source, structure_latex(model.structure, model.source.text)
+            self._source = source = model.source
+            latex = structure_latex(model.structure, source.text, source.outline)
             too_large = note("This model is too large to typeset. Its text is in the Editor tab.")
             self.equations.value = f"$${escape(latex)}$$" if latex else too_large
             self.credit.value = soft(f"Source: {model.source.credit}") if model.source.credit else ""
