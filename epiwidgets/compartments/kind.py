@@ -66,6 +66,9 @@ class CompartmentsKind(Kind[Model]):
     def has_disease(self, model: Model) -> bool:
         return bool(counting.infected_states(model))
 
+    def has_rt(self, model: Model) -> bool:
+        return not model.structure.delays
+
     def r0_slope(self, model: Model, control: Control) -> float:
         from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
 

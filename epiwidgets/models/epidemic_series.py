@@ -8,8 +8,10 @@ LABELS = {NEW_CASES: "New infections in a unit of time", RT: "The cases that one
 
 
 def epidemic_series(model: AnyModel) -> tuple[str, ...]:
-    """Those of the two that the model has not defined for itself; none if it has no disease."""
-    return tuple(name for name in LABELS if name not in model.series) if kind_of(model).has_disease(model) else ()
+    """Those of the two that the model has not defined for itself; none if it has no disease, and no Rt with a delay."""
+    kind = kind_of(model)
+    names = () if not kind.has_disease(model) else (NEW_CASES, RT) if kind.has_rt(model) else (NEW_CASES,)
+    return tuple(name for name in names if name not in model.series)
 
 
 def all_series(model: AnyModel) -> tuple[str, ...]:

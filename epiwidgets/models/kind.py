@@ -94,7 +94,11 @@ class Kind(ABC, Generic[_Model]):
         return []
 
     def has_disease(self, model: _Model, /) -> bool:
-        """Whether its runs have new cases and an Rt."""
+        """Whether its runs have new cases."""
+        return True
+
+    def has_rt(self, model: _Model, /) -> bool:
+        """Whether its runs have an Rt, given that they have new cases."""
         return True
 
     def initial_total(self, model: _Model, states: Sequence[str], names: list[str], rows: NDArray, /) -> NDArray:

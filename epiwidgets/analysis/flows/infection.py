@@ -1,6 +1,6 @@
 """A model's infection: its infected states, and which of their gains are new infections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,11 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
-from epiwidgets.analysis.flows.infected import NoDisease, infected_of, keep_apart
+from epiwidgets.analysis.flows.infected import NoDisease, Reading, infected_of, keep_apart
 from epiwidgets.analysis.flows.network import Network
 from epiwidgets.analysis.flows.routes import Offspring, Routes, Tie, routes_of
 from epiwidgets.analysis.flows.totals import MAX_STATES_FOR_TOTALS, conservation_laws, sampled_rates
+from epiwidgets.analysis.plain_equations import without_delays
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.basics.graphs import leading_to
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
@@ -68,13 +69,26 @@ def infection_of(model: Model) -> Infection:
     routes, known = routes_of(model), _known(model.structure)
     if routes not in known:
         try:
-            known[routes] = _Sorting(model, Network(routes, Trial.of(model))).infection()
+            known[routes] = _infection(model, routes)
         except NoDisease as refusal:
             known[routes] = str(refusal)
     found = known[routes]
     if isinstance(found, str):
         raise NoDisease(found)
     return found
+
+
+def _infection(model: Model, routes: Routes) -> Infection:
+    network = Network(routes, Trial.of(model))
+    try:
+        reading = infected_of(network)
+    except NoDisease:
+        if not model.structure.delays:
+            raise
+        # Where the latent have no state, only the present values show that what S loses is what I later gains.
+        present = infection_of(replace(model, structure=without_delays(model.structure)))
+        reading = Reading(network.marked(present.infected), present.notes)
+    return _Sorting(model, network, reading).infection()
 
 
 @per_structure
@@ -85,9 +99,9 @@ def _known(structure: Structure) -> dict[Routes, Infection | str]:
 class _Sorting:
     """Sorts the gains of the infected into new infections and passages."""
 
-    def __init__(self, model: Model, network: Network) -> None:
+    def __init__(self, model: Model, network: Network, reading: Reading) -> None:
         self.model, self.net, self.listed = model, network, network.routes.listed
-        self.infected, notes = infected_of(network)
+        self.infected, notes = reading
         self.notes = list(notes)
         self.raised = network.raised_by(~self.infected)
         self.into = network.ends_in(self.infected)

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.cancelling import cancelled
 from epiwidgets.analysis.flows.monomials import Monomial, Number, Polynomial, add_term, same, times
 from epiwidgets.analysis.flows.normal_form import Atom, NormalForm, Terms
+from epiwidgets.analysis.plain_equations import present_program
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.equations.structure import Flow, Structure
 from epiwidgets.models.algebra import without_minus
-from epiwidgets.programs.program import compile_program
 
 # A longer bracket is not opened in search of the wording of a flow.
 _MAX_ADDENDS = 8
@@ -55,7 +55,7 @@ class Expansion:
         for part in dict.fromkeys(part for rate in typed for part in _typed_parts(rate)):
             if terms := self._terms(part).net:
                 self._wordings.setdefault(min(terms), []).append((part, terms))
-        self.program = compile_program(structure, [atom.expr for atom in self.form.atoms])
+        self.program = present_program(structure, [atom.expr for atom in self.form.atoms])
         self._waves = np.array([atom.expr.func in (sp.sin, sp.cos) for atom in self.form.atoms], bool)
 
     def _terms(self, rate: sp.Expr, state: str | None = None) -> Terms:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,12 @@ from epiwidgets.analysis.flows.ledger import Expansion, Ledger, Term
 from epiwidgets.analysis.flows.monomials import Monomial, divides, over
 from epiwidgets.analysis.flows.pairing import Bundle, paired, shed_states
 from epiwidgets.analysis.flows.remainders import Remainders
+from epiwidgets.analysis.plain_equations import present_program
 from epiwidgets.analysis.probes import Trial
-from epiwidgets.equations.structure import Flow, Structure, per_structure
+from epiwidgets.equations.functions import Delayed
+from epiwidgets.equations.structure import Flow, Structure, names_in, per_structure
 from epiwidgets.models.model import Model
-from epiwidgets.programs.program import Program, compile_program
+from epiwidgets.programs.program import Program
 
 
 class Tie(Enum):
@@ -46,6 +49,8 @@ class Route(NamedTuple):
     drain: sp.Expr = sp.S.Zero
     # For a remainder, the names that each of its parts is in proportion to.
     drivers: tuple[frozenset[str], ...] = ()
+    # Whether it takes from its source those who came a delay ago, as E -> I : infections(t - tau) does.
+    ends_a_stay: bool = False
 
     @property
     def flow(self) -> Flow:
@@ -73,7 +78,9 @@ class Routes:
 
     @cached_property
     def program(self) -> Program:
-        return compile_program(self.structure, [route.rate for route in self.listed])
+        """With delays, it tells only what makes each route run. The end of a fixed stay then counts as a passage."""
+        rates = (sp.Symbol(str(route.source)) if route.ends_a_stay else route.rate for route in self.listed)
+        return present_program(self.structure, rates)
 
 
 def routes_of(model: Model) -> Routes:
@@ -89,7 +96,7 @@ def _routes(model: Model) -> Routes:
     trial, expansion, known = Trial.of(model), _expansion(model.structure), _known(model.structure)
     negative = expansion.negative_atoms(trial)
     if negative.tobytes() not in known:
-        known[negative.tobytes()] = _Assembly(Ledger(expansion, trial, negative)).routes()
+        known[negative.tobytes()] = _with_stays(_Assembly(Ledger(expansion, trial, negative)).routes(), trial)
     routes = known[negative.tobytes()]
     backwards = (trial.run(routes.program) < 0) & _can_turn(routes)
     if not backwards.any():
@@ -100,6 +107,26 @@ def _routes(model: Model) -> Routes:
         listed = tuple(b if turn else a for a, b, turn in zip(routes.listed, turned, backwards, strict=True))
         known[key] = replace(routes, listed=listed)
     return known[key]
+
+
+def _with_stays(routes: Routes, trial: Trial) -> Routes:
+    """Marks the delayed routes that would run even from an empty source, or that run whenever one into it does."""
+    structure = routes.structure
+    if not structure.delays:
+        return routes
+    holding = structure.resting_on(name for name, formula in structure.named if formula.has(Delayed))
+    delayed = [r.rate.has(Delayed) or not holding.isdisjoint(names_in(r.rate)) for r in routes.listed]
+    stopped = trial.run(routes.program, ~np.eye(len(structure.states), dtype=bool)) == 0
+    needs = [frozenset(compress(structure.states, row)) for row in stopped]
+    rows = list(zip(routes.listed, delayed, needs, strict=True))
+    arrivals = {(route.target, needed) for route, is_delayed, needed in rows if not is_delayed}
+    listed = (
+        route._replace(ends_a_stay=route.source not in needed or (route.source, needed) in arrivals)
+        if is_delayed and route.source
+        else route
+        for route, is_delayed, needed in rows
+    )
+    return replace(routes, listed=tuple(listed))
 
 
 def drawn_flows(model: Model) -> list[Flow]:

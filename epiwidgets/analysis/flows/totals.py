@@ -5,6 +5,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.flows.counters import counters
+from epiwidgets.analysis.plain_equations import without_delays
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
@@ -27,7 +28,7 @@ def sampled_rates(model: Model, values: NDArray) -> NDArray:
     size = np.nansum(abs(model.start)) or 1.0
     states = size / n * 10 ** (random.uniform(-2, 0, (n, count)) + random.uniform(-3, 0.5, count))
     rates = evaluate(
-        rates_program(model.structure),
+        rates_program(without_delays(model.structure)),
         Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T),
     )
     rates = rates[:, np.isfinite(rates).all(axis=0)]

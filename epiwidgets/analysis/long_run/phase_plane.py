@@ -12,6 +12,7 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
+from epiwidgets.analysis.plain_equations import require_plain
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import EpiError, ModelError, collect_warnings, warn
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE
@@ -111,7 +112,8 @@ def phase_plane(
     Raises
     ------
     ModelError
-        If the model is not typed, `x` and `y` are not two of its states, or a range does not rise.
+        If the model is not typed, `x` and `y` are not two of its states, or a range does not rise. Also if it has a
+        delay, a `when`, an `every` or an assignment, since its rates then rest on more than its state.
     SolveError
         If the run fails.
 
@@ -135,6 +137,10 @@ def phase_plane(
     run = solve(model, **solver)
     plane, kept = plane_of(model, (x, y), run), assign_colors(model.states, colors)
     return Drawing((phase_chart(plane, run, equilibria_to_mark(model), kept, ranges),))
+
+
+def _require_one_field(model: Model) -> None:
+    require_plain(model, "Arrows and nullclines are not drawn", allow_pulses=True)
 
 
 def _checked_ranges(ranges: Ranges) -> Ranges:
@@ -177,6 +183,7 @@ def phase_chart(
 
 def usual_axes(model: Model) -> tuple[str, str]:
     """The susceptible and the last infected state, where the model has them."""
+    _require_one_field(model)
     try:
         infection = infection_of(model)
     except NoDisease:
@@ -186,6 +193,7 @@ def usual_axes(model: Model) -> tuple[str, str]:
 
 def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     """Other states follow from the totals where they can, and are otherwise held at their mean over the run."""
+    _require_one_field(model)
     axes = np.isin(model.states, names)
     sizes = abs(solution.y).mean(axis=0)
     # The largest other state takes up the rest of a total, which leaves the most room for the plane.

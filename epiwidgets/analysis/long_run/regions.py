@@ -10,6 +10,7 @@ from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import results
 from epiwidgets.analysis.long_run.results import Region
 from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.analysis.plain_equations import require_plain
 from epiwidgets.analysis.thresholds.disease_free import Fate, numbers_for_a_set
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import finite_values
@@ -123,6 +124,7 @@ def regimes(
 
 def region_of_compartments(model: Model, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
     refuse_options(options)
+    require_plain(model, "The long run is not mapped", allow_pulses=True)
     infection_of(model)
     names, cells = (x.name, y.name), len(x.values) * len(y.values)
     rows, columns = np.divmod(np.random.default_rng(6).integers(cells, size=6), len(x.values))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import Infection
+from epiwidgets.analysis.plain_equations import require_plain, without_delays
 from epiwidgets.analysis.probes import CANCELLED
 from epiwidgets.basics.errors import NotApplicable, warn
 from epiwidgets.models.model import Model
@@ -20,7 +21,7 @@ _NEARLY_EMPTY = 1e-4
 
 def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
     """By trial, so that a seasonal model with its amplitude at zero counts as steady."""
-    values, program = model.values if values is None else values, rates_program(model.structure)
+    values, program = model.values if values is None else values, rates_program(without_delays(model.structure))
     if not (program.uses("time") or program.uses("clock")):
         return False
     start, end = model.span
@@ -33,6 +34,7 @@ def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
 
 
 def require_steady(model: Model, samples: NDArray) -> None:
+    require_plain(model, "Equilibria and their stability are not sought", allow_pulses=True)
     if any(depends_on_time(model, values) for values in samples):
         raise NotApplicable(
             "This model's rates change with time, so it has no equilibria. Set the parameter that drives the change, "

@@ -10,6 +10,7 @@ from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
 from epiwidgets.analysis.flows.routes import Tie
+from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import CANCELLED, TRACE, Evaluate, eigenvalues, jacobians, solve_each
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, ROUNDING, TINY
 from epiwidgets.models.model import Model
@@ -70,6 +71,7 @@ def numbers_for_a_set(model: Model) -> int:
 
 
 def threshold(model: Model, values: NDArray) -> Threshold:
+    require_no_delay(model, "R₀ is not computed")
     infection, time = infection_of(model), model.span[0]
     origins = origins_of(model, infection)
     typed_start = evaluate(initial_program(model.structure), Point(0.0, None, values.T)).T

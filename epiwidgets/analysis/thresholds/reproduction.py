@@ -9,6 +9,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.thresholds.autonomy import has_imports
 from epiwidgets.analysis.thresholds.disease_free import generation_radius, linearised
@@ -17,13 +18,14 @@ from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import NEGLIGIBLE
-from epiwidgets.basics.types import Times
+from epiwidgets.basics.types import Array, Times
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.programs.evaluation import Point, evaluate, evaluator
 from epiwidgets.programs.program import Program
+from epiwidgets.solvers.along import point_along
 from epiwidgets.solvers.solve import solve
 
 
@@ -52,13 +54,14 @@ def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
     Raises
     ------
     ModelError
-        If the model has no disease or no disease-free state, or a rate is negative or undefined there. With
+        If the model has a delay, no disease or no disease-free state, or a rate is negative or undefined there. With
         `symbolic`, also if there is no useful formula, or none is found in 10 seconds.
 
     Warns
     -----
     EpiWarning
-        If R₀ needs care: for example, the rates change with time, or infection also comes in from outside.
+        If R₀ needs care: for example, the rates change with time, or infection also comes in from outside. With
+        events, it is that of the values at the start, and says so.
 
     Examples
     --------
@@ -113,7 +116,8 @@ def forcing_parameters(model: AnyModel) -> list[str]:
 def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
     """The effective reproduction number along a run.
 
-    It is the number of cases that one case would cause if everything stayed as it is at that moment.
+    It is the number of cases that one case would cause if everything stayed as it is at that moment. Parameters
+    that events assign count as they then were.
 
     Parameters
     ----------
@@ -131,7 +135,7 @@ def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
     Raises
     ------
     ModelError
-        If the model has no disease, the times are not increasing, or the Solution is not the run of a model.
+        If the model has a delay or no disease, the times are not increasing, or the Solution is not the run of a model.
     SolveError
         If the run fails.
 
@@ -147,13 +151,14 @@ def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
 
 
 def effective_of_compartments(model: Model, run: Solution) -> NDArray:
+    require_no_delay(model, "Rt is not computed")
     parts = part_slices(len(run.t), len(model.states) ** 2 + len(infection_of(model).program.operations))
-    return np.concatenate([_effective_at(model, run.t[part], run.y[part]) for part in parts])
+    return np.concatenate([_effective_at(model, run.t[k], run.y[k], point_along(run, k).value) for k in parts])
 
 
-def _effective_at(model: Model, t: NDArray, y: NDArray) -> NDArray:
+def _effective_at(model: Model, t: NDArray, y: NDArray, values_then: Array) -> NDArray:
     infection = infection_of(model)
-    values, state = np.broadcast_to(model.values, (len(t), len(model.values))), y.copy()
+    values, state = np.broadcast_to(values_then.T, (len(t), len(model.values))), y.copy()
     cases = state[:, infection.infected] = np.maximum(state[:, infection.infected], TRACE)
     rows = np.arange(len(t))
 
@@ -172,7 +177,7 @@ def _effective_at(model: Model, t: NDArray, y: NDArray) -> NDArray:
     with np.errstate(all="ignore"):
         new, other = linearised(infection, t, state, values, run=with_present_divisors)
         # Where incidence is not proportional to the cases, scale F so that it gives the incidence that there is.
-        incidence = evaluate(infection.program, Point(t, state.T, model.values))[: cases.shape[1]].T
+        incidence = evaluate(infection.program, Point(t, state.T, values_then))[: cases.shape[1]].T
         scale = incidence / (new @ cases[..., None])[..., 0]
         if has_imports(infection, model):
             scale = np.ones_like(scale)

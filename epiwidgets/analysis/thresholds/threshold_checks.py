@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.routes import Tie
+from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import TRACE, eigenvalues, jacobians, slopes_along
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time, has_imports
 from epiwidgets.analysis.thresholds.disease_free import (
@@ -23,6 +24,7 @@ from epiwidgets.programs.program import rates_program
 
 # Two sums agree if they differ by this share of their terms, which is far above rounding and below any real fault.
 _AGREEMENT = 1e-7
+BEFORE_EVENTS = "This model has events. R₀ is taken with the values at the start, and leaves the events out."
 _REMARKS = {
     Fate.DIES_OUT: "Without the disease this population dies out, so R₀ is taken at its initial size.",
     Fate.DRAINS: (
@@ -35,6 +37,7 @@ _REMARKS = {
 
 def checked_threshold(model: Model) -> Threshold:
     """That of the model's own values, with its warnings. One that fails a check is a ModelError."""
+    require_no_delay(model, "R₀ is not computed")
     infection, found = infection_of(model), threshold(model, model.values[None])
     fate, state = Fate(found.fate[0]), found.state[0]
     if np.isnan(found.r0[0]):
@@ -42,6 +45,8 @@ def checked_threshold(model: Model) -> Threshold:
     imports = has_imports(infection, model)
     if not imports and (fault := _fault(model, infection, state, fate)):
         raise ModelError(f"R₀ cannot be trusted here: {fault}. {_other_states(infection)}")
+    if model.structure.events:
+        warn(BEFORE_EVENTS)
     if depends_on_time(model):
         warn(f"The rates change with time, so R₀ is taken at the start, t = {model.span[0]:g}.")
     if fate in _REMARKS:

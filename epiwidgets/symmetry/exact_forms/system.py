@@ -6,6 +6,7 @@ from typing import Self
 
 import sympy as sp
 
+from epiwidgets.analysis.plain_equations import require_plain
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.algebra import initial_formulas
@@ -49,13 +50,12 @@ class System:
 
 def system_of(model: Model) -> System:
     structure = model.structure
+    require_plain(model, "Symmetries are not sought")
     if len(model.states) > MAX_STATES:
         raise ModelError(
             f"This model has {len(model.states)} states, past the limit of {MAX_STATES} for symmetries. It must "
             "reduce to one second-order equation, so try a part of it with two or three."
         )
-    if structure.pulses:
-        raise ModelError("A model with pulses is not one differential equation. Remove the lines that start with 'at'.")
     rates = {sp.Symbol(state): structure.expand(structure.rates[state]) for state in model.states}
     values = {sp.Symbol(name): exact(value) for name, value in model.parameters.items()}
     return System(rates, _start(model), values)

@@ -59,7 +59,7 @@ def exact_solution(
     Parameters
     ----------
     model : Model
-        A typed model of up to 30 states, without pulses.
+        A typed model of up to 30 states, without events or delays.
     times : sequence, number or None
         As in `solve`: increasing times whose first is the start; an end time; or None for the model's own span.
     symbolic : bool

@@ -8,6 +8,7 @@ from itertools import combinations
 
 import sympy as sp
 
+from epiwidgets.analysis.plain_equations import require_plain
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.functions import TIME, standard_form
 from epiwidgets.equations.structure import initial_name
@@ -113,11 +114,8 @@ def _solved(zero: sp.Expr, preferred: sp.Symbol | None = None) -> dict[sp.Symbol
 
 
 def require_solvable(model: Model) -> None:
+    require_plain(model, "No closed form is sought")
     if len(model.states) > MAX_STATES:
         raise ModelError(
             f"This model has {len(model.states)} states, past the limit of {MAX_STATES} for a formula. Use ew.solve."
-        )
-    if model.structure.pulses:
-        raise ModelError(
-            "No closed form is sought for a model with pulses. Remove the lines that start with 'at', or use ew.solve."
         )

@@ -68,7 +68,7 @@ class Match:
 def matches(model: Model) -> Iterator[Match]:
     """Each way in which the model, at its present values, is one of the families."""
     size = len(model.states)
-    if size not in (2, 3) or model.structure.pulses:
+    if size not in (2, 3) or model.structure.events or model.structure.delays:
         return
     system = system_of(model)
     if any(rate.has(TIME) or any(irrational_parts(rate)) for rate in system.numeric().rates.values()):
