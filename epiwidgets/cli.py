@@ -8,10 +8,11 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import epiwidgets as ew
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.basics.name_lists import split_names
 
 if TYPE_CHECKING:
     from epiwidgets.models.any_model import AnyModel
@@ -57,7 +58,13 @@ def _parser() -> argparse.ArgumentParser:
         "--output",
         help="a .csv, .png, .svg or .pdf file; without it, CSV is printed. For a program: the folder for its plots",
     )
-    run.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a value; may be repeated")
+    run.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a value, as in beta=0.4, v[old]=0.9 or v=[0,0.2,0.9]; may be repeated",
+    )
     run.add_argument("--end", type=float, help="the end time")
     run.add_argument("--method", help="default: a scenario's own, or else auto")
     run.add_argument("--step", type=float, help="a fixed step")
@@ -68,19 +75,16 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _describe_export(export: argparse.ArgumentParser) -> None:
-    def names(text: str) -> list[str]:
-        return [name.strip() for name in text.split(",") if name.strip()]
-
     export.add_argument("file", help="a notebook, a .epi file, a scenario, a Crystal program, or a catalog model")
     export.add_argument("-o", "--output", help="a .html file; default: the same name, ending in .html")
     export.add_argument("--title")
     model = export.add_argument_group("for a model")
     model.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a value; repeatable")
     model.add_argument("--end", type=float, help="the end time")
-    model.add_argument("--sliders", type=names, metavar="NAMES", help="the sliders to show, as in beta,gamma,t")
-    model.add_argument("--series", type=names, metavar="NAMES", help="the curves that are on at first")
+    model.add_argument("--sliders", type=split_names, metavar="NAMES", help="the sliders to show, as in beta,gamma,t")
+    model.add_argument("--series", type=split_names, metavar="NAMES", help="the curves that are on at first")
     model.add_argument("--log", action="store_true", default=None, help="start on a log scale")
-    model.add_argument("--region", type=names, metavar="X,Y", help="add a region map over these two parameters")
+    model.add_argument("--region", type=split_names, metavar="X,Y", help="add a region map over these two parameters")
     notebook = export.add_argument_group("for a notebook, which is run first")
     notebook.add_argument("--hide-code", action="store_true", help="show only the text and the results")
     export.set_defaults(command=_export)
@@ -187,8 +191,6 @@ def _solver_options(options: argparse.Namespace) -> "SolverOptions":
 
 def _opened(options: argparse.Namespace) -> tuple["AnyModel", "SolverOptions"]:
     """The model with the values that were set, and the solver settings that it was saved with."""
-    from epiwidgets.language.numbers import read_number
-
     model: AnyModel
     saved: SolverOptions
     if not Path(options.file).exists() and options.file in ew.catalog.names():
@@ -196,9 +198,22 @@ def _opened(options: argparse.Namespace) -> tuple["AnyModel", "SolverOptions"]:
     else:
         scenario = ew.load(options.file, full=True)
         model, saved = scenario.model, scenario.solver.copy()
-    for setting in options.set:
-        name, equals, value = setting.partition("=")
-        if not equals:
-            raise ew.ModelError(f"--set takes a name and a value, as in --set beta=0.4; got {setting!r}.")
-        model = model.set({name.strip(): read_number(value)})
-    return model, saved
+    return model.set(dict(map(_setting, options.set))) if options.set else model, saved
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A name with a number; or with a list of them, or of lists. A member in the name may have an = of its own."""
+    from epiwidgets.language.numbers import read_number
+
+    name, equals, value = (part.strip() for part in text.rpartition("="))
+    if not equals:
+        raise ew.ModelError(f"--set takes a name and a value, as in --set beta=0.4; got {text!r}.")
+
+    def row(typed: str) -> float | list[float]:
+        return list(map(read_number, typed[1:-1].split(","))) if _is_list(typed) else read_number(typed)
+
+    return name, list(map(row, split_names(value[1:-1]))) if _is_list(value) else read_number(value)
+
+
+def _is_list(text: str) -> bool:
+    return text.startswith("[") and text.endswith("]")

@@ -16,6 +16,7 @@ from IPython.display import display
 
 import epiwidgets as ew
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.basics.name_lists import split_names
 
 if TYPE_CHECKING:
     from epiwidgets.models.model import Model
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _listed(text: str) -> list[str]:
-    return [name.strip() for name in text.strip("'\"").split(",") if name.strip()]
+    return split_names(text.strip("'\""))
 
 
 class _Shown(NamedTuple):

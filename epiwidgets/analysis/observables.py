@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from epiwidgets.analysis.totals_by_name import state_families
 from epiwidgets.basics.errors import UnknownName, suggest
+from epiwidgets.equations.groups import canonical_name, family_of
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import NEW_CASES
 from epiwidgets.models.kind import kind_of
@@ -20,7 +22,7 @@ class Observable(NamedTuple):
 
 def observables(model: AnyModel, names: Sequence[str]) -> tuple[AnyModel, list[Observable]]:
     """For names such as "I", "new cases", "new I" and "S -> I": a model that has a series for each, and those."""
-    spelled = [name if name in model.series else _spelled(name) for name in names]
+    spelled = [series_name(model, name) or _spelled(name) for name in names]
     counting, counts = kind_of(model).with_counts(model, [name for name in spelled if name not in model.series])
     found = []
     for given, name in zip(names, spelled, strict=True):
@@ -35,6 +37,14 @@ def observables(model: AnyModel, names: Sequence[str]) -> tuple[AnyModel, list[O
     return counting, found
 
 
+def series_name(model: AnyModel, name: object) -> str:
+    """The model's own spelling of a series, or ""."""
+    if not isinstance(name, str) or name in model.series:
+        return name if isinstance(name, str) else ""
+    wanted = canonical_name(name)
+    return next((series for series in model.series if canonical_name(series) == wanted), "")
+
+
 def choices(model: AnyModel) -> list[str]:
     """The names worth offering in a menu."""
     return [*model.series, *kind_of(model).counts(model)]
@@ -45,7 +55,13 @@ def infected_states(model: AnyModel) -> list[str]:
 
 
 def main_series(model: AnyModel) -> str:
-    """The curve that people mean by "the epidemic"; in a model with no disease, the first."""
+    """The curve that people mean by "the epidemic"; in a model with no disease, the first. With groups, a total."""
+    state, infected = main_state(model), set(infected_states(model) or model.states)
+    return family_of(state) if infected >= set(state_families(model.states).get(family_of(state), ())) else state
+
+
+def main_state(model: AnyModel) -> str:
+    """The same, where it must be one state."""
     infected = infected_states(model)
     return next((state for state in infected if state.lower().startswith("i")), (infected or model.states[:1])[-1])
 

@@ -1,7 +1,8 @@
 """Numerical questions put to a model's expressions. They run on NumPy, so they answer without compiling."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from epiwidgets.basics.tolerances import COMPLEX_STEP
 from epiwidgets.basics.types import Array
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate, evaluator
+from epiwidgets.programs.lookup import stepwise
 from epiwidgets.programs.program import Program
 
 # Stands for "just above zero", where a rate such as I^0.7 has no derivative at zero itself.
@@ -32,6 +34,12 @@ _EVERY_BRANCH: dict[str, Callable[..., Array]] = {
     "choice": lambda condition, a, b: 0.6 * a + 0.4 * b,
     "blend": lambda condition, a, b: 0.6 * a + 0.4 * b,
     "divide": lambda a, b: a / np.where(b == 0, 1.0, b),
+}
+# What is rounded goes half of the way, and a table has some of each of its values.
+_EVERY_BRANCH |= {
+    "round_down": lambda a: (a + np.floor(a.real)) / 2,
+    "round_up": lambda a: (a + np.ceil(a.real)) / 2,
+    "stepwise": lambda points, x, *ys: 0.6 * stepwise(np, points, x, *ys) + 0.4 * _mean(ys or points[1]),
 }
 _EVERY_BRANCH |= dict.fromkeys(_CONDITIONS, lambda a, *_: 0.5 + 0 * a)
 
@@ -62,7 +70,7 @@ class Trial(NamedTuple):
     def run(self, program: Program, present: NDArray | bool = True) -> NDArray:
         """array[output, ...] with the amounts multiplied by present[state, ...]."""
         if "_probe" not in program.__dict__:
-            program.__dict__["_probe"] = evaluator(program, np, _EVERY_BRANCH)
+            program.__dict__["_probe"] = evaluator(_with_steps_in_time(program), np, _EVERY_BRANCH)
         states = (self.amounts * np.transpose(present)).T
         with np.errstate(all="ignore"):
             return np.nan_to_num(program.__dict__["_probe"](Point(self.time, states, self.values)))
@@ -88,6 +96,22 @@ class Trial(NamedTuple):
         before = self.run(program, present)[:, None]
         after = self.run(program, present[:, None] + added * (1 + 1j * _RELATIVE_STEP))
         return np.where(before == 0, after != 0, after.imag > _LEAST_SLOPE * _RELATIVE_STEP * abs(after.real))
+
+
+def _mean(values: Sequence[Array | float]) -> Array | float:
+    return sum(values) / len(values)
+
+
+def _with_steps_in_time(program: Program) -> Program:
+    """Lines that follow no state are tried as steps, so that a rate is seen though it is zero at the trial's time."""
+    if not program.uses("interpolate"):
+        return program
+    used = replace(program, outputs=tuple(range(len(program.operations)))).states_used
+    operations = (
+        each._replace(name="stepwise") if each.name == "interpolate" and not used[each.args[0]] else each
+        for each in program.operations
+    )
+    return replace(program, operations=tuple(operations))
 
 
 def jacobians(

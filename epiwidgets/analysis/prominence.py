@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from epiwidgets.analysis.observables import infected_states
+from epiwidgets.analysis.totals_by_name import state_families
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import NEW_CASES
 from epiwidgets.models.solution import Solution, model_of
@@ -22,7 +23,7 @@ def leading_states(model: AnyModel, count: int) -> list[str]:
 
 def dwarfed_series(run: Solution, names: Sequence[str]) -> list[str]:
     """Those of `names` that show the disease, if on one axis with the rest they would all lie flat. Else none."""
-    telling = [name for name in ill_states(model_of(run)) if name in names] or [
+    telling = [name for name in ill_series(model_of(run)) if name in names] or [
         name for name in names if name == NEW_CASES
     ]
     if not telling:
@@ -35,3 +36,9 @@ def ill_states(model: AnyModel) -> list[str]:
     """The infectious, where their names tell them from the other infected."""
     infected = infected_states(model)
     return [state for state in infected if state.lower().startswith("i")] or infected
+
+
+def ill_series(model: AnyModel) -> list[str]:
+    """Those states, and the totals that hold no others."""
+    states = ill_states(model)
+    return [*states, *(name for name, each in state_families(model.states).items() if set(states) >= set(each))]

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.controls import columns_by_entry, with_values
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.types import Times
 from epiwidgets.models.any_model import AnyModel
@@ -42,15 +43,17 @@ class Runner:
             self._first = trace(*self._request, **self._solver | steps)
         self.names = list(names)
         self.has_one_step = self._first.has_one_step
-        self.t, self._places = self._first.t, self._first.positions(names)
+        columns = columns_by_entry(model, names)
+        self.t, self._places = self._first.t, self._first.positions(list(columns))
+        # For each place, the name that sets it. One with groups sets several.
+        self._columns = np.array(list(columns.values()), int)
         # Equal for runners that compile and run alike, whatever their values.
         self.design = self._first.run, tuple(names), self.t.tobytes()
         numbers = (1 + len(names)) * len(self.t) * max(len(model.states), len(outputs))
         self._fits_one_kernel = self._first.is_smooth and numbers <= MOST_FUSED_NUMBERS
         self._rows = np.zeros((1 + len(names), len(self._first.values)))
         self._rows[_VALUES] = self._first.values
-        for k, place in enumerate(self._places, 1):
-            self._rows[k, place] = 1.0
+        self._rows[1 + self._columns, self._places] = 1.0
         self.batch_size = min(max(_BATCH_NUMBERS // (len(self.t) * len(outputs)), 1), _BATCH_RUNS)
 
     @cached_property
@@ -69,11 +72,11 @@ class Runner:
         """Chooses that one step for these values, if the model can have them and run."""
         model, times, outputs = self._request
         with suppress(EpiError), collect_warnings():
-            self._first = trace(model.set(dict(zip(self.names, row, strict=True))), times, outputs, **self._solver)
+            self._first = trace(with_values(model, self.names, row), times, outputs, **self._solver)
 
     def slopes(self, row: NDArray) -> NDArray:
         """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
-        self._rows[_VALUES].put(self._places, row)
+        self._rows[_VALUES].put(self._places, row[self._columns])
         fused = self._explicit and self._fits_one_kernel
         found = _with_slopes(self._first.run, fused)(self._rows, self._first.arguments)
         if self._explicit and math.isnan(found[0, -1, 0]):
@@ -87,7 +90,7 @@ class Runner:
         for first in range(0, len(rows), self.batch_size):
             part = rows[first : first + self.batch_size]
             values = np.tile(traced.values, (self.batch_size, 1))
-            values[: len(part), self._places] = part
+            values[: len(part), self._places] = part[:, self._columns]
             batches.append(_batched(traced.run)(values, len(part), traced.arguments)[: len(part)])
         return np.concatenate(batches)
 

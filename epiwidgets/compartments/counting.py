@@ -1,5 +1,6 @@
 """Counts what flows in a typed model, in states that are added to it."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,11 +13,17 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.routes import routes_of
 from epiwidgets.analysis.observables import NEW_CASES
+from epiwidgets.analysis.totals_by_name import state_families, states_called
 from epiwidgets.basics.errors import ModelError, suggest
+from epiwidgets.equations.functions import TIME
+from epiwidgets.equations.groups import family_of
 from epiwidgets.equations.structure import Flow, Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.along import evaluate_along
+
+# No name that was typed has a space.
+_CLOCK = "last event"
 
 
 class _Counter(NamedTuple):
@@ -39,23 +46,38 @@ def new_cases(model: Model, run: Solution) -> NDArray:
 
 
 def counts(model: Model) -> dict[str, str]:
-    entered = {flow.target for flow in _flows(model)}
-    names = [*[NEW_CASES] * bool(infected_states(model)), *(f"new {s}" for s in model.states if s in entered)]
-    return {name: name for name in names}
+    """What can be entered: first the names with groups, from outside them, and then each state."""
+    flows = [*_flows(model), *(move for event in model.structure.events for move in event.moves)]
+    entered = {flow.target for flow in flows}
+    joined = {family_of(to) for source, to, _ in flows if to and family_of(source or "") != family_of(to)}
+    places = [*(f for f in state_families(model.states) if f in joined), *(s for s in model.states if s in entered)]
+    return {name: name for name in [*[NEW_CASES] * bool(infected_states(model)), *(f"new {p}" for p in places)]}
 
 
 def with_counts(model: Model, names: Sequence[str]) -> tuple[Model, dict[str, str]]:
     """For names such as "new cases", "new I" and "S -> I"."""
     counters = tuple(counter for name in dict.fromkeys(names) if (counter := _counter(model, name)))
     if counters:
-        structure = _with_counters(model.structure, counters)
-        model = replace(model, structure=structure, values=np.append(model.values, np.zeros(len(counters))))
+        model = _with_more_states(model, _with_counters(model.structure, counters))
     return model, {counter.name: counter.name for counter in counters}
 
 
+def with_event_clock(model: Model) -> tuple[Model, list[str]]:
+    if not model.structure.events:
+        return model, []
+    return _with_more_states(model, _with_clock(model.structure)), [_CLOCK]
+
+
+def _with_more_states(model: Model, structure: Structure) -> Model:
+    zeros = np.zeros(len(structure.states) - len(model.states))
+    return replace(model, structure=structure, values=np.append(model.values, zeros))
+
+
 def _flows(model: Model) -> Sequence[Flow]:
-    if not model.structure.equations:
-        return model.flows
+    return _routes(model) if model.structure.equations else model.flows
+
+
+def _routes(model: Model) -> list[Flow]:
     return [Flow(route.source, route.target, route.rate) for route in routes_of(model).listed]
 
 
@@ -66,19 +88,40 @@ def _counter(model: Model, name: str) -> _Counter | None:
     if name == NEW_CASES:
         rate, infected = sp.Add(*infection_of(model).new_cases), infected_states(model)
         return _Counter(name, rate, amounts(lambda move: move.target in infected and move.source not in infected))
-    source, arrow, target = (part.strip() or None for part in name.partition("->"))
-    if not arrow and name.removeprefix("new ") not in model.states:
+    if (matches := _test_of(model, name)) is None:
         return None
-
-    def matches(flow: Flow) -> bool:
-        return (flow.source, flow.target) == (source, target) if arrow else flow.target == name.removeprefix("new ")
-
     rates = [flow.rate for flow in _flows(model) if matches(flow)]
     if not rates and not any(amounts(matches)):
-        raise ModelError(
-            f"No flow of this model matches {name!r:.60}. {suggest(name, [*model.series, *counts(model)])}"
-        )
+        # A flow with several ends is typed as losses and gains, which only the routes pair up.
+        rates = [flow.rate for flow in _routes(model) if matches(flow)]
+        if not rates:
+            raise ModelError(
+                f"No flow of this model matches {name!r:.60}. {suggest(name, [*model.series, *counts(model)])}"
+            )
     return _Counter(name, sp.Add(*rates), amounts(matches))
+
+
+def _test_of(model: Model, name: str) -> Callable[[Flow], bool] | None:
+    """Whether a flow counts for "new I" or "S -> I". A move from one entry of I to another makes no new I."""
+    if name.startswith("new ") and (inside := set(states_called(model.states, name.removeprefix("new ")))):
+        return lambda flow: flow.target in inside and flow.source not in inside
+
+    def end(text: str) -> set[str | None]:
+        return set(states_called(model.states, text.strip())) if text.strip() else {None}
+
+    # A member may have an arrow in it too.
+    splits = [(end(name[: arrow.start()]), end(name[arrow.end() :])) for arrow in re.finditer("->", name)]
+    if not splits:
+        return None
+    sources, targets = max(splits, key=all)
+    return lambda flow: flow.source in sources and flow.target in targets
+
+
+@per_structure
+def _with_clock(structure: Structure) -> Structure:
+    events = (event._replace(assignments=(*event.assignments, (_CLOCK, TIME))) for event in structure.events)
+    equations = (*structure.equations, (_CLOCK, sp.S.Zero))
+    return replace(structure, states=(*structure.states, _CLOCK), equations=equations, events=tuple(events))
 
 
 @per_structure

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time
 from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
+from epiwidgets.analysis.thresholds.threshold_checks import BEFORE_EVENTS
 from epiwidgets.basics.types import Json, Times
-from epiwidgets.compartments import counting, many_values, scenario
+from epiwidgets.compartments import counting, families, many_values, scenario
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.kind import Kind
@@ -35,7 +36,9 @@ class CompartmentsKind(Kind[Model]):
 
     solve = staticmethod(solve_compartments)
     preview = staticmethod(preview)
-    pulse_times = staticmethod(many_values.pulse_times)
+    with_event_clock = staticmethod(counting.with_event_clock)
+    entries = staticmethod(families.value_entries)
+    seldom_fitted = staticmethod(families.seldom_fitted)
     infected_states = staticmethod(counting.infected_states)
     initial_total = staticmethod(many_values.initial_total)
     counts = staticmethod(counting.counts)
@@ -46,6 +49,7 @@ class CompartmentsKind(Kind[Model]):
     new_cases = staticmethod(counting.new_cases)
     depends_on_time = staticmethod(depends_on_time)
     to_dict = staticmethod(scenario.to_dict)
+    text = staticmethod(scenario.model_text)
     source = staticmethod(scenario.source)
     from_dict = staticmethod(scenario.from_dict)
 
@@ -69,6 +73,9 @@ class CompartmentsKind(Kind[Model]):
     def has_rt(self, model: Model) -> bool:
         return not model.structure.delays
 
+    def r0_caveats(self, model: Model) -> list[str]:
+        return [BEFORE_EVENTS] if model.structure.events else []
+
     def r0_slope(self, model: Model, control: Control) -> float:
         from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
 
@@ -89,8 +96,8 @@ class CompartmentsKind(Kind[Model]):
 
         return region_of_compartments(model, x, y, options)
 
-    def text(self, model: Model) -> str:
-        return model.text
+    def event_lines(self, model: Model) -> tuple[int, ...]:
+        return model.source.event_lines
 
     def settings_behind(self, run: Solution) -> Sequence[str]:
         # A closed form reports a method of its own, which `solve` does not take.

@@ -93,7 +93,8 @@ def save(
     ------
     DataError
         If the file cannot be written or would pass 100 MB; if its ending is another format's, such as .xlsx, or
-        does not suit what is to be saved; or if the run failed, or is of another model.
+        does not suit what is to be saved; if the run failed, or is of another model; or if the model's values are
+        such that the file could not be opened again.
     ModelError
         If `model` is none of the above, or a solver setting is unknown or wrong.
     SolveError

@@ -21,7 +21,7 @@ from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.types import Json
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import DECLARED, kind_named, kind_of
-from epiwidgets.models.solution import Solution, stored_series
+from epiwidgets.models.solution import Firing, Solution, model_of, stored_series
 from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, checked_settings
 from epiwidgets.solvers.solve import solve
 
@@ -71,8 +71,16 @@ def scenario_text(scenario: Scenario) -> str:
             "series": {name: _spelled(results[name]) for name in results.columns},
             "derived": {name: _spelled(results[name]) for name in results.derived},
             "stats": {name: value for name, value in results.stats.items() if _is_plain(value)},
+            **({"events": _firings(results)} if results.events else {}),
         }
     return _laid_out(content) + "\n"
+
+
+def _firings(run: Solution) -> dict[str, object]:
+    """Events are counted from 1, since their lines move when a file's numbers are written into the text."""
+    model, events = model_of(run), run.events
+    numbers = {line: k for k, line in reversed(list(enumerate(kind_of(model).event_lines(model), 1)))}
+    return {"t": [firing.time for firing in events], "event": [numbers[firing.line] for firing in events]}
 
 
 def require_memory_for_text(rows: int, columns: int) -> None:
@@ -175,7 +183,10 @@ def _results(data: Mapping[str, Json], model: AnyModel) -> Solution:
     order = {name: k for k, name in enumerate(model.series)}  # JSON keeps no order of its own
     columns = tuple(sorted(series, key=lambda name: order.get(name, len(order))))
     y, stats = np.column_stack([arrays[name] for name in columns]), saved_field(data, "stats", dict, {})
-    return Solution(t, y, columns, stats, model, tuple(derived), partial(stored_series, arrays))
+    fired, lines = saved_field(data, "events", dict, {}), dict(enumerate(kind_of(model).event_lines(model), 1))
+    pairs = zip(saved_field(fired, "t", list, []), saved_field(fired, "event", list, []), strict=True)
+    events = [Firing(float(time), lines[number]) for time, number in pairs]
+    return Solution(t, y, columns, stats, model, tuple(derived), partial(stored_series, arrays), events=events)
 
 
 def _numbers(values: list[float | str]) -> np.ndarray:

@@ -1,10 +1,12 @@
 """What the symbolic R0 and the symmetries both need of a model's formulas."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 
 import sympy as sp
 
+from epiwidgets.equations.functions import Choice, Interpolated, Less, Table
 from epiwidgets.models.model import Model
 
 
@@ -17,6 +19,30 @@ def initial_formulas(model: Model, exact: Callable[[float], sp.Expr]) -> dict[sp
         if name.endswith("(0)") and sp.Symbol(name) not in starts:
             starts[sp.Symbol(name)] = structure.expand(formula).xreplace(starts)
     return starts
+
+
+def without_tables(formula: sp.Expr, most_points: int = 0) -> sp.Expr:
+    """Each table is read where its argument is a number. Elsewhere, one of few points becomes a chain of choices."""
+
+    def written_out(table: Table) -> sp.Expr:
+        x, xs, ys = table.args[0], table.xs, table.ys
+
+        def piece(k: int) -> sp.Expr:
+            """What holds once k points are reached."""
+            if isinstance(table, Interpolated) and 0 < k < len(xs):
+                return ys[k - 1] + (ys[k] - ys[k - 1]) * (x - xs[k - 1]) / (xs[k] - xs[k - 1])
+            return ys[max(k - 1, 0)]
+
+        if x.is_Number:
+            return piece(bisect_right(xs, x))
+        if len(xs) > most_points:
+            return table
+        chain = piece(len(xs))
+        for k in reversed(range(len(xs))):
+            chain = Choice(Less(x, xs[k]), piece(k), chain)
+        return chain
+
+    return formula.replace(lambda part: isinstance(part, Table), written_out)
 
 
 def without_minus(formula: sp.Expr) -> sp.Expr:

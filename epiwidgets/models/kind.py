@@ -79,9 +79,9 @@ class Kind(ABC, Generic[_Model]):
         """Whether a batch of runs may try an explicit method first."""
         return False
 
-    def pulse_times(self, model: _Model, controls: Sequence[Control], /) -> tuple[NDArray, NDArray]:
-        """The times at which states jump, and slopes[pulse, control]."""
-        return np.zeros(0), np.zeros((0, len(controls)))
+    def with_event_clock(self, model: _Model, /) -> tuple[_Model, list[str]]:
+        """If it has events: a model with a series that holds the time at which the last one fired, and that series."""
+        return model, []
 
     # Names
 
@@ -89,6 +89,14 @@ class Kind(ABC, Generic[_Model]):
         """The model's own spelling of a parameter or initial value. An unknown one is refused."""
         require_known(canonical_name(name) if isinstance(name, str) else name, model.controls)
         return canonical_name(name)
+
+    def entries(self, model: _Model, name: str, /) -> tuple[str, ...]:
+        """The values that a name with groups stands for, such as "v", "v[age]" or "I(0)". Any other name has none."""
+        return ()
+
+    def seldom_fitted(self, model: _Model, /) -> set[str]:
+        """The parameters that a fit frees only if they are named."""
+        return set()
 
     def infected_states(self, model: _Model, /) -> list[str]:
         return []
@@ -123,6 +131,10 @@ class Kind(ABC, Generic[_Model]):
     def r0_of_runs(self, model: _Model, names: list[str], rows: NDArray, /) -> NDArray | None:
         """R0 for each of rows[run, name], if there is a quicker way than one run at a time."""
         return None
+
+    def r0_caveats(self, model: _Model, /) -> list[str]:
+        """What R0 leaves out whatever the values, for results that show it without its warnings."""
+        return []
 
     def r0_slope(self, model: _Model, control: Control, /) -> float:
         """The exact derivative of R0, or NaN to have it taken by differences."""
@@ -163,6 +175,10 @@ class Kind(ABC, Generic[_Model]):
 
     def text(self, model: _Model, /) -> str:
         raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
+
+    def event_lines(self, model: _Model, /) -> tuple[int, ...]:
+        """The line of its text on which each event stands."""
+        return ()
 
     def settings_behind(self, run: Solution, /) -> Sequence[str]:
         """Which of a run's `stats` go to `solve`, to repeat it."""

@@ -19,7 +19,7 @@ from epiwidgets.symmetry.limits import SECONDS, step
 from epiwidgets.symmetry.search.dimension import dimension_of
 from epiwidgets.symmetry.search.generators import growing_lists
 from epiwidgets.symmetry.search.verifier import admits
-from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation_of, read_equation, searched
+from epiwidgets.symmetry.subjects import checked_system, conditions_of, equation_of, kept_state, read_equation, searched
 
 
 @interruptible("Seeking symmetries")
@@ -107,8 +107,8 @@ def symmetry_conditions(
         equation = read_equation(model, keep, independent, time_limit)
         found = searched(lambda: equation_conditions(equation), time_limit)
     else:
-        system = checked_system("symmetry_conditions", model, keep, independent, time_limit)
-        found = conditions_of(system, keep, time_limit)
+        system = checked_system("symmetry_conditions", model, independent, time_limit)
+        found = conditions_of(system, kept_state(model, keep), time_limit)
     if found.stopped and not found:
         raise OutOfTime(found.stopped)
     if found.stopped:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from epiwidgets.analysis.totals_by_name import states_called
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.time_limit import OutOfTime
@@ -32,7 +33,7 @@ def equation_of(
     if isinstance(model, str):
         equation = read_equation(model, keep, independent, seconds)
         return equation, (), dict(equation.values)
-    system = checked_system(function, model, keep, independent, seconds)
+    system, keep = checked_system(function, model, independent, seconds), kept_state(model, keep)
     values = _on_conditions(system, keep, seconds)
     reduction = step("The reduction to one equation", seconds, lambda: _best_reduction(system.at(values), keep))
     try:
@@ -50,13 +51,22 @@ def read_equation(text: str, keep: str | None, independent: str | None, seconds:
     return equation
 
 
-def checked_system(function: str, model: Model, keep: str | None, independent: str | None, seconds: float) -> System:
+def checked_system(function: str, model: Model, independent: str | None, seconds: float) -> System:
     require_typed(function, model)
-    if keep is not None:
-        require_known(keep, model.states, "state")
     if independent not in (None, "t"):
         raise ModelError("A model's independent variable is always t. Leave out independent.")
     return step("Writing out the model", seconds, lambda: system_of(model))
+
+
+def kept_state(model: Model, keep: str | None) -> str | None:
+    """In the model's own spelling."""
+    if keep is None:
+        return None
+    states = states_called(model.states, keep)
+    if len(states) > 1:
+        raise ModelError(f"{keep} has groups, and one state can be kept. Name an entry, such as '{states[0]}'.")
+    require_known(states[0] if states else keep, model.states, "state")
+    return states[0]
 
 
 def _best_reduction(system: System, keep: str | None) -> Reduction:

@@ -1,17 +1,18 @@
 """The free values of a fit, and their bounds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.controls import chosen_controls, control_name
+from epiwidgets.analysis.controls import chosen_controls, control_name, default_names, entries_of
 from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import along_range
+from epiwidgets.models.kind import kind_of
 
 # A value with no range is searched for within this factor of the model's.
 _SEARCH_FACTOR = 30.0
@@ -50,17 +51,30 @@ def make_box(
 ) -> Box:
     """The `shares` reported, which are no values of the model, come last."""
     share_names = [share.name for share in shares]
-    own = None if free is None else [name for name in free if name not in share_names]
-    controls = (() if shares and own == [] else chosen_controls(model, own)) + shares
+    own = _usually_free(model) if free is None else [name for name in free if name not in share_names]
+    controls = (() if shares and free is not None and not own else chosen_controls(model, own)) + shares
     if not isinstance(bounds or {}, Mapping):
         raise ModelError('bounds gives names and ranges, as in bounds={"beta": (0, 5)}.')
     limits = {control.name: _own_bounds(control) for control in controls}
-    for name, given in (bounds or {}).items():
-        if name not in share_names and (name := control_name(model, name)) not in limits:
-            raise ModelError(f"bounds names {name}, which is not free. Add it to free, or leave it out.")
-        limits[name] = checked_range(name, given, finite=False)
+    bounded = {name: [name] if name in share_names else _free_under(model, name, limits) for name in bounds or {}}
+    for name, given in sorted((bounds or {}).items(), key=lambda pair: -len(bounded[pair[0]])):
+        limits |= dict.fromkeys(bounded[name], checked_range(name, given, finite=False))
     low, high = np.array(list(limits.values())).T
     return Box(controls, np.clip([control.value for control in controls], low, high), low, high)
+
+
+def _usually_free(model: AnyModel) -> list[str]:
+    given = kind_of(model).seldom_fitted(model)
+    return default_names(model, (control for name, control in model.controls.items() if name not in given))
+
+
+def _free_under(model: AnyModel, name: str, free: Container[str]) -> list[str]:
+    """The name; or those of its entries that are free by themselves."""
+    name = control_name(model, name)
+    found = [name] if name in free else [entry for entry in entries_of(model, name) if entry in free]
+    if not found:
+        raise ModelError(f"bounds names {name}, which is not free. Add it to free, or leave it out.")
+    return found
 
 
 def _own_bounds(control: Control) -> tuple[float, float]:

@@ -41,6 +41,8 @@ class Fit(Pictured):
     solver: SolverOptions
     _data: Observations
     _mean: NDArray
+    # The free values that are the model's, and no share reported.
+    _own: tuple[str, ...]
 
     @property
     def origin(self) -> pd.Timestamp | float | None:
@@ -68,7 +70,7 @@ class Fit(Pictured):
 
     def charts(self) -> tuple[Chart, ...]:
         data = self._data
-        values = {name: value for name, value in self.parameters.items() if name in self.model.controls}
+        values = {name: self.parameters[name] for name in self._own}
         return overlay_chart(data, self.solver, values, list(self.reported.values()))[0], residual_chart(
             data, self._mean
         )

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
+from epiwidgets.analysis.controls import entries_of
 from epiwidgets.analysis.fits import optimizers
 from epiwidgets.analysis.fits.autocorrelation import correlation_notes
 from epiwidgets.analysis.fits.box import make_box
@@ -71,7 +72,9 @@ def fit(
         before, "new cases", "new R" or "S -> I". A str will do if there is one column of values. By default, the
         columns that are named after a series.
     free : sequence of str, optional
-        The parameters and initial values to fit. By default every parameter that is not a whole number.
+        The parameters and initial values to fit. A name with groups, such as "v", is one value if its entries are
+        alike; otherwise, and as "v[age]", each entry is fitted. By default every parameter but whole numbers, matrices
+        with no range, and those that events assign from zero.
     loss : str, default "least_squares"
         Or, for counts, "poisson" or "negative_binomial".
     time : column name or list of them, optional
@@ -143,7 +146,8 @@ def fit(
         observed = observations(model, data, observe, time, origin, interval)
     free = None if free is None else listed_names(free, "parameter")
     shares = reporting(observed, reported, free or ())
-    box = make_box(model, free, bounds, shares.free)
+    with collect_warnings(about_data):
+        box = make_box(model, free, bounds, shares.free)
     if len(observed.y) <= len(box.start):
         raise DataError(f"{len(observed.y)} points cannot determine {len(box.start)} values. Free fewer, or add data.")
     problem = Problem(observed, make_loss(loss, observed, weights), box, shares, with_tight_rtol(model, _RTOL, solver))
@@ -187,6 +191,7 @@ def fit(
         solver=solver,
         _data=observed,
         _mean=best.mean,
+        _own=tuple(own),
     )
 
 
@@ -246,6 +251,9 @@ def _notes(problem: Problem, best: Trial, profile: bool, reported: Mapping[Hasha
     for column, share in reported.items():
         if share != 1:
             notes.append(f"Column {column!r} counts {number_text(100 * share, 3)}% of what the model gives.")
+    for name in problem.runner.names:
+        if len(entries := entries_of(data.model, name)) > 1:
+            notes.append(f"The {len(entries):,} entries of {name} were fitted as one value.")
     if data.skipped:
         notes.append(f"Missing values skipped: {data.skipped:,}.")
     if len(set(zip(data.series.tolist(), data.t.tolist(), strict=True))) < len(data.t):

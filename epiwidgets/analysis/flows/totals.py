@@ -5,7 +5,6 @@ import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.flows.counters import counters
-from epiwidgets.analysis.plain_equations import without_delays
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
@@ -27,10 +26,9 @@ def sampled_rates(model: Model, values: NDArray) -> NDArray:
     count = 2 * n + 20
     size = np.nansum(abs(model.start)) or 1.0
     states = size / n * 10 ** (random.uniform(-2, 0, (n, count)) + random.uniform(-3, 0.5, count))
-    rates = evaluate(
-        rates_program(without_delays(model.structure)),
-        Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T),
-    )
+    point = Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T)
+    delayed = states.mean(axis=0) * random.uniform(0.5, 2, (len(model.structure.delays), count))
+    rates = evaluate(rates_program(model.structure), point._replace(delayed=delayed))
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     return rates / np.maximum(abs(rates).max(axis=0, initial=0), TINY)
 

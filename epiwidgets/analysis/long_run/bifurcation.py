@@ -1,20 +1,24 @@
 """`bifurcation`, for every kind of model."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.analysis.controls import control_of, entries_of
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import newton
 from epiwidgets.analysis.long_run.diagram import diagram
 from epiwidgets.analysis.long_run.results import Bifurcation
 from epiwidgets.analysis.long_run.steady_states import Grid, SteadyProblem
 from epiwidgets.analysis.thresholds.disease_free import Fate, limiting_matrices, strain_radii, threshold
-from epiwidgets.basics.arguments import checked_range, require_known
+from epiwidgets.analysis.totals_by_name import Amounts, states_called
+from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.graphs import cycle_labels
 from epiwidgets.basics.stopping import interruptible
+from epiwidgets.equations.groups import family_of
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
@@ -29,7 +33,7 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
     model : Model or Adaptive
         Its rates must not change with time.
     parameter : str
-        The name of a parameter, or of an initial value such as "S(0)".
+        The name of a parameter, or of an initial value such as "S(0)". One with groups moves all its entries as one.
     bounds : (float, float), optional
         The lowest and the highest value. By default the range of its slider.
 
@@ -45,7 +49,7 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
     ------
     ModelError
         If the name is unknown, the bounds are not two rising numbers that the model can have, the rates change with
-        time, or the model is a Renewal.
+        time, or the model is a Renewal. Also if it has a delay, a `when`, an `every` or an assignment.
 
     Warns
     -----
@@ -64,8 +68,8 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
     """
     require_model("bifurcation", model)
     if bounds is None:
-        require_known(parameter, model.controls)
-        bounds = model.controls[parameter].low, model.controls[parameter].high
+        control = control_of(model, parameter)
+        bounds = control.low, control.high
     bounds = checked_range(parameter, bounds)
     for end in bounds:
         model.set({parameter: end})
@@ -80,7 +84,14 @@ def bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[floa
     elif found is not None and found.fate[0] != Fate.SETTLES:
         warn("Without the disease this population does not settle. The disease-free line shows it at its initial size.")
     shown = [name for name, infected in zip(family.names, family.cases, strict=True) if infected] or family.names[:1]
-    return diagram(family, parameter, bounds, shown[-1])
+    total = family_of(shown[-1])
+    is_whole = set(states_called(model.states, total)) <= set(shown if family.cases.any() else family.names)
+    drawn = diagram(family, parameter, bounds, total if is_whole else shown[-1])
+    return replace(
+        drawn,
+        branches=tuple(replace(branch, states=Amounts(branch.states, model.states)) for branch in drawn.branches),
+        points=tuple(replace(point, state=Amounts(point.state, model.states)) for point in drawn.points),
+    )
 
 
 class _Compartments:
@@ -88,7 +99,7 @@ class _Compartments:
 
     def __init__(self, model: Model, parameter: str, bounds: tuple[float, float]) -> None:
         self.model = model
-        self.direction = np.eye(len(model.values))[model.position(parameter)]
+        self.direction = np.isin(model.structure.value_names, entries_of(model, parameter)).astype(float)
         samples = self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds))
         self.problem = SteadyProblem(model, samples)
         self._strains = self._separate_strains(samples) if self.problem.cases.sum() > 1 else []

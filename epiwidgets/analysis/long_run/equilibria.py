@@ -9,6 +9,7 @@ from epiwidgets.analysis.flows.totals import counted_in
 from epiwidgets.analysis.long_run.results import Equilibria, Equilibrium
 from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Found, Grid, SteadyProblem
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold
+from epiwidgets.analysis.totals_by_name import Amounts
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.any_model import AnyModel, require_model
@@ -44,7 +45,8 @@ def equilibria(model: AnyModel) -> Equilibria:
     Raises
     ------
     ModelError
-        If the rates change with time, no rate depends on a state, or the model is a Renewal.
+        If the rates change with time, no rate depends on a state, or the model is a Renewal. Also if it has a delay,
+        a `when`, an `every` or an assignment.
 
     Examples
     --------
@@ -109,7 +111,7 @@ def _equilibrium(
     amounts = dict(zip((model.states[k] for k in problem.active), y.tolist(), strict=True)) | (counted or {})
     # Along a continuum nothing pulls back or pushes away, which is no instability.
     stable = bool(((spectrum.real < 0) | (continuum & (spectrum == 0))).all())
-    state = {name: amounts[name] for name in model.states if name in amounts}
+    state = Amounts({name: amounts[name] for name in model.states if name in amounts}, model.states)
     return Equilibrium(
         state, spectrum, stable, disease_free, continuum, kind="" if problem.infection else "equilibrium"
     )

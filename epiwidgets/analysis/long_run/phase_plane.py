@@ -12,14 +12,17 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
+from epiwidgets.analysis.observables import series_name
 from epiwidgets.analysis.plain_equations import require_plain
+from epiwidgets.analysis.totals_by_name import states_called
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import EpiError, ModelError, collect_warnings, warn
-from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import GREY, INK, Chart, Layer, Line, Marker, Points, assign_colors
 from epiwidgets.charts.contours import level_curve
 from epiwidgets.charts.pictured import Drawing
+from epiwidgets.equations.groups import family_of
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
@@ -53,6 +56,10 @@ class Plane:
     tilt: NDArray
     whole: bool
 
+    @property
+    def members(self) -> NDArray:
+        return _members(self.model, self.names)
+
     def states(self, x: NDArray, y: NDArray) -> NDArray:
         return np.multiply.outer(self.origin, np.ones_like(x)) + np.tensordot(self.tilt, np.array([x, y]), 1)
 
@@ -60,20 +67,20 @@ class Plane:
         """Of the two states; NaN where a third would have to be negative."""
         model, states = self.model, self.states(x, y)
         rates = evaluate(rates_program(model.structure), Point(model.span[0], states, model.values))
-        others = ~np.isin(model.states, self.names) & self.tilt.any(axis=1)
+        others = ~self.members.any(axis=0) & self.tilt.any(axis=1)
         feasible = (states[others] >= -NEGLIGIBLE * abs(self.origin).max()).all(axis=0)
-        return np.where(feasible, rates[[model.states.index(name) for name in self.names]], np.nan)
+        return np.where(feasible, [rates[marked].sum(axis=0) for marked in self.members], np.nan)
 
     def start_at(self, x: float, y: float) -> dict[str, float]:
         """Initial values that put the start at this point, or as near as keeps the totals."""
         model = self.model
-        old = model.start[[model.states.index(name) for name in self.names]]
+        old = self.members @ model.start
         move = self.tilt @ (np.array([x, y]) - old)
-        falling = (move < 0) & (model.start >= 0) & ~np.isin(model.states, self.names)
+        falling = (move < 0) & (model.start >= 0) & ~self.members.any(axis=0)
         if self.whole and (model.start + move)[falling].min(initial=0) < 0:  # scale the point back onto the edge
             shrink = np.min(self.origin[falling] / -(self.tilt @ [x, y])[falling])
             move = self.tilt @ (shrink * np.array([x, y]) - old)
-        moved = [k for k, name in enumerate(model.states) if name in self.names or (self.whole and self.tilt[k].any())]
+        moved = np.flatnonzero(self.members.any(axis=0) | (self.whole & self.tilt.any(axis=1)))
         start = np.where(
             abs(model.start + move) < ACCUMULATED_ROUNDING * abs(model.start).max(), 0.0, model.start + move
         )
@@ -96,7 +103,8 @@ def phase_plane(
     ----------
     model : Model
     x, y : str, optional
-        The states across and up. By default, the susceptible and the last infected one.
+        The states across and up. By default, the susceptible and the last infected one. A name with groups is its
+        total, and the arrows then share that out among its entries as the run does on average.
     ranges : ((float, float), (float, float)), optional
         The ends of the two axes. By default they hold zero, the run and the equilibria.
     colors : dict, optional
@@ -127,16 +135,25 @@ def phase_plane(
     if len(model.states) < 2:
         raise ModelError("A phase plane needs two states, and this model has one. See its curve with ew.solve.")
     across, up = usual_axes(model)
-    x = next(name for name in (across, *model.states) if name != y) if x is None else x
-    y = next(name for name in (up, *model.states) if name != x) if y is None else y
+    x = _apart_from(model, y, across) if x is None else x
+    y = _apart_from(model, x, up) if y is None else y
     for name in (x, y):
-        require_known(name, model.states, "state")
-    if x == y:
-        raise ModelError(f"x and y are both {x}. Choose two different states.")
+        if not states_called(model.states, name):
+            require_known(name, model.states, "state")
+    x, y = series_name(model, x), series_name(model, y)
+    if shared := set(states_called(model.states, x)) & set(states_called(model.states, y)):
+        raise ModelError(f"x and y are both {min(shared)}{', or hold it' * (x != y)}. Choose two different states.")
     ranges = None if ranges is None else _checked_ranges(ranges)
     run = solve(model, **solver)
-    plane, kept = plane_of(model, (x, y), run), assign_colors(model.states, colors)
+    plane, kept = plane_of(model, (x, y), run), assign_colors(list(dict.fromkeys([*model.states, x, y])), colors)
     return Drawing((phase_chart(plane, run, equilibria_to_mark(model), kept, ranges),))
+
+
+def _apart_from(model: Model, other: str | None, usual: str) -> str:
+    """The usual state for an axis, or its total beside another total; or else the first that is free."""
+    taken = set(states_called(model.states, other))
+    names = (family_of(usual) if len(taken) > 1 else usual, *model.states)
+    return next((name for name in names if taken.isdisjoint(states_called(model.states, name))), usual)
 
 
 def _require_one_field(model: Model) -> None:
@@ -194,8 +211,8 @@ def usual_axes(model: Model) -> tuple[str, str]:
 def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     """Other states follow from the totals where they can, and are otherwise held at their mean over the run."""
     _require_one_field(model)
-    axes = np.isin(model.states, names)
-    sizes = abs(solution.y).mean(axis=0)
+    members, sizes = _members(model, names), abs(solution.y).mean(axis=0)
+    axes, weights = members.any(axis=0), members * (sizes + TINY)
     # The largest other state takes up the rest of a total, which leaves the most room for the plane.
     preference = np.where(axes, _AXIS_PREFERENCE, _LEAST_PREFERENCE + (sizes / (sizes.max() or 1)) ** 2)
     laws = conservation_laws(sampled_rates(model, model.values[None]), preference)
@@ -206,9 +223,14 @@ def plane_of(model: Model, names: tuple[str, str], solution: Solution) -> Plane:
     held = ~axes & ~tied
     origin = np.where(held, solution.y.mean(axis=0), 0.0)
     origin += laws @ (model.start - origin)
-    tilt = (np.eye(len(laws)) - laws)[:, [model.states.index(name) for name in names]]
+    tilt = (np.eye(len(laws)) - laws) @ (weights.T / weights.sum(axis=1))
     whole = not (held & (~counters(model.structure) | laws[~counters(model.structure)].any(axis=0))).any()
-    return Plane(model, names, origin, tilt, whole)
+    return Plane(model, names, origin, tilt, whole and axes.sum() == 2)
+
+
+def _members(model: Model, names: Sequence[str]) -> NDArray:
+    """[axis, state]: whether the axis is that state, or a total that holds it."""
+    return np.array([np.isin(model.states, states_called(model.states, name)) for name in names])
 
 
 def frame(values: NDArray) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.analysis.controls import rows_of_values
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import results
 from epiwidgets.analysis.long_run.results import Region
@@ -18,9 +19,10 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import count_of
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.model import Model, value_rows
+from epiwidgets.models.model import Model
 
 MAX_CELLS = 1_000_000
 
@@ -52,6 +54,7 @@ def stability_region(
         Its rates must not change with time.
     x, y : (str, sequence of float)
         The name and the values of each axis, as in `("beta", np.linspace(0, 1, 50))`. At most 1,000,000 cells in all.
+        A name with groups gives all its entries the value.
     **options
         For a Renewal only. `method` is "spectrum", the default, or "lyapunov" for the verdict of `lyapunov_test`.
         `order` (default 1) and `W` (default I) are those of that test, and either one implies it.
@@ -69,7 +72,8 @@ def stability_region(
     ------
     ModelError
         If a name or an option is unknown, both axes are the same, or the grid is too large; or if the model has no
-        disease, has infection coming in from outside, or has rates that change with time.
+        disease, has infection coming in from outside, or has rates that change with time. Also if it has a delay, a
+        `when`, an `every` or an assignment.
 
     Examples
     --------
@@ -79,7 +83,7 @@ def stability_region(
     """
     require_model("stability_region", model)
     across, up = checked_axis(model, "x", x), checked_axis(model, "y", y)
-    if across.name == up.name:
+    if canonical_name(across.name) == canonical_name(up.name):
         raise ModelError(f"Both axes are {up.name}. Choose two different parameters.")
     _check_cells(len(across.values) * len(up.values))
     return kind_of(model).region(model, across, up, options)
@@ -128,10 +132,10 @@ def region_of_compartments(model: Model, x: MapAxis, y: MapAxis, options: Mappin
     infection_of(model)
     names, cells = (x.name, y.name), len(x.values) * len(y.values)
     rows, columns = np.divmod(np.random.default_rng(6).integers(cells, size=6), len(x.values))
-    problem = SteadyProblem(model, value_rows(model, names, (x.values[columns], y.values[rows])))
+    problem = SteadyProblem(model, rows_of_values(model, names, (x.values[columns], y.values[rows])))
 
     def tile(across: NDArray, up: NDArray) -> list[NDArray]:
-        return _r0_and_regimes(problem, value_rows(model, names, (across, up)), across.shape[1], cells)
+        return _r0_and_regimes(problem, rows_of_values(model, names, (across, up)), across.shape[1], cells)
 
     r0, regime = by_tiles(tile, x.values, y.values, numbers_for_a_set(model))
     return Region(*x, *y, r0 < 1 - ACCUMULATED_ROUNDING, regime, r0)

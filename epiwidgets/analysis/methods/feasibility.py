@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.analysis.controls import rows_of_values
 from epiwidgets.analysis.long_run.regions import MAX_CELLS, checked_axis
 from epiwidgets.analysis.long_run.results import REGIME_COLORS
 from epiwidgets.analysis.methods.method_comparison import never_negative
@@ -14,13 +15,17 @@ from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import finite_values, require_known
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
-from epiwidgets.models.model import Model, value_rows
+from epiwidgets.models.model import Model
+from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.solvers.compiling.loops import row_by_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
+from epiwidgets.solvers.delays.history import FIRST_ROOM, TERMS
+from epiwidgets.solvers.events.limits import require_fixed_times
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.settings import COMPILED
 from epiwidgets.solvers.stepping import Request, Stepper
@@ -117,20 +122,35 @@ def feasible_steps(model: Model, x: tuple[str, ArrayLike], steps: ArrayLike, met
         raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")
     if len(values) * len(sizes) > MAX_CELLS or len(values) * (np.ptp(model.span) / sizes).sum() > MAX_TOTAL_STEPS:
         raise ModelError(f"This map is past the limit of {MAX_CELLS:,} cells or {MAX_TOTAL_STEPS:g} steps. Use fewer.")
+    for value in (values.min(), values.max()):
+        require_fixed_times(model.set({name: value}), *model.span)
+    room = _room_for_delays(model, name, values, sizes.min())
 
     def outcomes(across: NDArray, up: NDArray) -> list[NDArray]:
-        table = np.column_stack([value_rows(model, [name], [across]), up.ravel()])
-        return [_outcomes(model.structure, method)(table, np.array(model.span), amounts).astype(int)]
+        table = np.column_stack([rows_of_values(model, [name], [across]), up.ravel()])
+        return [_outcomes(model.structure, method, room)(table, np.array(model.span), amounts).astype(int)]
 
     (codes,) = by_tiles(outcomes, values, sizes, 2 * len(model.values))
     return FeasibleSteps(name, values, sizes, np.array(list(_COLORS))[codes], method)
 
 
+def _room_for_delays(model: Model, name: str, values: NDArray, step: float) -> int:
+    """The steps to keep, so that no run is taken to break down because it forgot its past."""
+    plan = system_of(model.structure).delays
+    if not plan.count:
+        return FIRST_ROOM
+    lags = evaluate(plan.lags, Point(0.0, None, rows_of_values(model, [name], [values]).T))
+    steps = min(lags.max(), np.ptp(model.span)) / lags.min(initial=step, where=lags > 0)
+    room = max(FIRST_ROOM, 1 << int(2 * steps).bit_length())
+    require_memory(room * TERMS * (1 + plan.count), f"Keeping {room:,} steps for the delays", "Use larger steps")
+    return room
+
+
 @per_structure
-def _outcomes(structure: Structure, method: str) -> Callable[[NDArray, NDArray, NDArray], NDArray]:
+def _outcomes(structure: Structure, method: str, room: int) -> Callable[[NDArray, NDArray, NDArray], NDArray]:
     def outcome(row: jax.Array, span: jax.Array, amounts: NDArray) -> jax.Array:
         values, step = row[:-1], row[-1]
-        stepper = Stepper(replace(system_of(structure), amounts=amounts), method, fixed=True)
+        stepper = Stepper(replace(system_of(structure), amounts=amounts), method, fixed=True, room=room)
         request = Request(
             values=values,
             times=span[1:],

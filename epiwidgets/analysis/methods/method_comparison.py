@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.methods.step_sizes import StepSizes, step_sizes
 from epiwidgets.analysis.methods.stiffness import accurate_run
 from epiwidgets.analysis.observables import main_series
+from epiwidgets.analysis.totals_by_name import states_called
 from epiwidgets.basics.arguments import finite_number, listed_names, require_known
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError, SolveError, collect_warnings
@@ -78,10 +79,12 @@ class Comparison(Pictured):
         return self.step_sizes.recommended
 
     def series(self, method: str, state: str | None = None) -> NDArray:
-        """One method's curve over `t`."""
+        """One method's curve over `t`: of a state, or of its total over groups."""
         require_known(method, self.trials, "compared method")
-        require_known(state or self.state, self.reference.columns, "state")
-        return self.trials[method].y[:, self.reference.columns.index(state or self.state)]
+        columns = self.reference.columns
+        if not (states := states_called(columns, state or self.state)):
+            require_known(state, columns, "state")
+        return self.trials[method].y[:, [columns.index(name) for name in states]].sum(axis=1)
 
     def error(self, method: str, state: str | None = None) -> Norms:
         """Of one method's curve, against the accurate one."""

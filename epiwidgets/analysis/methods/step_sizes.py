@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.methods.stiffness import require_memory_for_stiffness, stiffness_along
-from epiwidgets.basics.memory import in_parts
+from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.basics.times import output_times
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
+from epiwidgets.models.solution import Solution, model_of
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.solvers.along import point_along
 from epiwidgets.solvers.breaks.finder import break_points
 from epiwidgets.solvers.solve import solve, step_times
 from epiwidgets.solvers.system import system_of
@@ -98,14 +101,9 @@ def step_sizes(model: Model, times: Times = None, method: str = "ros4", rtol: fl
     require_memory_for_stiffness(model, len(t))
     run = solve(model, t, method, rtol)
     edges = step_times(run)
-    h, breaks = np.diff(edges), break_points(system_of(model.structure).switches, model.values, edges[0], edges[-1])
-    stops = np.array([*breaks, *(firing.time for firing in run.events), edges[-1]])
-    cut_short = np.concatenate(
-        [
-            np.isclose(ends, stops, rtol=ACCUMULATED_ROUNDING, atol=0).any(axis=1)
-            for ends in in_parts(edges[1:, None], len(stops))
-        ]
-    )
+    h, stops = np.diff(edges), np.unique([*_stops(run), edges[-1]])
+    beside = np.clip(stops.searchsorted(edges[1:])[:, None] + [-1, 0], 0, len(stops) - 1)
+    cut_short = np.isclose(edges[1:, None], stops[beside], rtol=ACCUMULATED_ROUNDING, atol=0).any(axis=1)
     growing = np.append(h[1:] > 1.02 * h[:-1], False)
     feeling_its_way = np.logical_and.accumulate(growing | (np.arange(len(h)) < 4))
     own = h[~cut_short & ~feeling_its_way]
@@ -117,3 +115,20 @@ def step_sizes(model: Model, times: Times = None, method: str = "ros4", rtol: fl
     return StepSizes(
         edges[:-1], h, smallest, float(f"{math.floor(step / unit + NEGLIGIBLE) * unit:.2g}"), run.stats["method"]
     )
+
+
+def _stops(run: Solution) -> NDArray:
+    """Where a step has to end: at break points and events, and where a delay brings one of them round again."""
+    model, start, end = model_of(run, Model), run.t[0], run.t[-1]
+    system, fired = system_of(model.structure), [firing.time for firing in run.events]
+    edges, values = np.array([start, end]), model.values[:, None]
+    if system.switches and system.assigned.size:  # an event can move the break points that follow it
+        edges = np.unique([start, *fired, end])
+        with collect_warnings():
+            values = np.asarray(point_along(solve(model, edges, run.stats["method"], run.stats["rtol"])).value)
+    stretches = zip(values.T, edges, edges[1:], strict=False)
+    jumps = np.array([start, *fired, *(t for stretch in stretches for t in break_points(system.switches, *stretch))])
+    if not system.delays.count:
+        return jumps
+    echoes = system.delays.sums @ evaluate(system.delays.lags, Point(start, None, model.values))
+    return np.append(jumps, np.add.outer(jumps, echoes))

@@ -15,25 +15,29 @@ from epiwidgets.analysis.flows.totals import conservation_laws, sampled_rates, w
 from epiwidgets.analysis.methods.absolute_stability import stability_chart
 from epiwidgets.analysis.probes import eigenvalues
 from epiwidgets.basics.display import number_text
+from epiwidgets.basics.errors import warn
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.times import output_times
 from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import PALETTE, PURPLE, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
-from epiwidgets.models.model import Model, require_typed
+from epiwidgets.models.model import Model, require_typed, value_rows
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import rates_program
+from epiwidgets.solvers.along import point_along
 from epiwidgets.solvers.compiling.loops import row_by_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.solve import require_memory_for_run, solve
+from epiwidgets.solvers.system import system_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # The rtol of the run that others are judged by: far below their errors, and still above rounding.
 _ACCURATE = 1e-12
+_SETS_TRIED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +85,7 @@ def stiffness(model: Model, times: Times = None) -> Stiffness:
     """The Jacobian's eigenvalues along an accurate run, and the ratio of the fastest decay to the slowest.
 
     Where the ratio is large the model is stiff: an explicit method needs short steps although the curves are smooth.
+    Parameters that events assign count as they then were. Delayed values are held fixed, with a warning.
 
     Parameters
     ----------
@@ -112,6 +117,11 @@ def stiffness(model: Model, times: Times = None) -> Stiffness:
     require_typed("stiffness", model)
     t = output_times(times, model.span)
     require_memory_for_stiffness(model, len(t))
+    if model.structure.delays:
+        warn(
+            "The delayed values are held fixed, as they are within a solver's step. So these eigenvalues tell of the "
+            "steps that a method needs, and not of the model's stability."
+        )
     return stiffness_along(accurate_run("stiffness", model, t))
 
 
@@ -130,20 +140,35 @@ def stiffness_along(run: Solution) -> Stiffness:
     active = ~counters(model.structure)
     if not active.any():
         return Stiffness(run.t, np.empty((len(run.t), 0), complex))
-    laws = conservation_laws(sampled_rates(model, model.values[None])[active])
-    table, size = np.column_stack([run.t, run.y]), max(1, 4_000_000 // len(active) ** 2)
-    blocks = (_jacobians(model.structure)(table[k : k + size], model.values) for k in range(0, len(table), size))
+    assigned = [run[name] for name in model.structure.assigned]
+    laws = conservation_laws(sampled_rates(model, _values_met(model, assigned))[active])
+    delayed = point_along(run).delayed if model.structure.delays else None
+    table = np.column_stack([run.t, run.y, *assigned, *([] if delayed is None else delayed)])
+    # An initial value keeps its number, though a parameter in its formula is assigned.
+    values, size = np.append(model.values[: -len(active)], model.start), max(1, 4_000_000 // len(active) ** 2)
+    blocks = (_jacobians(model.structure)(table[k : k + size], values) for k in range(0, len(table), size))
     return Stiffness(
         run.t, np.concatenate([eigenvalues(within_totals(b[:, active][..., active], laws)) for b in blocks])
     )
 
 
+def _values_met(model: Model, assigned: list[NDArray]) -> NDArray:
+    """Some of the sets of values that the run had. A rate that an event switches on may end a total."""
+    if not assigned:
+        return model.values[None]
+    distinct = np.unique(assigned, axis=1)
+    chosen = np.linspace(0, distinct.shape[1] - 1, _SETS_TRIED).round().astype(int)
+    return value_rows(model, model.structure.assigned, distinct[:, chosen])
+
+
 @per_structure
 def _jacobians(structure: Structure) -> Callable[[NDArray, NDArray], NDArray]:
-    rates = evaluator(rates_program(structure), jnp)
+    """A row has the time, the states, the assigned parameters and the delayed values."""
+    rates, system = evaluator(rates_program(structure), jnp), system_of(structure)
 
     def jacobian(row: jax.Array, values: jax.Array) -> jax.Array:
-        time, state = row[0], row[1:]
-        return jax.jacfwd(lambda y: rates(Point(time, y, values)))(state)
+        time, state, assigned, delayed = jnp.split(row, np.cumsum([1, system.size, len(system.assigned)]))
+        present = system.with_assigned(values, assigned, jnp)
+        return jax.jacfwd(lambda y: rates(Point(time[0], y, present, delayed=delayed)))(state)
 
     return row_by_row(jacobian, chunk=int(np.clip(100_000 // len(structure.states) ** 2, 4, 1024)))

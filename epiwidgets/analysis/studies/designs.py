@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.controls import control_name
+from epiwidgets.analysis.controls import columns_by_entry, control_name, control_of, one_by_one, with_values
 from epiwidgets.basics.arguments import check_seed, checked_range, finite_values
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.memory import count_of, require_memory
@@ -70,10 +70,10 @@ def ranges_of(model: AnyModel, given: Swept) -> dict[str, Range]:
     given = {given: None} if isinstance(given, str) else given
     if not isinstance(given, Mapping | list | tuple) or not given:
         raise ModelError('Give names and their ranges, as in {"beta": (0.1, 1)}, or a list of names.')
-    ranges, controls = {}, model.controls
-    for name, key in zip(_names(model, list(given)), given, strict=True):
+    ranges, keys = {}, [(name, key) for key in given for name in one_by_one(model, key)]
+    for name, (_, key) in zip(_names(model, [name for name, _ in keys]), keys, strict=True):
         ends = given[key] if isinstance(given, Mapping) else None
-        control = controls[name]
+        control = control_of(model, name)
         ranges[name] = Range(control.low, control.high, control.log) if ends is None else _range(name, ends)
     return ranges
 
@@ -89,9 +89,9 @@ def _range(name: str, ends: object) -> Range:
 
 def points_in(model: AnyModel, ranges: Mapping[str, Range], shares: NDArray) -> NDArray:
     """points[run, name], from shares of each range in [0, 1)."""
-    columns, controls = [], model.controls
+    columns = []
     for share, (name, (low, high, log)) in zip(shares.T, ranges.items(), strict=True):
-        if controls[name].integer:
+        if control_of(model, name).integer:
             column = np.floor(math.ceil(low) + share * (math.floor(high) + 1 - math.ceil(low)))
         else:
             column = along_range(share, low, high, log)
@@ -101,7 +101,7 @@ def points_in(model: AnyModel, ranges: Mapping[str, Range], shares: NDArray) -> 
 
 def _names(model: AnyModel, given: list[str]) -> list[str]:
     names = [control_name(model, name) for name in given]
-    if len(set(names)) < len(names):
+    if len(set(columns_by_entry(model, names).values())) < len(names):
         raise ModelError("A name is given twice. Give each once.")
     return names
 
@@ -110,6 +110,6 @@ def _axis(model: AnyModel, name: str, given: object) -> NDArray:
     if (values := finite_values(name, given)) is None:
         raise ModelError(f"The values of {name} must be a list of finite numbers, as from np.linspace(0, 1, 20).")
     # The model refuses a value that it cannot have.
-    for value in np.unique(values) if model.controls[name].integer else (values.min(), values.max()):
-        model.set({name: value})
+    for value in np.unique(values) if control_of(model, name).integer else (values.min(), values.max()):
+        with_values(model, [name], [value])
     return values

@@ -26,9 +26,14 @@ class Sloped(NamedTuple, Generic[_Value]):
 
 
 def run_slopes(
-    model: AnyModel, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: SolverOptions, kept: int
+    model: AnyModel,
+    t: NDArray,
+    outputs: Sequence[str],
+    controls: Sequence[Control],
+    solver: SolverOptions,
+    kept: slice | list[int],
 ) -> Sloped[NDArray]:
-    """curves[time, output] with their slopes, for the first `kept` outputs.
+    """curves[time, output] with their slopes, for the outputs at the places `kept`.
 
     Each control has its own run, in which others keep their formula.
     """
@@ -36,48 +41,71 @@ def run_slopes(
     if kind_of(model).has_dense_output:
         widest = int(np.diff(t).argmax())
         padded = np.insert(t, widest + 1, np.linspace(t[widest], t[widest + 1], -len(t) % _POINTS + 2)[1:-1])
-    curves, slopes, wanted = np.empty((len(t), kept)), np.empty((len(t), kept, len(controls))), padded.searchsorted(t)
+    shape, wanted = (len(t), len(np.arange(len(outputs))[kept])), padded.searchsorted(t)
+    curves, slopes = np.empty(shape), np.empty((*shape, len(controls)))
     for k, control in enumerate(controls):
         runner = Runner(model, padded, outputs, [control.name], solver)
-        curves, slopes[..., k] = runner.slopes(np.array([control.value]))[:, wanted, :kept]
+        curves, slopes[..., k] = runner.slopes(np.array([control.value]))[:, wanted][..., kept]
     return Sloped(curves, slopes)
 
 
 def peak_slopes(
-    model: AnyModel, t: NDArray, outputs: Sequence[str], controls: Sequence[Control], solver: SolverOptions
+    model: AnyModel,
+    t: NDArray,
+    outputs: Sequence[str],
+    controls: Sequence[Control],
+    solver: SolverOptions,
+    clock: int | None,
 ) -> tuple[Sloped[float], Sloped[float]]:
-    """The height and the time of the first output's peak. With dense output, it is found by looking closer."""
+    """The height and the time of the first output's peak. With dense output, it is found by looking closer.
 
-    def curve(times: NDArray) -> Sloped[NDArray]:
-        value, slopes = run_slopes(model, times, outputs, controls, solver, kept=1)
-        return Sloped(value[:, 0], slopes[:, 0])
+    `clock` is the place of the output that holds the time of the last event, if there are events.
+    """
+
+    def curves(times: NDArray, count: int = len(controls)) -> list[Sloped[NDArray]]:
+        kept = [0] if clock is None else [0, clock]
+        value, slopes = run_slopes(model, times, outputs, controls[:count], solver, kept)
+        return [Sloped(value[:, k], slopes[:, k]) for k in range(len(kept))]
 
     if not kind_of(model).has_dense_output:
-        return _peak_on_grid(t, curve(t))
+        return _peak_on_grid(t, curves(t)[0])
     t = np.union1d(t, np.linspace(t[0], t[-1], _POINTS)) if len(t) > _POINTS else np.linspace(t[0], t[-1], _POINTS)
-    y, slopes = curve(t)
-    k = int(y.argmax())
-    if k in (0, len(t) - 1) or y[k] - y[-1] <= NEGLIGIBLE * abs(y[k]):
-        k = len(t) - 1 if k else 0
-        return Sloped(y[k], slopes[k]), Sloped(t[k], np.zeros(len(controls)))
+    (y, _), *events = curves(t, 1)
+    height, top = y.max(), t[y.argmax()]
+    # Of several teeth of about one height, the highest may have its tip between two times.
+    if events and len(tips := _beside_events(t, y, events[0].value)):
+        heights = curves(np.concatenate([t[:1], tips, t[-1:]]), 1)[0].value[1:-1]
+        height, top = max((height, top), (heights.max(), tips[heights.argmax()]), key=lambda point: point[0])
+    if top in (t[0], t[-1]) or height - y[-1] <= NEGLIGIBLE * abs(height):
+        end = 0 if top == t[0] else -1
+        return Sloped(y[end], curves(t)[0].slopes[end]), Sloped(t[end], np.zeros(len(controls)))
+    k = int(t.searchsorted(top))
     close = np.linspace(t[max(k - 2, 0)], t[min(k + 2, len(t) - 1)], _POINTS - 2)
     times = np.unique(np.concatenate([t[[0, -1]], close]))
-    return _peak_between_points(model, times, curve(times), controls)
+    return _peak_between_points(times, *curves(times))
+
+
+def _beside_events(t: NDArray, y: NDArray, clock: NDArray) -> NDArray:
+    """The times just before and after the events at which the curve is highest."""
+    after = np.flatnonzero(np.diff(clock)) + 1
+    highest = after[np.argsort(-np.maximum(y[after - 1], y[after]))[: _POINTS // 2 - 1]]
+    times = np.unique(clock[highest, None] + NEGLIGIBLE * (t[-1] - t[0]) * np.array([-1, 1]))
+    return times[(t[0] < times) & (times < t[-1])]
 
 
 def _peak_between_points(
-    model: AnyModel, t: NDArray, curve: Sloped[NDArray], controls: Sequence[Control]
+    t: NDArray, curve: Sloped[NDArray], clock: Sloped[NDArray] | None = None
 ) -> tuple[Sloped[float], Sloped[float]]:
     y, slopes = curve
     k = int(np.clip(y.argmax(), 3, len(t) - 4))
     h = t[k + 1] - t[k]
     rise, fall = (y[k - 1] - y[k - 2]) / h, (y[k + 2] - y[k + 1]) / h
-    if pulse := _pulse_between(model, t[k - 1], t[k + 1], controls):
-        rate = rise if pulse.value > t[k] else fall
-        height = Sloped(y[k] + rate * (pulse.value - t[k]), slopes[k] + rate * pulse.slopes)
-        return height, pulse
+    if clock is not None and clock.value[k - 1] != clock.value[k + 1]:
+        event = Sloped(clock.value[k + 1], clock.slopes[k + 1])
+        rate = rise if event.value > t[k] else fall
+        return Sloped(y[k] + rate * (event.value - t[k]), slopes[k] + rate * event.slopes), event
     if not rise > fall:  # a plateau
-        return Sloped(y[k], slopes[k]), Sloped(t[k], np.full(len(controls), np.nan))
+        return Sloped(y[k], slopes[k]), Sloped(t[k], np.full_like(slopes[k], np.nan))
     near = np.column_stack([y, slopes])[k - 2 : k + 3]
     smooth = (y[k - 2] - y[k - 3]) / h - rise > (rise - fall) / 6  # the side bends about as much as the top
     top, shift = _smooth_top(near) if smooth else _kinked_top(near)
@@ -99,11 +127,6 @@ def _kinked_top(near: NDArray) -> tuple[NDArray, NDArray]:
     left, right = near[1] + (offset + 1) * rise, near[3] + (offset - 1) * fall
     moves = (right - left) / (rise - fall)[0]
     return left + rise[0] * moves, np.append(offset, moves[1:])
-
-
-def _pulse_between(model: AnyModel, start: float, end: float, controls: Sequence[Control]) -> Sloped[float] | None:
-    pulses = map(Sloped, *kind_of(model).pulse_times(model, controls))
-    return next((pulse for pulse in pulses if start < pulse.value <= end), None)
 
 
 def _peak_on_grid(t: NDArray, curve: Sloped[NDArray]) -> tuple[Sloped[float], Sloped[float]]:

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.controls import chosen_controls, control_name
-from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states, main_series, observables
+from epiwidgets.analysis.controls import chosen_controls, columns_by_entry, control_name, entries_of
+from epiwidgets.analysis.observables import NEW_CASES, choices, infected_states, main_series, observables, series_name
 from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.studies.designs import Ranges, points_in, ranges_of
 from epiwidgets.analysis.studies.r0_slopes import r0_slopes
@@ -21,7 +22,7 @@ from epiwidgets.analysis.studies.sweeps import run_all
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.display import html_table
-from epiwidgets.basics.errors import SolveError, warn
+from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.types import Times
@@ -65,13 +66,14 @@ class Sensitivity(Pictured):
         return {quantity: float(found.value) for quantity, found in self._numbers.items()}
 
     def derivative(self, quantity: str, parameter: str) -> float | NDArray:
-        """The change in the quantity for each unit of change in the parameter."""
-        return self._find(quantity).slopes[..., self._place(parameter)][()]
+        """The change in the quantity for each unit of change in the parameter, or in all of its entries at once."""
+        return self._find(quantity).slopes[..., self._places(parameter)].sum(axis=-1)[()]
 
     def elasticity(self, quantity: str, parameter: str) -> float | NDArray:
         """The per cent change in the quantity for one per cent in the parameter; NaN where the quantity is zero."""
-        value, change = self._find(quantity).value, self.derivative(quantity, parameter)
-        return (self._controls[self._place(parameter)].value * change / np.where(value == 0, np.nan, value))[()] + 0.0
+        (value, slopes), places = self._find(quantity), self._places(parameter)
+        change = slopes[..., places] @ [self._controls[k].value for k in places]
+        return (change / np.where(value == 0, np.nan, value))[()] + 0.0
 
     def to_frame(self, curves: bool = False) -> pd.DataFrame:
         """One row for each quantity and parameter; or, with `curves`, for each series, parameter and time."""
@@ -101,7 +103,10 @@ class Sensitivity(Pictured):
 
     def fan(self, parameter: str, spread: float = 0.2) -> Chart:
         """Whole runs, with one parameter up to `spread` of its value higher and lower."""
-        return fan_chart(self.model, self.t, self.series, self._controls[self._place(parameter)], spread, self._solver)
+        first, *others = (self._controls[k] for k in self._places(parameter))
+        if others:
+            raise ModelError(f"A fan varies one value. Name one entry of {parameter}, such as '{first.name}'.")
+        return fan_chart(self.model, self.t, self.series, first, spread, self._solver)
 
     def sobol(
         self, ranges: Ranges | None = None, samples: int = 1024, seed: int = 0, executor: Submitter | None = None
@@ -137,12 +142,24 @@ class Sensitivity(Pictured):
 
     def _find(self, quantity: str) -> Sloped[float] | Sloped[NDArray]:
         known: dict[str, Sloped[float] | Sloped[NDArray]] = {**self._curves, **self._numbers}
-        require_known(key := quantity if quantity in known else _QUANTITIES.get(quantity, quantity), known, "quantity")
+        key = (
+            quantity if quantity in known else series_name(self.model, quantity) or _QUANTITIES.get(quantity, quantity)
+        )
+        require_known(key, known, "quantity")
         return known[key]
 
-    def _place(self, parameter: str) -> int:
-        require_known(name := control_name(self.model, parameter), self.parameters, "parameter in this analysis")
-        return self.parameters.index(name)
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return columns_by_entry(self.model, self.parameters)
+
+    def _places(self, parameter: str) -> list[int]:
+        """Its own; or those of its entries, if each was analysed by itself."""
+        name, entries = control_name(self.model, parameter), entries_of(self.model, parameter)
+        places = {k for entry in entries if (k := self._columns.get(entry)) is not None}
+        if name not in self.parameters and {e for e, k in self._columns.items() if k in places} == set(entries):
+            return sorted(places)
+        require_known(name, self.parameters, "parameter in this analysis")
+        return [self.parameters.index(name)]
 
     def _repr_html_(self) -> str:
         rows = [("value", *self.values.values())]
@@ -176,9 +193,11 @@ def sensitivity(
     times : float or sequence of float, optional
         As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
     parameters : sequence of str, optional
-        Parameters, and initial values such as "I(0)". By default every parameter that is not a whole number.
+        Parameters, and initial values such as "I(0)". A name with groups, such as "v", is one value if its entries are
+        alike; otherwise, and as "v[age]", it stands for each entry. By default every parameter that is not a whole
+        number; past 40 of them, the largest names with groups count as one value, or are left out with a warning.
     series : str, optional
-        The curve whose peak is meant. By default the infectious state.
+        The curve whose peak is meant. By default the infectious state, or its total over groups.
     **solver
         `method`, `rtol`, `atol`, `step` and `max_steps`, as in `solve`, but SciPy's methods cannot be used.
         For a typed model `rtol` is 1e-9 by default.
@@ -207,10 +226,14 @@ def sensitivity(
     (478, 0.67)
     """
     require_model("sensitivity", model)
-    controls, series = chosen_controls(model, parameters), series or main_series(model)
+    controls, series = chosen_controls(model, parameters), series_name(model, series) or series or main_series(model)
     require_known(series, model.series, "series")
     names = list(dict.fromkeys([series, *model.series]))
     counting, outputs = _with_cases(model, names)
+    has_cases = len(outputs) > len(names)
+    # One compiled run serves the curves and the peak, so the clock is among the outputs of both.
+    counting, clock = kind_of(model).with_event_clock(counting)
+    outputs[len(names) : len(names)] = clock
     exact = with_tight_rtol(model, _RTOL, solver)
     runner = Runner(counting, times, outputs, (), exact)
     require_memory(
@@ -218,15 +241,16 @@ def sensitivity(
         f"The derivatives of {len(outputs):,} series at {len(runner.t):,} times in {len(controls):,} parameters",
         "Name fewer parameters, or ask for fewer times",
     )
-    y, slopes = run_slopes(counting, runner.t, outputs, controls, exact, len(outputs))
+    y, slopes = run_slopes(counting, runner.t, outputs, controls, exact, slice(None))
     if np.isnan(y[:, _MAIN]).all():
         solve(model, runner.t, **solver)  # raises, with the cause
         raise SolveError("The run failed at the tolerance that derivatives need. Try rtol=1e-6.")
     for text in runner.warnings:
         warn(text)
     curves = {name: Sloped(y[:, k], slopes[:, k]) for k, name in enumerate(names)}
-    numbers = dict(zip((PEAK, PEAK_TIME), peak_slopes(counting, runner.t, outputs, controls, exact), strict=True))
-    if len(outputs) > len(names):
+    peak = peak_slopes(counting, runner.t, outputs, controls, exact, len(names) if clock else None)
+    numbers = dict(zip((PEAK, PEAK_TIME), peak, strict=True))
+    if has_cases:
         seeds = [outputs.index(state) for state in infected_states(model)]
         numbers[FINAL_SIZE] = Sloped(
             *(part[-1, _CASES] - part[0, _CASES] + part[0, seeds].sum(axis=0) for part in (y, slopes))
@@ -244,7 +268,11 @@ def _with_cases(model: AnyModel, names: list[str]) -> tuple[AnyModel, list[str]]
 
 def _r0(model: AnyModel, controls: Sequence[Control]) -> dict[str, Sloped[float]]:
     value = r0_or_nan(model)
-    return {R0: Sloped(value, np.array(r0_slopes(model, controls)))} if np.isfinite(value) else {}
+    if not np.isfinite(value):
+        return {}
+    for caveat in kind_of(model).r0_caveats(model):
+        warn(caveat)
+    return {R0: Sloped(value, np.array(r0_slopes(model, controls)))}
 
 
 def _default_ranges(controls: Sequence[Control]) -> dict[str, Range]:

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.controls import control_of
 from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 from epiwidgets.basics.errors import ModelError, warn
@@ -92,8 +93,7 @@ class Task:
 
     def _batches(self, rows: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
         """A whole number, such as a planning horizon, shapes the compiled run; so like ones are run together."""
-        controls = self.model.controls
-        whole = np.array([controls[name].integer for name in self.names])
+        whole = np.array([control_of(self.model, name).integer for name in self.names])
         names = np.array(self.names)
         groups, group_of = np.unique(rows[:, whole], axis=0, return_inverse=True) if whole.any() else ([()], None)
         for k, group in enumerate(groups):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.observables import main_series, observables
 from epiwidgets.analysis.studies.designs import Design, Swept, make_design
 from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Results, Submitter, Task, finished_tasks, r0_of_runs
+from epiwidgets.analysis.totals_by_name import state_families
 from epiwidgets.basics.arguments import listed_names, require_known
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError, warn
@@ -20,7 +21,9 @@ from epiwidgets.basics.stopping import interruptibly, progress_bar, report
 from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import RED, Chart, Layer, Line, Points, is_geometric
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.equations.groups import canonical_name
 from epiwidgets.models.any_model import AnyModel, require_model
+from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.compiling.runtime import CORES
 from epiwidgets.solvers.settings import SolverOptions
 
@@ -44,6 +47,8 @@ class Sweep(Pictured):
         return len(self.failed)
 
     def __getitem__(self, column: str) -> NDArray:
+        if isinstance(column, str) and column not in self._columns:
+            column = canonical_name(column)
         require_known(column, self._columns, "column")
         return self._columns[column]
 
@@ -52,6 +57,8 @@ class Sweep(Pictured):
         frame, (names, rows, _) = pd.DataFrame(dict(self._columns)), self._design
         if r0:
             frame[_unused("R0", names)] = r0_of_runs(self.model, names, rows)
+            for caveat in kind_of(self.model).r0_caveats(self.model):
+                warn(caveat)
         return frame
 
     def charts(self) -> tuple[Chart, ...]:
@@ -100,7 +107,8 @@ def sweep(
     values : mapping, DataFrame or sequence of str
         `{"beta": betas, "gamma": gammas}` runs every combination, with the last name varying fastest. A DataFrame gives
         one run a row. With `samples` it holds ranges, `(low, high)` or `(low, high, "log")`; a list of names then
-        means their sliders' ranges. At most 5,000,000 runs.
+        means their sliders' ranges. At most 5,000,000 runs. A name with groups, such as "v", gives all its entries
+        the value; with `samples`, "v[age]" draws each entry by itself.
     times : float or sequence of float, optional
         As in `solve`: increasing output times whose first is the start, or an end time. By default the model's span.
     executor : concurrent.futures.Executor, optional
@@ -110,7 +118,8 @@ def sweep(
     seed : int, default 0
         Fixes that hypercube.
     outputs : sequence of str, optional
-        The series to summarise, by default the states. Counts such as "new cases" add up from the start.
+        The series to summarise, by default the states and their totals over groups. Counts such as "new cases" add up
+        from the start.
     curves : bool, default False
         Keep the whole curves too.
     progress : bool, optional
@@ -143,7 +152,7 @@ def sweep(
     """
     require_model("sweep", model)
     design = make_design(model, values, samples, seed)
-    wanted = listed_names(model.states if outputs is None else outputs, "output")
+    wanted = listed_names([*model.states, *state_families(model.states)] if outputs is None else outputs, "output")
     if not wanted:
         raise ModelError('outputs needs a series, as in outputs=["I"]. Leave it out for all the states.')
     counting, observed = observables(model, wanted)

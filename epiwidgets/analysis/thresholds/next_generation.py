@@ -17,6 +17,7 @@ from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, limitin
 from epiwidgets.analysis.thresholds.symbolic_r0 import Formulas, quick_formulas
 from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.analysis.thresholds.working import MAX_TYPESET_STATES, Step, steps_html, steps_latex, working
+from epiwidgets.analysis.totals_by_name import Amounts
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import rates_program
@@ -62,7 +63,8 @@ def next_generation(model: Model) -> "NextGeneration":
         generation = np.where(
             new.any(axis=1, keepdims=True) & ~(generation >= 0), np.inf, np.nan_to_num(generation, posinf=np.inf)
         )
-    state = MappingProxyType(dict(zip(model.states, _with_counters_at_rest(model, found).tolist(), strict=True)))
+    amounts = dict(zip(model.states, _with_counters_at_rest(model, found).tolist(), strict=True))
+    state = MappingProxyType(Amounts(amounts, model.states))
     return NextGeneration(infection.names, state, new, other, generation, float(found.r0[0]), model, found)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.controls import leading_parameters
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import TRACE
@@ -96,7 +97,7 @@ def r0_or_nan(model: AnyModel, values: Mapping[str, float] | None = None) -> flo
 def parameters_behind_r0(model: AnyModel) -> Iterator[str]:
     """Those of the first dozen parameters that move R0."""
     value = r0_or_nan(model)
-    for name in list(model.parameters)[:12]:
+    for name in leading_parameters(model)[:12]:
         if abs(r0_or_nan(model, {name: 0.9 * model.parameters[name] or 0.01}) - value) > NEGLIGIBLE * value:
             yield name
 
@@ -104,9 +105,10 @@ def parameters_behind_r0(model: AnyModel) -> Iterator[str]:
 def forcing_parameters(model: AnyModel) -> list[str]:
     """Those, such as a seasonal amplitude, that at zero stop the rates from changing with time, and leave a disease."""
     varies, found = kind_of(model).depends_on_time, []
-    for name, value in model.parameters.items():
+    parameters = model.parameters
+    for name in leading_parameters(model):
         with suppress(EpiError), collect_warnings():
-            on, off = model.set({name: value or model.controls[name].high}), model.set({name: 0})
+            on, off = model.set({name: parameters[name] or model.controls[name].high}), model.set({name: 0})
             if varies(on) and not varies(off) and r0_or_nan(off) > 0:
                 found.append(name)
     return found

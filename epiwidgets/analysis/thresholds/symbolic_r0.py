@@ -15,9 +15,9 @@ from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, limitin
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.time_limit import within
 from epiwidgets.basics.tolerances import NEGLIGIBLE
-from epiwidgets.equations.functions import TIME, standard_form
+from epiwidgets.equations.functions import TIME, Table, standard_form
 from epiwidgets.equations.structure import Structure, initial_name, per_structure
-from epiwidgets.models.algebra import initial_formulas, without_minus
+from epiwidgets.models.algebra import initial_formulas, without_minus, without_tables
 from epiwidgets.models.model import Model
 
 SECONDS = 10.0
@@ -134,12 +134,13 @@ class _Algebra:
         return f, v
 
     def _number(self, expr: sp.Expr) -> complex:
-        value = standard_form(expr).xreplace(self.values).evalf()
+        value = standard_form(without_tables(expr.xreplace(self.values)) if expr.has(Table) else expr)
+        value = value.xreplace(self.values).evalf()
         return complex(value) if value.is_number and value.is_finite else math.nan
 
     def _written_out(self, expr: sp.Expr) -> sp.Expr:
         expr = self.model.structure.expand(expr).xreplace(self.starts | {TIME: exact(self.model.span[0])})
-        return expr.replace(
+        return without_tables(expr).replace(
             lambda part: part.is_Pow and part.base.has(*self.infected) and not part.exp.is_Number, self._present_power
         )
 
@@ -149,7 +150,8 @@ class _Algebra:
         return power.base ** power.exp.xreplace(self.values)
 
     def _at(self, matrix: sp.Matrix, state: Mapping[sp.Expr, sp.Expr]) -> sp.Matrix:
-        return matrix.xreplace(dict.fromkeys(self.infected, 0)).xreplace(state).applyfunc(sp.factor)
+        free = matrix.xreplace(dict.fromkeys(self.infected, sp.S.Zero)).xreplace(state)
+        return free.applyfunc(lambda entry: sp.factor(without_tables(entry)))
 
     def _disease_free_state(self) -> dict[sp.Expr, sp.Expr]:
         infection, idle = self.infection, counters(self.model.structure)

@@ -11,6 +11,7 @@ from sympy.polys.rings import PolyElement, PolyRing
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.functions import standard_form
+from epiwidgets.models.algebra import without_tables
 
 MAX_POWER = 30
 # A relation holds if its sides differ by less than this share of its terms: float arithmetic leaves far less.
@@ -47,7 +48,7 @@ def with_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     if built.free_symbols or built.is_Rational:
         return built
     try:
-        return exact(float(standard_form(built).evalf(20)))
+        return exact(float(standard_form(without_tables(built)).evalf(20)))
     except (TypeError, OverflowError):
         raise ModelError("A constant in the equations is not a real number at these values. Change them.") from None
 
@@ -78,7 +79,11 @@ def require_rational(expr: sp.Expr, what: str, variables: Collection[sp.Symbol])
         free = sorted(symbol.name for symbol in part.free_symbols - set(variables))
         if free and (part.is_Pow and not part.exp.has(*variables) or not part.has(*variables)):
             raise ModelError(f"{what} is not rational: it has {shown}. Give {free[0]} a value, as in: {free[0]} = 2")
-        kind = shown if type(part).__module__.startswith("sympy") else "a switch, such as if, min, max or abs"
+        kind = (
+            shown
+            if type(part).__module__.startswith("sympy")
+            else "a switch, such as if, min, max, abs, mod or a table"
+        )
         raise ModelError(
             f"{what} is not rational: it has {kind}. Symmetries are found only where the equations are made of "
             "+, -, *, / and whole powers. Replace that part, or set its coefficient to zero."

@@ -11,7 +11,7 @@ from epiwidgets.equations.typeset import latex, name_latex
 from epiwidgets.models.algebra import without_minus
 
 # A name with primes, or at some time other than zero.
-_MARKED = re.compile(r"(\w+)('+|'*\((?!0\))[\d./∞-]+\)|'+\(0\))")
+_MARKED = re.compile(r"(\w+(?:\[.*\])?)('+|'*\((?!0\))[\d./∞-]+\)|'+\(0\))")
 
 
 class _Plain(StrPrinter):

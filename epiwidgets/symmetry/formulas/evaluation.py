@@ -28,7 +28,7 @@ def _sum(*terms: Precise) -> Precise:
     return MP.zero if MP.mag(total) < max(map(MP.mag, terms)) - MP.prec + _NOISY_BITS else total
 
 
-_SAME_NAME = ("log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
+_SAME_NAME = ("log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "floor")
 _FUNCTIONS: dict[type, Callable[..., Precise | bool]] = {
     **{getattr(sp, name): getattr(MP, name) for name in _SAME_NAME},
     sp.Add: _sum,
@@ -36,6 +36,8 @@ _FUNCTIONS: dict[type, Callable[..., Precise | bool]] = {
     sp.Pow: operator.pow,
     sp.exp: lambda x: MP.exp(x) if abs(x) < _MAX_EXPONENT else MP.zero if x.real < 0 else MP.inf,
     sp.LambertW: lambda x, branch=0: MP.lambertw(x, int(branch)),
+    sp.ceiling: MP.ceil,
+    sp.Mod: operator.mod,
     sp.Abs: abs,
     sp.Min: min,
     sp.Max: max,

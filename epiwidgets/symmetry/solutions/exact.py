@@ -9,8 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.observables import infected_states, main_series
-from epiwidgets.basics.arguments import require_known
+from epiwidgets.analysis.observables import infected_states, main_state
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.time_limit import OutOfTime
@@ -38,6 +37,7 @@ from epiwidgets.symmetry.solutions.solvability import (
     off_its_condition,
     relations,
 )
+from epiwidgets.symmetry.subjects import kept_state
 
 _TRIED = (
     "linear, logistic, Bernoulli, Riccati and separable equations; totals and ratios of states; Lie's method; and a "
@@ -92,8 +92,7 @@ def exact_solution(
     200
     """
     require_typed("exact_solution", model)
-    if keep is not None:
-        require_known(keep, model.states, "state")
+    keep = kept_state(model, keep)
     require_solvable(model)
     t = output_times(times, model.span)
     require_memory_for_run(model, len(t), copies=3)
@@ -212,7 +211,7 @@ class _Request:
             return None
         run = close_run(self.model, np.linspace(self.t[0], self.t[-1], _RUN_TIMES))
         paths = {TIME: run.t} | {sp.Symbol(name): run[name] for name in run}
-        main = sp.Symbol(main_series(self.model))
+        main = sp.Symbol(main_state(self.model))
         for posing in [*[self._in_symbols(self.posing)] * self.symbolic, self.posing]:
             if found := first_integral(replace(posing.problem(), notes=self.notes), paths, main):
                 if posing.symbolic != self.symbolic:
@@ -239,7 +238,7 @@ class _Request:
         if not np.isfinite(y).all():
             raise SolveError("The closed form overflows at these values. Use a shorter span, or ew.solve.")
         model, y[0] = self.model, self.model.start
-        parts = model.states, stats | {"status": "ok"}, model, model.structure.definitions, derive_definition
+        parts = model.states, stats | {"status": "ok"}, model, model.structure.derived, derive_definition
         return ExactSolution(self.t[: len(y)], y, *parts, work=work)
 
 

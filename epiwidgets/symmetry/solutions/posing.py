@@ -9,11 +9,13 @@ from itertools import combinations
 import sympy as sp
 
 from epiwidgets.analysis.plain_equations import require_plain
-from epiwidgets.basics.errors import ModelError
-from epiwidgets.equations.functions import TIME, standard_form
+from epiwidgets.basics.errors import ModelError, NotApplicable
+from epiwidgets.equations.functions import TIME, Table, standard_form
 from epiwidgets.equations.structure import initial_name
+from epiwidgets.models.algebra import without_tables
 from epiwidgets.models.model import Model
 from epiwidgets.symmetry.conditions.branching import best_variable
+from epiwidgets.symmetry.derivation.phases import MAX_SWITCHES
 from epiwidgets.symmetry.derivation.problem import Formulas, Problem
 from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, exact, field_of, fraction, irrational_parts, is_plain
 from epiwidgets.symmetry.exact_forms.system import system_of
@@ -44,10 +46,12 @@ class Posing:
 
     def problem(self) -> Problem:
         structure, known = self.model.structure, dict(self.relations) if self.symbolic else self.present
-        rates = {sp.Symbol(x): standard_form(structure.expand(structure.rates[x])) for x in self.model.states}
+        typed = {sp.Symbol(x): structure.expand(structure.rates[x]) for x in self.model.states}
+        rates = {x: standard_form(without_tables(rate, MAX_SWITCHES + 1)) for x, rate in typed.items()}
         rates = {x: put(rate, {n: exact(float(n)) for n in rate.atoms(sp.Float)} | known) for x, rate in rates.items()}
         if any(rate.has(sp.zoo, sp.nan) for rate in rates.values()):
             raise ModelError("At these values the equations divide by zero. Change the parameter in the divisor.")
+        _require_few_switches(rates)
         start = {x: put(sp.Symbol(initial_name(x.name)), known) for x in rates}
         first, last = self.span
         taken = frozenset(sp.Symbol(name) for name in structure.definitions if name != "N")
@@ -102,6 +106,18 @@ class Posing:
             if abs(sum(terms)) <= TOLERANCE * sum(map(abs, terms)) != 0 and (solved := _solved(total)):
                 return self.on(solved)
         return None
+
+
+def _require_few_switches(rates: Formulas) -> None:
+    for part in sp.Tuple(*rates.values()).atoms(Table, sp.floor, sp.ceiling, sp.Mod):
+        if isinstance(part, Table) or part.has(TIME, *rates):
+            what = (
+                f"a table of more than {MAX_SWITCHES + 1} points" if isinstance(part, Table) else "floor, ceil or mod"
+            )
+            raise NotApplicable(
+                f"No closed form is sought for rates with {what}, since a formula can follow only {MAX_SWITCHES} "
+                "switches. Use ew.solve."
+            )
 
 
 def _solved(zero: sp.Expr, preferred: sp.Symbol | None = None) -> dict[sp.Symbol, sp.Expr]:
