@@ -12,6 +12,10 @@ from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.charts.chart import GREY, Cells, Chart, Line, Points, cell_edges
 
 MAX_DECADES = 12
+# On each side of a heat map.
+_MOST_NAMES = 20
+# The letters that fit side by side under a narrow plot.
+_NAMES_ACROSS = 36
 # An axis this near to zero is one around zero. A negligible share of it is still above TINY.
 _LEAST_SCALE = 1e-280
 # Data that pass a tick by this share of a step, far less than a pixel, do not add a step to the axis.
@@ -31,8 +35,13 @@ class Axis(NamedTuple):
             return np.log(np.where(values > 0, values, np.nan) / self.low) / math.log(self.high / self.low)
         return (values - self.low) / (self.high - self.low)
 
+    def at(self, share: float) -> float:
+        return self.low * (self.high / self.low) ** share if self.log else self.low + (self.high - self.low) * share
+
 
 def chart_axes(chart: Chart) -> tuple[Axis, Axis]:
+    if chart.x_names:
+        return _named_axis(len(chart.x_names), from_end=False), _named_axis(len(chart.y_names), from_end=True)
     cells = next((layer for layer in chart.layers if isinstance(layer, Cells)), None)
     # Curves run from edge to edge; markers need some room around them.
     roomy = any(isinstance(layer, Points) for layer in chart.layers)
@@ -79,6 +88,16 @@ def with_marker_line(chart: Chart, x: float, label: str) -> Chart:
     across, up = chart_axes(chart)
     line = Line([x, x], (up.low, up.high), label, GREY, "dotted")
     return replace(chart, layers=(*chart.layers, line), x_range=(across.low, across.high), y_range=(up.low, up.high))
+
+
+def _named_axis(count: int, from_end: bool) -> Axis:
+    places = range(count)[:: math.ceil(count / _MOST_NAMES) * (-1 if from_end else 1)]
+    return Axis(-0.5, count - 0.5, False, tuple(sorted(places)))
+
+
+def has_crowded_names(chart: Chart) -> bool:
+    """Whether the names along its horizontal axis must slant to fit."""
+    return min(len(chart.x_names), _MOST_NAMES) * max(map(len, chart.x_names), default=0) > _NAMES_ACROSS
 
 
 def _axis(values: NDArray, bounds: tuple[float, float] | None, log: bool, rounded: bool) -> Axis:

@@ -1,9 +1,10 @@
 """A picture as plain data. `figures.py` draws it with Matplotlib, and `ChartView` with bqplot."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,7 @@ PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, OLIVE, WINE, GREY)
 INK = "ink"
 
 Dash = Literal["solid", "dashed", "dotted"]
+SVG_DASHES = {"solid": "none", "dashed": "5 3", "dotted": "1.5 3"}
 Marker = Literal["circle", "square", "diamond", "triangle-up", "cross"]
 MARKERS: tuple[Marker, ...] = get_args(Marker)
 _CUSTOMARY = {"s": BLUE, "i": RED, "r": GREEN, "z": GREEN, "e": ORANGE, "v": PURPLE, "a": SKY, "d": GREY}
@@ -68,7 +70,35 @@ class Cells:
     colors: Mapping[str, str]
 
 
-Layer = Line | Points | Area | Cells
+@dataclass(frozen=True)
+class Marks:
+    """Moments, such as a run's events: an upright line at each `x`, as high as the plot. See `strokes.py`."""
+
+    x: ArrayLike
+    label: str = ""
+    color: str = GREY
+    dash: Dash = "dotted"
+    # They take no part in fitting the vertical axis.
+    y: ClassVar[tuple[float, ...]] = ()
+
+
+@dataclass(frozen=True)
+class Shades:
+    """A heat map. `values[iy, ix]` is the number in the cell centred on (ix, iy). NaN leaves it blank."""
+
+    values: NDArray
+    label: ClassVar[str] = ""
+
+    @property
+    def x(self) -> NDArray:
+        return np.arange(self.values.shape[1])
+
+    @property
+    def y(self) -> NDArray:
+        return np.arange(self.values.shape[0])
+
+
+Layer = Line | Points | Area | Cells | Marks | Shades
 
 
 @dataclass(frozen=True)
@@ -87,6 +117,10 @@ class Chart:
     y_names: tuple[str, ...] = ()
     # If given, x counts the days since this date, and its axis shows dates.
     day_zero: datetime | None = None
+    # As `y_names`, for the columns of Shades.
+    x_names: tuple[str, ...] = ()
+    # Whether its curves are shaded in their order, so that a legend may name only some of many.
+    graded: bool = False
 
 
 def assign_colors(names: Iterable[str], kept: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -97,10 +131,21 @@ def assign_colors(names: Iterable[str], kept: Mapping[str, str] | None = None) -
         customary = _CUSTOMARY.get(name.lower())
         if name not in colors and customary and customary not in colors.values():
             colors[name] = customary
+    uses = Counter(colors.values())
     for name in names:
         if name not in colors:
-            colors[name] = min(PALETTE, key=list(colors.values()).count)
+            colors[name] = min(PALETTE, key=uses.__getitem__)
+            uses[colors[name]] += 1
     return {name: colors[name] for name in names}
+
+
+def legend_labels(chart: Chart, most: int) -> list[str]:
+    """Its layers' labels, with those of Marks last. Of too many graded curves, some that are evenly spread."""
+    marks = [layer.label for layer in chart.layers if isinstance(layer, Marks)]
+    others = [layer.label for layer in chart.layers if not isinstance(layer, Marks | Cells) and layer.label]
+    if chart.graded and len(others) > (room := max(most - len(marks), 2)):
+        others = [others[round(k)] for k in np.linspace(0, len(others) - 1, room)]
+    return list(dict.fromkeys([*others, *marks]))
 
 
 def is_geometric(values: NDArray) -> bool:

@@ -3,21 +3,36 @@
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from epiwidgets.basics.arguments import listed_names
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.charts.chart import INK, Area, Cells, Chart, Line, Points, cell_edges, polygons
+from epiwidgets.charts.axes import chart_axes, has_crowded_names
+from epiwidgets.charts.chart import (
+    INK,
+    Area,
+    Cells,
+    Chart,
+    Line,
+    Marks,
+    Points,
+    Shades,
+    cell_edges,
+    legend_labels,
+    polygons,
+)
 from epiwidgets.charts.date_ticks import date_ticks
+from epiwidgets.charts.shading import HEAT, scale_of
+from epiwidgets.charts.strokes import strokes_of
 
-MAX_LEGEND_ENTRIES = 14
+MAX_LEGEND_ENTRIES, _MOST_GRADED = 14, 9
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "cross": "P", "triangle-up": "^"}
 
 
@@ -90,9 +105,15 @@ def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] 
 def _draw(axes: Axes, chart: Chart) -> None:
     legend: dict[str, Artist] = {}
     for layer in chart.layers:
-        for label, handle in _cells(axes, layer) if isinstance(layer, Cells) else [(layer.label, _mark(axes, layer))]:
-            if label:
-                legend.setdefault(label, handle)
+        if isinstance(layer, Shades):
+            _shades(axes, layer)
+        elif isinstance(layer, Cells):
+            legend = legend | dict(_cells(axes, layer)) | legend
+        elif not isinstance(layer, Marks):
+            legend.setdefault(layer.label, _mark(axes, layer))
+    legend |= _strokes(axes, chart)
+    labels = legend_labels(chart, _MOST_GRADED) if chart.graded else filter(None, legend)
+    legend = {label: legend[label] for label in labels}
     # parse_math is off throughout, so that a `$` in a label stays a dollar sign.
     axes.set_xlabel(chart.x_label, parse_math=False)
     axes.set_ylabel(chart.y_label, parse_math=False)
@@ -105,10 +126,17 @@ def _draw(axes: Axes, chart: Chart) -> None:
     if chart.day_zero is not None:
         ticks = date_ticks(chart.day_zero, *axes.get_xlim())
         axes.set_xticks(list(ticks), list(ticks.values()))
-    if chart.y_names:
+    if chart.x_names:
+        slant: dict[str, Any] = (
+            {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if has_crowded_names(chart) else {}
+        )
+        across, up = (list(map(int, axis.ticks)) for axis in chart_axes(chart))
+        axes.set_xticks(across, [chart.x_names[k] for k in across], parse_math=False, size="small", **slant)
+        axes.set_yticks(up, [chart.y_names[k] for k in up], parse_math=False, size="small")
+    elif chart.y_names:
         axes.set_yticks(range(len(chart.y_names)), chart.y_names, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(visible=not any(isinstance(layer, Cells) for layer in chart.layers))
+    axes.grid(visible=not any(isinstance(layer, Cells | Shades) for layer in chart.layers))
     axes.tick_params(grid_alpha=0.25)
     if 0 < len(legend) <= MAX_LEGEND_ENTRIES:
         box = axes.legend(list(legend.values()), ["x"] * len(legend), fontsize="small", framealpha=0.85)
@@ -127,6 +155,24 @@ def _mark(axes: Axes, layer: Line | Points | Area) -> Artist:
     for x, y in polygons(layer):
         axes.fill(x, y, color=color, alpha=layer.opacity, linewidth=0)
     return Patch(color=color, alpha=layer.opacity, linewidth=0)
+
+
+def _strokes(axes: Axes, chart: Chart) -> dict[str, Artist]:
+    if not any(isinstance(layer, Marks) for layer in chart.layers):
+        return {}
+    style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "linewidth": 1, "zorder": 1.8}
+    handles: dict[str, Artist] = {}
+    for marks, x, bottom, top, dash in strokes_of(chart, chart_axes(chart)[0]):
+        heights = np.tile([bottom, top, np.nan], len(x))
+        [handles[marks.label]] = axes.plot(np.repeat(x, 3), heights, color=marks.color, linestyle=dash, **style)
+    return handles
+
+
+def _shades(axes: Axes, layer: Shades) -> None:
+    low, high = scale_of(layer)
+    colors = LinearSegmentedColormap.from_list("heat", HEAT)
+    image = axes.imshow(layer.values, colors, aspect="auto", interpolation="none", vmin=low, vmax=high, origin="lower")
+    axes.figure.colorbar(image, ax=axes)
 
 
 def _cells(axes: Axes, layer: Cells) -> list[tuple[str, Artist]]:

@@ -15,10 +15,12 @@ from epiwidgets.basics.arguments import given_values, require_known
 from epiwidgets.basics.errors import ModelError, UnknownName
 from epiwidgets.basics.times import checked_span
 from epiwidgets.charts.axes import round_up
+from epiwidgets.charts.pictured import Drawing
 from epiwidgets.equations.groups import Member, canonical_name, family_of
 from epiwidgets.equations.structure import Flow, Structure, initial_name, per_structure
 from epiwidgets.models.any_model import Control, Group, not_a_model
 from epiwidgets.models.entries import Values, entry_values, family_entries
+from epiwidgets.models.matrices import matrix_chart, matrix_names, matrix_values
 from epiwidgets.models.source import Range, Source, widened
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program
@@ -185,6 +187,17 @@ class Model:
     def with_span(self, start: float, end: float) -> Self:
         """A new model that runs from `start` to `end`. A ModelError is raised unless the end comes later."""
         return replace(self, span=checked_span(start, end))
+
+    def heat_map(self, name: str) -> Drawing:
+        """A picture of a matrix such as `C[age, age]`, as in `m.heat_map("C")`. The first index is the row.
+
+        It shows in a notebook, and has `.plot()`. A name that is no matrix raises a ModelError.
+        """
+        if not (names := matrix_names(self.structure)):
+            raise ModelError("This model has no matrix. One has two indices, as in C[age, age] = [[9, 5], [2, 8]].")
+        require_known(name, names, "matrix")
+        values = matrix_values(self.structure, name, Point(self.span[0], self.start, self.values))
+        return Drawing((matrix_chart(self.structure.groups, name, values, self.label(name)),))
 
     def position(self, name: str) -> int:
         """Where a parameter or initial value stands in `values`."""

@@ -10,15 +10,19 @@ from numpy.typing import NDArray
 from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import SolveError, UnknownName
 from epiwidgets.basics.memory import require_memory
-from epiwidgets.charts.chart import Chart, Line, assign_colors
-from epiwidgets.charts.pictured import Pictured
+from epiwidgets.charts.chart import Chart, Line, Marks, assign_colors
+from epiwidgets.charts.pictured import Drawing, Pictured
 from epiwidgets.equations.groups import canonical_name
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, epidemic_series
+from epiwidgets.models.firings import firing_marks
+from epiwidgets.models.grouped import groups_of, require_split, split_colors, summed_entries, whole_names
 from epiwidgets.models.kind import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from epiwidgets.charts.figures import Picture
 
 _Model = TypeVar("_Model", bound=AnyModel)
 
@@ -42,6 +46,8 @@ class Solution(Pictured):
     In a notebook it shows as a picture. `.plot()` gives that as a Matplotlib figure, and `.to_frame()` a table.
     If the model has a disease, `run["new cases"]` is the rate of new infections and `run["Rt"]` the effective
     reproduction number, unless the model has an Rt of its own. They are computed on request, and are in no table.
+    With groups, `run["I"]` is the total, and `run["I[old,*]"]` the sum over the second group alone. The picture has
+    the totals, and `.plot(split="age")` a panel for each, with a curve for each member. Events are marked on both.
     Asking for a series that it does not have raises a ModelError.
 
     Attributes
@@ -92,6 +98,8 @@ class Solution(Pictured):
             return self.y[:, self.columns.index(name)]
         if name == "t":
             return self.t
+        if (entries := summed_entries(self.model, name)) and name not in self.derived:
+            return self._sum_of(entries)
         if name not in self.derived and (spelled := self._spelled(name)):
             return self[spelled]
         if name not in self.derived:
@@ -100,9 +108,14 @@ class Solution(Pictured):
         return self.derive(self, name)
 
     def __contains__(self, name: object) -> bool:
-        if name in self.columns or name in self.derived or self._spelled(name):
+        if name in self.columns or name in self.derived or summed_entries(self.model, name) or self._spelled(name):
             return True
         return name in (NEW_CASES, RT) and (name in self._computed or name in self._epidemic_names())
+
+    def _sum_of(self, entries: tuple[str, ...]) -> NDArray:
+        model = model_of(self)
+        curves = (self[name] if name in self else model.parameters[name] for name in entries)
+        return sum(curves, np.zeros(len(self.t)))
 
     def _epidemic_names(self) -> tuple[str, ...]:
         model = self.model
@@ -154,16 +167,38 @@ class Solution(Pictured):
         require_memory(numbers, f"A table of {len(names):,} series at {len(self.t):,} times", "Solve at fewer times")
         return pd.DataFrame({name: self[name] for name in names})
 
-    def charts(self) -> tuple[Chart, ...]:
-        """The states; then, where there are other columns, those on axes of their own."""
-        states = getattr(self.model, "states", self.columns)
-        colors = assign_colors(self.columns)
-        groups = [n for n in self.columns if n in states], [n for n in self.columns if n not in states]
+    def event_marks(self) -> tuple[Marks, ...]:
+        """Layers for a chart over time: the firings of each line of events, named by what it says."""
+        source = getattr(self.model, "source", None)
+        return firing_marks(self.events, source.outline().event_texts) if self.events and source else ()
+
+    def charts(self, split: str | None = None) -> tuple[Chart, ...]:
+        """The states, as totals if they have groups; then any other columns, on axes of their own.
+
+        With `split`, the name of a group, each total has a chart, with a curve for each member.
+        """
+        states, marks = getattr(self.model, "states", self.columns), self.event_marks()
+        has_totals = groups_of(self.model) and set(states) <= set(self.columns)
+        others = [name for name in self.columns if name not in states]
+        shown = whole_names(states) if has_totals else [name for name in self.columns if name in states]
+        if split is not None:
+            require_split(self.model, split)
+            return tuple(self._split_chart(name, split, marks) for name in (*shown, *others))
+        colors = assign_colors([*shown, *others] if has_totals else self.columns)
         return tuple(
-            Chart(tuple(Line(self.t, self[name], name, colors[name]) for name in group), "time")
-            for group in groups
-            if group
+            Chart((*(Line(self.t, self[name], name, colors[name]) for name in names), *marks), "time")
+            for names in (shown, others)
+            if names
         )
+
+    def _split_chart(self, total: str, group: str, marks: tuple[Marks, ...]) -> Chart:
+        colors = split_colors(self.model, total, group)
+        lines = (Line(self.t, self[name], name, color) for name, color in colors.items())
+        return Chart((*lines, *marks), "time", total, graded=len(colors) > 1)
+
+    def plot(self, split: str | None = None) -> "Picture":
+        """The curves as a Matplotlib figure. `split` names a group, to draw each of its members."""
+        return Drawing(self.charts(split)).plot()
 
     def __repr__(self) -> str:
         return f"<Solution of {', '.join(self.columns)} at {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}>"

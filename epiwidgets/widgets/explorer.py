@@ -8,20 +8,23 @@ from typing import Unpack
 
 import ipywidgets as w
 
-from epiwidgets.basics.arguments import given_values, known_names, require_known
+from epiwidgets.analysis.observables import series_name
+from epiwidgets.basics.arguments import given_values, known_names, listed_names, require_known
 from epiwidgets.basics.display import as_text
 from epiwidgets.basics.errors import EpiError, ModelError
 from epiwidgets.charts.chart import OLIVE, WINE, assign_colors
 from epiwidgets.language.numbers import read_number
 from epiwidgets.models.any_model import AnyModel, Control, require_model
-from epiwidgets.models.controls import END, controls_of
+from epiwidgets.models.controls import END
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, all_series
+from epiwidgets.models.grouped import listed_series, require_split, splitting_groups
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.compiling.jax_settings import apply_settings
 from epiwidgets.solvers.settings import DEFAULTS, SolverOptions, checked_settings
 from epiwidgets.widgets.common.curves import CurvesTab
 from epiwidgets.widgets.controls.busy import NOTICEABLE, BusySign
+from epiwidgets.widgets.controls.slider_folds import chosen_sliders
 from epiwidgets.widgets.controls.sliders import SliderPanel
 from epiwidgets.widgets.controls.tab_bar import Entry, TabBar
 from epiwidgets.widgets.headline import Headline
@@ -47,6 +50,7 @@ def explore(
     series: Sequence[str] | None = None,
     log: bool = False,
     title: str | None = None,
+    split: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> "Explorer":
     """A live view of a model for a notebook: sliders beside tabs of curves and analyses.
@@ -60,13 +64,17 @@ def explore(
         `.tab_names` lists them. More than six stand in groups.
     sliders : list of str, optional
         The sliders to show, such as ["beta", "I(0)", "t"], where "t" is the end time; [] shows none. By default the
-        first 16 parameters, the first 8 initial values and "t", with a menu for the rest.
+        first 16 parameters, the first 8 initial values and "t", with a menu for the rest. A name with groups, such as
+        "v", has its sliders folded under one heading; "v[old]" is one of them.
     series : list of str, optional
-        The curves that are on at first, which may include "new cases" and "Rt". By default up to 12 states.
+        The curves that are on at first, which may include "new cases" and "Rt". By default up to 12 states, as
+        totals where they have groups.
     log : bool, default False
         Whether the curves start on a log scale.
     title : str, optional
         The heading. By default, the model's title.
+    split : str, optional
+        A group, such as "age", to start with a curve for each of its members.
     **solver
         `method`, `rtol`, `atol`, `step` and `max_steps`, which go to `ew.solve`.
 
@@ -80,8 +88,8 @@ def explore(
     Raises
     ------
     ModelError
-        If `model` is no model, `tabs` is empty, a tab, slider, series or option is unknown, or a solver setting is
-        wrong. A run that fails raises nothing: it shows as a message.
+        If `model` is no model, `tabs` is empty, a tab, slider, series, group or option is unknown, or a solver
+        setting is wrong. A run that fails raises nothing: it shows as a message.
 
     Examples
     --------
@@ -96,12 +104,16 @@ def explore(
     tabs = None if tabs is None else known_names(tabs, offered, "tab")
     if tabs == []:
         raise ModelError('An explorer needs a tab. Name one, as in tabs=["curves"].')
-    sliders = None if sliders is None else known_names(sliders, controls_of(model), "slider")
-    series = None if series is None else known_names(series, all_series(model), "series")
-    known_names(solver, [*DEFAULTS, "tabs", "sliders", "series", "log", "title"], "option")
+    sliders = None if sliders is None else chosen_sliders(model, listed_names(sliders, "slider"))
+    if series is not None:
+        spelled = [series_name(model, name) or name for name in listed_names(series, "series")]
+        series = known_names(spelled, all_series(model), "series")
+    if split is not None:
+        require_split(model, split)
+    known_names(solver, [*DEFAULTS, "tabs", "sliders", "series", "log", "title", "split"], "option")
     checked_settings(**{**DEFAULTS, **solver})
     apply_settings()
-    return Explorer(model, tabs, sliders, series, log, title, solver)
+    return Explorer(model, tabs, sliders, series, log, title, split, solver)
 
 
 class Explorer(w.VBox):
@@ -115,6 +127,7 @@ class Explorer(w.VBox):
         series: list[str] | None,
         log: bool,
         title: str | None,
+        split: str | None,
         solver: SolverOptions,
     ) -> None:
         self._closed = True
@@ -122,7 +135,7 @@ class Explorer(w.VBox):
         self.lock = threading.RLock()
         self._still = StillOutput(lambda: still_bundle(self, self._original, self._run.error), self.lock)
         self.model, self.solver_options = model, solver
-        self.series, self.log_scale = series, log
+        self.series, self.log_scale, self.split = series, log, split
         self.all_series: tuple[str, ...] = ()
         self.panels: bool | None = None
         self.colors = dict(_EPIDEMIC_COLORS)
@@ -133,7 +146,7 @@ class Explorer(w.VBox):
         self._run, self._compiler = Run(None), Worker()
         self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
         self.message = w.HTML()
-        self.panel = SliderPanel(self._moved, self.reset, sliders)
+        self.panel = SliderPanel(self._moved, self.reset, self._open_tab, self.lock, sliders)
         self._bar = TabBar(self._open_tab)
         self._stage = column(self.message)
         self._closed, self._wanted_now = False, threading.Event()
@@ -230,6 +243,7 @@ class Explorer(w.VBox):
             if (offered := all_series(model)) != self.all_series:  # other curves may need another view
                 self.panels = None
             self.constraint, self.all_series = None, offered
+            self.split = self.split if self.split in splitting_groups(model) else None
             self._heading.tooltip = title = self.title or model.title or "Model"
             self._heading.value = as_text(title)
             self.panel.load(model)
@@ -292,7 +306,7 @@ class Explorer(w.VBox):
         if run.solution is not None:
             names = [*run.solution.columns, *run.solution.derived]
             if not self.colors.keys() >= set(names):
-                self.colors |= assign_colors(names, self.colors)
+                self.colors |= assign_colors(dict.fromkeys([*listed_series(self.model, names), *names]), self.colors)
         warnings = "".join(note(text, "warning") for text in run.warnings)
         self.message.value = error_note(run.error) if run.error else note(run.remark) + warnings
         self._open_tab()

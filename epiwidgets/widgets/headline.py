@@ -8,7 +8,7 @@ import ipywidgets as w
 
 import epiwidgets
 from epiwidgets.basics.display import number_text
-from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.basics.errors import NotApplicable, collect_warnings
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.widgets.parts import soft
 from epiwidgets.widgets.worker import Worker
@@ -33,7 +33,9 @@ def _r0_html(model: AnyModel) -> str:
     with collect_warnings() as notes:
         try:
             value = epiwidgets.r0(model)
-        except EpiError as error:
+        except NotApplicable as error:
+            return f'<span title="{escape(str(error))}">{soft("R₀ is not computed (why?)")}</span>'
+        except Exception as error:  # whatever it is, the last model's R0 must not stay
             return f'<span title="{escape(str(error))}">{soft("no R₀ (why?)")}</span>'
-    remark = " " + soft("at the start" if "at the start" in notes[0] else "(with a note)") if notes else ""
+    remark = " " + soft("at the start" if "at the start" in " ".join(notes) else "(with a note)") if notes else ""
     return f'<span title="{escape(" ".join(notes))}"><b>R₀ = {number_text(value, 4)}</b>{remark}</span>'

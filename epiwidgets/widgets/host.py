@@ -29,6 +29,8 @@ class Host(Protocol[ShownModel]):
     log_scale: bool
     # Whether each curve has a plot of its own, or None until the Curves tab has seen a run.
     panels: bool | None
+    # The group by which the Curves tab splits its totals, if any.
+    split: str | None
     # Applied to the model after every move, by a tab that ties some values to others.
     constraint: Callable[[ShownModel], ShownModel] | None
     # Called with each model that the editor or a preset puts in place.

@@ -28,7 +28,8 @@ def lesson_outputs(explorer: "LiveView", settled_tab: Callable[[], Tab[AnyModel]
     tab, region = settled_tab(), None
     charts = [view.chart for view in tab.chart_views if view.chart.layers and tab.name != "curves"]
     if isinstance(tab, MapTab) and any(isinstance(layer, Cells) for layer in tab.map.chart.layers):
-        region = DrawnMap(tab.x.value, tab.y.value, tab.map.chart)
+        has_sliders = {tab.x.value, tab.y.value} <= explorer.model.controls.keys()  # a whole name with groups has none
+        region = DrawnMap(tab.x.value, tab.y.value, tab.map.chart) if has_sliders else None
     found: LessonOutput = {}
     if takes_fixed_steps(explorer):
         found["reason"] = "It shows a method with a fixed step, and a page has only its own solver."

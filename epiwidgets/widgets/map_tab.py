@@ -7,12 +7,14 @@ from typing import ClassVar
 import ipywidgets as w
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.controls import control_of
 from epiwidgets.basics.errors import NotApplicable
 from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft
 from epiwidgets.widgets.plots.python_lines import MODEL, centres_source, framing
@@ -43,7 +45,7 @@ class MapTab(Tab[ShownModel]):
 
     def axis_names(self, model: ShownModel) -> list[str]:
         """The controls on offer; the first two are the axes at the start."""
-        return list(model.parameters)
+        return listed_parameters(model, self.explorer.sliders)
 
     def span_of(self, name: str) -> Control:
         """A control, with the range that its axis has."""
@@ -109,9 +111,9 @@ class MapTab(Tab[ShownModel]):
         self._mark()
 
     def _mark(self) -> None:
-        controls, chart = self.explorer.model.controls, self.map.chart
-        if chart.layers:
-            self.map.place_handles([controls[self.x.value].value], [controls[self.y.value].value])
+        if self.map.chart.layers:
+            x, y = (control_of(self.explorer.model, menu.value).value for menu in (self.x, self.y))
+            self.map.place_handles([x], [y])
 
     def _go_to(self, x: float, y: float) -> None:
         ranges = self._range(self.x.value), self._range(self.y.value)

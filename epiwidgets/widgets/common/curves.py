@@ -5,15 +5,17 @@ from dataclasses import replace
 import ipywidgets as w
 
 from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
-from epiwidgets.analysis.prominence import dwarfed_series, ill_states
+from epiwidgets.analysis.prominence import dwarfed_series, ill_series
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.tolerances import NEGLIGIBLE
-from epiwidgets.charts.chart import Chart, Dash, Line
+from epiwidgets.charts.chart import Chart, Dash, Line, Marks
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, series_label
+from epiwidgets.models.grouped import colors_by_member, groups_of, listed_series, splitting_groups, whole_names
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import Change, button, close_all, row, set_hidden, soft, styled
-from epiwidgets.widgets.plots.time_plot import curves, first_series, series_chart, shared_axes
+from epiwidgets.widgets.plots.marks import legend_html
+from epiwidgets.widgets.plots.time_plot import Plot, curves, first_series, plots_of, series_chart, shared_series
 from epiwidgets.widgets.tab import Tab
 
 _MAX_BUTTONS = 16
@@ -21,6 +23,8 @@ _MAX_BUTTONS = 16
 _MAX_ROWS = 4
 # More panels than this may have to be scrolled, so those of the disease then come first.
 _PANELS_IN_SIGHT = 4
+_MOST_IN_TABLE = 100
+_TOTALS = ("Totals", "")
 
 
 class CurvesTab(Tab[ShownModel]):
@@ -46,42 +50,74 @@ class CurvesTab(Tab[ShownModel]):
         self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
         self.unpin = button("Clear pins", self._unpin, _dom_classes=["epi-hidden"])
         self.summary = styled(w.HTML, "epi-summary")
+        # Most models need neither, and each widget delays the first curve.
+        self.split: w.Dropdown | None = None
+        self.key: w.HTML | None = None
         self.watch(self.log, self.panels)
-        controls = row(
-            self._series_row, styled(w.HBox, "epi-row epi-right", [self.panels, self.log, self.pin, self.unpin])
-        )
-        return styled(w.VBox, "epi-curves-tab", [controls, self._grid, self.summary])
+        self._tools = styled(w.HBox, "epi-row epi-right", [self.panels, self.log, self.pin, self.unpin])
+        self._parts = styled(w.VBox, "epi-curves-tab", [row(self._series_row, self._tools), self._grid, self.summary])
+        return self._parts
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         assert solution is not None
         if self.explorer.all_series != self._names:
             self._offer(self.explorer.all_series)
-        explorer = self.explorer
+        explorer, split = self.explorer, self._chosen_split(model)
         names = [name for name, switch in self.switches.items() if switch.value]
         if explorer.panels is None:  # settled once, so that the view does not change under a slider
-            self.panels.value = not self.log.value and bool(dwarfed_series(solution, shared_axes(names, False)[0]))
+            self.panels.value = not self.log.value and bool(dwarfed_series(solution, shared_series(model, names)))
         explorer.series, explorer.log_scale, explorer.panels = names, self.log.value, self.panels.value
         smooth, pins = smooth_enough(solution), [smooth_enough(pinned) for pinned in self.pinned]
-        groups = shared_axes(names, self.panels.value)
-        if len(groups) > _PANELS_IN_SIGHT:
-            groups.sort(key=lambda group: group[0] not in self._leading)
-        self._draw([self._chart(smooth, pins, group) for group in groups])
-        self.summary.value = self._pin_captions(model) + self.figures(solution, names)
+        plots, marks = plots_of(explorer, names, self.panels.value, split), solution.event_marks()
+        leading = sorted(plots, key=lambda plot: plot.label not in self._leading)
+        plots = leading if len(plots) > _PANELS_IN_SIGHT and (split or self.panels.value) else plots
+        self._draw([self._chart(smooth, pins, plot, marks) for plot in plots])
+        self._show_key(model, marks)
+        listed = [name for plot in leading for name in plot.colors][:_MOST_IN_TABLE] if split else names
+        self.summary.value = self._pin_captions(model) + self.figures(solution, listed)
 
-    def _chart(self, solution: Solution, pins: list[Solution], names: list[str]) -> Chart:
-        colors, lines = self.explorer.colors, self.comparisons(names)
+    def _chosen_split(self, model: ShownModel) -> str | None:
+        options = (_TOTALS, *((f"By {group}", group) for group in splitting_groups(model)))
+        if self.split is None and len(options) > 1:
+            hint = "Draw the totals, or a curve for each member of a group"
+            self.split = styled(w.Dropdown, "epi-split", options=[_TOTALS], tooltip=hint)
+            self._tools.children = (self.split, *self._tools.children)
+            self.watch(self.split)
+        if self.split is not None:
+            if options != tuple(self.split.options):
+                self.split.options = options
+                self.split.value = self.explorer.split or ""
+            set_hidden(self.split, len(options) == 1)
+            set_hidden(self.panels, bool(self.split.value))
+            self.explorer.split = self.split.value or None
+        return self.explorer.split
+
+    def _chart(self, solution: Solution, pins: list[Solution], plot: Plot, marks: tuple[Marks, ...]) -> Chart:
+        names = list(plot.colors)
+        lines = self.comparisons(names)
         for pinned, (dash, opacity, _) in zip(pins, self.pin_styles, strict=False):
-            old = curves(pinned, names, colors, dash=dash, width=1.6, opacity=opacity)
+            old = curves(pinned, names, plot.colors, dash=dash, width=1.6, opacity=opacity)
             lines += [replace(line, label="") for line in old]
-        lines += curves(solution, names, colors, width=2.4)
-        return series_chart(lines, names, self.log.value, labelled=self.panels.value)
+        lines += curves(solution, names, plot.colors, width=1.8 if plot.is_split else 2.4)
+        return series_chart(lines, plot, self.log.value, marks)
+
+    def _show_key(self, model: ShownModel, marks: tuple[Marks, ...]) -> None:
+        """The buttons are the key to the series. This one is to the members, and to the marks of events."""
+        members = colors_by_member(model, self.explorer.split) if self.explorer.split else {}
+        layers = *(Line((), (), str(member), color) for member, color in members.items()), *marks
+        if self.key is None and layers:
+            self.key = styled(w.HTML, "epi-curves-key")
+            self._parts.children = (*self._parts.children[:-1], self.key, self.summary)
+        if self.key is not None:
+            self.key.value = legend_html(Chart(layers, graded=True)) if layers else ""
 
     def _draw(self, charts: list[Chart]) -> None:
         views, spare = self.chart_views[: len(charts)], self.chart_views[len(charts) :]
         views += [self.view(legend=False, css="epi-curves") for _ in charts[len(views) :]]
         for view, chart in zip(views, charts, strict=True):
             view.show(chart)
-        form = _grid_form(len(charts)) if self.panels.value else "stacked"
+        is_grid = self.panels.value or self.explorer.split or len(charts) >= _PANELS_IN_SIGHT
+        form = _grid_form(len(charts)) if is_grid else "stacked"
         with self._grid.hold_sync():
             self._grid.children, self._grid._dom_classes = views, ("epi-panels", f"epi-{form}")
         for view in spare:
@@ -102,20 +138,27 @@ class CurvesTab(Tab[ShownModel]):
 
     def clear(self) -> None:
         super().clear()
-        self.summary.value = ""
+        for caption in filter(None, [self.summary, self.key]):
+            caption.value = ""
 
     def _offer(self, names: tuple[str, ...]) -> None:
         on, known = set(first_series(self.explorer)), set(self._names)
-        self._leading = {*ill_states(self.explorer.model), NEW_CASES, RT}
+        self._leading = {*ill_series(self.explorer.model), NEW_CASES, RT}
+        model, listed = self.explorer.model, listed_series(self.explorer.model, names)
         if known:  # after an edit, a new state is on
-            on |= set(self.explorer.model.states[:_MAX_BUTTONS]) - known
+            on |= set(whole_names(model.states)[:_MAX_BUTTONS]) - known
+        # Rt and what events assign always have a button; the other names, unless they are many.
+        wholes = whole_names(model.series) if groups_of(model) else model.series
+        crowd = set(shared_series(model, wholes) if len(wholes) > _MAX_BUTTONS else ())
+        apart = [name for name in wholes if name not in crowd]
+        offered = {*on, NEW_CASES, RT, *apart[:_MAX_BUTTONS]}
         old, self._names, self.switches = self._series_row.children, names, {}
-        for name in names:
-            if name in on or name in (NEW_CASES, RT) or len(self.explorer.model.series) <= _MAX_BUTTONS:
+        for name in dict.fromkeys([*listed, *names]):
+            if name in offered:
                 self._add_switch(name, name in on)
         self._others = None
-        if len(self.switches) < len(names):
-            self._others = w.Dropdown(options=[("Add a series…", ""), *zip(names, names, strict=True)])
+        if len(self.switches) < len(listed):
+            self._others = w.Dropdown(options=[("Add a series…", ""), *zip(listed, listed, strict=True)])
             self._others.observe(self._add_chosen, "value")
         self._arrange()
         close_all(*old)

@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 import ipywidgets as w
 
 import epiwidgets
+from epiwidgets.analysis.controls import control_of
 from epiwidgets.basics.errors import EpiError
 from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.widgets.controls.data_picker import DataPicker
 from epiwidgets.widgets.controls.observed_menus import ObservedMenus
 from epiwidgets.widgets.controls.series_menus import SeriesMenus
+from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.parts import (
     button,
     close_all,
@@ -177,17 +180,24 @@ class FitTab(Tab[AnyModel]):
         return self.reported.value / 100 if any(reportable([shows for _, shows in self.observed.chosen])) else None
 
     def _offer_free(self, model: AnyModel) -> None:
-        """A switch for each slider on show; or for the parameters, where the explorer has no sliders."""
+        """A switch for each slider on show; or for the parameters, where the explorer has no sliders.
+
+        A name with groups whose entries are equal has one too, to fit them as one value.
+        """
         controls = {name: control for name, control in model.controls.items() if not control.integer}
-        parameters = [name for name, control in controls.items() if control.group == "parameter"]
+        listed, flags = listed_parameters(model), kind_of(model).seldom_fitted(model)
+        parameters = [name for name in listed if name in controls and name not in flags]
         names = [name for name in self.explorer.sliders if name in controls] or parameters[:16]
+        names += [name for name in listed if name not in model.controls]
         if names == list(self.free):
             return
         old, first = self.free, [] if self.free.keys() & set(names) else [n for n in names if n in parameters]
         first = first if len(first) <= _FREE_AT_FIRST else first[:2]
         self.free = {
             name: old.pop(name, None)
-            or styled(w.ToggleButton, "epi-series", name in first, description=name, tooltip=controls[name].label)
+            or styled(
+                w.ToggleButton, "epi-series", name in first, description=name, tooltip=control_of(model, name).label
+            )
             for name in names
         }
         self._free_row.children = [self._free_label, *self.free.values(), self.free_share]
@@ -216,7 +226,10 @@ class FitTab(Tab[AnyModel]):
             return
         with self.updating:
             self.reported.value = _percent_reported(result) if self._share() is not None else self.reported.value
-        self.explorer.set({name: value for name, value in result.parameters.items() if name in result.model.controls})
+        fitted, entries = result.model, kind_of(result.model).entries
+        self.explorer.set(
+            {n: value for n, value in result.parameters.items() if n in fitted.controls or entries(fitted, n)}
+        )
         self.refresh()  # the share alone may have changed
 
     def _show_result(self, model: AnyModel, choice: _Choice) -> None:

@@ -17,11 +17,12 @@ class RegionsTab(MapTab[AnyModel]):
         One over a seasonal amplitude cannot be drawn at all."""
         from epiwidgets.analysis.thresholds.reproduction import forcing_parameters, parameters_behind_r0
 
-        if set(self.x.options) == set(model.parameters):
+        names = super().axis_names(model)
+        if set(self.x.options) == set(names):
             return list(self.x.options)
         forcing = forcing_parameters(model)
-        telling = (name for name in parameters_behind_r0(model) if name not in forcing)
-        return sorted(dict.fromkeys([*islice(telling, 2), *model.parameters]), key=forcing.__contains__)
+        telling = (name for name in parameters_behind_r0(model) if name not in forcing and name in names)
+        return sorted(dict.fromkeys([*islice(telling, 2), *names]), key=forcing.__contains__)
 
     def chart(self, model: AnyModel, x: Axis, y: Axis, **options: int) -> Chart:
         return epiwidgets.stability_region(model, x, y).charts()[0]

@@ -9,10 +9,13 @@ import epiwidgets
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.literals import call
 from epiwidgets.charts.chart import Chart
+from epiwidgets.equations.groups import family_of
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.settings import SolverOptions
+from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.parts import column, csv_link, pair, row, set_options, soft
 from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
@@ -65,7 +68,7 @@ class SensitivityTab(Tab[AnyModel]):
             from epiwidgets.analysis.observables import main_series
 
             self._series = model.series
-            set_options(self.series, model.series, main_series(model))
+            set_options(self.series, listed_series(model, model.series), main_series(model))
         names = self._names(model)
         set_options(self.parameter, [_STRONGEST, *names])
         asked = model, names, self.series.value, self.quantity.value, self.parameter.value, self.scope.value
@@ -77,10 +80,15 @@ class SensitivityTab(Tab[AnyModel]):
         self.result, self.caption.value = None, ""
 
     def _names(self, model: AnyModel) -> list[str]:
-        """The parameters; of very many, those that have a slider."""
-        names = [name for name, c in model.controls.items() if c.group == "parameter" and not c.integer]
-        shown = [name for name in names if name in self.explorer.sliders]
-        return names if len(names) <= _MAX_PARAMETERS else shown or names[:_MAX_PARAMETERS]
+        """The parameters; of very many, those that have a slider, and the names with groups that move as one."""
+        controls, sliders = model.controls, self.explorer.sliders
+        listed = listed_parameters(model, sliders)
+        names = [name for name in listed if name in controls and not controls[name].integer]
+        if 0 < len(names) <= _MAX_PARAMETERS:
+            return names
+        shown = [name for name in names if name in sliders]
+        wholes = [name for name in listed if name not in controls and name not in map(family_of, shown)]
+        return shown + wholes or (names or list(model.parameters))[:_MAX_PARAMETERS]
 
     def _draw(self, found: _Analysis) -> None:
         self.result, self.caption.value, self._lines = found.result, found.caption, found.lines

@@ -7,6 +7,7 @@ import ipywidgets as w
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.parts import button, column, download_link, row, set_hidden, set_options, soft
 from epiwidgets.widgets.tab import Tab
 
@@ -30,7 +31,7 @@ class ShareTab(Tab[AnyModel]):
         return column(w.HTML(soft(_ABOUT)), row(self.with_map), self._axes, row(self.make, self.download))
 
     def update(self, model: AnyModel, solution: Solution | None) -> None:
-        names, (across, up) = list(model.parameters), self.explorer.map_axes()
+        names, (across, up) = listed_parameters(model, self.explorer.sliders, wholes=False), self.explorer.map_axes()
         set_options(self.x, names, across)
         set_options(self.y, [name for name in names if name != self.x.value], up)
         self.with_map.disabled = len(names) < 2

@@ -8,6 +8,7 @@ import numpy as np
 from epiwidgets.basics.display import html_table
 from epiwidgets.files.writing import csv_text
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.parts import column, csv_link, row, soft, styled
 from epiwidgets.widgets.tab import Tab
@@ -34,7 +35,7 @@ class TableTab(Tab[AnyModel]):
 
 
 def _tabulate(solution: Solution) -> Iterator[tuple[str, str]]:
-    names = ("t", *solution.columns, *solution.derived)
+    names = ("t", *listed_series(model_of(solution), (*solution.columns, *solution.derived)))
     values = np.column_stack([solution[name] for name in names])
     link = csv_link(model_of(solution).title, csv_text(names, values.tolist()))
     shown = values[:: -(-(len(values) - 1) // (_MAX_ROWS - 1)) or 1, :_MAX_COLUMNS]

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import ipywidgets as w
 
 import epiwidgets
+from epiwidgets.analysis.controls import control_of
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.axes import with_marker_line
 from epiwidgets.charts.chart import Chart
+from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import column, row, set_options
 from epiwidgets.widgets.plots.python_lines import MODEL
@@ -35,7 +38,7 @@ class BifurcationTab(Tab[ShownModel]):
         return column(row(self.parameter, self.state, self.against_r0), self.plot, self.points)
 
     def parameter_names(self, model: ShownModel) -> list[str]:
-        return list(model.parameters) or list(model.controls)
+        return listed_parameters(model, self.explorer.sliders) or list(model.controls)
 
     def diagrams_of(self, model: ShownModel, parameter: str, bounds: tuple[float, float]) -> list["Bifurcation"]:
         """The diagrams to draw, of which the first has its points listed. It runs in the background."""
@@ -69,7 +72,9 @@ class BifurcationTab(Tab[ShownModel]):
 
     def _receive(self, diagrams: list["Bifurcation"]) -> None:
         self.diagrams, branches = diagrams, diagrams[0].branches
-        set_options(self.state, list(branches[0].states) if branches else [diagrams[0].shown], diagrams[0].shown)
+        states = branches[0].states if branches else [diagrams[0].shown]
+        listed = [name for name in listed_series(self.explorer.model, states) if name in states]
+        set_options(self.state, listed, diagrams[0].shown)
         self._draw()
 
     def _draw(self) -> None:
@@ -89,4 +94,4 @@ class BifurcationTab(Tab[ShownModel]):
         from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 
         model = self.explorer.model
-        return r0_or_nan(model) if self.against_r0.value else model.controls[self.parameter.value].value
+        return r0_or_nan(model) if self.against_r0.value else control_of(model, self.parameter.value).value

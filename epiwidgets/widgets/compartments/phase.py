@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING
 import ipywidgets as w
 import numpy as np
 
-from epiwidgets.basics.literals import call
+from epiwidgets.basics.literals import Source, call, literal
+from epiwidgets.charts.chart import INK, Chart, Line
+from epiwidgets.equations.groups import family_of
+from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.parts import column, row, set_options, soft
@@ -47,15 +50,38 @@ class PhaseTab(Tab[Model]):
 
         assert solution is not None
         across, up = usual_axes(model)
-        set_options(self.x, model.states, across)
-        set_options(self.y, [name for name in model.states if name != self.x.value], up)
+        names = listed_series(model, model.states)
+        if family_of(across) != family_of(up):
+            across, up = family_of(across), family_of(up)
+        set_options(self.x, names, across)
+        set_options(self.y, [name for name in names if name != self.x.value], up)
+        if not {self.x.value, self.y.value} <= set(model.states):
+            self._draw_totals(solution)
+            return
         self._solution, self._plane = solution, plane_of(model, (self.x.value, self.y.value), solution)
         self._draw()
         self.in_background(lambda: _equilibria(model), self._receive, model)
 
+    def clear(self) -> None:
+        super().clear()
+        self.plot.place_handles([], [])
+        self._plane, self.caption.value = None, ""
+
+    def _draw_totals(self, solution: Solution) -> None:
+        """The same totals can be shared out in many ways, each with its own rates. So there are no arrows."""
+        self.pause()
+        x, y = self.x.value, self.y.value
+        self._plane = None
+        self.plot.show(Chart((Line(solution[x], solution[y], "this run", INK),), x, y))
+        self.plot.place_handles([], [])
+        self.caption.value = soft(
+            "A total has no direction of its own. For arrows and nullclines, choose two single states."
+        )
+
     def _receive(self, equilibria: list["Equilibrium"]) -> None:
         self._equilibria, self._keep_frame = equilibria, self._keep_frame or bool(self._equilibria)
-        self._draw()
+        if self._plane is not None:
+            self._draw()
         self._keep_frame = False
 
     def _draw(self) -> None:
@@ -75,6 +101,10 @@ class PhaseTab(Tab[Model]):
 
     def _lines(self) -> str:
         chart, names = self.plot.chart, (self.x.value, self.y.value)
+        if self._plane is None:
+            line = call("ew.charts.Line", *(Source(f"run[{literal(name)}]") for name in names), "this run", INK)
+            made = call("ew.charts.Chart", Source("[line]"), *names)
+            return f"run = {call('ew.solve', MODEL, **self.explorer.solver_options)}\nline = {line}\nchart = {made}"
         looks = {
             "ranges": (chart.x_range, chart.y_range),
             "colors": {name: self.explorer.colors[name] for name in names},

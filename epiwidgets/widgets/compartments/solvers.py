@@ -14,9 +14,11 @@ from epiwidgets.basics.tolerances import TINY
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.controls import cell_centres, rounded_within
+from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.jax_loading import require_jax
+from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
 from epiwidgets.widgets.plots.python_lines import MODEL, centres_source, framing
 from epiwidgets.widgets.tab import Tab
@@ -92,8 +94,10 @@ class SolversTab(Tab[Model]):
 
         view, steps = self.chosen_view.value, _round_steps(model.span[1] - model.span[0])
         set_options(self.step, steps, steps[len(steps) // 2])
-        set_options(self.state, model.states, main_series(model))
-        set_options(self.parameter, list(model.parameters) or list(model.controls))
+        set_options(self.state, listed_series(model, model.states), main_series(model))
+        set_options(
+            self.parameter, listed_parameters(model, self.explorer.sliders, wholes=False) or list(model.controls)
+        )
         mapped = view == "Feasible steps"
         for widget, shown in (
             (self.map, mapped),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 import ipywidgets as w
 
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.grouped import listed_series
 from epiwidgets.tables.headings import says
 from epiwidgets.widgets.parts import button, close_all, row, set_hidden, set_options
 
@@ -45,7 +46,7 @@ class ObservedMenus:
         for menu, series in self.pairs:
             taken = [other.value for other, _ in self.pairs]
             set_options(menu, columns, next((name for name in columns if name not in taken), None))
-            set_options(series, choices(model), _likely(model, menu.value))
+            set_options(series, listed_series(model, choices(model)), _likely(model, menu.value))
         set_hidden(self.add, count >= min(len(columns), _MAX_SERIES))
         set_hidden(self.remove, count < 2)
         self.widget.children = [*(menu for both in self.pairs for menu in both), self.add, self.remove]

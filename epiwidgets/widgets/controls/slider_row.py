@@ -50,6 +50,9 @@ class SliderRow:
         self.slider.observe(self._slid, "value")
         self.box.observe(self._entered, "value")
 
+    def parts(self) -> tuple[w.Widget, ...]:
+        return self.label, self.box, self.slider
+
     def fits(self, control: Control) -> bool:
         """A slider's range only ever widens. If it narrowed, the browser would report a move to the new end."""
         fields = "integer", "log", "label", "low", "high"

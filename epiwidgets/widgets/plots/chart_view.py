@@ -11,8 +11,8 @@ import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 from numpy.typing import ArrayLike
 
-from epiwidgets.charts.axes import Axis, chart_axes
-from epiwidgets.charts.chart import Cells, Chart
+from epiwidgets.charts.axes import Axis, chart_axes, has_crowded_names
+from epiwidgets.charts.chart import Cells, Chart, Shades
 from epiwidgets.charts.date_ticks import date_ticks
 from epiwidgets.charts.zoom import extent, is_over_time, zoomed
 from epiwidgets.widgets.flag import Flag
@@ -128,7 +128,8 @@ class ChartView(w.VBox):
         """Leaves the axes and takes away all that could be mistaken for a result."""
         if self.figure is not None:
             chart = self.chart
-            self.show(Chart((), chart.x_label, chart.y_label, y_names=chart.y_names, day_zero=chart.day_zero))
+            names = {"x_names": chart.x_names, "y_names": chart.y_names}
+            self.show(Chart((), chart.x_label, chart.y_label, day_zero=chart.day_zero, **names))
 
     def place_handles(self, x: ArrayLike, y: ArrayLike) -> None:
         """Puts the draggable markers at these points. Call it after `show`."""
@@ -180,12 +181,25 @@ class ChartView(w.VBox):
         }
         names = self.chart.y_names
         margin = {"top": 10, "right": 18, "bottom": 40, "left": 20 + 7 * min(max(map(len, names)), 24) if names else 62}
+        slant = {}
+        if self.chart.x_names:  # the axes' labels stand beyond the names
+            margin["left"] += 20
+        if has_crowded_names(self.chart):
+            margin["bottom"] += 5 * min(max(map(len, self.chart.x_names)), 24)
+            slant = {"tick_rotate": -45, "tick_style": {"text-anchor": "end"}}
+        grid = "none" if self.chart.x_names else "solid"
         self.figure = styled(
             bq.Figure,
             "epi-figure",
             axes=[
-                bq.Axis(scale=self._scales["x"], side="bottom", label_offset="28px"),
-                bq.Axis(scale=self._scales["y"], side="left", label_offset="48px"),
+                bq.Axis(
+                    scale=self._scales["x"],
+                    side="bottom",
+                    label_offset=f"{margin['bottom'] - 12}px",
+                    grid_lines=grid,
+                    **slant,
+                ),
+                bq.Axis(scale=self._scales["y"], side="left", label_offset=f"{margin['left'] - 14}px", grid_lines=grid),
             ],
             fig_margin=margin,
             padding_y=0,
@@ -217,6 +231,8 @@ class ChartView(w.VBox):
                 axis = axis._replace(ticks=tuple(dates))
                 # The browser looks a label up by its number as JavaScript writes it: 3, not 3.0.
                 drawn.tick_labels = {repr(tick).removesuffix(".0"): text for tick, text in dates.items()}
+            elif drawn is self.figure.axes[0] and self.chart.x_names:
+                drawn.tick_labels = dict(enumerate(self.chart.x_names))
             elif drawn is self.figure.axes[0] and sum(len(f"{tick:,g}") for tick in axis.ticks) > 26:
                 axis = axis._replace(ticks=axis.ticks[::2])  # or long labels run together in a narrow plot
             _assign(drawn, {"label": label, "tick_values": np.array(axis.ticks, float), "tick_format": _format(axis)})
@@ -239,7 +255,7 @@ class ChartView(w.VBox):
             mark.close()
 
     def _place_image(self) -> None:
-        cells = next((layer for layer in self.chart.layers if isinstance(layer, Cells)), None)
+        cells = next((layer for layer in self.chart.layers if isinstance(layer, Cells | Shades)), None)
         if cells is None and self._on_click is None and self._image is None:
             return
         png = cells_png(cells, self._axes)
@@ -264,8 +280,8 @@ class ChartView(w.VBox):
                 self._on_drag(np.array(self.handles.x, float), np.array(self.handles.y, float))
 
 
-def _form(axes: tuple[Axis, Axis], chart: Chart) -> tuple[bool, bool, int, bool]:
-    return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0), chart.day_zero is None
+def _form(axes: tuple[Axis, Axis], chart: Chart) -> tuple[object, ...]:
+    return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0), chart.x_names, chart.day_zero is None
 
 
 def _role(mark: bq.Mark, traits: Traits) -> bool:

@@ -10,16 +10,31 @@ import ipywidgets as w
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiwidgets.basics.display import as_text
+from epiwidgets.basics.display import as_text, number_text
 from epiwidgets.charts.axes import Axis
-from epiwidgets.charts.chart import INK, Area, Cells, Chart, Layer, Line, Points, cell_edges, polygons
+from epiwidgets.charts.chart import (
+    INK,
+    SVG_DASHES,
+    Area,
+    Cells,
+    Chart,
+    Layer,
+    Line,
+    Marks,
+    Points,
+    Shades,
+    cell_edges,
+    legend_labels,
+    polygons,
+)
+from epiwidgets.charts.shading import HEAT, blended, scale_of
+from epiwidgets.charts.strokes import strokes_of
 
 Trait: TypeAlias = ArrayLike | w.Widget
 Traits: TypeAlias = Mapping[str, Trait]
 
 _PIXELS = 400
 _MAX_LEGEND_ENTRIES = 16
-_DASHES = {"solid": "none", "dashed": "5 3", "dotted": "1.5 3"}
 _SHAPES = {
     "circle": "M6 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
     "square": "M6 2h8v8h-8z",
@@ -35,6 +50,10 @@ def css_color(color: str) -> str:
 
 def mark_traits(chart: Chart, axes: tuple[Axis, Axis]) -> Iterator[tuple[type[bq.Mark], Traits]]:
     """Lines that share their x and their style become one mark, and so one message to the browser."""
+    for marks, x, bottom, top, dash in strokes_of(chart, axes[0]):
+        heights = np.tile([axes[1].at(bottom), axes[1].at(top), np.nan], len(x))
+        line = Line(np.repeat(x, 3)[:-1], heights[:-1], "", marks.color, dash, 1.2)
+        yield bq.Lines, {**_lines([line], axes), "labels": [f"!{marks.label}"]}  # the read-out knows them by the sign
     for _, group in groupby(chart.layers, _sharing):
         layers = list(group)
         first = layers[0]
@@ -121,12 +140,16 @@ def _area(area: Area, axes: tuple[Axis, Axis]) -> Traits:
     }
 
 
-def cells_png(cells: Cells | None, axes: tuple[Axis, Axis]) -> bytes:
+def cells_png(cells: Cells | Shades | None, axes: tuple[Axis, Axis]) -> bytes:
     """The cells as a picture that fills the axes. With none, a clear one, which still reports clicks."""
     from PIL import Image, ImageColor
 
     picture = np.zeros((1, 1, 4), np.uint8)
-    if cells is not None:
+    if isinstance(cells, Shades):
+        low, high = scale_of(cells)
+        shares = (cells.values[::-1] - low) / (high - low)
+        picture = np.dstack([blended(HEAT, np.nan_to_num(shares)), np.where(np.isnan(shares), 0, 255).astype(np.uint8)])
+    elif cells is not None:
         names, codes = np.unique(cells.category, return_inverse=True)
         colors = np.array([ImageColor.getcolor(cells.colors[name], "RGBA") for name in names], np.uint8)
         columns, rows = _cell_at_pixels(cells.x, axes[0]), _cell_at_pixels(cells.y, axes[1])[::-1]
@@ -144,24 +167,34 @@ def _cell_at_pixels(centres: ArrayLike, axis: Axis) -> np.ndarray:
 
 def legend_html(chart: Chart) -> str:
     entries: dict[str, str] = {}
+    labels, scale = legend_labels(chart, _MAX_LEGEND_ENTRIES), ""
     for layer in chart.layers:
         if isinstance(layer, Cells):
             present = set(np.unique(layer.category))
             entries |= {name: _swatch(Area((), (), "", c, 1)) for name, c in layer.colors.items() if name in present}
-        elif layer.label:
+        elif isinstance(layer, Shades):
+            scale = _color_scale(*scale_of(layer))
+        elif layer.label in labels:
             entries.setdefault(layer.label, _swatch(layer))
     items = [
         f'<span><svg width="20" height="12">{swatch}</svg>{as_text(label)}</span>'
         for label, swatch in list(entries.items())[:_MAX_LEGEND_ENTRIES]
     ]
     title = f"<b>{as_text(chart.title)}</b>" if chart.title else ""
-    return f'{title}<div class="epi-legend">{"".join(items)}</div>'
+    return f'{title}<div class="epi-legend">{"".join(items)}{scale}</div>'
 
 
-def _swatch(layer: Line | Points | Area) -> str:
+def _color_scale(low: float, high: float) -> str:
+    ticks = "".join(f"<span>{number_text(value, 3)}</span>" for value in np.linspace(low, high, 3).tolist())
+    return f'<div class="epi-scale" style="--epi-shades:linear-gradient(to right,{",".join(HEAT)})">{ticks}</div>'
+
+
+def _swatch(layer: Line | Points | Area | Marks) -> str:
     color = css_color(layer.color)
+    if isinstance(layer, Marks):
+        return f'<path d="M14 0v12" style="stroke:{color};stroke-width:2;stroke-dasharray:{SVG_DASHES[layer.dash]}"/>'
     if isinstance(layer, Line):
-        style = f"stroke:{color};stroke-width:2.5;stroke-dasharray:{_DASHES[layer.dash]};opacity:{layer.opacity}"
+        style = f"stroke:{color};stroke-width:2.5;stroke-dasharray:{SVG_DASHES[layer.dash]};opacity:{layer.opacity}"
         ground = '<path d="M0 1h20v10h-20z" fill="#ddd"/>' * (color == "black")  # or the dark theme hides it
         return f'{ground}<path d="M0 6h20" style="{style}"/>'
     if isinstance(layer, Points):

@@ -84,6 +84,10 @@ if (!window.epiwidgetsPointer) {
       if (row.others?.length) line.append(made("small", `(${row.others.join("; ")})`));
     }
     if (left) box.append(made("small", `and ${left} further from the pointer`));
+    for (const { __data__: data } of chart.querySelectorAll("g.curve")) {
+      const firing = data?.name.startsWith("!") && nearest(data.values.filter((point) => Number.isFinite(point.y)), under);
+      if (isClose(firing, REACH / 2)) box.append(made("small", `${data.name.slice(1)} (t = ${written(firing.x)})`, "epi-fired"));
+    }
     box.append(made("small", "Drag to zoom"));
 
     // A small panel would cut it off, so it lies over the whole explorer.

@@ -26,13 +26,14 @@ from textwrap import indent
 import numpy as np
 
 from epiwidgets.basics.literals import Source, call, literal
-from epiwidgets.charts.chart import Chart, Line
+from epiwidgets.charts.chart import Chart, Line, Marks
 from epiwidgets.charts.zoom import Window
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import cell_centres
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.settings import SolverOptions
+from epiwidgets.widgets.plots.jumps import margin_of
 
 MODEL = Source("model")
 _IMPORTS = {"replace": "from dataclasses import replace", "np": "import numpy as np", "pd": "import pandas as pd"}
@@ -58,23 +59,30 @@ def script(model: AnyModel, lines: str, zoom: Window | None, dot: tuple[float, f
 
 
 def lines_of_runs(chart: Chart, model: AnyModel, solver: SolverOptions) -> str | None:
-    """For a chart of RunLines, and of plain lines that help to read them. None for any other."""
+    """For a chart of RunLines, with any plain lines and marks that help to read them. None for any other."""
     drawn = [layer for layer in chart.layers if isinstance(layer, Line)]
     runs = list(dict.fromkeys(line.run for line in drawn if isinstance(line, RunLine)))
-    if not runs or len(drawn) < len(chart.layers):
+    marks = [layer for layer in chart.layers if isinstance(layer, Marks)]
+    if not runs or len(drawn) + len(marks) < len(chart.layers):
         return None
     *others, present = runs  # it is drawn last, over the others
     names = {present: "run"} | {run: f"other{k + 1}" for k, run in enumerate(others)}
-    solving = [
-        f"{name} = {call('ew.solve', _variant(model_of(run), model), times=_times(run), **solver)}"
-        for run, name in names.items()
-    ]
+    sharpened = {line.run for line in drawn if isinstance(line, RunLine) and line.x is not line.run.t}
+    solving = []
+    for run, name in names.items():
+        solved = _variant(model_of(run), model)
+        solving.append(f"{name} = {call('ew.solve', solved, times=_times(run), **solver)}")
+        if run in sharpened:
+            sides = f"np.add.outer([event.time for event in {name}.events], {[-margin_of(run), margin_of(run)]})"
+            times = Source(f"np.union1d({name}.t, sides.clip({name}.t[0], {name}.t[-1]))")
+            solving += [f"sides = {sides}", f"{name} = {call('ew.solve', solved, times=times, **solver)}"]
     curves = []
     for line in drawn:
         points: tuple[object, object] = line.x, line.y
         if isinstance(line, RunLine):
             points = Source(f"{names[line.run]}.t"), Source(f"{names[line.run]}[{literal(line.series)}]")
         curves.append(indent(call("ew.charts.Line", *points, **_not_default(line, Line)), "    ") + ",")
+    curves += ["    *run.event_marks(),"] * bool(marks)
     made = call("ew.charts.Chart", Source("lines"), **_not_default(chart, Chart))
     return "\n".join([*solving, "lines = [", *curves, "]", f"chart = {made}"])
 

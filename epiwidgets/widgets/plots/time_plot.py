@@ -1,16 +1,19 @@
 """The curves of a run, for the Curves tab and for tabs that show them beside their own view."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict, Unpack
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
 from epiwidgets.analysis.peaks import smooth_enough
-from epiwidgets.analysis.prominence import dwarfed_series, leading_states
-from epiwidgets.charts.chart import GREY, Chart, Dash, Line
+from epiwidgets.analysis.prominence import dwarfed_series, ill_series, leading_states
+from epiwidgets.charts.chart import GREY, Chart, Dash, Line, Marks
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import RT
+from epiwidgets.models.grouped import groups_of, split_colors, structure_of, whole_names
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import Host, ShownModel
+from epiwidgets.widgets.plots.jumps import with_upright_jumps
 from epiwidgets.widgets.plots.python_lines import RunLine
 
 MAX_FIRST_SERIES = 12
@@ -22,43 +25,68 @@ class LineStyle(TypedDict, total=False):
     opacity: float
 
 
+class Plot(NamedTuple):
+    """The colour of each series on one pair of axes, and the label of the upright axis."""
+
+    colors: dict[str, str]
+    label: str = ""
+    is_split: bool = False
+
+
 def first_series(explorer: Host[ShownModel]) -> list[str]:
-    """The series that are on until the reader chooses."""
-    chosen = [name for name in explorer.series or () if name in explorer.all_series]
-    return chosen or leading_states(explorer.model, MAX_FIRST_SERIES)
+    """The series that are on until the reader chooses. A name with groups is there as its total."""
+    chosen, model = [name for name in explorer.series or () if name in explorer.all_series], explorer.model
+    if chosen or not groups_of(model):
+        return chosen or leading_states(model, MAX_FIRST_SERIES)
+    names = whole_names(model.states)
+    ill = whole_names(ill_series(model))[: MAX_FIRST_SERIES // 2] if len(names) > MAX_FIRST_SERIES else []
+    kept = list(dict.fromkeys([*ill, *names]))[:MAX_FIRST_SERIES]
+    return [name for name in names if name in kept]
 
 
 def curves(
     solution: Solution, names: Sequence[str], colors: Mapping[str, str], **style: Unpack[LineStyle]
 ) -> list[Line]:
+    drawn = with_upright_jumps(solution)
     return [
-        RunLine(solution.t, solution[name], name, colors[name], **style, run=solution, series=name)
+        RunLine(drawn.t, drawn[name], name, colors[name], **style, run=solution, series=name)
         for name in names
         if name in solution
     ]
 
 
-def shared_axes(names: Sequence[str], panels: bool) -> list[list[str]]:
-    """The series of each plot. Rt is no number of people, so it never shares an axis."""
-    if panels:
-        return [[name] for name in names] or [[]]
-    others = [name for name in names if name != RT]
-    return [group for group in (others, [RT] * (RT in names)) if group] or [[]]
+def shared_series(model: AnyModel, names: Sequence[str]) -> list[str]:
+    """Those that can share an axis. Rt is no number of people, and nor is a parameter that events assign."""
+    assigned = structure_of(model).assigned
+    apart = {RT, *assigned, *whole_names(assigned)}
+    return [name for name in names if name not in apart]
 
 
-def series_chart(lines: Sequence[Line], names: Sequence[str], log: bool, labelled: bool = False) -> Chart:
-    """One plot of `shared_axes`, with the lines of those series. That of Rt has the threshold in it."""
-    if list(names) == [RT] and lines:
-        threshold = Line(np.asarray(lines[-1].x)[[0, -1]], [1.0, 1.0], "", GREY, "dashed", 1.2)
-        return Chart((threshold, *lines), "time", RT, y_log=log)
-    return Chart(tuple(lines), "time", names[0] if labelled and names else "", y_log=log)
+def plots_of(explorer: Host[ShownModel], names: Sequence[str], panels: bool, split: str | None) -> list[Plot]:
+    """A total that is split has a plot of its own, since the colours then tell the members apart."""
+    model, colors = explorer.model, explorer.colors
+    if split is not None:
+        return [Plot(split_colors(model, name, split), name, is_split=True) for name in names] or [Plot({})]
+    shared = [] if panels else shared_series(model, names)
+    own = [Plot({name: colors[name]}, name) for name in names if name not in shared]
+    return [Plot({name: colors[name] for name in shared}), *own] if shared or not own else own
+
+
+def series_chart(lines: Sequence[Line], plot: Plot, log: bool, marks: Sequence[Marks]) -> Chart:
+    """One of `plots_of`, with the lines of its series. That of Rt has the threshold in it."""
+    if plot.label == RT and lines:
+        lines = Line(np.asarray(lines[-1].x)[[0, -1]], [1.0, 1.0], "", GREY, "dashed", 1.2), *lines
+    layers = (*lines, *marks) if lines else ()
+    return Chart(layers, "time", plot.label, y_log=log, graded=plot.is_split and len(plot.colors) > 1)
 
 
 def time_chart(explorer: Host[ShownModel]) -> Chart:
     """The run on screen in one plot, or bare axes if it failed. Curves that would dwarf the disease are left out."""
-    solution, names = explorer.shown_solution, shared_axes(first_series(explorer), panels=False)[0]
+    solution, plot = explorer.shown_solution, plots_of(explorer, first_series(explorer), False, None)[0]
     if solution is None:
         return Chart((), "time", y_log=explorer.log_scale)
+    names = list(plot.colors)
     if explorer.panels and not explorer.log_scale:
         names = dwarfed_series(solution, names) or names
-    return series_chart(curves(smooth_enough(solution), names, explorer.colors), names, explorer.log_scale)
+    lines = curves(smooth_enough(solution), names, plot.colors)
+    return series_chart(lines, plot, explorer.log_scale, solution.event_marks())

@@ -11,12 +11,17 @@ from epiwidgets.charts.chart import Chart
 from epiwidgets.charts.sketch import sketch
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.controls import END
+from epiwidgets.models.grouped import groups_of, is_matrix_entry
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import Host
-from epiwidgets.widgets.plots.time_plot import curves, first_series, series_chart, shared_axes
+from epiwidgets.widgets.plots.time_plot import curves, first_series, plots_of, series_chart, shared_series
 
 # Unchanged values past this many are folded away.
 _MOST_LISTED = 30
+# More changes than this were made in Python, as to a whole matrix, and not by sliders.
+_MOST_MOVED = 300
+# A split into more is drawn as totals, or each picture would add a megabyte to the notebook.
+_MOST_MEMBERS = 20
 _WAY_BACK = "This is a picture of the explorer as it last stood. To make it live again, run the cells down to this one."
 _NOTE_FIRST = " That resets the sliders, so first note the values in bold."
 
@@ -25,10 +30,12 @@ def still_bundle(explorer: Host[AnyModel], original: AnyModel, error: Exception 
     """By media type. The HTML holds only what Jupyter leaves in a notebook that is not trusted, so no inline SVG."""
     title = explorer.title or explorer.model.title or "Model"
     now, first = _values(explorer.model), _values(original)
-    texts = {name: f"{'end time' if name == END else name} = {value:.10g}" for name, value in now.items()}
-    moved = [text for name, text in texts.items() if now[name] != first.get(name)]
-    kept = [text for name, text in texts.items() if now[name] == first.get(name)]
-    bundle = {"text/plain": f"{title}: {', '.join(moved + kept[:_MOST_LISTED])}"}
+    changed = [name for name, value in now.items() if value != first.get(name)]
+    others = [name for name, value in now.items() if value == first.get(name)]
+    # A matrix as it was typed is in the cell above.
+    others = [name for name in others if not is_matrix_entry(explorer.model, name)]
+    moved, kept = ([f"{'end time' if n == END else n} = {now[n]:.10g}" for n in names] for names in (changed, others))
+    bundle = {"text/plain": f"{title}: {', '.join(moved[:_MOST_MOVED] + kept[:_MOST_LISTED])}"}
     try:
         with collect_warnings():  # the live explorer has shown them
             charts = [] if explorer.shown_solution is None else _charts(explorer, explorer.shown_solution)
@@ -49,9 +56,15 @@ def _charts(explorer: Host[AnyModel], solution: Solution) -> list[Chart]:
     """As the Curves tab has them, or would if it were opened."""
     names, panels, log = first_series(explorer), explorer.panels, explorer.log_scale
     if panels is None:
-        panels = not log and bool(dwarfed_series(solution, shared_axes(names, panels=False)[0]))
-    smooth = smooth_enough(solution)
-    return [series_chart(curves(smooth, group, explorer.colors), group, log) for group in shared_axes(names, panels)]
+        panels = not log and bool(dwarfed_series(solution, shared_series(explorer.model, names)))
+    split = (
+        explorer.split
+        if len(groups_of(explorer.model).members.get(explorer.split or "", ())) <= _MOST_MEMBERS
+        else None
+    )
+    smooth, marks = smooth_enough(solution), solution.event_marks()
+    plots = plots_of(explorer, names, panels, split)
+    return [series_chart(curves(smooth, list(plot.colors), plot.colors), plot, log, marks) for plot in plots]
 
 
 def _values(model: AnyModel) -> dict[str, float]:
@@ -62,7 +75,8 @@ def _listed(moved: list[str], kept: list[str]) -> str:
     def unbroken(text: str) -> str:
         return f'<span style="white-space: nowrap">{as_text(text)}</span>'
 
-    shown = [*(f"<b>{unbroken(text)}</b>" for text in moved), *map(unbroken, kept[:_MOST_LISTED])]
+    bold = [*moved[:_MOST_MOVED], *[f"{len(moved) - _MOST_MOVED:,} more changes"] * (len(moved) > _MOST_MOVED)]
+    shown = [*(f"<b>{unbroken(text)}</b>" for text in bold), *map(unbroken, kept[:_MOST_LISTED])]
     html = f"<p>{', '.join(shown)}</p>"
     if rest := kept[_MOST_LISTED:]:
         html += f"<details><summary>{len(rest):,} more</summary>{as_text(', '.join(rest))}</details>"
