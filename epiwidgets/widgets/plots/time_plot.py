@@ -82,9 +82,9 @@ def series_chart(lines: Sequence[Line], plot: Plot, log: bool, marks: Sequence[M
 
 def time_chart(explorer: Host[ShownModel]) -> Chart:
     """The run on screen in one plot, or bare axes if it failed. Curves that would dwarf the disease are left out."""
-    solution, plot = explorer.shown_solution, plots_of(explorer, first_series(explorer), False, None)[0]
-    if solution is None:
+    if (solution := explorer.shown_solution) is None:
         return Chart((), "time", y_log=explorer.log_scale)
+    plot = plots_of(explorer, first_series(explorer), panels=False, split=None)[0]
     names = list(plot.colors)
     if explorer.panels and not explorer.log_scale:
         names = dwarfed_series(solution, names) or names
