@@ -9,7 +9,7 @@ from epiwidgets.charts.chart import Shades
 from epiwidgets.models.matrices import matrix_names
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft, styled
+from epiwidgets.widgets.parts import column, row, set_hidden, set_options, soft, styled
 from epiwidgets.widgets.tab import Tab
 
 # A matrix of at most this many rows and columns has its numbers beside it.
@@ -26,12 +26,12 @@ class MatricesTab(Tab[Model]):
 
     def build(self) -> w.Widget:
         self.matrix = w.Dropdown(description="matrix")
-        self.plot = self.view(height=380, on_click=self._clicked, css="epi-matrix", lines=self._lines)
+        self.plot = self.view(height=370, on_click=self._clicked, css="epi-matrix", lines=self._lines)
         self.numbers, self.caption = styled(w.HTML, "epi-scroll"), w.HTML()
         # The column and the row that were last clicked.
         self._cell: tuple[int, int] | None = None
         self.watch(self.matrix)
-        return column(row(self.matrix, self.caption), pair(self.plot, self.numbers))
+        return column(row(self.matrix, self.caption), styled(w.Box, "epi-matrix-row", [self.plot, self.numbers]))
 
     def update(self, model: Model, solution: Solution | None) -> None:
         set_options(self.matrix, names := matrix_names(model.structure))

@@ -181,23 +181,17 @@ class ChartView(w.VBox):
         }
         names = self.chart.y_names
         margin = {"top": 10, "right": 18, "bottom": 40, "left": 20 + 7 * min(max(map(len, names)), 24) if names else 62}
-        slant = {}
         if self.chart.x_names:  # the axes' labels stand beyond the names
             margin["left"] += 20
         if has_crowded_names(self.chart):
             margin["bottom"] += 5 * min(max(map(len, self.chart.x_names)), 24)
-            slant = {"tick_rotate": -45, "tick_style": {"text-anchor": "end"}}
         grid = "none" if self.chart.x_names else "solid"
         self.figure = styled(
             bq.Figure,
-            "epi-figure",
+            "epi-figure" + " epi-slanted" * has_crowded_names(self.chart),
             axes=[
                 bq.Axis(
-                    scale=self._scales["x"],
-                    side="bottom",
-                    label_offset=f"{margin['bottom'] - 12}px",
-                    grid_lines=grid,
-                    **slant,
+                    scale=self._scales["x"], side="bottom", label_offset=f"{margin['bottom'] - 12}px", grid_lines=grid
                 ),
                 bq.Axis(scale=self._scales["y"], side="left", label_offset=f"{margin['left'] - 14}px", grid_lines=grid),
             ],

@@ -52,7 +52,7 @@ def mark_traits(chart: Chart, axes: tuple[Axis, Axis]) -> Iterator[tuple[type[bq
     """Lines that share their x and their style become one mark, and so one message to the browser."""
     for marks, x, bottom, top, dash in strokes_of(chart, axes[0]):
         heights = np.tile([axes[1].at(bottom), axes[1].at(top), np.nan], len(x))
-        line = Line(np.repeat(x, 3)[:-1], heights[:-1], "", marks.color, dash, 1.2)
+        line = Line(np.repeat(x, 3)[:-1], heights[:-1], "", marks.color, dash, 1.2, 0.75)
         yield bq.Lines, {**_lines([line], axes), "labels": [f"!{marks.label}"]}  # the read-out knows them by the sign
     for _, group in groupby(chart.layers, _sharing):
         layers = list(group)
