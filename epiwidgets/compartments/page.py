@@ -3,48 +3,90 @@
 from dataclasses import asdict
 
 from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.types import Json
 from epiwidgets.compartments.counting import infected_states
+from epiwidgets.equations.structure import names_in
+from epiwidgets.models.epidemic_series import NEW_CASES
 from epiwidgets.models.model import Model
-from epiwidgets.programs.as_data import program_data
-from epiwidgets.programs.program import compile_program, names_program
+from epiwidgets.programs.as_data import shared_operations
+from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.breaks.finder import MAX_CROSSINGS, SCAN_POINTS
+from epiwidgets.solvers.events.firing import MAX_FIRINGS, MAX_ROUNDS
+from epiwidgets.solvers.events.limits import MAX_REPEATS
 from epiwidgets.solvers.methods.tableaus import RODAS5P
 from epiwidgets.solvers.system import FORCED_STEPS, system_of
 
 # Larger models start on an explicit method, since the cost of a Rosenbrock step grows with the cube of their size.
 _ALWAYS_IMPLICIT_UP_TO = 24
+_LONGEST_QUOTE = 70
+_LIMITS = {
+    "scanPoints": SCAN_POINTS,
+    "crossings": MAX_CROSSINGS,
+    "rounds": MAX_ROUNDS,
+    "firings": MAX_FIRINGS,
+    "repeats": MAX_REPEATS,
+}
 
 
 def page_data(model: Model) -> dict[str, Json]:
+    if delays := model.structure.delays:
+        raise ModelError(
+            f"A page cannot run a model with a delay, and this one has {delays[0].of}(t - …). Write the wait as a "
+            "chain of stages, as in the catalog's 'stages', or share the notebook."
+        )
     structure, system = model.structure, system_of(model.structure)
     programs = {
         "rates": system.rates,
         "initial": system.initial,
-        "definitions": names_program(structure, structure.definitions),
         "breakTimes": system.switches.times,
         "breakCurves": system.switches.curves,
-        "pulseTimes": compile_program(structure, [pulse.time for pulse in structure.pulses]),
-        "pulseAmounts": compile_program(structure, [pulse.flow.rate for pulse in structure.pulses]),
+        "schedules": system.events.schedules,
+        "conditions": system.events.conditions,
+        "watched": system.events.watched,
+        "outcome": system.events.outcome,
+        "definitions": names_program(structure, structure.definitions),
     }
     if infected_states(model):
-        programs["newCases"] = infection_of(model).new_cases_program
-    places: dict[str | None, int] = {state: k for k, state in enumerate(structure.states)}
+        programs[NEW_CASES] = infection_of(model).new_cases_program
+    operations, outputs = shared_operations(programs)
+    formulas = dict(zip(structure.definitions, outputs.pop("definitions"), strict=True))
+    if NEW_CASES in outputs:
+        (formulas[NEW_CASES],) = outputs.pop(NEW_CASES)
     return {
         "names": structure.value_names,
         "states": structure.states,
-        "definitions": structure.definitions,
-        "programs": {name: program_data(program) for name, program in programs.items()},
-        "pulses": [(places.get(flow.source), places.get(flow.target)) for _, flow in structure.pulses],
+        "assigned": system.assigned.tolist(),
+        "operations": operations,
+        "programs": outputs,
+        # As pairs, since a name such as __proto__ is no safe key of a JavaScript object.
+        "formulas": list(formulas.items()),
+        "totals": [(name, sorted(names_in(total))) for name, total in structure.totals.items()],
+        "events": _events(model),
         "amounts": system.amounts.astype(int).tolist(),
         "regrowing": system.regrowing.astype(int).tolist(),
         "switchesOnStates": system.switches_on_states,
         "leastSteps": FORCED_STEPS if system.forced else 1,
-        "scanPoints": SCAN_POINTS,
-        "maxCrossings": MAX_CROSSINGS,
+        "limits": _LIMITS,
         "rosenbrock": asdict(RODAS5P),
         "explicit": _dormand_prince() if system.size > _ALWAYS_IMPLICIT_UP_TO else None,
     }
+
+
+def _events(model: Model) -> dict[str, Json]:
+    plan, lines, rows = system_of(model.structure).events, model.source.event_lines, model.source.text.split("\n")
+    return {
+        "scheduled": plan.scheduled.tolist(),
+        "waiting": plan.waiting.tolist(),
+        "repeating": [k for k, event in enumerate(model.structure.events) if event.word == "every"],
+        "lines": lines,
+        "texts": {str(line): _quoted(rows[line - 1]) for line in lines},
+    }
+
+
+def _quoted(row: str) -> str:
+    text = " ".join(row.split())
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 1]}…"
 
 
 def _dormand_prince() -> dict[str, Json]:

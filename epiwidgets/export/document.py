@@ -15,7 +15,7 @@ from epiwidgets.models.kind import kind_named
 # While a notebook is being exported this variable is set, and each explorer adds its data under this media type.
 EXPORTING, MEDIA_TYPE = "EPIWIDGETS_EXPORTING", "application/vnd.epiwidgets.page+json"
 
-_VIEW_SCRIPTS = ("elements", "slider", "plot", "map", "explorer", "page")
+_VIEW_SCRIPTS = ("elements", "slider", "panel", "marks", "plot", "splits", "matrix", "map", "explorer", "page")
 
 
 def asset(name: str) -> str:
@@ -46,11 +46,17 @@ def document(title: str, body: str, kinds: Collection[str], lesson_style: str = 
 
 def _script(kinds: Collection[str]) -> str:
     solvers = dict.fromkeys(name for kind in sorted(kinds) for name in kind_named(kind).page_scripts)
-    ours = "\n".join(
-        asset(f"{name}.js") for name in (*(f"solvers/{name}" for name in ("runs", *solvers)), *_VIEW_SCRIPTS)
-    )
+    names = [*(part for name in ("runs", *solvers) for part in _with_parts(f"solvers/{name}")), *_VIEW_SCRIPTS]
+    ours = "\n".join(asset(f"{name}.js") for name in names)
     uplot = f"/* uPlot\n{asset('vendor/uPlot.LICENSE')}\n*/\n{asset('vendor/uPlot.iife.min.js')}"
     return f'\n{uplot}\n(() => {{\n"use strict";\n{ours}}})();\n'
+
+
+def _with_parts(script: str) -> list[str]:
+    """A script, and those in the folder of its name."""
+    folder = files(__package__).joinpath(f"web/{script}")
+    parts = sorted(file.name for file in folder.iterdir()) if folder.is_dir() else []
+    return [script, *(f"{script}/{part.removesuffix('.js')}" for part in parts if part.endswith(".js"))]
 
 
 def _digest(text: str) -> str:

@@ -6,22 +6,24 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
-from epiwidgets.basics.arguments import known_names
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.types import Json
 from epiwidgets.charts.chart import assign_colors
 from epiwidgets.export.page_format import PageData
+from epiwidgets.export.page_groups import Families
 from epiwidgets.export.page_map import MapChoice, drawn_map, map_data
-from epiwidgets.files.writing import safe_file_name
+from epiwidgets.files.writing import csv_text, safe_file_name
 from epiwidgets.models.any_model import AnyModel, Control, require_model
-from epiwidgets.models.controls import END, controls_of, usual_sliders
+from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, all_series, series_label
 from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.settings import COMPILED, SolverOptions, method_name
 
-# How many parameters and initial values have a slider, unless these are named.
+# How many parameters and initial values have a slider, unless these are named. A name with groups counts once.
 MOST_SLIDERS = 40, 20
 MOST_SERIES, MOST_SERIES_ON = 24, 12
+# The axis on the right, where a switch of 0 or 1 can be seen beside a whole population.
+_SET_BY_EVENTS = "set by events"
 
 Names = Sequence[str] | str | None
 
@@ -70,15 +72,15 @@ def page_data(
     if not isinstance(title, str | None):
         raise ModelError(f"title must be text; got {title!r:.60}.")
     described, controls, colors = model_data(model), controls_of(model), None
-    offered = _page_series(model)
+    offered, families = _page_series(model), Families(model)
     if explorer:
         _warn_of_what_is_left_behind(explorer)
         controls |= {name: explorer.range_of(name) for name in explorer.sliders}
         sliders = list(explorer.sliders) if sliders is None else sliders
         series = series if series is not None else [n for n in explorer.series or () if n in offered] or None
         title, log, colors = title or explorer.title, explorer.log_scale if log is None else log, explorer.colors
-    names = usual_sliders(controls, *MOST_SLIDERS) if sliders is None else known_names(sliders, controls, "slider")
-    shown = _usual_series(model) if series is None else known_names(series, all_series(model), "series")
+    names = families.usual_sliders(controls, *MOST_SLIDERS) if sliders is None else families.sliders(sliders, controls)
+    shown = _usual_series(model, families) if series is None else families.series(series, all_series(model))
     if RT in shown and RT not in offered:
         raise ModelError("A page cannot compute Rt. Leave it out of series, or define an Rt in the model's text.")
     mapped = None if region is None or region is False else map_data(model, drawn_map(model, region, controls))
@@ -89,14 +91,16 @@ def page_data(
     return {
         "title": title,
         "model": described,
-        "controls": [_control_data(model, controls[name]) for name in names],
-        "series": _series_data(model, shown, colors),
+        "controls": [_control_data(model, controls[name]) | families.fold_of(name) for name in names],
+        "series": _series_data(model, families, shown, colors),
         "shown": shown,
+        "split": "",
+        "matrices": families.matrices(),
         "log": bool(log),
         "map": mapped,
         "r0": kind_of(model).page_r0(model, controls),
         "pins": _pins(model, explorer.pinned) if explorer else [],
-        "table": {"names": model.series, "fileName": safe_file_name(title, ".csv")},
+        "table": _table_data(model, title),
     }
 
 
@@ -141,8 +145,13 @@ def _pins(model: AnyModel, pinned: Sequence[AnyModel]) -> list[dict[str, float]]
     return [{name: float(control.value) for name, control in controls_of(pin).items()} for pin in alike]
 
 
-def _usual_series(model: AnyModel) -> list[str]:
-    return [*model.states[:MOST_SERIES_ON], *list(kind_of(model).side_series)[:1]]
+def _table_data(model: AnyModel, title: str) -> dict[str, Json]:
+    header = csv_text(["t", *model.series], ())
+    return {"names": model.series, "header": header, "fileName": safe_file_name(title, ".csv")}
+
+
+def _usual_series(model: AnyModel, families: Families) -> list[str]:
+    return [*families.totals_for(model.states)[:MOST_SERIES_ON], *list(kind_of(model).side_series)[:1]]
 
 
 def _widened(control: Control, least: float, most: float) -> Control:
@@ -163,12 +172,16 @@ def _control_data(model: AnyModel, control: Control) -> dict[str, Json]:
     }
 
 
-def _series_data(model: AnyModel, shown: list[str], kept: Mapping[str, str] | None) -> list[dict[str, str]]:
-    """The series that have a button."""
-    offered = {*model.series[:MOST_SERIES], NEW_CASES, *shown}
-    colors = assign_colors((name for name in _page_series(model) if name in offered), kept)
-    aside = kind_of(model).side_series
+def _series_data(
+    model: AnyModel, families: Families, shown: list[str], kept: Mapping[str, str] | None
+) -> list[dict[str, Json]]:
+    """The series that have a button. A name with groups has one, for its total."""
+    usual, assigned = families.totals_for(model.series), families.assigned
+    offered = {*usual[:MOST_SERIES], *families.totals_for(assigned)[:MOST_SERIES], NEW_CASES, *shown}
+    colors = assign_colors((name for name in dict.fromkeys([*usual, *_page_series(model)]) if name in offered), kept)
+    aside = {**kind_of(model).side_series, **dict.fromkeys([*assigned, *families.totals_for(assigned)], _SET_BY_EVENTS)}
     return [
         {"name": name, "label": series_label(model, name), "color": color, "aside": aside.get(name, "")}
+        | families.splits_of(name)
         for name, color in colors.items()
     ]

@@ -29,8 +29,11 @@ class PageData(TypedDict):
     title: str
     model: dict[str, Json]
     controls: list[dict[str, Json]]
-    series: list[dict[str, str]]
+    series: list[dict[str, Json]]
     shown: list[str]
+    # The group that the totals are split by at first, or "".
+    split: str
+    matrices: list[dict[str, Json]]
     log: bool
     map: MapData | None
     # What the kind's script needs for R0, or None for a page without it.

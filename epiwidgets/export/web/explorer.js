@@ -1,7 +1,6 @@
 // One explorer on the page: sliders, curves and perhaps a map. Its root element's `run` is what is on show.
 
 const END = "t";
-const HEADINGS = { parameter: "Parameters", initial: "Start", span: "Span" };
 // The dashes of each pinned run, and the sign for it in the captions.
 const PIN_STYLES = [
   { dash: [7, 4], sign: "╌╌" },
@@ -13,21 +12,28 @@ class Explorer {
   /** `prefix` tells its entries in the address from those of other explorers; `changed` is told of every change. */
   constructor(root, data, prefix, changed) {
     Object.assign(this, { root, data, prefix, changed, solver: new KINDS[data.model.kind](data.model) });
-    this.sliders = data.controls.map((control, k) => {
-      const moved = (value) => this.set([[control.name, value]]);
-      return new Slider(control, `epi-${prefix}slider-${k}`, moved, (text) => this.refuse(text));
+    this.panel = new SliderPanel(data.controls, prefix, {
+      moved: (name, value) => this.set([[name, value]]),
+      refused: (text) => this.refuse(text),
+      reset: () => this.reset(),
     });
+    this.matrices = data.matrices.map((matrix, k) => new HeatMap(matrix, k === 0));
+    this.groups = splitGroups(data.series);
+    const choice = (group) => element("option", { value: group }, group ? `Split by ${group}` : "Totals");
+    const on = { change: () => this.view({ split: this.menu.value }) };
+    this.menu = element("select", { "aria-label": "Split by a group", on }, ["", ...this.groups].map(choice));
     this.plot = new TimePlot();
     this.map = data.map && new RegionMap(data.map, (changes) => this.set(changes));
     this.message = element("div", { class: "epi-message", role: "alert" });
     this.switches = data.series.map(({ name, label, color }) =>
       button([swatch(color), name], () => this.toggle(name), { title: label }),
     );
-    this.logSwitch = button("Log scale", () => this.view(this.shown, !this.log));
+    this.logSwitch = button("Log scale", () => this.view({ log: !this.log }));
     this.download = button("Download CSV", () => this.saveTable());
     this.pin = button("Pin run", () => this.keep([...this.pins, { run: this.run, values: this.solved }]));
     this.unpin = button("Clear pins", () => this.keep([]));
     this.captions = element("div", { class: "epi-pins epi-soft" });
+    this.eventCaptions = element("div", { class: "epi-events epi-soft" });
     this.headline = data.r0 && element("p", { class: "epi-r0", role: "status" });
     this.pins = data.pins.flatMap((values) => this.solvedPin(new Map(Object.entries(values))));
     root.replaceChildren(...this.layout());
@@ -35,22 +41,14 @@ class Explorer {
 
   layout() {
     const { data, plot, map } = this;
-    const groups = Object.entries(HEADINGS).map(([group, heading]) => {
-      const rows = this.sliders.filter((slider) => slider.control.group === group).map((slider) => slider.element);
-      return rows.length && element("fieldset", {}, element("legend", {}, heading), rows);
-    });
-    const panel =
-      this.sliders.length &&
-      element(
-        "div",
-        { class: "epi-panel" },
-        groups,
-        button("Reset", () => this.reset()),
-      );
+    const panel = this.panel.element;
     const series = element("div", { class: "epi-series", role: "group", "aria-label": "Curves shown" }, this.switches);
-    const bar = element("div", { class: "epi-bar" }, series, this.logSwitch, this.pin, this.unpin);
-    const curves = element("div", { class: "epi-curves" }, bar, this.message, plot.frame, this.captions);
-    const figures = element("div", { class: "epi-summary" }, element("div", {}, plot.table), this.download);
+    const menu = this.groups.length && this.menu;
+    const bar = element("div", { class: "epi-bar" }, series, menu, this.logSwitch, this.pin, this.unpin);
+    const captions = [this.eventCaptions, this.captions];
+    const curves = element("div", { class: "epi-curves" }, bar, this.message, plot.frame, captions);
+    const matrices = this.matrices.length && element("section", {}, this.matrices.map((matrix) => matrix.element));
+    const figures = element("div", { class: "epi-summary" }, element("div", {}, plot.table), matrices, this.download);
     const body = element(
       "div",
       { class: `epi-body${panel ? "" : " epi-alone"}${map ? " epi-mapped" : ""}` },
@@ -80,7 +78,7 @@ class Explorer {
 
   set(changes) {
     for (const [name, value] of changes) this.changes.set(name, value);
-    this.showValues();
+    this.showValues((name) => changes.some(([changed]) => changed === name));
     this.root.setAttribute("aria-busy", "true");
     // Moves that come while a run is waiting share that run.
     this.waiting ??= setTimeout(() => this.solve());
@@ -89,7 +87,7 @@ class Explorer {
 
   reset() {
     this.changes.clear();
-    this.sliders.forEach((slider) => slider.reset());
+    this.panel.reset();
     this.set([]);
   }
 
@@ -102,27 +100,30 @@ class Explorer {
   }
 
   toggle(name) {
-    this.view(
-      this.shown.includes(name) ? this.shown.filter((other) => other !== name) : [...this.shown, name],
-      this.log,
-    );
+    const others = this.shown.filter((other) => other !== name);
+    this.view({ shown: this.shown.includes(name) ? others : [...others, name] });
   }
 
-  view(shown, log) {
-    Object.assign(this, { shown, log });
+  /** Changes `shown`, `log` or `split`. */
+  view(changes) {
+    Object.assign(this, changes);
     this.draw();
     this.changed();
   }
 
   /** Takes its state from the address, where nothing but its own sliders and series is believed. */
   read(address) {
-    const entry = (name) => address.get(this.prefix + name);
-    const given = this.sliders.map((slider) => slider.control.name).filter((name) => entry(name) !== null);
+    // In a link that was typed, the + of I[65+] is read as a space.
+    const entry = (name) => address.get(this.prefix + name) ?? address.get(this.prefix + name.replaceAll("+", " "));
+    const given = this.data.controls.map(({ name }) => name).filter((name) => entry(name) !== null);
     const unread = given.filter((name) => Number.isNaN(readNumber(entry(name))));
     this.changes = new Map(
       given.filter((name) => !unread.includes(name)).map((name) => [name, readNumber(entry(name))]),
     );
-    this.shown = entry("view.series")?.split(" ").map((name) => name.replace("-", " ")) ?? this.data.shown;
+    const [named, split] = [entry("view.series")?.split(" "), entry("view.split")];
+    const offered = this.data.series.map(({ name }) => name);
+    this.shown = named ? offered.filter((name) => named.includes(inAddress(name))) : this.data.shown;
+    this.split = ["", ...this.groups].includes(split) ? split : this.data.split;
     this.log = entry("view.log") === null ? this.data.log : entry("view.log") === "1";
     this.showValues();
     this.solve();
@@ -135,15 +136,16 @@ class Explorer {
     const [now, first] = [this.shown, this.data.shown].map((names) => names.map(inAddress).sort().join(" "));
     if (now !== first) address.set(`${this.prefix}view.series`, now);
     if (this.log !== this.data.log) address.set(`${this.prefix}view.log`, +this.log);
+    if (this.split !== this.data.split) address.set(`${this.prefix}view.split`, this.split);
   }
 
   values(changes) {
     return this.solver.values(changes).set(END, changes.get(END) ?? this.data.model.end);
   }
 
-  showValues() {
+  showValues(touched) {
     const values = this.values(this.changes);
-    for (const slider of this.sliders) slider.show(values.get(slider.control.name));
+    this.panel.show(values, touched);
     if (!this.map) return;
     const [first, free] = [this.values(new Map()), [END, this.data.map.x.name, this.data.map.y.name]];
     this.map.show(
@@ -166,6 +168,7 @@ class Explorer {
     }
     this.root.run = this.run;
     if (this.headline) this.showR0();
+    for (const matrix of this.matrices) matrix.show(this.solver.constants(this.changes, matrix.names));
     this.root.setAttribute("aria-busy", "false");
     this.draw();
   }
@@ -187,8 +190,11 @@ class Explorer {
 
   draw() {
     const { run, data } = this;
-    const shown = run ? data.series.filter(({ name }) => this.shown.includes(name)) : [];
-    const lines = shown.map((series) => ({ ...series, y: run.series(series.name) }));
+    const shown = splitCurves(data.series.filter(({ name }) => this.shown.includes(name)), this.split);
+    const lines = run ? curveValues(run, shown) : [];
+    const marks = run?.events ? eventMarks(run.events, data.model.events.texts) : [];
+    this.eventCaptions.replaceChildren(...marks.map(markCaption));
+    this.menu.value = this.split;
     this.switches.forEach((made, k) => made.setAttribute("aria-pressed", this.shown.includes(data.series[k].name)));
     this.logSwitch.setAttribute("aria-pressed", this.log);
     this.download.disabled = this.pin.disabled = !run;
@@ -196,10 +202,10 @@ class Explorer {
     const pins = run ? this.pins : [];
     const pinned = pins.map((pin, k) => ({
       t: pin.run.t,
-      lines: shown.map((series) => ({ ...series, y: pin.run.series(series.name), pinDash: PIN_STYLES[k].dash })),
+      lines: curveValues(pin.run, shown).map((line) => ({ ...line, pinDash: PIN_STYLES[k].dash })),
     }));
     this.captions.replaceChildren(...pins.map((pin, k) => this.pinCaption(pin, k)));
-    this.plot.show(run?.t ?? [data.model.start, data.model.end], lines, this.log, pinned);
+    this.plot.show(run?.t ?? [data.model.start, data.model.end], lines, this.log, pinned, marks);
   }
 
   say(text, level) {
@@ -207,13 +213,12 @@ class Explorer {
     this.message.className = `epi-message ${text ? level : ""}`;
   }
 
-  /** A series' name is an identifier, so it needs no quoting and is no formula to a spreadsheet. */
   saveTable() {
-    const { names, fileName } = this.data.table;
-    const columns = [this.run.t, ...names.map(this.run.series)];
+    const { names, header, fileName } = this.data.table;
+    const columns = [this.run.t, ...(this.run.columns?.(names) ?? names.map(this.run.series))];
     const rows = Array.from(this.run.t, (_, k) => columns.map((column) => column[k]).join(","));
     // The byte-order mark makes Excel read Greek names as such.
-    saveAs(fileName, `\ufeff${[["t", ...names].join(","), ...rows].join("\n")}\n`, "text/csv");
+    saveAs(fileName, `\ufeff${header}${rows.join("\n")}\n`, "text/csv");
   }
 }
 

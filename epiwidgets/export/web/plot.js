@@ -14,15 +14,15 @@ class TimePlot {
   }
 
   /** `lines` are {name, color, y, aside}; `aside` names an axis on the right. A failed run has no lines.
-   * Each of `pinned` is {t, lines}, drawn faintly under them. */
-  show(t, lines, log, pinned) {
+   * Each of `pinned` is {t, lines}, drawn faintly under them. `marks` are those of the events. */
+  show(t, lines, log, pinned, marks) {
     const theme = getComputedStyle(this.frame);
-    const layout = JSON.stringify([lines.map((line) => line.name), log, theme.color, pinned.length]);
+    const layout = JSON.stringify([lines.map((line) => line.name + line.color), log, theme.color, pinned.length]);
     const drawable = (y) => (Number.isFinite(y) && (y > 0 || !log) ? y : null);
     const runs = [...pinned, { t, lines }];
     const tables = runs.map((run) => [Array.from(run.t), ...run.lines.map((line) => Array.from(line.y, drawable))]);
     const data = pinned.length ? uPlot.join(tables) : tables[0];
-    Object.assign(this, { t, lines });
+    Object.assign(this, { t, lines, marks });
     this.tabulate();
     this.frame.setAttribute(
       "aria-label",
@@ -75,7 +75,10 @@ class TimePlot {
         ...(aside ? [{ ...right, size: wideEnough, ...decades }] : []),
       ],
       series: [{}, ...lines.map((line) => ({ ...style(line), pxAlign: false, points: { show: false } }))],
-      hooks: { setCursor: [(chart) => this.readOff(chart.data[0][chart.cursor.idx])] },
+      hooks: {
+        setCursor: [(chart) => this.readOff(chart.data[0][chart.cursor.idx])],
+        drawAxes: [(chart) => drawMarks(chart, this.marks, theme)],
+      },
     };
   }
 

@@ -1,17 +1,53 @@
-// The times at which a model's rates jump or bend, after solvers/breaks.py.
+// The times at which a model's rates jump or bend, after solvers/breaks/finder.py.
 
-/** The break points strictly inside the span, in order. Both programs are bound to the values. */
-function breakPoints(times, curves, start, end, { scanPoints, maxCrossings }) {
-  const inside = (t) => t > start && t < end;
-  let found = [...times.evaluate(start, null)].filter(inside);
-  if (curves.outputs.length) {
-    const grid = Float64Array.from([...evenTimes(start, end, scanPoints), ...found]).sort();
-    const out = new Float64Array(curves.outputs.length);
-    for (let k = 0; k < out.length; k++) {
-      found = found.concat(crossings((t) => curves.evaluate(t, null, out)[k], grid, maxCrossings));
-    }
+// Two times that differ by a smaller share differ by rounding alone.
+const SAME_TIME = 1e-13;
+
+function justAfter(t) {
+  return t + (SAME_TIME * Math.abs(t) + 1e-300);
+}
+
+function justBefore(t) {
+  return -justAfter(-t);
+}
+
+class BreakFinder {
+  /** `times` gives break points as seen from a time, with the next among them. `curves` cross 0 at the others. */
+  constructor(times, curves, start, end, limits) {
+    Object.assign(this, { times, curves, start, end, limits });
   }
-  return sortedUnique(found.filter(inside));
+
+  /** A time just after `t`, but far enough that rounding in mod(t + 2000, 7) sees it. */
+  clockAfter(t) {
+    return justAfter(t) + 1e-9 * (this.end - this.start);
+  }
+
+  /** Takes the values that hold from now on. The scan is slow, so it is done again only if it rests on a change. */
+  bind(values) {
+    this.times.bind(values);
+    const read = this.curves.inputs.value.map(({ index }) => values[index]);
+    if (this.scanned && read.every((value, k) => Object.is(value, this.read[k]))) return;
+    this.curves.bind(values);
+    Object.assign(this, { read, scanned: this.scan() });
+  }
+
+  /** The first break point after `t`, or infinity. */
+  nextAfter(t) {
+    const after = justAfter(t);
+    let next = this.scanned[pointsReached(this.scanned, after)] ?? Infinity;
+    for (const time of this.times.evaluate(this.clockAfter(t), null)) if (time > after && time < next) next = time;
+    return next;
+  }
+
+  scan() {
+    const { curves, start, end, limits } = this;
+    if (!curves.outputs.length) return [];
+    const known = this.times.evaluate(this.clockAfter(start), null).filter((t) => t > start && t < end);
+    const grid = Float64Array.from([...evenTimes(start, end, limits.scanPoints), ...known]).sort();
+    const out = new Float64Array(curves.outputs.length);
+    const roots = (_, k) => crossings((t) => curves.evaluate(t, null, out)[k], grid, limits.crossings);
+    return sortedUnique([...out].flatMap(roots));
+  }
 }
 
 function crossings(curve, evenGrid, limit) {

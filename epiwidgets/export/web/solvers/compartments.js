@@ -1,4 +1,4 @@
-// The run of a typed model, after solvers/stepping.py and solvers/failures.py.
+// The run of a typed model, after solvers/stepping.py and solvers/failures.py. Its parts are in compartments/.
 
 const OUTPUT_TIMES = 2001;
 const TYPED_RTOL = 1e-8;
@@ -10,48 +10,39 @@ const UNDEFINED_HINT = "Look for a division by zero, or the log or root of a neg
 
 KINDS.compartments = class {
   constructor(model) {
-    this.model = model;
-    this.programs = Object.fromEntries(Object.entries(model.programs).map(([name, p]) => [name, new Program(p)]));
+    Object.assign(this, { model, programs: programsOf(model), curves: new TypedCurves(model) });
   }
 
   values(changes) {
+    return byName(this.model.names, this.startingValues(changes));
+  }
+
+  /** With a number for each initial value, so that S(0) stays what it was when an event assigns a part of it. */
+  startingValues(changes) {
     const values = changedValues(this.model, changes);
-    values.set(this.start(values), values.length - this.model.states.length);
-    return byName(this.model.names, values);
+    values.set(this.programs.initial.bind(values).evaluate(0, null), values.length - this.model.states.length);
+    return values;
   }
 
-  /** Only where the formula passed the trials of compartments/page_r0.py. */
-  r0(changes, { program, most, signs, remark }) {
-    const values = [...this.values(changes).values()];
-    const results = (this.formula ??= new Program(program)).bind(values).evaluate(this.model.start, null);
-    const holds =
-      signs.includes(values.map((value) => "-0+"[Math.sign(value) + 1]).join("")) &&
-      values.every((value, k) => Math.abs(value) <= most[k]) &&
-      results.every((result) => Number.isFinite(result) && result >= 0);
-    return { value: holds ? results[0] : NaN, remark };
+  /** Of parameters, and of definitions that rest on parameters alone. */
+  constants(changes, names) {
+    return this.curves.constants(this.startingValues(changes), names);
   }
 
-  start(values) {
-    return this.programs.initial.bind(values).evaluate(0, null);
+  r0(changes, given) {
+    this.threshold ??= given.formula ? new FormulaR0(given, this.model) : new MatrixR0(given, this.model);
+    return this.threshold.at(this.startingValues(changes));
   }
 
   solve(changes, end) {
-    const { model, programs } = this;
-    const values = changedValues(model, changes);
-    const y0 = this.start(values);
+    const { model } = this;
+    const values = this.startingValues(changes);
+    const y0 = values.slice(-model.states.length);
     const bad = y0.findIndex((y) => !Number.isFinite(y));
     if (bad >= 0) throw new Failure(`${model.states[bad]}(0) is not a finite number. ${UNDEFINED_HINT}`);
-    for (const program of Object.values(programs)) program.bind(values);
     const t = evenTimes(model.start, end, OUTPUT_TIMES);
-    const stops = [...breakPoints(programs.breakTimes, programs.breakCurves, model.start, end, model), end];
-    const { columns, warning } = this.firstThatWorks({ values, y0, t, stops, checkTime: timeLimit() });
-    let definitions;
-    const series = (name) =>
-      name === NEW_CASES
-        ? this.along(programs.newCases, values, t, columns)[0]
-        : (columns[model.states.indexOf(name)] ??
-          (definitions ??= this.along(programs.definitions, values, t, columns))[model.definitions.indexOf(name)]);
-    return { t, series, warning };
+    const { saved, events, warning } = this.firstThatWorks({ values, y0, t, checkTime: timeLimit() });
+    return { t, events, warning, ...this.curves.along(values, t, saved) };
   }
 
   /** The second try softens switches on states, and no longer follows regrowing states down to nothing. */
@@ -74,62 +65,52 @@ KINDS.compartments = class {
     throw new Failure(this.explain(stuck, request.y0));
   }
 
-  attempt({ values, y0, t, stops, checkTime }, method, secondTry, maxSteps) {
+  attempt({ values, y0, t, checkTime }, method, secondTry, maxSteps) {
     const { model } = this;
-    const length = t.at(-1) - t[0];
+    const [start, end] = [t[0], t.at(-1)];
     const smallest = y0.reduce((least, y) => (y ? Math.min(least, Math.abs(y)) : least), 1);
     const atol = 1e-5 * TYPED_RTOL * Math.max(smallest, 1e-200);
-    const steps = { firstStep: 1e-4 * length, longestStep: length / model.leastSteps, maxSteps, checkTime };
-    const followed = secondTry ? [] : model.regrowing;
-    const stepper = new Stepper(method, t[0], y0.slice(), { rtol: TYPED_RTOL, atol, followed, ...steps });
-    const columns = zeros(y0.length, t.length);
+    const steps = { firstStep: 1e-4 * (end - start), longestStep: (end - start) / model.leastSteps, maxSteps };
+    const tolerances = { rtol: TYPED_RTOL, atol, followed: secondTry ? [] : model.regrowing };
+    const stepper = new Stepper(method, start, y0.slice(), { ...tolerances, ...steps, checkTime });
+    const course = new Course(model, this.programs, values, start, end);
+    // The states, and then the parameters that events assign.
+    const saved = zeros(y0.length + model.assigned.length, t.length);
     let [filled, stiffness] = [0, 0];
 
-    function save(t1) {
-      const h = t1 - stepper.t;
+    function saveBefore(limit, stateAt) {
+      const first = filled;
+      for (; t[filled] < limit; filled++) {
+        const y = stateAt(t[filled]);
+        for (let j = 0; j < y.length; j++) saved[j][filled] = y[j];
+      }
+      model.assigned.forEach((place, j) => saved[y0.length + j].fill(course.values[place], first, filled));
+    }
+
+    function onStep(t1) {
       // An explicit method gives up on a stiff stretch that would cost more than a whole Rosenbrock run.
       stiffness = Math.max(stiffness + (method.atEdgeOfStability?.() ? 2 : -1), 0);
-      if (stiffness > 12 && t.at(-1) - t1 > (300 + 12 * y0.length) * h) throw new Stuck(t1, stepper.y, true);
-      if (t[filled] >= t1) return;
-      const at = method.between(stepper.y, h);
-      for (; t[filled] < t1; filled++)
-        columns.forEach((column, j) => (column[filled] = at((t[filled] - stepper.t) / h, j)));
+      if (stiffness > 12 && end - t1 > (300 + 12 * y0.length) * (t1 - stepper.t)) throw new Stuck(t1, stepper.y, true);
+      const stateAt = interpolant(method, stepper.t, stepper.y, t1);
+      const time = course.crossing(stepper.t, t1, stateAt);
+      saveBefore(course.savesBefore(time ?? t1), stateAt);
+      return time === null ? null : { time, state: stateAt(time) };
     }
 
-    this.pulse(t[0], stepper.y);
-    for (const stop of stops) {
+    course.arrive(start, stepper.y);
+    while (stepper.t < end) {
+      const stop = course.nextStop(stepper.t);
       // The clock stands mid-stretch, so that a condition on time keeps one value up to both ends.
-      this.programs.rates.bind(values, (stepper.t + stop) / 2, secondTry ? SOFTNESS : 0, 1e-2 * smallest);
-      stepper.advance(stop, save);
-      this.pulse(stop, stepper.y);
+      const clock = (stepper.t + stop) / 2;
+      this.programs.rates.bind(course.values, clock, secondTry ? SOFTNESS : 0, 1e-2 * smallest);
+      this.programs.watched.bind(course.values, clock);
+      if (stop > justAfter(stepper.t)) stepper.advance(stop, onStep);
+      else stepper.t = stop;
+      course.arrive(stepper.t, stepper.y);
+      checkTime();
     }
-    columns.forEach((column, j) => column.fill(stepper.y[j], filled));
-    return { columns, warning: this.belowZero(t, columns, stepper.highest, smallest) };
-  }
-
-  pulse(time, y) {
-    const times = this.programs.pulseTimes.evaluate(time, y);
-    if (!times.includes(time)) return;
-    const amounts = this.programs.pulseAmounts.evaluate(time, y);
-    this.model.pulses.forEach(([source, target], k) => {
-      if (times[k] !== time) return;
-      if (source !== null) y[source] -= amounts[k];
-      if (target !== null) y[target] += amounts[k];
-    });
-    if (!y.every(Number.isFinite)) {
-      throw new Failure(`The amount moved at t = ${numberText(time)} is not a finite number. ${UNDEFINED_HINT}`);
-    }
-  }
-
-  along(program, values, t, columns) {
-    program.bind(values);
-    const found = zeros(program.outputs.length, t.length);
-    const y = new Float64Array(columns.length);
-    t.forEach((time, k) => {
-      columns.forEach((column, j) => (y[j] = column[k]));
-      program.evaluate(time, y).forEach((value, j) => (found[j][k] = value));
-    });
-    return found;
+    saveBefore(Infinity, () => stepper.y);
+    return { saved, events: course.events.log, warning: this.belowZero(t, saved, stepper.highest, smallest) };
   }
 
   belowZero(t, columns, highest, smallest) {

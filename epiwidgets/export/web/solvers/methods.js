@@ -127,6 +127,19 @@ class DormandPrince {
   }
 }
 
+/** From a time within the step just taken to the state then. The array that it gives is used again. */
+function interpolant(method, t0, y0, t1) {
+  let at, state;
+  return (t) => {
+    if (t <= t0) return y0;
+    if (t >= t1) return method.y1;
+    at ??= method.between(y0, t1 - t0);
+    state ??= new Float64Array(y0.length);
+    for (let j = 0; j < state.length; j++) state[j] = at((t - t0) / (t1 - t0), j);
+    return state;
+  };
+}
+
 function polynomial(q, j, s) {
   let total = 0;
   for (let r = q.length - 1; r >= 0; r--) total = q[r][j] + s * total;

@@ -46,6 +46,50 @@ function blendSlope(x, i) {
   return i === 1 ? share : i === 2 ? 1 - share : share > 0 && share < 1 ? x[1] - x[2] : 0;
 }
 
+/** How many of the rising `xs` are at or below x. */
+function pointsReached(xs, x) {
+  let [low, high] = [0, xs.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (xs[middle] <= x) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** A table's ys are in its data, or else are its operands after the first. */
+function tableHeight(x, ys, k) {
+  return ys.length ? ys[k] : x[k + 1];
+}
+
+function stepAt(xs, x) {
+  return Math.max(pointsReached(xs, x) - 1, 0);
+}
+
+function stepwise(x, [xs, ys]) {
+  return Number.isNaN(x[0]) ? NaN : tableHeight(x, ys, stepAt(xs, x[0]));
+}
+
+/** The table's nearest line, and the share of the way along it. */
+function lineAt(xs, x) {
+  const k = Math.min(stepAt(xs, x), xs.length - 2);
+  return [k, (x - xs[k]) / (xs[k + 1] - xs[k])];
+}
+
+function interpolate(x, [xs, ys]) {
+  const [k, reach] = lineAt(xs, x[0]);
+  const share = clamp(reach, 0, 1);
+  return (1 - share) * tableHeight(x, ys, k) + share * tableHeight(x, ys, k + 1);
+}
+
+function interpolateSlope(x, i, [xs, ys]) {
+  const [k, reach] = lineAt(xs, x[0]);
+  if (i) return i === k + 1 ? 1 - clamp(reach, 0, 1) : i === k + 2 ? clamp(reach, 0, 1) : 0;
+  return reach < 0 || reach >= 1 ? 0 : (tableHeight(x, ys, k + 1) - tableHeight(x, ys, k)) / (xs[k + 1] - xs[k]);
+}
+
+// A number this near to a whole one rounds to it.
+const ALMOST_WHOLE = 4.5e-16;
 const flat = () => 0;
 const chosenSlope = (x, i, _, result) => +(x.indexOf(result) === i);
 
@@ -61,7 +105,17 @@ const OPERATIONS = {
   log: [(x) => Math.log(x[0]), (x) => 1 / x[0]],
   sin: [(x) => Math.sin(x[0]), (x) => Math.cos(x[0])],
   cos: [(x) => Math.cos(x[0]), (x) => -Math.sin(x[0])],
+  tan: [(x) => Math.tan(x[0]), (x, i, _, result) => 1 + result * result],
+  asin: [(x) => Math.asin(x[0]), (x) => 1 / Math.sqrt(1 - x[0] * x[0])],
+  acos: [(x) => Math.acos(x[0]), (x) => -1 / Math.sqrt(1 - x[0] * x[0])],
+  atan: [(x) => Math.atan(x[0]), (x) => 1 / (1 + x[0] * x[0])],
+  sinh: [(x) => Math.sinh(x[0]), (x) => Math.cosh(x[0])],
+  cosh: [(x) => Math.cosh(x[0]), (x) => Math.sinh(x[0])],
   tanh: [(x) => Math.tanh(x[0]), (x, i, _, result) => 1 - result * result],
+  round_down: [(x) => Math.floor(x[0] + ALMOST_WHOLE * Math.abs(x[0])), flat],
+  round_up: [(x) => Math.ceil(x[0] - ALMOST_WHOLE * Math.abs(x[0])), flat],
+  interpolate: [interpolate, interpolateSlope],
+  stepwise: [stepwise, (x, i, [xs]) => +(i === stepAt(xs, x[0]) + 1)],
   abs: [(x) => Math.abs(x[0]), (x) => (x[0] < 0 ? -1 : 1)],
   min: [(x) => x.reduce((a, b) => Math.min(a, b)), chosenSlope],
   max: [(x) => x.reduce((a, b) => Math.max(a, b)), chosenSlope],
@@ -75,18 +129,28 @@ const OPERATIONS = {
   unless_set: [(x) => (Number.isNaN(x[0]) ? x[1] : x[0]), (x, i) => +(i === +Number.isNaN(x[0]))],
 };
 
+/** An operation's data, in which an infinity comes as text. */
+function unspelled(data) {
+  return Array.isArray(data) ? data.map(unspelled) : Number(data);
+}
+
 class Program {
+  /** Programs may share one list of operations. Each runs only those that its outputs rest on. */
   constructor({ operations, outputs }) {
     this.outputs = Int32Array.from(outputs);
     this.results = new Float64Array(operations.length);
     this.tangents = new Float64Array(operations.length);
-    this.inputs = { state: [], value: [], time: [], clock: [], softness: [], floor: [] };
+    this.inputs = { state: [], value: [], time: [], clock: [], fired: [], softness: [], floor: [] };
     // Steps that rest on the values alone are done once, in `bind`.
     this.fixed = [];
     this.varying = [];
-    const varies = new Uint8Array(operations.length);
+    const [needed, varies] = zeros(2, operations.length);
+    for (const place of outputs) needed[place] = 1;
+    for (let place = operations.length - 1; place >= 0; place--)
+      if (needed[place]) for (const a of operations[place][1]) needed[a] = 1;
     operations.forEach(([name, args, data], place) => {
-      varies[place] = ["state", "time", "clock"].includes(name) || args.some((a) => varies[a]);
+      if (!needed[place]) return;
+      varies[place] = ["state", "time", "clock", "fired"].includes(name) || args.some((a) => varies[a]);
       if (name === "constant") this.results[place] = Number(data);
       else if (name in this.inputs) this.inputs[name].push({ place, index: data });
       else (varies[place] ? this.varying : this.fixed).push(this.step(place, name, args, data));
@@ -96,7 +160,9 @@ class Program {
   step(place, name, args, data) {
     const [value, slope] = OPERATIONS[name];
     const [x, slopes] = zeros(2, args.length);
-    return { place, value, slope, x, slopes, args: Int32Array.from(args), data: data?.map?.(Number) ?? data };
+    const weights = name === "sum" ? Float64Array.from(data) : null;
+    const isProduct = name === "product";
+    return { place, value, slope, x, slopes, weights, isProduct, args: Int32Array.from(args), data: unspelled(data) };
   }
 
   /** With `clock` null, conditions on time see the time itself. */
@@ -106,6 +172,12 @@ class Program {
     for (const { place } of this.inputs.floor) this.results[place] = floor;
     this.clock = clock;
     this.perform(this.fixed);
+    return this;
+  }
+
+  /** `fired` is true for each event that fires. */
+  firing(fired) {
+    for (const { place, index } of this.inputs.fired) this.results[place] = +fired[index];
     return this;
   }
 
@@ -122,15 +194,27 @@ class Program {
   perform(steps) {
     const results = this.results;
     for (const step of steps) {
-      const { x, args } = step;
-      for (let i = 0; i < args.length; i++) x[i] = results[args[i]];
-      results[step.place] = step.value(x, step.data);
+      const { x, args, weights } = step;
+      // A contact matrix is nearly all sums and products, so those are spared the call.
+      if (step.isProduct) {
+        let total = results[args[0]];
+        for (let i = 1; i < args.length; i++) total *= results[args[i]];
+        results[step.place] = total;
+      } else if (weights !== null) {
+        let total = 0;
+        for (let i = 0; i < args.length; i++) total += weights[i] * results[args[i]];
+        results[step.place] = total;
+      } else {
+        for (let i = 0; i < args.length; i++) x[i] = results[args[i]];
+        results[step.place] = step.value(x, step.data);
+      }
     }
   }
 
   /** The derivatives at the point last evaluated: `rows[output][state]`, and by time `dfdt[output]`. */
   differentiate(rows, dfdt) {
-    for (const { place, slope, slopes, x, data } of this.varying) {
+    for (const { place, slope, slopes, x, args, data } of this.varying) {
+      for (let i = 0; i < x.length; i++) x[i] = this.results[args[i]];
       for (let i = 0; i < x.length; i++) slopes[i] = slope(x, i, data, this.results[place]);
     }
     for (const row of rows) row.fill(0);
@@ -141,7 +225,6 @@ class Program {
   pushForward(input, store) {
     const { tangents, outputs } = this;
     const { steps, reached } = (input.dependants ??= this.dependantsOf(input.place));
-    tangents.fill(0);
     tangents[input.place] = 1;
     for (const { place, args, slopes } of steps) {
       for (let i = 0; i < args.length; i++) {
@@ -151,12 +234,24 @@ class Program {
     }
     // An infinite slope, as of sqrt(t) at 0, is left to the error control.
     for (const k of reached) store(k, Number.isFinite(tangents[outputs[k]]) ? tangents[outputs[k]] : 0);
+    tangents[input.place] = 0;
+    for (const { place } of steps) tangents[place] = 0;
   }
 
   /** The steps and the outputs that rest on an input. In a large model they are few. */
   dependantsOf(seed) {
-    const places = new Set([seed]);
-    const steps = this.varying.filter((step) => step.args.some((a) => places.has(a)) && places.add(step.place));
-    return { steps, reached: [...this.outputs.keys()].filter((k) => places.has(this.outputs[k])) };
+    const rests = new Uint8Array(this.results.length);
+    rests[seed] = 1;
+    const steps = this.varying.filter(({ place, args }) => {
+      for (let i = 0; i < args.length; i++) rests[place] |= rests[args[i]];
+      return rests[place];
+    });
+    return { steps, reached: [...this.outputs.keys()].filter((k) => rests[this.outputs[k]]) };
   }
+}
+
+/** By name, from `shared_operations` in programs/as_data.py. */
+function programsOf({ operations, programs }) {
+  const program = ([name, outputs]) => [name, new Program({ operations, outputs })];
+  return Object.fromEntries(Object.entries(programs).map(program));
 }

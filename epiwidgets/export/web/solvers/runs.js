@@ -2,6 +2,7 @@
 //
 // A kind is a class with `values(changes)`, which gives each control's value, and `solve(changes, end)`, which gives
 // {t, series(name), warning} or throws a Failure. `changes` is a Map from the controls' names to numbers.
+// The run of a typed model also has `events`, each {time, line}, and `columns(names)` for many series at once.
 // Its `r0(changes, given)` gives {value, remark}, where the value is NaN if it is not known.
 
 const KINDS = {};
@@ -33,6 +34,12 @@ function zeros(rows, columns) {
 
 function clamp(x, low, high) {
   return Math.min(Math.max(x, low), high);
+}
+
+function columnSum(columns) {
+  const total = new Float64Array(columns[0].length);
+  for (const column of columns) for (let k = 0; k < total.length; k++) total[k] += column[k];
+  return total;
 }
 
 function sortedUnique(numbers) {

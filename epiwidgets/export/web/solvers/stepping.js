@@ -15,7 +15,8 @@ class Stepper {
     Object.assign(this, { h: firstStep, tried: 0, highest: y.map(Math.abs) });
   }
 
-  /** Steps to `stop`. `onStep(t1)` is called for each step that is kept, before `t` and `y` move on. */
+  /** Steps to `stop`. `onStep(t1)` is called for each step that is kept, before `t` and `y` move on.
+   * If it returns {time, state}, the step is cut short there, and the stepping ends. */
   advance(stop, onStep) {
     const { method, y, highest } = this;
     while (this.t < stop) {
@@ -29,10 +30,11 @@ class Stepper {
       // A step cut short by a break point says nothing against the longer one.
       this.h = size <= 1 && h < 0.5 * this.h ? Math.max(this.h, next) : next;
       if (size <= 1) {
-        onStep?.(t1);
-        y.set(method.y1);
+        const cut = onStep?.(t1);
+        y.set(cut?.state ?? method.y1);
         for (let j = 0; j < y.length; j++) highest[j] = Math.max(highest[j], Math.abs(y[j]));
-        this.t = t1;
+        this.t = cut?.time ?? t1;
+        if (cut) stop = cut.time;
       }
       if (this.t < stop && !(this.h > blur + 1e-290)) throw new Stuck(this.t, y, false);
       if (++this.tried > this.maxSteps) throw new Stuck(this.t, y, true);
