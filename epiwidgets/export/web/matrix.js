@@ -51,7 +51,7 @@ class HeatMap {
   }
 
   describe() {
-    this.caption.textContent = `${this.about} From ${numberText(this.least)} to ${numberText(this.most)}.`;
+    this.caption.textContent = `${this.about} Values: ${numberText(this.least)} to ${numberText(this.most)}.`;
   }
 
   point({ clientX, clientY }) {

@@ -111,14 +111,12 @@ class DormandPrince {
   /** Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda. */
   atEdgeOfStability() {
     const [before, last] = this.tableau.a.slice(-2);
-    const apart = combine(
-      new Float64Array(this.y1.length),
-      null,
-      1,
-      last.map((w, i) => w - (before[i] ?? 0)),
-      this.k,
-    );
-    return Math.hypot(...this.k.at(-1).map((slope, j) => slope - this.k.at(-2)[j])) > 2.8 * Math.hypot(...apart);
+    const weights = last.map((w, i) => w - (before[i] ?? 0));
+    const apart = combine((this.apart ??= new Float64Array(this.y1.length)), null, 1, weights, this.k);
+    const [earlier, later] = this.k.slice(-2);
+    let excess = 0;
+    for (let j = 0; j < apart.length; j++) excess += (later[j] - earlier[j]) ** 2 - (2.8 * apart[j]) ** 2;
+    return excess > 0;
   }
 
   between(y, h) {

@@ -134,6 +134,38 @@ function unspelled(data) {
   return Array.isArray(data) ? data.map(unspelled) : Number(data);
 }
 
+// A contact matrix is nearly all of these operations, so they are run without a call.
+const INLINE = ["sum", "product", "divide"];
+
+/** Steps laid out flat: for each, its place in INLINE or else -1, the place of its result, and those of its operands. */
+class Tape {
+  constructor(steps) {
+    const codes = steps.flatMap(({ name, place, args }) => [INLINE.indexOf(name), place, args.length, ...args]);
+    Object.assign(this, { steps, codes: Int32Array.from(codes) });
+    this.weights = Float64Array.from(steps.flatMap(({ name, data }) => (name === "sum" ? data : [])));
+  }
+
+  run(results) {
+    const { steps, codes, weights } = this;
+    for (let k = 0, at = 0, w = 0; k < steps.length; k++) {
+      const code = codes[at];
+      const place = codes[at + 1];
+      const end = at + 3 + codes[at + 2];
+      let value = code === 1 ? 1 : 0;
+      at += 3;
+      if (code === 0) while (at < end) value += weights[w++] * results[codes[at++]];
+      else if (code === 1) while (at < end) value *= results[codes[at++]];
+      else if (code === 2) value = results[codes[at++]] / results[codes[at++]];
+      else {
+        const step = steps[k];
+        for (let i = 0; at < end; i++) step.x[i] = results[codes[at++]];
+        value = step.value(step.x, step.data);
+      }
+      results[place] = value;
+    }
+  }
+}
+
 class Program {
   /** Programs may share one list of operations. Each runs only those that its outputs rest on. */
   constructor({ operations, outputs }) {
@@ -142,7 +174,7 @@ class Program {
     this.tangents = new Float64Array(operations.length);
     this.inputs = { state: [], value: [], time: [], clock: [], fired: [], softness: [], floor: [] };
     // Steps that rest on the values alone are done once, in `bind`.
-    this.fixed = [];
+    const fixed = [];
     this.varying = [];
     const [needed, varies] = zeros(2, operations.length);
     for (const place of outputs) needed[place] = 1;
@@ -153,16 +185,15 @@ class Program {
       varies[place] = ["state", "time", "clock", "fired"].includes(name) || args.some((a) => varies[a]);
       if (name === "constant") this.results[place] = Number(data);
       else if (name in this.inputs) this.inputs[name].push({ place, index: data });
-      else (varies[place] ? this.varying : this.fixed).push(this.step(place, name, args, data));
+      else (varies[place] ? this.varying : fixed).push(this.step(place, name, args, data));
     });
+    [this.onBind, this.onEvaluate] = [new Tape(fixed), new Tape(this.varying)];
   }
 
   step(place, name, args, data) {
     const [value, slope] = OPERATIONS[name];
     const [x, slopes] = zeros(2, args.length);
-    const weights = name === "sum" ? Float64Array.from(data) : null;
-    const isProduct = name === "product";
-    return { place, value, slope, x, slopes, weights, isProduct, args: Int32Array.from(args), data: unspelled(data) };
+    return { name, place, value, slope, x, slopes, args, data: unspelled(data) };
   }
 
   /** With `clock` null, conditions on time see the time itself. */
@@ -171,7 +202,7 @@ class Program {
     for (const { place } of this.inputs.softness) this.results[place] = softness;
     for (const { place } of this.inputs.floor) this.results[place] = floor;
     this.clock = clock;
-    this.perform(this.fixed);
+    this.onBind.run(this.results);
     return this;
   }
 
@@ -186,29 +217,9 @@ class Program {
     for (const input of inputs.state) results[input.place] = y[input.index];
     for (const input of inputs.time) results[input.place] = t;
     for (const input of inputs.clock) results[input.place] = this.clock ?? t;
-    this.perform(this.varying);
+    this.onEvaluate.run(results);
     for (let k = 0; k < outputs.length; k++) out[k] = results[outputs[k]];
     return out;
-  }
-
-  perform(steps) {
-    const results = this.results;
-    for (const step of steps) {
-      const { x, args, weights } = step;
-      // A contact matrix is nearly all sums and products, so those are spared the call.
-      if (step.isProduct) {
-        let total = results[args[0]];
-        for (let i = 1; i < args.length; i++) total *= results[args[i]];
-        results[step.place] = total;
-      } else if (weights !== null) {
-        let total = 0;
-        for (let i = 0; i < args.length; i++) total += weights[i] * results[args[i]];
-        results[step.place] = total;
-      } else {
-        for (let i = 0; i < args.length; i++) x[i] = results[args[i]];
-        results[step.place] = step.value(x, step.data);
-      }
-    }
   }
 
   /** The derivatives at the point last evaluated: `rows[output][state]`, and by time `dfdt[output]`. */
