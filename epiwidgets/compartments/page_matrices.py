@@ -3,54 +3,37 @@
 The page repeats the plain cases of analysis/thresholds/disease_free.py, and shows no R0 in the others.
 """
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
-from epiwidgets.analysis.flows.origins import REMAINDER, origins_of
-from epiwidgets.analysis.thresholds.disease_free import Fate, threshold
+from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
+from epiwidgets.analysis.flows.routes import Tie
+from epiwidgets.analysis.probes import Trial
+from epiwidgets.analysis.thresholds.disease_free import Fate
 from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.basics.graphs import linked_labels
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.basics.types import Json
-from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model
 from epiwidgets.programs.as_data import shared_operations
 from epiwidgets.programs.program import compile_program
 
 # With more, the matrices would hold up each move of a slider.
 MOST_INFECTED = 256
-# Far finer than the four digits that a page shows.
-AGREEMENT = 1e-6
-# Trials reach up to this many times a slider's top, for values that are typed in.
-BEYOND = 100.0
-_TRIALS = 12
 
 
-def values_and_tops(model: Model, sliders: Mapping[str, Control]) -> tuple[NDArray, NDArray]:
-    """The model's values, with a number also where a formula gives one; and the greatest size on each slider."""
-    ranges = [sliders[name] for name in model.structure.value_names]
-    tops = [max(abs(control.low), abs(control.high), abs(control.value)) or 1.0 for control in ranges]
-    return np.array([control.value for control in ranges]), np.array(tops)
-
-
-def page_matrices(model: Model, sliders: Mapping[str, Control]) -> dict[str, Json] | None:
-    try:
-        with collect_warnings(), np.errstate(all="ignore"):
-            infection = infection_of(model)
-            if len(infection.infected) > MOST_INFECTED or checked_threshold(model).fate[0] == Fate.GROWS:
-                return None
-            values, tops = values_and_tops(model, sliders)
-            # The last keeps each share below 1, where a slider that was guessed runs past it.
-            reaches = BEYOND * tops, tops, np.where(abs(values) <= 1, np.minimum(tops, 1), tops)
-            most = next((most for most in reaches if _keeps_origins(model, infection, values, most)), None)
-    except EpiError:
-        return None
-    return None if most is None else {**_description(model, infection), "most": most.tolist()}
+def page_matrices(model: Model) -> dict[str, Json] | None:
+    with suppress(EpiError), collect_warnings(), np.errstate(all="ignore"):
+        infection = infection_of(model)
+        if len(infection.infected) <= MOST_INFECTED and _has_fixed_weights(model, infection):
+            return None if checked_threshold(model).fate[0] == Fate.GROWS else _description(model, infection)
+    return None
 
 
 def _description(model: Model, infection: Infection) -> dict[str, Json]:
@@ -71,23 +54,31 @@ def _description(model: Model, infection: Infection) -> dict[str, Json]:
         "infected": infection.infected.tolist(),
         "origins": origins.states.tolist(),
         "weights": origins.weights.tolist(),
+        "rivals": _rivals(infection, origins),
         "hasRemainder": bool((origins.states == REMAINDER).any()),
         "isClosed": not (~net.transfer & net.ends_in(~idle)).any(),
     }
 
 
-def _keeps_origins(model: Model, infection: Infection, values: NDArray, most: NDArray) -> bool:
-    """Whether R0 stays right, up to these sizes, with the first cases put back where they came from at export.
+def _rivals(infection: Infection, origins: Origins) -> dict[str, Json] | None:
+    """If a course of infection is entered from several states, the page ranks them anew as the values change."""
+    net = infection.network
+    people = net.marked(infection.infected[origins.states != NOWHERE])
+    entries = np.flatnonzero(infection.entries & (net.transfer | net.tied(Tie.REMAINDER)))
+    passages = list(net.steps(net.starts_in(people) & net.ends_in(people)))
+    courses, sources = linked_labels(net.size, passages)[net.target[entries]].tolist(), net.source[entries].tolist()
+    if len(set(zip(courses, sources, strict=True))) == len(set(courses)):
+        return None
+    recovered = net.target[net.starts_in(net.marked(infection.infected))].tolist()
+    described = [
+        {"route": k, "source": source, "target": int(net.target[k]), "course": course}
+        | {"isRecoveredInto": source in recovered}
+        for k, source, course in zip(entries.tolist(), sources, courses, strict=True)
+    ]
+    return {"entries": described, "passages": passages}
 
-    That can change with the values, where several states are open to infection.
-    """
-    random, usual = np.random.default_rng(0), origins_of(model, infection)
-    for share in np.linspace(0.2, 1, _TRIALS):
-        moved = random.random(len(values)) < share
-        row = np.where(moved, np.where(values < 0, -most, most) * random.random(len(values)), model.values)
-        other = replace(model, values=row)
-        if not all(map(np.allclose, origins_of(other, infection), usual)):
-            ours, right = (threshold(each, row[None]).r0[0] for each in (model, other))
-            if np.isfinite(ours) and not np.isclose(ours, right, rtol=AGREEMENT, atol=0):
-                return False
-    return True
+
+def _has_fixed_weights(model: Model, infection: Infection) -> bool:
+    """They convert between the units of states, as from vectors to hosts, and a page cannot work them out anew."""
+    other = replace(model, values=Trial.of(model).values)
+    return np.allclose(origins_of(other, infection).weights, origins_of(model, infection).weights, rtol=NEGLIGIBLE)

@@ -22,7 +22,7 @@ from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.time_limit import within
 from epiwidgets.basics.types import Json
-from epiwidgets.compartments.page_matrices import AGREEMENT, BEYOND, page_matrices, values_and_tops
+from epiwidgets.compartments.page_matrices import page_matrices
 from epiwidgets.equations.functions import Least, Magnitude, Most
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model
@@ -34,15 +34,20 @@ from epiwidgets.programs.program import Program, compile_program
 SECONDS = 4.0
 # With more infected states, the time would pass in vain.
 _MOST_INFECTED = 16
+# Far finer than the four digits that a page shows.
+_AGREEMENT = 1e-6
 _TRIALS, _MOST_PATTERNS = 48, 40
-# Trials reach down to this share of a slider's top.
-_NEAR_ZERO = 1e-4
+# Trials reach down to this share of a slider's top; and up to this many times it, for values that are typed in.
+_NEAR_ZERO, _BEYOND = 1e-4, 100.0
 
 
 def page_r0(model: Model, sliders: Mapping[str, Control]) -> dict[str, Json] | None:
     """None if there is no R0, or no way to it that a page can trust."""
-    ways = (page_matrices, _formula) if model.structure.groups else (_formula, page_matrices)
-    if (found := next(filter(None, (way(model, sliders) for way in ways)), None)) is None:
+    if model.structure.groups:
+        found = page_matrices(model) or _formula(model, sliders)
+    else:
+        found = _formula(model, sliders) or page_matrices(model)
+    if found is None:
         return None
     remark = "at the start" if depends_on_time(model) else ""
     return {**found, "remark": "at the starting values, without the events" if model.structure.events else remark}
@@ -61,8 +66,9 @@ def _find(model: Model, sliders: Mapping[str, Control], found: dict[str, Json]) 
     with collect_warnings(), np.errstate(all="ignore"):
         if (program := _program(model)) is None:
             return
-        values, tops = values_and_tops(model, sliders)
-        trials = _Trials(model, program, values, tops)
+        ranges = [sliders[name] for name in model.structure.value_names]
+        tops = np.array([max(abs(control.low), abs(control.high), abs(control.value)) or 1.0 for control in ranges])
+        trials = _Trials(model, program, np.array([control.value for control in ranges]), tops)
         signs = np.sign(trials.values)
         most = next((most for most in (trials.reach(), tops) if trials.pass_with(signs, most)), None)
         if most is None:
@@ -108,12 +114,12 @@ class _Trials:
 
     def reach(self) -> NDArray:
         """The greatest size for each value: far beyond its slider, if the formula holds when it alone goes there."""
-        factors, count = np.geomspace(1, BEYOND, 7), len(self.values)
+        factors, count = np.geomspace(1, _BEYOND, 7), len(self.values)
         rows = np.tile(self.values, (count, len(factors), 1))
         for k in range(count):
             rows[k, :, k] = np.sign(self.values[k]) * self.tops[k] * factors
         wrong = self._wrong(self.model, rows.reshape(-1, count)).reshape(count, -1)
-        return np.where(wrong.any(axis=1), self.tops, BEYOND * self.tops)
+        return np.where(wrong.any(axis=1), self.tops, _BEYOND * self.tops)
 
     def pass_with(self, signs: NDArray, most: NDArray) -> bool:
         """Whether the formula is right for values of these signs, up to these sizes."""
@@ -136,4 +142,4 @@ class _Trials:
         """The rows at which a page would show another number than `ew.r0`."""
         results = evaluate(self.program, Point(model.span[0], None, rows.T))
         shown = (np.isfinite(results) & (results >= 0)).all(axis=0)
-        return shown & ~np.isclose(results[0], threshold(model, rows).r0, rtol=AGREEMENT, atol=0)
+        return shown & ~np.isclose(results[0], threshold(model, rows).r0, rtol=_AGREEMENT, atol=0)

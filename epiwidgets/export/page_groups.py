@@ -67,10 +67,11 @@ class Families:
         return {"fold": self._fold(name)} if self._axes(name) else {}
 
     def matrices(self) -> list[dict[str, Json]]:
+        """Those of parameters, and then those of definitions."""
+        names = dict.fromkeys(map(family_of, (*self.structure.parameters, *self.structure.definitions)))
         return [
-            {"name": name, "label": self.model.label(name), "axes": list(map(self._axis_data, axes))}
-            for name, axes in self.groups.axes.items()
-            if self._is_fixed_matrix(name)
+            {"name": name, "label": self.model.label(name), "axes": list(map(self._axis_data, self.groups.axes[name]))}
+            for name in filter(self._is_fixed_matrix, names)
         ]
 
     def _axis_data(self, group: str) -> dict[str, Json]:

@@ -14,9 +14,11 @@ from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.axes import Axis, chart_axes
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges
+from epiwidgets.equations.groups import family_of
 from epiwidgets.export.page_format import AxisData, MapData
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import cell_centres
+from epiwidgets.models.kind import kind_of
 
 CELLS_A_SIDE = 96
 # Shapes are drawn in a square of this many units, with y pointing down.
@@ -41,13 +43,17 @@ def drawn_map(model: AnyModel, wanted: Region | DrawnMap | _Axes | bool, control
     if isinstance(wanted, DrawnMap):
         return wanted
     region = wanted if isinstance(wanted, Region) else _computed(model, wanted, controls)
+    if region is wanted and (kind_of(model).event_lines(model) or kind_of(model).depends_on_time(model)):
+        # It may be the map of another model, so this one is asked for a corner of its own, which it may refuse.
+        _computed(model, [(region.x_name, region.x[:2]), (region.y_name, region.y[:2])], controls)
     return DrawnMap(region.x_name, region.y_name, region.charts()[0], region.notes)
 
 
 def _computed(model: AnyModel, wanted: _Axes | bool, controls: Mapping[str, Control]) -> Region:
     """From True, for the first two parameters; or from two axes, each a name or a name with its values."""
     if wanted is True:
-        wanted = list(model.parameters)[:2]
+        # A corner of a matrix makes a dull map, so names without groups come first.
+        wanted = sorted(model.parameters, key=lambda name: family_of(name) != name)[:2]
         if len(wanted) < 2:
             raise ModelError("A map needs two parameters, and this model has fewer. Leave the map out.")
     if not isinstance(wanted, list | tuple) or len(wanted) != 2:
@@ -55,15 +61,15 @@ def _computed(model: AnyModel, wanted: _Axes | bool, controls: Mapping[str, Cont
             'region takes a result of stability_region, or two axes, as in region=("beta", "gamma"); '
             f"got {wanted!r:.60}."
         )
-    x, y = ((axis, _across_slider(model, axis, controls)) if isinstance(axis, str) else axis for axis in wanted)
+    x, y = (_across_slider(model, axis, controls) if isinstance(axis, str) else axis for axis in wanted)
     from epiwidgets.analysis.long_run.regions import stability_region  # a page without a map needs none of it
 
     return stability_region(model, x, y)
 
 
-def _across_slider(model: AnyModel, name: str, controls: Mapping[str, Control]) -> NDArray:
-    require_known(name, model.controls)
-    return cell_centres(controls[name], CELLS_A_SIDE)
+def _across_slider(model: AnyModel, name: str, controls: Mapping[str, Control]) -> tuple[str, NDArray]:
+    name = kind_of(model).control_name(model, name)
+    return name, cell_centres(controls[name], CELLS_A_SIDE)
 
 
 def map_data(model: AnyModel, region: DrawnMap) -> MapData:

@@ -1,8 +1,6 @@
 """Exported pages in Chromium, opened from a file with every request blocked."""
 
-import io
 import re
-from contextlib import contextmanager
 
 import nbformat
 import numpy as np
@@ -13,123 +11,21 @@ from playwright.sync_api import expect
 import epiwidgets as ew
 from epiwidgets import cli
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
-from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.compartments import page_r0
-from epiwidgets.models.epidemic_series import all_series
 from epiwidgets.renewal.examples import FREQUENCIES, example
+from tests.browser.page_tab import moved, new_tab
 from tests.texts import SEIR, SIR
 
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- $body & é"
 
 
-class Tab:
-    def __init__(self, page):
-        self.page, self.requests, self.errors = page, [], []
-        page.on("request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or self.requests.append(r.url))
-        page.on("pageerror", lambda error: self.errors.append(str(error)))
-        page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
-        page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
-
-    def open(self, path, fragment=""):
-        self.page.goto("about:blank")
-        self.page.goto(path.as_uri() + fragment)
-        self.root = self.page.locator(".epi-page").first
-        return self
-
-    def slider(self, name):
-        return self.root.locator(f'input[data-name="{name}"]')
-
-    def box(self, name):
-        return self.slider(name).locator("..").locator("[type=text]")
-
-    def type(self, name, value):
-        self.box(name).fill(str(value))
-        self.box(name).press("Enter")
-
-    def slide(self, name, share):
-        """Moves a slider by a share of its range, and returns the value that the page then shows."""
-        self.slider(name).evaluate(
-            """(s, share) => { const move = share * (s.max - s.min);
-                s.value = +s.value + (+s.value + move > s.max ? -move : move);
-                s.dispatchEvent(new Event("input")); }""",
-            share,
-        )
-        return float(self.box(name).input_value())
-
-    def settle(self):
-        expect(self.root).to_have_attribute("aria-busy", "false", timeout=60_000)
-
-    def message(self):
-        self.settle()
-        return self.root.get_by_role("alert", include_hidden=True).text_content()
-
-    def run(self, names, every=1):
-        """The page's own numbers, or None."""
-        self.settle()
-        return self.root.evaluate(
-            """({run}, [names, every]) => run && JSON.stringify([run.t, ...names.map(run.series)].map(
-                column => [...column].filter((_, k) => k % every == 0)))""",
-            [list(names), every],
-        )
-
-    def assert_matches(self, model, tolerance=1e-4, names=None, **options):
-        names = names or [name for name in all_series(model) if name != "Rt" or name in model.series]
-        text = self.run(names, 5 if model.kind == "compartments" else 1)
-        assert text is not None, self.message()
-        t, *columns = pd.read_json(io.StringIO(text), precise_float=True).to_numpy(float)
-        assert (t[0], t[-1]) == model.span
-        if model.kind == "compartments" and not options:  # which spares compiling every model
-            options = {"method": "LSODA", "rtol": 1e-10}
-        with collect_warnings():
-            solution = ew.solve(model, t, **options)
-        for name, column in zip(names, columns, strict=True):
-            assert abs(column - solution[name]).max() <= tolerance * abs(solution[name]).max() + 1e-25, name
-        assert self.r0() in (None, pytest.approx(r0_or_nan(model), rel=1e-6))
-
-    def r0(self):
-        """The page's own number, or None."""
-        self.settle()
-        return self.root.evaluate("({r0}) => Number.isNaN(r0) ? null : r0")
-
-
-@contextmanager
-def new_tab(browser, **options):
-    context = browser.new_context(offline=True, **options)
-    try:
-        yield Tab(context.new_page())
-    finally:
-        context.close()
-
-
-@pytest.fixture(scope="module")
-def shared_tab(browser):
-    with new_tab(browser) as tab:
-        yield tab
-
-
-@pytest.fixture
-def show(shared_tab, tmp_path):
-    """Exports a model and opens it. No test may cause a request or a page error."""
-    shared_tab.requests.clear()
-    shared_tab.errors.clear()
-    yield lambda model, fragment="", **options: shared_tab.open(
-        ew.export_html(model, tmp_path / "page.html", **options), fragment
-    )
-    assert shared_tab.requests == [] and shared_tab.errors == []
-
-
-def moved(tab, model, shares):
-    values = {name: tab.slide(name, share) for name, share in shares.items()}
-    end = values.pop("t", model.span[1])
-    return model.set(values).with_span(model.span[0], end)
-
-
-@pytest.mark.parametrize("name", ew.catalog.names())
+@pytest.mark.parametrize("name", [name for name in ew.catalog.names() if not ew.catalog.get(name).structure.delays])
 def test_catalog_model_matches_solve_after_slider_moves(show, name):
     model = ew.catalog.get(name)
     tab = show(model)
     tab.assert_matches(model)
-    first, *_, last = [*model.parameters] * 2
+    with_sliders = [name for name, control in model.controls.items() if control.declared or "," not in name]
+    first, *_, last = [name for name in with_sliders if name in model.parameters] * 2
     changed = moved(tab, model, {first: 0.1, last: 0.05, f"{model.states[1]}(0)": 0.02, "t": -0.05})
     assert changed != model
     tab.assert_matches(changed)

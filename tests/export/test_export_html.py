@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -30,7 +31,8 @@ def exported(tmp_path):
 
 
 def test_every_ready_model_makes_a_small_page_that_stands_alone(exported):
-    for model in [*map(ew.catalog.get, ew.catalog.names()), ew.Adaptive(), example("example3", "gamma")]:
+    typed = [model for model in map(ew.catalog.get, ew.catalog.names()) if not model.structure.delays]
+    for model in [*typed, ew.Adaptive(), example("example3", "gamma")]:
         html = exported(model)
         assert len(html.encode()) < 300_000
     assert "default-src 'none'" in html and "unsafe" not in html and "Leon Sorokin" in html
@@ -65,6 +67,11 @@ def test_a_map_from_axes_brings_its_sliders(exported):
         (lambda: ew.model(SIR), {"region": "beta"}, "two axes"),
         (lambda: ew.model(SIR), {"region": ("beta", "t")}, "no parameter"),
         (lambda: ew.catalog.get("si"), {"region": True}, "two parameters"),
+        (lambda: ew.catalog.get("fixed_latent"), {}, r"cannot run a model with a delay.*\(t - …\).*stages"),
+        (lambda: ew.catalog.get("lockdown"), {"region": True}, "events, and line 9"),
+        (lambda: ew.catalog.get("pulse_vaccination"), {"region": ("beta", "gamma")}, "'every'"),
+        (lambda: ew.catalog.get("school_terms"), {"region": True}, "change with time"),
+        (lambda: ew.catalog.get("towns"), {"sliders": ["size[hamlet]"]}, "no slider"),
         (lambda: ew.Adaptive(others="previous"), {}, "default scheme.*others='previous'"),
         (lambda: ew.Adaptive(forecast="projected"), {}, "forecast='projected'"),
         (lambda: ew.Adaptive(utility=lambda c: c), {}, "utility function"),
@@ -127,7 +134,7 @@ def test_the_command_exports_a_model(tmp_path, monkeypatch, capsys):
     assert cli.main(["export", "."]) == 1
 
 
-def test_a_formula_that_is_not_found_in_time_leaves_a_page_without_r0(monkeypatch):
+def test_a_formula_that_is_not_found_in_time_gives_way_to_the_matrices(monkeypatch):
     from epiwidgets.compartments import page_r0
     from epiwidgets.export.page_data import page_data
 
@@ -137,9 +144,41 @@ def test_a_formula_that_is_not_found_in_time_leaves_a_page_without_r0(monkeypatc
 
     monkeypatch.setattr(page_r0, "general_formulas", endless)
     monkeypatch.setattr(page_r0, "SECONDS", 0.1)
-    assert page_data(ew.catalog.get("sir"))["r0"] is None
+    found = page_data(ew.catalog.get("sir"))["r0"]
+    assert "formula" not in found and found["infected"] == [1]
 
 
 def test_rt_is_refused_with_a_remedy(tmp_path):
     with pytest.raises(ew.ModelError, match="Leave it out"):
         ew.export_html(ew.catalog.get("sir"), tmp_path / "page.html", series=["Rt"])
+
+
+def test_the_map_of_another_model_is_refused_where_there_are_events(exported):
+    region = ew.stability_region(ew.model(SIR), ("beta", [0.1, 0.5, 1]), ("gamma", [0.1, 0.2, 0.3]))
+    with pytest.raises(ew.ModelError, match="line 6 has a 'when'"):
+        exported(ew.model(f"{SIR}when I > 100: beta = 0.1"), region=region)
+
+
+def test_a_name_with_groups_counts_once_and_a_matrix_has_sliders_only_with_a_range(exported):
+    text = """group age: 1 to 50; group sex: f, m
+        x[age]' = -k[age]*x[age]*sum(A[i, j] + B[i, j] for i in sex, j in sex) + last
+        k[age] = 1; last = 0; x[age](0) = 1
+        A[sex, sex] = [[1, 2], [3, 4]]; B[sex, sex] = [[1, 2], [3, 0]] in [0, 3]"""
+    data = data_in(exported(ew.model(text)))
+    folds = Counter(control.get("fold", control["name"]) for control in data["controls"])
+    assert folds == {"k": 50, "B": 4, "last": 1, "x(0)": 50, "t": 1}
+    assert data["shown"] == [series["name"] for series in data["series"]] == ["x"]
+    assert [matrix["name"] for matrix in data["matrices"]] == ["A", "B"]
+
+
+def test_keywords_take_entries_in_any_spelling_and_whole_names(exported):
+    options = {"sliders": ["N", 'C["65+", "0-4"]', "I(0)"], "series": ['I["65+"]', "R"]}
+    data, ages = data_in(exported(ew.catalog.get("seir_ages"), **options)), ["0-4", "5-19", "20-64", "65+"]
+    assert slider_names(data) == [*(f"N[{age}]" for age in ages), "C[65+,0-4]", *(f"I[{age}](0)" for age in ages)]
+    assert data["shown"] == ["I[65+]", "R"]
+
+
+def test_a_map_of_a_grouped_model_prefers_parameters_without_groups(exported, monkeypatch):
+    monkeypatch.setattr("epiwidgets.export.page_map.CELLS_A_SIDE", 4)
+    drawn = data_in(exported(ew.catalog.get("risk_groups"), region=True))["map"]
+    assert (drawn["x"]["name"], drawn["y"]["name"]) == ("beta", "own")

@@ -2,6 +2,8 @@
 
 // Two times that differ by a smaller share differ by rounding alone.
 const SAME_TIME = 1e-13;
+// The most points that jumps add to the grid of a scan.
+const MOST_SCANNED_JUMPS = 100000;
 
 function justAfter(t) {
   return t + (SAME_TIME * Math.abs(t) + 1e-300);
@@ -33,8 +35,12 @@ class BreakFinder {
 
   /** The first break point after `t`, or infinity. */
   nextAfter(t) {
+    return Math.min(this.nextByFormula(t), this.scanned[pointsReached(this.scanned, justAfter(t))] ?? Infinity);
+  }
+
+  nextByFormula(t) {
     const after = justAfter(t);
-    let next = this.scanned[pointsReached(this.scanned, after)] ?? Infinity;
+    let next = Infinity;
     for (const time of this.times.evaluate(this.clockAfter(t), null)) if (time > after && time < next) next = time;
     return next;
   }
@@ -42,7 +48,10 @@ class BreakFinder {
   scan() {
     const { curves, start, end, limits } = this;
     if (!curves.outputs.length) return [];
-    const known = this.times.evaluate(this.clockAfter(start), null).filter((t) => t > start && t < end);
+    // A curve such as exp(-mod(t, 7)) may be past its level only just beside a jump.
+    const known = [];
+    for (let t = start; known.length < MOST_SCANNED_JUMPS && (t = this.nextByFormula(t)) < end; )
+      known.push(2 * t - this.clockAfter(t), this.clockAfter(t));
     const grid = Float64Array.from([...evenTimes(start, end, limits.scanPoints), ...known]).sort();
     const out = new Float64Array(curves.outputs.length);
     const roots = (_, k) => crossings((t) => curves.evaluate(t, null, out)[k], grid, limits.crossings);

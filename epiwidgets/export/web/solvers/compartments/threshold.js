@@ -33,13 +33,13 @@ class MatrixR0 {
 
   at(values) {
     const none = { value: NaN, remark: "" };
-    if (this.most?.some((most, k) => Math.abs(values[k]) > most)) return none;
+    const origins = this.rivals ? rankedOrigins(this, values) : this.origins;
     for (const program of Object.values(this.programs)) program.bind(values);
-    const start = this.returned(values.slice(-this.model.states.length));
+    const start = this.returned(values.slice(-this.model.states.length), origins);
     const settled = this.settled(start);
     if (!settled) return none;
     const ranOut = (before, after) => before > 0 && after <= RUN_OUT * before;
-    if (this.origins.some((origin) => ranOut(start[origin], settled[origin]))) {
+    if (origins.some((origin) => ranOut(start[origin], settled[origin]))) {
       const remark = this.remark || "at the start";
       return this.isClosed ? { value: generationRadius(this.matrices(start)), remark } : none;
     }
@@ -53,9 +53,9 @@ class MatrixR0 {
   }
 
   /** With the infected back where they came from. */
-  returned(y) {
+  returned(y, origins) {
     this.infected.forEach((state, k) => {
-      if (this.origins[k] >= 0) y[this.origins[k]] += this.weights[k] * y[state];
+      if (origins[k] >= 0) y[origins[k]] += this.weights[k] * y[state];
     });
     for (const state of this.infected) y[state] = 0;
     return y;
@@ -84,8 +84,11 @@ class MatrixR0 {
     const stepper = new Stepper(new Rosenbrock(frozen, this.model.rosenbrock), 0, start.slice(), options);
     try {
       for (let k = 0; k < MOST_HORIZONS; k++) {
+        const before = stepper.y.slice();
         stepper.advance(4 ** k / fastest);
-        if (isAtRest(stepper.y)) return stepper.y.map((y) => (Math.abs(y) < AT_REST * size ? 0 : y));
+        // Beside a population that has grown huge, its births look like rounding.
+        const hasStayed = stepper.y.every((y, j) => Math.abs(y - before[j]) <= AGREEMENT * (Math.abs(y) + size));
+        if (hasStayed && isAtRest(stepper.y)) return stepper.y.map((y) => (Math.abs(y) < AT_REST * size ? 0 : y));
       }
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
