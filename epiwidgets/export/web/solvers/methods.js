@@ -111,20 +111,31 @@ class DormandPrince {
   /** Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda. */
   atEdgeOfStability() {
     const [before, last] = this.tableau.a.slice(-2);
-    const apart = combine(
-      new Float64Array(this.y1.length),
-      null,
-      1,
-      last.map((w, i) => w - (before[i] ?? 0)),
-      this.k,
-    );
-    return Math.hypot(...this.k.at(-1).map((slope, j) => slope - this.k.at(-2)[j])) > 2.8 * Math.hypot(...apart);
+    const weights = last.map((w, i) => w - (before[i] ?? 0));
+    const apart = combine((this.apart ??= new Float64Array(this.y1.length)), null, 1, weights, this.k);
+    const [earlier, later] = this.k.slice(-2);
+    let excess = 0;
+    for (let j = 0; j < apart.length; j++) excess += (later[j] - earlier[j]) ** 2 - (2.8 * apart[j]) ** 2;
+    return excess > 0;
   }
 
   between(y, h) {
     const q = this.tableau.dense.map((row) => combine(new Float64Array(y.length), null, h, row, this.k));
     return (s, j) => y[j] + s * polynomial(q, j, s);
   }
+}
+
+/** From a time within the step just taken to the state then. The array that it gives is used again. */
+function interpolant(method, t0, y0, t1) {
+  let at, state;
+  return (t) => {
+    if (t <= t0) return y0;
+    if (t >= t1) return method.y1;
+    at ??= method.between(y0, t1 - t0);
+    state ??= new Float64Array(y0.length);
+    for (let j = 0; j < state.length; j++) state[j] = at((t - t0) / (t1 - t0), j);
+    return state;
+  };
 }
 
 function polynomial(q, j, s) {
