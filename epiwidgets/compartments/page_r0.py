@@ -2,6 +2,7 @@
 
 A formula is found at one set of values. Elsewhere the population may settle in another way, as when a birth rate is
 zero. So it is held against the numeric R0 all over the sliders' ranges, and the page shows it only where it passed.
+A model with groups, or with no formula, has its next-generation matrix instead: see page_matrices.py.
 """
 
 from collections.abc import Iterator, Mapping
@@ -21,6 +22,7 @@ from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.basics.time_limit import within
 from epiwidgets.basics.types import Json
+from epiwidgets.compartments.page_matrices import page_matrices
 from epiwidgets.equations.functions import Least, Magnitude, Most
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model
@@ -40,7 +42,18 @@ _NEAR_ZERO, _BEYOND = 1e-4, 100.0
 
 
 def page_r0(model: Model, sliders: Mapping[str, Control]) -> dict[str, Json] | None:
-    """None if there is no R0, or no formula was found in time that passes."""
+    """None if there is no R0, or no way to it that a page can trust."""
+    if model.structure.groups:
+        found = page_matrices(model) or _formula(model, sliders)
+    else:
+        found = _formula(model, sliders) or page_matrices(model)
+    if found is None:
+        return None
+    remark = "at the start" if depends_on_time(model) else ""
+    return {**found, "remark": "at the starting values, without the events" if model.structure.events else remark}
+
+
+def _formula(model: Model, sliders: Mapping[str, Control]) -> dict[str, Json] | None:
     found: dict[str, Json] = {}
     with suppress(EpiError):
         if len(infection_of(model).infected) <= _MOST_INFECTED:
@@ -61,8 +74,7 @@ def _find(model: Model, sliders: Mapping[str, Control], found: dict[str, Json]) 
         if most is None:
             return
         passed = [_spelled(signs)]
-        remark = "at the start" if depends_on_time(model) else ""
-        found.update(program=program_data(program), most=most.tolist(), signs=passed, remark=remark)
+        found.update(formula=program_data(program), most=most.tolist(), signs=passed)
         for other in islice(_other_signs(signs), _MOST_PATTERNS):
             if trials.pass_with(other, most):
                 passed.append(_spelled(other))
