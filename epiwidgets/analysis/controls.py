@@ -110,7 +110,7 @@ def default_names(model: AnyModel, controls: Iterable[Control]) -> list[str]:
             names[family], excess = [family] * is_one, excess - count + is_one
             left_out += [] if is_one else [f"{family} ({count:,} entries)"]
     if left_out:
-        warn(f"This model has so many parameters that {', '.join(left_out)} were left out. Name those that you want.")
+        warn(f"Of this model's many parameters, these were left out: {', '.join(left_out)}. Name any that you want.")
     return [name for each in names.values() for name in each]
 
 

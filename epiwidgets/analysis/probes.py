@@ -26,8 +26,6 @@ _SMALL = 1e-3
 # The complex step as a share of an amount; and the least relative slope that is more than a last digit.
 _RELATIVE_STEP, _LEAST_SLOPE = 1e-20, 1e-15
 
-Evaluate = Callable[[Program, Point], NDArray]
-
 # With every condition half true and no division by zero, a rate shows what it could ever do.
 _CONDITIONS = ("less", "less_equal", "equal", "soft_less", "soft_less_equal")
 _EVERY_BRANCH: dict[str, Callable[..., Array]] = {
@@ -114,20 +112,13 @@ def _with_steps_in_time(program: Program) -> Program:
     return replace(program, operations=tuple(operations))
 
 
-def jacobians(
-    program: Program,
-    time: float | NDArray,
-    states: NDArray,
-    values: NDArray,
-    columns: ArrayLike,
-    run: Evaluate = evaluate,
-) -> NDArray:
+def jacobians(program: Program, time: float | NDArray, states: NDArray, values: NDArray, columns: ArrayLike) -> NDArray:
     """array[point, output, column] for states[point, state] and values[point, value], exact by the complex step."""
     columns, time = np.asarray(columns, int), np.broadcast_to(time, len(states))
     nudge = 1j * COMPLEX_STEP * np.eye(states.shape[1])[:, None, columns]
     size = max(1, _MAX_ENTRIES // (len(program.operations) * max(len(columns), 1)))
     parts = [
-        run(
+        evaluate(
             program,
             Point(
                 time[k : k + size, None], states[k : k + size].T[..., None] + nudge, values[k : k + size].T[..., None]

@@ -25,6 +25,8 @@ from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 
 MAX_CELLS = 1_000_000
+# The entries of the Jacobians at one cell's random starts. A model with many states has fewer starts.
+_START_ENTRIES = 100_000
 
 
 class MapAxis(NamedTuple):
@@ -150,13 +152,14 @@ def _r0_and_regimes(problem: SteadyProblem, values: NDArray, width: int, cells: 
         )
     grid = Grid(problem, values, problem.sizes(values, found), width)
     burns_out = np.zeros(len(values), bool)
-    grid.fill(int(np.clip(6000 // cells, 2, 100)))
+    most = _START_ENTRIES // len(problem.active) ** 2
+    grid.fill(int(np.clip(min(6000 // cells, most), 2, 100)))
     regime = _classified(grid, found.r0, burns_out)
     if (doubtful := (regime == results.UNDETERMINED) & (found.r0 > 1)).any():
         drifts = problem.free_to_drift(found.state[np.ix_(doubtful, problem.active)], values[doubtful])
         burns_out[doubtful] = drifts | np.isin(found.fate[doubtful], (Fate.DIES_OUT, Fate.DRAINS))
     if (doubtful := (regime == results.UNDETERMINED) & ~np.isnan(found.r0)).any():
-        tries = int(np.clip(20_000 * len(values) // (cells * doubtful.sum()), 4, 200))
+        tries = int(np.clip(min(20_000 * len(values) // (cells * doubtful.sum()), 2 * most), 4, 200))
         grid.fill(tries * (doubtful & ~burns_out), seed=1)
         regime = _classified(grid, found.r0, burns_out)
     return [found.r0, regime]

@@ -11,11 +11,11 @@ from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.plain_equations import require_no_delay
-from epiwidgets.analysis.probes import CANCELLED, TRACE, Evaluate, eigenvalues, jacobians, solve_each
+from epiwidgets.analysis.probes import CANCELLED, TRACE, eigenvalues, jacobians, solve_each
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, ROUNDING, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
-from epiwidgets.programs.program import initial_program, rates_program
+from epiwidgets.programs.program import Program, initial_program, rates_program
 
 _MAX_ITERATIONS = 400
 # What changes by this factor between the usual trace of infection and a larger one has the limit 0 or infinity.
@@ -180,12 +180,12 @@ def linearised(
     state: NDArray,
     values: NDArray,
     trace: float = TRACE,
-    run: Evaluate = evaluate,
+    program: Program | None = None,
 ) -> Matrices:
-    """F and V at a trace of infection."""
+    """F and V at a trace of infection. A `program` stands in for the infection's own."""
     seeded, count = state.copy(), len(infection.infected)
     seeded[:, infection.infected] = trace
-    both = jacobians(infection.program, time, seeded, values, infection.infected, run)
+    both = jacobians(program or infection.program, time, seeded, values, infection.infected)
     new, whole = both[:, :count], both[:, count:]
     return Matrices(new, new - whole)
 
@@ -228,7 +228,10 @@ def generation_radius(new: NDArray, other: NDArray) -> NDArray:
     if (stuck := ~np.isfinite(generation).all(axis=(1, 2))).any():
         leak = (_LEAK * scale[stuck, None, None] + TINY) * np.eye(new.shape[1])
         generation[stuck] = solve_each(other[stuck] + leak, new[stuck])
-    radius = abs(eigenvalues(generation)).max(axis=1)
+    # A state that infects nobody has a column of zeros, which adds only the eigenvalue zero.
+    infects = generation.any(axis=(0, 1))
+    radius = abs(eigenvalues(generation[:, infects][..., infects])).max(axis=1, initial=0)
+    radius[~np.isfinite(generation).all(axis=(1, 2))] = np.nan
     return np.where((radius > _INFINITE_R0) | (multiply_unaided(other) & ~np.isnan(radius)), np.inf, radius)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import Literal, overload
 
 import numpy as np
@@ -9,7 +10,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import leading_parameters
-from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import TRACE
 from epiwidgets.analysis.thresholds.autonomy import has_imports
@@ -24,8 +25,8 @@ from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.programs.evaluation import Point, evaluate, evaluator
-from epiwidgets.programs.program import Program
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.programs.program import Operation, Program, pruned
 from epiwidgets.solvers.along import point_along
 from epiwidgets.solvers.solve import solve
 
@@ -162,25 +163,29 @@ def _effective_at(model: Model, t: NDArray, y: NDArray, values_then: Array) -> N
     infection = infection_of(model)
     values, state = np.broadcast_to(values_then.T, (len(t), len(model.values))), y.copy()
     cases = state[:, infection.infected] = np.maximum(state[:, infection.infected], TRACE)
-    rows = np.arange(len(t))
-
-    def with_present_divisors(program: Program, point: Point) -> NDArray:
-        """The infected still count in the N of beta*S*I/N, though F is taken at a trace of them."""
-        nonlocal rows
-        these, rows, divisors = rows[: len(np.asarray(point.time))], rows[len(np.asarray(point.time)) :], []
-
-        def record(a: NDArray, b: NDArray) -> NDArray:
-            divisors.append(b)
-            return a / b
-
-        evaluator(program, np, {"divide": record})(point._replace(state=state[these].T[..., None]))
-        return np.asarray(evaluator(program, np, {"divide": lambda a, b: a / divisors.pop(0)})(point))
-
     with np.errstate(all="ignore"):
-        new, other = linearised(infection, t, state, values, run=with_present_divisors)
+        new, other = linearised(
+            infection, t, np.hstack([state, state]), values, program=_with_present_divisors(infection)
+        )
         # Where incidence is not proportional to the cases, scale F so that it gives the incidence that there is.
         incidence = evaluate(infection.program, Point(t, state.T, values_then))[: cases.shape[1]].T
         scale = incidence / (new @ cases[..., None])[..., 0]
         if has_imports(infection, model):
             scale = np.ones_like(scale)
         return generation_radius(new * np.where(np.isfinite(scale), scale, 1.0)[..., None], other)
+
+
+@lru_cache(maxsize=16)
+def _with_present_divisors(infection: Infection) -> Program:
+    """The infected still count in the N of beta*S*I/N, though F is taken at a trace of them.
+
+    So the program stands twice. Divisors come from its first copy, which reads the states from a second half.
+    """
+    program, size = infection.program, len(infection.structure.states)
+    count = len(program.operations)
+    present = [each._replace(data=size + each.data) if each.name == "state" else each for each in program.operations]
+    traced = []
+    for name, args, data in program.operations:
+        moved = [count + k for k in args]
+        traced.append(Operation(name, (moved[0], args[1]) if name == "divide" else tuple(moved), data))
+    return pruned([*present, *traced], [count + k for k in program.outputs])

@@ -11,8 +11,10 @@ import sympy as sp
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
+from epiwidgets.analysis.probes import eigenvalues, solve_each
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, limiting_matrices
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.graphs import cycle_labels
 from epiwidgets.basics.time_limit import within
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.equations.functions import TIME, Table, standard_form
@@ -26,6 +28,10 @@ QUICK_SECONDS = 2.0
 _NUMBER_INSTEAD = "ew.r0(model) gives its value."
 # A formula holds if it gives the number to this share. The number comes from an iteration, so is not exact.
 _AGREEMENT = 1e-6
+# A longer table of a parameter stays a function of ours in the formula.
+_MOST_POINTS = 12
+# An eigenvalue above this share of the largest is no zero that rounding has split.
+_A_ROOT = 1e-3
 
 
 class Formulas(NamedTuple):
@@ -88,12 +94,14 @@ class _Algebra:
         self.exponents: set[sp.Symbol] = set()
 
     def r0(self) -> sp.Expr:
-        formula = standard_form(without_minus(self._spectral_radius(*self._matrices())))
+        self._refuse_a_high_degree()
+        formula = standard_form(without_tables(without_minus(self._spectral_radius(*self._matrices())), _MOST_POINTS))
         if not self._equals(formula, self.numeric.r0[0]):
             raise ModelError(f"R₀ has no formula that holds at these values. {_NUMBER_INSTEAD}")
         return formula
 
     def guarded_r0(self) -> list[sp.Expr]:
+        self._refuse_a_high_degree()
         new, other = self._matrices()
         assert self.found is not None
         passages = (-other[i, j] for i in range(other.rows) for j in range(other.cols) if i != j)
@@ -120,6 +128,18 @@ class _Algebra:
         ]
         pairs += [] if formulas.r0 is None else [(formulas.r0, self.numeric.r0[0])]
         return all(self._equals(*pair) for pair in pairs)
+
+    def _refuse_a_high_degree(self) -> None:
+        """The numbers tell at once what algebra on a contact matrix would take minutes to find."""
+        matrices = limiting_matrices(self.infection, self.model.span[0], self.numeric.state, self.model.values[None])
+        with np.errstate(all="ignore"):
+            generation = solve_each(matrices.other, matrices.new)[0]
+        labels = cycle_labels(len(generation), map(tuple, np.argwhere(generation > NEGLIGIBLE * generation.max())))
+        for label in np.unique(labels[labels >= 0]):
+            block = generation[np.ix_(labels == label, labels == label)]
+            sizes = abs(eigenvalues(block[None])[0])
+            if block.trace() > _A_ROOT * sizes.max() and (degree := (sizes > _A_ROOT * sizes.max()).sum()) > 2:
+                raise _no_useful_formula(int(degree))
 
     def _equals(self, formula: sp.Expr, value: float) -> bool:
         return bool(np.isclose(self._number(formula), value, rtol=_AGREEMENT))
@@ -211,4 +231,8 @@ def _perron_root(block: sp.Matrix) -> sp.Expr:
     if powers == [powers[0], 2 * powers[0]]:
         p, q = (-coefficients[k - 1] for k in powers)
         return sp.root((p + sp.sqrt(p**2 + 4 * q)) / 2, powers[0])
-    raise ModelError(f"R₀ is a root of a polynomial of degree {powers[-1]}, with no useful formula. {_NUMBER_INSTEAD}")
+    raise _no_useful_formula(powers[-1])
+
+
+def _no_useful_formula(degree: int) -> ModelError:
+    return ModelError(f"R₀ is a root of a polynomial of degree {degree}, with no useful formula. {_NUMBER_INSTEAD}")
