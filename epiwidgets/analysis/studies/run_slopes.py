@@ -102,8 +102,10 @@ def _peak_between_points(
     rise, fall = (y[k - 1] - y[k - 2]) / h, (y[k + 2] - y[k + 1]) / h
     if clock is not None and clock.value[k - 1] != clock.value[k + 1]:
         event = Sloped(clock.value[k + 1], clock.slopes[k + 1])
-        rate = rise if event.value > t[k] else fall
-        return Sloped(y[k] + rate * (event.value - t[k]), slopes[k] + rate * event.slopes), event
+        # A parabola through three points on the higher side carries the curve and its slopes up to the event.
+        side = slice(k - 2, k + 1) if event.value > t[k] else slice(k, k + 3)
+        _, rate, top = np.linalg.solve(np.vander((t[side] - event.value) / h), np.column_stack([y, slopes])[side])
+        return Sloped(top[0], top[1:] + rate[0] / h * event.slopes), event
     if not rise > fall:  # a plateau
         return Sloped(y[k], slopes[k]), Sloped(t[k], np.full_like(slopes[k], np.nan))
     near = np.column_stack([y, slopes])[k - 2 : k + 3]
