@@ -1,6 +1,7 @@
 # The public names. Editors read this file, and so does lazy_loader, which imports each name on its first use.
 
 from . import adaptive as adaptive
+from . import behaviour as behaviour
 from . import catalog as catalog
 from . import charts as charts
 from . import renewal as renewal
@@ -26,6 +27,7 @@ from .basics.errors import EpiError as EpiError
 from .basics.errors import EpiWarning as EpiWarning
 from .basics.errors import ModelError as ModelError
 from .basics.errors import SolveError as SolveError
+from .behaviour.adapting import adapt as adapt
 from .charts.figures import figure as figure
 from .crystal.running import run_crystal as run_crystal
 from .export.page import export_html as export_html
@@ -33,6 +35,7 @@ from .files.loading import load as load
 from .files.saving import save as save
 from .language.model_text import model as model
 from .magics import load_ipython_extension as load_ipython_extension
+from .models.adapted import Adapted as Adapted
 from .models.model import Model as Model
 from .models.solution import Solution as Solution
 from .renewal import Kernel as Kernel

@@ -13,7 +13,7 @@ from epiwidgets.models.kind import DECLARED, Kind, kind_named
 PACKAGE = Path(ew.__file__).parent
 LAYERS = [
     *("basics", "charts", "tables", "equations", "programs", "models", "language", "catalog", "solvers", "analysis"),
-    *("compartments", "adaptive", "renewal", "symmetry", "crystal", "files", "export", "widgets"),
+    *("compartments", "adaptive", "behaviour", "renewal", "symmetry", "crystal", "files", "export", "widgets"),
     *("magics", "cli", "__main__"),
 ]
 DOOR = PACKAGE / "models/kind.py"

@@ -17,8 +17,6 @@ from epiwidgets.solvers.compiling.runtime import jax, jnp
 _HALF = np.linspace(0.002, 0.498, 125)
 # Newton starts at least this share of b from each end, where the utility's slope is infinite.
 _OFF_THE_ENDS = 1e-3
-# A reply whose objective is within this share of the best is a best reply, since the two were rounded differently.
-_AS_GOOD = 1e-11
 
 
 class Hazard(NamedTuple):
@@ -42,12 +40,6 @@ class Taste(NamedTuple):
     ease: jax.Array
     # J has one maximum for every D if lam*b is at most this.
     unimodal_up_to: jax.Array
-
-
-class _Nearest(NamedTuple):
-    # How near to `ease` each candidate can lie; infinite for one that is not marked, or has been tried.
-    distances: jax.Array
-    best: jax.Array
 
 
 class Chooser:
@@ -128,35 +120,13 @@ class Chooser:
         return search.global_maximum(self.objective(taste, hazard.risk, cost), taste.b)
 
     def _nearest_equilibrium(self, taste: Taste, hazard: Hazard, cost: jax.Array) -> jax.Array:
-        def next_candidate(nearest: _Nearest) -> _Nearest:
-            distances, best = nearest
-            k = jnp.argmin(distances)
-            c = self.candidate(taste, hazard, cost, k)
-            nearer = ~jnp.isnan(c) & ~(abs(best - taste.ease) <= abs(c - taste.ease))
-            return _Nearest(jnp.where(np.arange(len(distances)) == k, np.inf, distances), jnp.where(nearer, c, best))
+        return self.game(taste, hazard, cost).nearest_equilibrium(taste.ease)
 
-        def worth_trying(nearest: _Nearest) -> jax.Array:
-            return nearest.distances.min() < jnp.where(jnp.isnan(nearest.best), np.inf, abs(nearest.best - taste.ease))
+    def game(self, taste: Taste, hazard: Hazard, cost: jax.Array) -> search.Game:
+        def objective(crowd: jax.Array) -> search.Function:
+            return self.objective(taste, hazard.at(crowd), cost)
 
-        low, high = taste.b * np.append(search.SHARES[:-1], [0, 1]), taste.b * np.append(search.SHARES[1:], [0, 1])
-        distances = jnp.where(
-            self.candidates(taste, hazard, cost), abs(jnp.clip(taste.ease, low, high) - taste.ease), np.inf
-        )
-        return jax.lax.while_loop(worth_trying, next_candidate, _Nearest(distances, jnp.asarray(np.nan))).best
-
-    def candidates(self, taste: Taste, hazard: Hazard, cost: jax.Array) -> jax.Array:
-        """Marks the cells of the scan that hold a root; then whether each end, 0 and b, is a local maximum."""
-        rising = jax.vmap(self.condition(taste, hazard, cost))(taste.b * search.SHARES) > 0
-        return jnp.concatenate([rising[:-1] != rising[1:], ~rising[:1], rising[-1:]])
-
-    def candidate(self, taste: Taste, hazard: Hazard, cost: jax.Array, k: jax.Array) -> jax.Array:
-        """The k-th of `candidates` if it is the best reply to itself, and else NaN."""
-        cells = len(search.SHARES) - 1
-        root = search.root_in_cell(self.condition(taste, hazard, cost), taste.b, jnp.minimum(k, cells - 1))
-        c = jnp.where(k < cells, root, (k - cells) * taste.b)
-        objective = self.objective(taste, hazard.at(c), cost)
-        best = objective(search.global_maximum(objective, taste.b))
-        return jnp.where(objective(c) >= best - _AS_GOOD * (1 + abs(best) + abs(cost)), c, np.nan)
+        return search.Game(objective, self.condition(taste, hazard, cost), taste.b, cost)
 
 
 def _own_utility(function: Utility, c: jax.Array, offered: dict[str, jax.Array | str]) -> jax.Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.choice import Chooser, Hazard
-from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Adaptive, Scheme, Triple, Values, shares
+from epiwidgets.adaptive.model import STATES, Adaptive, Scheme, Triple, Values, shares
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.adaptive.planning import Plan
 from epiwidgets.adaptive.search import polished
@@ -17,6 +17,7 @@ from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.memory import count_of
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line, Points
+from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
@@ -191,10 +192,9 @@ def _equilibria(scheme: Scheme) -> Callable[..., tuple[NDArray, ...]]:
         planner = Planner(scheme, vector)
         chooser, taste = planner.choosers[0], planner.tastes[0]
         hazard: Hazard = planner.hazard(y, planner.ease)
-        marked, condition = chooser.candidates(taste, hazard, cost), chooser.condition(taste, hazard, cost)
-        roots = jax.lax.map(
-            lambda k: polished(condition, chooser.candidate(taste, hazard, cost, k), taste.b), jnp.arange(len(marked))
-        )
+        game = chooser.game(taste, hazard, cost)
+        marked = game.candidates()
+        roots = jax.lax.map(lambda k: polished(game.condition, game.candidate(k), taste.b), jnp.arange(len(marked)))
         return chooser.equilibrium(taste, hazard, cost, taste.ease), jnp.where(marked, roots, np.nan)
 
     return compiled(equilibria)

@@ -16,10 +16,10 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.times import checked_span
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
 from epiwidgets.basics.types import Array, Json
+from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.models.any_model import Control
 from epiwidgets.solvers.compiling.backend import Scalar
 
-MAX_HORIZON = 1000
 MAX_CHOICES = 10_000
 STATES = ("s", "i", "z")
 CONTACTS = ("Cs", "Ci", "Cz")

@@ -2,11 +2,12 @@
 
 from dataclasses import asdict
 
-from epiwidgets.adaptive.model import MAX_HORIZON, VALUE_NAMES, Adaptive, Scheme
+from epiwidgets.adaptive.model import VALUE_NAMES, Adaptive, Scheme
 from epiwidgets.adaptive.search import SHARES
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.types import Json
 from epiwidgets.language.model_text import read_model
+from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.programs.as_data import program_data
 from epiwidgets.programs.program import rates_program
 from epiwidgets.solvers.methods.tableaus import RODAS5P

@@ -2,10 +2,11 @@
 
 from epiwidgets.adaptive.choice import Chooser, Hazard
 from epiwidgets.adaptive.epidemic import hazard_per_case, one_day
-from epiwidgets.adaptive.model import MAX_HORIZON, STATES, Scheme, Values
-from epiwidgets.adaptive.recursion import Choice, Stages, backward_induction
+from epiwidgets.adaptive.model import STATES, Scheme, Values
+from epiwidgets.adaptive.recursion import Choice, Stages, backward_induction, expected_values
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.basics.types import Array
+from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import entry, frozen, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
@@ -34,9 +35,8 @@ class Planner:
     def plan(self, y: jax.Array, yesterday: jax.Array, kept: int = 1) -> Stages:
         path = self._projection(y, yesterday) if self.scheme.forecast == "projected" else None
 
-        def stage(k: jax.Array, later: jax.Array, guess: jax.Array) -> tuple[jax.Array, Choice]:
-            later = self.look_ahead(k, later)
-            return later, self._choice(y if path is None else entry(path, k), yesterday, later, guess)
+        def stage(k: jax.Array, later: jax.Array, guess: jax.Array) -> Choice:
+            return self._choice(y if path is None else entry(path, k), yesterday, self.look_ahead(k, later), guess)
 
         return backward_induction(stage, self.p.delta, self.horizon, jnp.zeros(3), frozen(self.ease), kept)
 
@@ -65,7 +65,8 @@ class Planner:
             u_z, stays_well = z.utility(taste_z, c_z), stays_well * jnp.exp(-p.rho * hazard.risk * c_z)
         escapes = jnp.exp(-hazard.at(c_s) * c_s)
         chances = (escapes, 1 - escapes, 0), (0, 1 - self.recovery, self.recovery), (0, 1 - stays_well, stays_well)
-        return Choice((c_s, self.ease[1], c_z), (s.utility(taste_s, c_s), self.at_ease[1], u_z), chances)
+        utilities = s.utility(taste_s, c_s), self.at_ease[1], u_z
+        return Choice((c_s, self.ease[1], c_z), utilities, expected_values(chances, later))
 
     def _projection(self, y: jax.Array, yesterday: jax.Array) -> jax.Array:
         """The state on each day of the horizon, if yesterday's contacts went on."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.adaptive.model import MAX_CHOICES, MAX_HORIZON
-from epiwidgets.adaptive.recursion import Choice, backward_induction
+from epiwidgets.adaptive.model import MAX_CHOICES
+from epiwidgets.adaptive.recursion import Choice, backward_induction, expected_values
 from epiwidgets.adaptive.search import best_multiple, global_maximum, polished, slope_of
 from epiwidgets.basics.arguments import checked_range, finite_number
 from epiwidgets.basics.errors import ModelError, SolveError
@@ -19,6 +19,7 @@ from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.basics.types import Array
 from epiwidgets.charts.chart import Chart, Line, assign_colors
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
@@ -141,7 +142,7 @@ def bellman(
             raise ModelError(f"transition must give {len(states)} chances, one for each state.")
         return jnp.asarray(given, float)
 
-    def stage(k: Array, later: jax.Array, _: jax.Array) -> tuple[jax.Array, Choice]:
+    def stage(k: Array, later: jax.Array, _: jax.Array) -> Choice:
         def best(state: Hashable) -> jax.Array:
             def worth(x: jax.Array) -> jax.Array:
                 return reward(state, low + x, k) + discount * (chances(state, low + x, k) * later).sum()
@@ -153,7 +154,8 @@ def bellman(
 
         chosen = [best(state) for state in states]
         pairs = list(zip(states, chosen, strict=True))
-        return later, Choice(chosen, [reward(s, a, k) for s, a in pairs], [chances(s, a, k) for s, a in pairs])
+        expected = expected_values([chances(s, a, k) for s, a in pairs], later)
+        return Choice(chosen, [reward(s, a, k) for s, a in pairs], expected)
 
     def plan() -> tuple[jax.Array, ...]:
         values, policy = backward_induction(stage, discount, int(horizon), last, 0 * last, int(horizon) + 1)

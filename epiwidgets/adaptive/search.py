@@ -20,6 +20,8 @@ _LONGEST_POLISH = 1e-3
 # Newton's error is about the square of its last step, so a step of this share leaves eight digits.
 _LAST_STEP = 1e-4
 _MAX_ITERATIONS = 12
+# A reply whose objective is within this share of the best is a best reply, since the two were rounded differently.
+_AS_GOOD = 1e-11
 
 
 class _Best(NamedTuple):
@@ -40,6 +42,12 @@ class _Peaks(NamedTuple):
     # Marks the cells of the scan whose peak is still to be found.
     left: jax.Array
     best: _Best
+
+
+class _Nearest(NamedTuple):
+    # How near to the usual choice each candidate can lie; infinite for one that is not marked, or has been tried.
+    distances: jax.Array
+    best: jax.Array
 
 
 class _Iterate(NamedTuple):
@@ -85,6 +93,55 @@ def global_maximum(objective: Function, top: jax.Array) -> jax.Array:
 
     start = _Peaks(rising[:-1] & ~rising[1:], better(_Best.none(), 0 * top))
     return better(jax.lax.while_loop(lambda peaks: peaks.left.any(), next_peak, start).best, top).x
+
+
+def rounding_of(worth: jax.Array, stake: jax.Array) -> jax.Array:
+    """Objectives that differ by no more than this are as good as each other."""
+    return _AS_GOOD * (1 + abs(worth) + abs(stake))
+
+
+class Game(NamedTuple):
+    """One person's choice in a crowd of their like.
+
+    `objective(crowd)` is a function of one's own choice. `condition` is its slope, with the crowd's choice set to one's
+    own only after differentiating. `stake` is the size of the values that it weighs.
+    """
+
+    objective: Callable[[jax.Array], Function]
+    condition: Function
+    top: jax.Array
+    stake: jax.Array
+
+    def candidates(self) -> jax.Array:
+        """Marks the cells of the scan that hold a root; then whether each end is a local maximum."""
+        rising = jax.vmap(self.condition)(self.top * SHARES) > 0
+        return jnp.concatenate([rising[:-1] != rising[1:], ~rising[:1], rising[-1:]])
+
+    def candidate(self, k: jax.Array) -> jax.Array:
+        """The k-th of `candidates` if it is the best reply to itself, and else NaN."""
+        cells = len(SHARES) - 1
+        root = root_in_cell(self.condition, self.top, jnp.minimum(k, cells - 1))
+        c = jnp.where(k < cells, root, (k - cells) * self.top)
+        objective = self.objective(c)
+        best = objective(global_maximum(objective, self.top))
+        return jnp.where(objective(c) >= best - rounding_of(best, self.stake), c, np.nan)
+
+    def nearest_equilibrium(self, usual: jax.Array) -> jax.Array:
+        """The symmetric Nash equilibrium nearest to `usual`, or NaN if there is none."""
+
+        def next_candidate(nearest: _Nearest) -> _Nearest:
+            distances, best = nearest
+            k = jnp.argmin(distances)
+            c = self.candidate(k)
+            nearer = ~jnp.isnan(c) & ~(abs(best - usual) <= abs(c - usual))
+            return _Nearest(jnp.where(np.arange(len(distances)) == k, np.inf, distances), jnp.where(nearer, c, best))
+
+        def worth_trying(nearest: _Nearest) -> jax.Array:
+            return nearest.distances.min() < jnp.where(jnp.isnan(nearest.best), np.inf, abs(nearest.best - usual))
+
+        low, high = self.top * np.append(SHARES[:-1], [0, 1]), self.top * np.append(SHARES[1:], [0, 1])
+        distances = jnp.where(self.candidates(), abs(jnp.clip(usual, low, high) - usual), np.inf)
+        return jax.lax.while_loop(worth_trying, next_candidate, _Nearest(distances, jnp.asarray(np.nan))).best
 
 
 def best_multiple(objective: Function, top: jax.Array, step: jax.Array | float) -> jax.Array:

@@ -132,7 +132,11 @@ def _whole_days(times: Times, span: tuple[float, float]) -> tuple[NDArray, NDArr
 def _daily_rtol(settings: Settings) -> float:
     if settings.method not in ("auto", "rosenbrock") or settings.step or settings.atol is not None:
         warn("An adaptive run always takes error-controlled Rosenbrock steps, so method, step and atol are ignored.")
-    return max(_DAILY_SHARE * settings.rtol, _LEAST_RTOL)
+    return daily_rtol(settings.rtol)
+
+
+def daily_rtol(rtol: float) -> float:
+    return max(_DAILY_SHARE * rtol, _LEAST_RTOL)
 
 
 @lru_cache(maxsize=16)

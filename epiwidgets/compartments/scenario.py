@@ -16,7 +16,7 @@ from epiwidgets.models.model import Model
 
 
 def to_dict(model: Model) -> dict[str, Json]:
-    text, values = _text_and_values(model)
+    text, values = text_and_values(model)
     _require_readable(model, text)
     return {"text": text.split("\n"), "set": values}
 
@@ -48,12 +48,12 @@ def _is_too_long(text: str) -> bool:
 
 
 def source(model: Model) -> str:
-    text, values = _text_and_values(model)
+    text, values = text_and_values(model)
     made = f"ew.model({long_text(text)})"
     return made + call(".set", values) if values else made
 
 
-def _text_and_values(model: Model) -> tuple[str, dict[str, float]]:
+def text_and_values(model: Model) -> tuple[str, dict[str, float]]:
     """The text has the values, but for those set over a formula, as in S(0) = N - I(0); it keeps the formula."""
     over = np.isin(model.structure.value_names, list(model.structure.formulas))
     pairs = zip(model.structure.value_names, np.where(over, model.values, np.nan).tolist(), strict=True)

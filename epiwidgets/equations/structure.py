@@ -9,6 +9,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 import sympy as sp
 
 from epiwidgets.basics.errors import ModelError
+from epiwidgets.equations.conduct import Conduct
 from epiwidgets.equations.functions import Delayed
 from epiwidgets.equations.groups import Groups
 
@@ -103,6 +104,8 @@ class Structure:
     # Each distinct delay; and for some states, a formula for the times before the start.
     delays: tuple[Delayed, ...] = ()
     pasts: tuple[tuple[str, sp.Expr], ...] = ()
+    # In an adapted model, what people choose and why.
+    conduct: Conduct | None = None
 
     def __reduce__(self) -> tuple[Callable[..., "Structure"], tuple[Hashable, ...]]:
         return shared_structure, tuple(getattr(self, field.name) for field in fields(self))
@@ -122,8 +125,9 @@ class Structure:
 
     @cached_property
     def assigned(self) -> tuple[str, ...]:
-        """The parameters that events change."""
+        """The parameters that change during a run: by events, or by people's choice."""
         names = {name for event in self.events for name, _ in event.assignments}
+        names.update(self.conduct.chosen if self.conduct else ())
         return tuple(name for name in self.parameters if name in names) if names else ()
 
     @cached_property

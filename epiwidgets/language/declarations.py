@@ -14,6 +14,7 @@ from epiwidgets.language.advice.spelling import DERIVATIVE_WORDS, START_WORDS, n
 from epiwidgets.language.lowering import FUNCTIONS
 from epiwidgets.language.parsing.forms import (
     MOST_AT_AN_END,
+    Choosing,
     Infected,
     Move,
     Setting,
@@ -21,6 +22,7 @@ from epiwidgets.language.parsing.forms import (
     Statement,
     States,
     TypedEvent,
+    Worth,
     net_change,
 )
 from epiwidgets.language.parsing.syntax import Interval, Node
@@ -77,6 +79,10 @@ class Declarations:
         self.functions: dict[str, Function] = {}
         self.pasts: dict[str, Value] = {}
         self.infected: list[Token] = []
+        # By the parameter that is chosen, and by the state; and where all such statements stand in the text.
+        self.choices: dict[str, Choosing] = {}
+        self.utilities: dict[str, Worth] = {}
+        self.behaviour: set[tuple[int, int]] = set()
         self.span: Interval | None = None
         self._in_flows: set[str] = set()
         for statement in statements:
@@ -100,6 +106,10 @@ class Declarations:
                     self._state(token)
             case Infected(subjects):
                 self.infected += [subject.token for subject in subjects]
+            case Choosing():
+                self._choosing(statement)
+            case Worth():
+                self._worth(statement)
             case Span(token, interval):
                 self._span(token, interval)
 
@@ -107,7 +117,7 @@ class Declarations:
         return name in self.states or name in self.values or name in self.functions
 
     def dynamics(self) -> Iterator[Node]:
-        """The rates, the parts of events, and the pasts."""
+        """The rates, the parts of events, the pasts and the utilities."""
         yield from (flow.rate for flow in self.flows)
         yield from self.equations.values()
         for event in self.events:
@@ -115,6 +125,7 @@ class Declarations:
             yield from (move.rate for move in event.moves)
             yield from (value for _, value in event.assignments)
         yield from (past.expression for past in self.pasts.values())
+        yield from (worth.value for worth in self.utilities.values())
 
     @cached_property
     def assigned(self) -> set[str]:
@@ -276,6 +287,28 @@ class Declarations:
         if len(set(names)) < len(names):
             raise self.text.error(token, f"Two arguments of {token} have the same name. Give each its own.")
         return names
+
+    def _choosing(self, choosing: Choosing) -> None:
+        state, name = choosing.chooser.token, choosing.choice.token
+        if earlier := self.choices.get(name):
+            message = f"{name} is already chosen by {earlier.chooser.token}. Others who have it follow the crowd;"
+            raise self.text.error(name, f"{message} for a choice of their own, give {state} a parameter of its own.")
+        if other := next((other for other, each in self.choices.items() if each.chooser.token == state), None):
+            raise self.text.error(state, f"{state} already chooses {other}, and a state has one choice. Keep one.")
+        self.choices[str(name)] = choosing
+        self.behaviour.add(choosing.place)
+
+    def _worth(self, worth: Worth) -> None:
+        self.behaviour.add(worth.place)
+        for subject in worth.subjects:
+            earlier = self.utilities.get(state := str(subject.token))
+            if earlier and earlier.breadth == worth.breadth:
+                line = self.text.line_of(earlier.subjects[0].token)
+                raise self.text.error(
+                    subject.token, f"{state} already has a utility, on line {line}. Keep one of them."
+                )
+            if not earlier or worth.breadth < earlier.breadth:
+                self.utilities[state] = worth._replace(subjects=(subject,))
 
     def _span(self, token: Token, interval: Interval) -> None:
         if canonical_name(token) != "t":

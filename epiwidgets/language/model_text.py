@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import fields, replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
@@ -15,17 +16,19 @@ from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.types import FilePath
 from epiwidgets.equations.structure import initial_name, names_in, shared_structure
 from epiwidgets.language.advice.foreign import with_advice_on_notation
+from epiwidgets.language.behaviour import conduct_of, missing_lines
 from epiwidgets.language.checks.slips import slips
 from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.declarations import Declarations, Value
 from epiwidgets.language.dynamics import lowered_event, lowered_flows
 from epiwidgets.language.groups.repeating import written_out
-from epiwidgets.language.names import Names
+from epiwidgets.language.names import OWN_TAKES, Names
 from epiwidgets.language.outlining.reading import outline_of
 from epiwidgets.language.parsing.statements import statements
 from epiwidgets.language.parsing.syntax import Interval
 from epiwidgets.language.parsing.tokens import MAX_TEXT_BYTES, Text
 from epiwidgets.language.timing import Timing
+from epiwidgets.models.adapted import Adapted
 from epiwidgets.models.model import Model
 from epiwidgets.models.source import Range, Source, Typed
 
@@ -49,6 +52,7 @@ def model(text: str | bytes, folder: FilePath = ".") -> Model:
         - `group age: young, old` declares a group, and `S[age]` repeats a statement for each member.
         - `when I > 100: lockdown = 1`, `every 365: S -> R : 0.3*S` and `at 90: beta = 0.1` are events.
         - `I(t - tau)` is a delay.
+        - `S chooses c` and `utility S : c*(10 - c)` let people choose a parameter each day; see `ew.adapt`.
 
         The limits are 1 MB of text and 1,000 states. The text is never run as Python.
     folder : str or path, optional
@@ -86,7 +90,7 @@ def model(text: str | bytes, folder: FilePath = ".") -> Model:
     if not isinstance(folder, str | PathLike):
         raise ModelError(f'folder is the name of a folder, as in folder="data"; got {folder!r:.60}.')
     declared, result = _read(Text(text), user_path(folder))
-    for message in slips(declared, result):
+    for message in slips(declared, result.plain if isinstance(result, Adapted) else result):
         warn(message)
     return result
 
@@ -101,9 +105,11 @@ def _read(text: Text, folder: Path | None) -> tuple[Declarations, Model]:
     try:
         groups, plain = written_out(text, statements(text), files)
         declared = Declarations(text, plain, groups)
-        return declared, _Assembly(declared, files).model()
+        if not (missing := missing_lines(declared)):
+            return declared, _Assembly(declared, files).model()
     except ModelError as error:
         raise with_advice_on_notation(text, error) from None
+    return _read(Text("\n".join([text.text.rstrip(), *missing, ""])), folder)
 
 
 class _Assembly:
@@ -127,6 +133,9 @@ class _Assembly:
         pasts = tuple((state, self.lower(past.expression)) for state, past in declared.pasts.items())
         for name, value in declared.values.items():
             self._add_value(name, value)
+        for name, call in self.names.owned.items():
+            if name not in self.numbers or name.endswith("(0)"):
+                raise self.text.error(call.token, f"{OWN_TAKES} {name} is no parameter.")
         span = self._span()
         parameters = tuple(name for name in self.numbers if not name.endswith("(0)"))
         states, infected = tuple(declared.states), tuple(dict.fromkeys(map(str, declared.infected)))
@@ -141,9 +150,16 @@ class _Assembly:
         source = Source(text, *_headings(text), labels, *places, read_outline=partial(outline_of, text, structure))
         result = self._checked_start(Model(structure, np.array(values), span, source, span))
         timing.check_values(result)
+        result = self._adapted(result) if declared.behaviour else result
         if source.files and len(result.text.encode(errors="replace")) > MAX_TEXT_BYTES:
             raise self.files.too_large(max(source.files, key=lambda place: len(source.files[place].numbers)))
         return result
+
+    def _adapted(self, plain: Model) -> Adapted:
+        parts = (getattr(plain.structure, field.name) for field in fields(plain.structure) if field.name != "conduct")
+        structure = shared_structure(*parts, conduct_of(self.declared, self.files, plain))
+        source = replace(plain.source, behaviour=tuple(sorted(self.declared.behaviour)))
+        return Adapted(structure, plain.values, plain.span, source, plain.span)
 
     def _add_value(self, name: str, value: Value) -> None:
         if value.expression.kind == "number" and math.isfinite(number := float(value.expression.token)):

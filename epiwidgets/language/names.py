@@ -1,9 +1,11 @@
 """What each name and each call in model text stands for. A user's own function is written out where it is called."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import sympy as sp
 
+from epiwidgets.equations.conduct import own_name
 from epiwidgets.equations.functions import TIME, Delayed
 from epiwidgets.equations.groups import canonical_name
 from epiwidgets.equations.structure import initial_name
@@ -17,6 +19,8 @@ from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.synonyms import SYNONYMS, TABLES, built_in
 
+OWN_TAKES = "own takes one parameter, as in own(c): it marks where that is one person's own choice."
+
 
 class _Scope(NamedTuple):
     """Inside a function: its arguments, and what t stands for. `shift` is the call that made that another time."""
@@ -29,15 +33,18 @@ class _Scope(NamedTuple):
 class Names:
     """`lower` turns a node into an expression. `seen` counts the names met, which tells a formula from a number.
 
-    `delays` has each delay that was met, with its first place.
+    `delays` has each delay that was met, with its first place; and `owned` likewise each name in an `own`. That is
+    only the name itself, unless it is among the `chosen`.
     """
 
-    def __init__(self, declared: Declarations, files: DataFiles) -> None:
+    def __init__(self, declared: Declarations, files: DataFiles, chosen: Container[str] = ()) -> None:
         check_expansion(declared)
         self.declared, self.text = declared, declared.text
         self.lower = Lowering(declared.text, self._resolve)
         self.seen = 0
         self.delays: dict[Delayed, Node] = {}
+        self.owned: dict[str, Node] = {}
+        self._chosen = chosen
         self._files, self._sums = files, LongSums(self.lower, self._factor)
         self._scope = self._outermost = _Scope({})
         self._factors: dict[int, tuple[sp.Expr, int]] = {}
@@ -129,10 +136,20 @@ class Names:
             return built_in(name, self.lower, call, self._lowered(call))
         if name in TABLES:
             return lookup(TABLES[name], self.lower, call, self._files)
+        if name == "own":
+            return self._own(call)
         if name not in SYNONYMS:
             return None
         self._check_count(call, SYNONYMS[name].arguments)
         return SYNONYMS[name].build(self.lower, call, self._lowered(call))
+
+    def _own(self, call: Node) -> sp.Expr:
+        self._check_count(call, ("c",))
+        (choice,) = self._lowered(call)
+        if not choice.is_Symbol or choice.name not in self.declared.values:
+            raise self.text.error(call.token, OWN_TAKES)
+        self.owned.setdefault(choice.name, call)
+        return sp.Symbol(own_name(choice.name)) if choice.name in self._chosen else choice
 
     def _own_function(self, call: Node, function: Function) -> sp.Expr:
         self._check_count(call, function.arguments)

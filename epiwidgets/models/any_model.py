@@ -28,7 +28,7 @@ class Control:
 
 
 class AnyModel(Protocol):
-    """An immutable model: `Model`, `Adaptive` or `Renewal`."""
+    """An immutable model: `Model`, `Adapted`, `Adaptive` or `Renewal`."""
 
     # Its key in `kind.DECLARED`, and its name in a scenario file.
     kind: ClassVar[str]
@@ -66,6 +66,11 @@ class AnyModel(Protocol):
     def with_span(self, start: float, end: float) -> Self: ...
 
 
+def day_length(model: AnyModel) -> float:
+    """Of a model that runs in whole days."""
+    return getattr(model, "step", 1.0)
+
+
 def is_model(given: object) -> TypeGuard[AnyModel]:
     return hasattr(type(given), "controls")  # asking the object itself would build them all
 
@@ -80,5 +85,7 @@ def require_model(function: str, given: object) -> AnyModel:
 def not_a_model(function: str, given: object) -> ModelError:
     """The error for a shared function that was handed something it has no method for."""
     if is_model(given):
+        if hasattr(given, "plain"):
+            return ModelError(f"{function} does not apply where people adapt. Use it on model.plain, where none do.")
         return ModelError(f"{function} does not apply to a {type(given).__name__}. Use it on a typed model.")
     return ModelError(f"{function} needs a model, but got {type(given).__name__}. Make one with ew.model(text).")

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 DECLARED = {
     "compartments": "epiwidgets.compartments.kind:CompartmentsKind",
     "adaptive": "epiwidgets.adaptive.kind:AdaptiveKind",
+    "behaviour": "epiwidgets.behaviour.kind:BehaviourKind",
     "renewal": "epiwidgets.renewal.kind:RenewalKind",
 }
 

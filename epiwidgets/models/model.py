@@ -252,7 +252,7 @@ def value_rows(model: Model, names: Sequence[str], columns: Iterable[NDArray]) -
 
 def require_typed(function: str, given: object) -> Model:
     """`given`, known from here on to be a typed model."""
-    if not isinstance(given, Model):
+    if not isinstance(given, Model) or given.kind != Model.kind:
         raise not_a_model(function, given)
     return given
 

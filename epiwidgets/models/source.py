@@ -57,6 +57,8 @@ class Source:
     files: Mapping[Place, FromFile] = field(default_factory=dict)
     # The line of each of the structure's events.
     event_lines: tuple[int, ...] = ()
+    # Where each `chooses` and `utility` stands.
+    behaviour: tuple[Place, ...] = ()
     read_outline: Callable[[], Outline] = field(kw_only=True, compare=False, repr=False)
 
     def outline(self) -> Outline:

@@ -14,7 +14,7 @@ from epiwidgets.programs.program import Program, names_program
 def point_along(run: Solution, rows: slice = slice(None)) -> Point:
     """At those of the output times. The values have a second axis if events assign any."""
     model = model_of(run, Model)
-    structure, point = model.structure, Point(run.t[rows], run.y[rows].T, model.values)
+    structure, point = model.structure, Point(run.t[rows], run.y[rows, : len(model.states)].T, model.values)
     if not structure.assigned and not structure.delays:
         return point
     if run.extras is None and structure.delays:

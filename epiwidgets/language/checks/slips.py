@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from epiwidgets.equations.conduct import DISCOUNT, HORIZON
 from epiwidgets.equations.groups import family_of
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.checks.empty_start import EmptyStart
@@ -23,6 +24,10 @@ def slips(declared: Declarations, model: Model) -> Iterator[str]:
     unused = {name: value for name, value in model.parameters.items() if family_of(name) not in used}
     for name in (*starts, *derivatives.values()):
         unused.pop(name, None)
+    if declared.choices:
+        unused = {name: value for name, value in unused.items() if name not in (HORIZON, DISCOUNT)}
+    elif "own" in used and "own" not in declared:  # a utility is still to come, and may use any of them
+        unused = {}
     span_names, span = misnamed_span(unused) if declared.span is None else ([], "")
     idle = [name for name in unused if name not in span_names]
     idle += [name for name in declared.functions if name not in declared.values and family_of(name) not in used]

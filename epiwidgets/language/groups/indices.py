@@ -10,7 +10,16 @@ from epiwidgets.basics.errors import ModelError, suggest
 from epiwidgets.equations.groups import Groups, Member
 from epiwidgets.language.advice.spelling import nearest_name
 from epiwidgets.language.groups.members import Group, whole_number
-from epiwidgets.language.parsing.forms import Move, Setting, Statement, TypedEvent, subjects_of
+from epiwidgets.language.parsing.forms import (
+    Choosing,
+    Looping,
+    Move,
+    Setting,
+    Statement,
+    TypedEvent,
+    Worth,
+    subjects_of,
+)
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.parsing.tokens import Text
 
@@ -35,7 +44,8 @@ class Families:
 
     def __init__(self, text: Text, groups: Scope, statements: Sequence[Statement]) -> None:
         self.text, self.groups = text, groups
-        subjects = [subject for statement in statements for subject in subjects_of(statement)]
+        giving = (statement for statement in statements if not isinstance(statement, Choosing | Worth))
+        subjects = [subject for statement in giving for subject in subjects_of(statement)]
         self.plain = {str(subject.token) for subject in subjects if subject.kind == "name"}
         for subject in subjects:
             if subject.token in groups:
@@ -103,8 +113,10 @@ class Families:
         """Each name with an index, in the order of the text, with the loops round it."""
         pending: list[tuple[Node, Scope]] = []
         for part in statement.actions if isinstance(statement, TypedEvent) else [statement]:
-            scope = self.looped(part.loops) if isinstance(part, Move | Setting) else {}
-            formula = [part.rate] if isinstance(part, Move) else [part.value] if isinstance(part, Setting) else []
+            scope = self.looped(part.loops) if isinstance(part, Looping) else {}
+            formula = (
+                [part.rate] if isinstance(part, Move) else [part.value] if isinstance(part, Setting | Worth) else []
+            )
             pending += [(node, scope) for node in (*subjects_of(part), *formula)]
         if isinstance(statement, TypedEvent):
             pending += [(node, {}) for node in statement.trigger if node]

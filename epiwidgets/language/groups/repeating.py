@@ -14,14 +14,17 @@ from epiwidgets.language.groups.members import Group, read_groups
 from epiwidgets.language.groups.settings import FamilyLine, function_arguments, winning_settings
 from epiwidgets.language.groups.templates import Binding, Templates, bindings, entry_namer, named, repeats
 from epiwidgets.language.parsing.forms import (
+    Choosing,
     End,
     Infected,
+    Looping,
     Move,
     Setting,
     Statement,
     States,
     TypedEvent,
     TypedGroup,
+    Worth,
     net_change,
     state_subjects,
     subjects_of,
@@ -59,7 +62,7 @@ def written_out(text: Text, statements: Iterator[Statement], files: DataFiles) -
 
 def _without_indices(text: Text, statement: Statement) -> Statement:
     parts = statement.actions if isinstance(statement, TypedEvent) else [statement]
-    loops = (loop for part in parts if isinstance(part, Move | Setting) for loop in part.loops)
+    loops = (loop for part in parts if isinstance(part, Looping) for loop in part.loops)
     if found := next((node for node in (*subjects_of(statement), *loops) if node.kind != "name"), None):
         raise text.error(found.token, NO_GROUPS)
     return statement
@@ -123,6 +126,8 @@ class _Repeating:
             return self._event(statement)
         if isinstance(statement, Infected):
             return self._infected(statement)
+        if isinstance(statement, Choosing | Worth):
+            return self._behaviour(statement)
         if isinstance(statement, Setting) and statement.subject.kind == "indexed":
             return self._family_line(statement)
         if isinstance(statement, Move | Setting):
@@ -204,6 +209,27 @@ class _Repeating:
 
         terms = sum(action.terms for action in actions) + sum(part.terms for part in trigger if part)
         parts = sum(action.parts for action in actions) + sum(part.parts for part in trigger if part)
+        return _Plan(write, repeats(scope) * terms, repeats(scope) * parts)
+
+    def _behaviour(self, statement: Choosing | Worth) -> _Plan:
+        """Each state of a `utility` repeats by itself."""
+        if isinstance(statement, Worth) and len(statement.subjects) > 1:
+            plans = [self._behaviour(statement._replace(subjects=(subject,))) for subject in statement.subjects]
+            size = sum(plan.terms for plan in plans), sum(plan.parts for plan in plans)
+            return _Plan(lambda binding: chain.from_iterable(plan.write(binding) for plan in plans), *size)
+        scope = self._scope(statement.subjects, statement.loops)
+        writers = [self._writer(subject, scope) for subject in statement.subjects]
+        formula = self.templates.of(statement.value, scope) if isinstance(statement, Worth) else None
+
+        def write(_: Binding) -> Iterator[Statement]:
+            for binding in bindings(scope):
+                subjects = tuple(subject for writer in writers if (subject := writer(binding)))
+                if formula and subjects:
+                    yield Worth(subjects, formula.write(binding), (), statement.place, len(scope))
+                elif len(subjects) == len(writers):
+                    yield Choosing(subjects[0], subjects[1], (), statement.place)
+
+        terms, parts = (max(formula.terms, 1), formula.parts) if formula else (1, 2)
         return _Plan(write, repeats(scope) * terms, repeats(scope) * parts)
 
     def _infected(self, statement: Infected) -> _Plan:

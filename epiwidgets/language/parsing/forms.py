@@ -67,6 +67,29 @@ class Infected(NamedTuple):
     subjects: tuple[Node, ...]
 
 
+class Choosing(NamedTuple):
+    """`S chooses c`. `place` is the whole statement's stretch of the text."""
+
+    chooser: Node
+    choice: Node
+    loops: tuple[Node, ...]
+    place: tuple[int, int]
+
+    @property
+    def subjects(self) -> tuple[Node, ...]:
+        return self.chooser, self.choice
+
+
+class Worth(NamedTuple):
+    """`utility S, E : formula`. Of two for one state, that which repeats over fewer groups, its `breadth`, wins."""
+
+    subjects: tuple[Node, ...]
+    value: Node
+    loops: tuple[Node, ...]
+    place: tuple[int, int]
+    breadth: int = 0
+
+
 class Span(NamedTuple):
     token: Token
     interval: Interval
@@ -86,14 +109,16 @@ class States(NamedTuple):
     tokens: tuple[Token, ...]
 
 
-Statement: TypeAlias = Move | Setting | TypedEvent | Infected | Span | TypedGroup | States
+# Those that may end in loops.
+Looping: TypeAlias = Move | Setting | Choosing | Worth
+Statement: TypeAlias = Move | Setting | TypedEvent | Infected | Choosing | Worth | Span | TypedGroup | States
 
 
 def subjects_of(statement: Statement) -> tuple[Node, ...]:
     """The names at its ends or on its left."""
     if isinstance(statement, TypedEvent):
         return tuple(subject for action in statement.actions for subject in action.subjects)
-    return statement.subjects if isinstance(statement, Move | Setting | Infected) else ()
+    return statement.subjects if isinstance(statement, Looping | Infected) else ()
 
 
 def state_subjects(statement: Statement) -> tuple[Node, ...]:

@@ -24,6 +24,18 @@ def is_group(tokens: Sequence[Token]) -> bool:
     return [token.type for token in tokens[:3]] == ["NAME", "NAME", "_COLON"] and tokens[0] == "group"
 
 
+def chooses_at(tokens: Sequence[Token]) -> int:
+    """The place of the keyword in `S chooses c` or `S[age] chooses c[age]`, and else 0."""
+    if any(token.type in ("_COLON", *MAKES_STATEMENT) for token in tokens):
+        return 0
+    places = (k for k in range(1, len(tokens) - 1) if tokens[k] == "chooses" and tokens[k].type == "NAME")
+    return next((k for k in places if tokens[k - 1].type in ("NAME", "RSQB") and tokens[k + 1].type == "NAME"), 0)
+
+
+def is_utility(tokens: Sequence[Token]) -> bool:
+    return tokens[0] == "utility" and [token.type for token in tokens[:2]] == ["NAME", "NAME"] and has_heading(tokens)
+
+
 def mark_loops(tokens: Sequence[Token]) -> None:
     """`for j in age, k in stage`. Its comma is marked as another `for`, and so ends neither statement nor argument."""
     loop_end = -1
@@ -38,7 +50,11 @@ def mark_loops(tokens: Sequence[Token]) -> None:
 
 def mark_keywords(tokens: Sequence[Token]) -> None:
     kinds = [token.type for token in tokens] + [""]
-    if kinds[0] == "NAME" and tokens[0] == "infected" and kinds[1] == "NAME":
+    if place := chooses_at(tokens):
+        tokens[place].type = "CHOOSES"
+    elif is_utility(tokens):
+        tokens[0].type = "UTILITY"
+    elif kinds[0] == "NAME" and tokens[0] == "infected" and kinds[1] == "NAME":
         tokens[0].type = "_INFECTED"
     elif is_event(tokens):
         tokens[0].type = tokens[0].upper()

@@ -3,12 +3,31 @@
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import cycle
+from typing import Any
 
 from lark import Lark, Token, v_args
 
 from epiwidgets.language.advice.statements import statement_remedy
-from epiwidgets.language.parsing.forms import End, Infected, Move, Setting, Span, Statement, TypedEvent, TypedGroup
-from epiwidgets.language.parsing.keywords import MAKES_STATEMENT, has_heading, is_group, mark_keywords, mark_loops
+from epiwidgets.language.parsing.forms import (
+    Choosing,
+    End,
+    Infected,
+    Move,
+    Setting,
+    Span,
+    Statement,
+    TypedEvent,
+    TypedGroup,
+    Worth,
+)
+from epiwidgets.language.parsing.keywords import (
+    MAKES_STATEMENT,
+    chooses_at,
+    has_heading,
+    is_group,
+    mark_keywords,
+    mark_loops,
+)
 from epiwidgets.language.parsing.notations import plain_statements, with_plain_equals
 from epiwidgets.language.parsing.syntax import Expressions, Interval, Node, Refused, node, parse, parser
 from epiwidgets.language.parsing.tokens import Text, with_depths
@@ -61,6 +80,13 @@ class _Statements(Expressions):
 
     def infected(self, *subjects: Node) -> Infected:
         return Infected(subjects)
+
+    def choosing(self, chooser: Node, word: Token, choice: Node, loops: tuple[Node, ...]) -> Choosing:
+        return Choosing(chooser, choice, loops, (chooser.place[0], (choice, *loops)[-1].place[1]))
+
+    def worth(self, word: Token, *parts: Any) -> Worth:
+        *subjects, value, loops = parts
+        return Worth(tuple(subjects), value, loops, (word.start_pos or 0, (value, *loops)[-1].place[1]))
 
     def span(self, token: Token, interval: Interval) -> Span:
         return Span(token, interval)
@@ -191,6 +217,8 @@ def _takes_actions(tokens: Sequence[Token]) -> bool:
 
 def _is_statement(tokens: Sequence[Token]) -> bool:
     outside_brackets = (token for token, depth in with_depths(tokens) if not depth)
-    return has_heading(tokens) or any(
-        token.type in MAKES_STATEMENT or (token.type == "NAME" and token == "in") for token in outside_brackets
+    return (
+        has_heading(tokens)
+        or chooses_at(tokens) > 0
+        or any(token.type in MAKES_STATEMENT or (token.type == "NAME" and token == "in") for token in outside_brackets)
     )
