@@ -16,6 +16,7 @@ from .analysis.methods.feasibility import feasible_steps as feasible_steps
 from .analysis.methods.method_comparison import compare_methods as compare_methods
 from .analysis.methods.step_sizes import step_sizes as step_sizes
 from .analysis.methods.stiffness import stiffness as stiffness
+from .analysis.policy.optimal import optimal_policy as optimal_policy
 from .analysis.studies.sensitivity import sensitivity as sensitivity
 from .analysis.studies.sweeps import sweep as sweep
 from .analysis.thresholds.next_generation import next_generation as next_generation

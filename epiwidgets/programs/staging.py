@@ -11,9 +11,10 @@ from epiwidgets.programs.evaluation import evaluator
 from epiwidgets.programs.layered import Layered, depths_in
 from epiwidgets.programs.matrices import matrices_in
 from epiwidgets.programs.point import Point
-from epiwidgets.programs.program import Operation, Program, pruned
+from epiwidgets.programs.program import TABLES, Operation, Program, pruned
 
 _CHANGING = ("time", "state", "delayed", "softness", "floor")
+_LONG_TABLE = 8
 
 
 class Prepared(NamedTuple):
@@ -24,10 +25,11 @@ class Prepared(NamedTuple):
 
 
 class Staged:
-    """A program without a matrix gains nothing, and is run as it is."""
+    """A program without a matrix, or a long table of parameters, gains nothing, and is run as it is."""
 
     def __init__(self, program: Program, xp: ModuleType) -> None:
-        first, second = _split(program) if matrices_in(program, depths_in(program)) else (None, program)
+        has_table = any(op.name in TABLES and len(op.args) > _LONG_TABLE for op in program.operations)
+        first, second = _split(program) if has_table or matrices_in(program, depths_in(program)) else (None, program)
         self.first, self.second = None if first is None else evaluator(first, xp), evaluator(second, xp)
 
     def prepare(self, point: Point) -> Prepared | None:

@@ -20,13 +20,15 @@ from epiwidgets.solvers.stepping import Stepper
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Run, Traced
 
+SWITCH_ON_A_STATE = "This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh."
+
 
 def trace_compartments(model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
     structure, system = model.structure, system_of(model.structure)
     if settings.method in SCIPY:
         raise ModelError(f'SciPy\'s {settings.method} cannot run inside JAX. Use method="auto".')
     if system.switches_on_states:
-        warn("This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh.")
+        warn(SWITCH_ON_A_STATE)
     t = output_times(times, model.span, settings.step)
     settings = with_fixed_step(settings, t[-1] - t[0])
     require_fixed_times(model, t[0], t[-1])

@@ -1,0 +1,1 @@
+"""The best policy: the course in time of some parameters that has the least cost."""
