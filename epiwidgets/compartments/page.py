@@ -74,18 +74,18 @@ def page_data(model: Model) -> dict[str, Json]:
 
 
 def _events(model: Model) -> dict[str, Json]:
-    plan, lines, rows = system_of(model.structure).events, model.source.event_lines, model.source.text.split("\n")
+    plan, lines = system_of(model.structure).events, model.source.event_lines
+    texts = model.source.outline().event_texts if lines else {}
     return {
         "scheduled": plan.scheduled.tolist(),
         "waiting": plan.waiting.tolist(),
         "repeating": [k for k, event in enumerate(model.structure.events) if event.word == "every"],
         "lines": lines,
-        "texts": {str(line): _quoted(rows[line - 1]) for line in lines},
+        "texts": {str(line): _quoted(texts[line]) for line in lines},
     }
 
 
-def _quoted(row: str) -> str:
-    text = " ".join(row.split())
+def _quoted(text: str) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 1]}…"
 
 

@@ -25,6 +25,7 @@ def export_html(
     series: Names = None,
     log: bool | None = None,
     region: MapChoice = None,
+    split: str | None = None,
 ) -> Path:
     """Writes one HTML file whose sliders solve the model in the reader's browser, with no Python and no network.
 
@@ -39,15 +40,18 @@ def export_html(
         The heading. By default, the model's title.
     sliders : list of str, optional
         The sliders to show; "t" is the end time. By default the first 40 parameters, the first 20 initial values,
-        and "t".
+        and "t". A name with groups, such as "v" or "I(0)", counts once and stands for all its entries.
     series : list of str, optional
-        The curves that are on at first. By default the first 12 states, and an adaptive model's Cs.
+        The curves that are on at first. By default the first 12 states, as totals where they have groups, and an
+        adaptive model's Cs.
     log : bool, optional
         Whether the curves start on a log scale. By default they do not.
     region : bool, pair or Region, optional
         Adds a map of the long run. True maps the first two parameters across their sliders, and ("beta", "gamma")
         those two. Either name may come with its values, as ("beta", xs). A result of `ew.stability_region` is
         drawn as it is.
+    split : str, optional
+        A group, such as "age", to start with a curve for each of its members. By default the page draws totals.
 
     Returns
     -------
@@ -57,7 +61,8 @@ def export_html(
     Raises
     ------
     ModelError
-        If a slider, series or axis is unknown, or a page cannot run this model or compute a series.
+        If a slider, series, group or axis is unknown, or a page cannot run this model, as with a delay, or compute a
+        series. With `region`, also wherever `stability_region` does.
     DataError
         If the file cannot be written, or its name ends as another format's does, such as .ipynb.
 
@@ -73,7 +78,7 @@ def export_html(
     ('outbreak.html', True)
     """
     refuse_other_formats(path, (".html", ".htm"))
-    return write_atomically(path, page_html(page_data(model, title, sliders, series, log, region)))
+    return write_atomically(path, page_html(page_data(model, title, sliders, series, log, region, split)))
 
 
 def page_html(data: PageData) -> str:

@@ -6,17 +6,21 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
+from epiwidgets.analysis.observables import series_name
+from epiwidgets.basics.arguments import known_names, listed_names
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.types import Json
 from epiwidgets.charts.chart import assign_colors
 from epiwidgets.export.page_format import PageData
-from epiwidgets.export.page_groups import Families
+from epiwidgets.export.page_groups import fold_of, matrices_data, named_sliders, splits_of, usual_sliders
 from epiwidgets.export.page_map import MapChoice, drawn_map, map_data
 from epiwidgets.files.writing import csv_text, safe_file_name
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, all_series, series_label
+from epiwidgets.models.grouped import require_split, structure_of, whole_names
 from epiwidgets.models.kind import kind_of
+from epiwidgets.models.matrices import matrix_names
 from epiwidgets.solvers.settings import COMPILED, SolverOptions, method_name
 
 # How many parameters and initial values have a slider, unless these are named. A name with groups counts once.
@@ -28,6 +32,12 @@ _SET_BY_EVENTS = "set by events"
 Names = Sequence[str] | str | None
 
 
+class _Panel(Protocol):
+    @property
+    def folds(self) -> Collection[str]:
+        """The names with groups that it offers, whether or not their sliders have been made."""
+
+
 @runtime_checkable
 class LiveView(Protocol):
     """What a page takes from an explorer."""
@@ -35,6 +45,7 @@ class LiveView(Protocol):
     solver_options: SolverOptions
     series: list[str] | None
     log_scale: bool
+    split: str | None
 
     @property
     def model(self) -> AnyModel: ...
@@ -47,6 +58,9 @@ class LiveView(Protocol):
 
     @property
     def sliders(self) -> Collection[str]: ...
+
+    @property
+    def panel(self) -> _Panel: ...
 
     @property
     def pinned(self) -> Sequence[AnyModel]: ...
@@ -65,6 +79,7 @@ def page_data(
     series: Names = None,
     log: bool | None = None,
     region: MapChoice = None,
+    split: str | None = None,
 ) -> PageData:
     """`source` is a model; or an explorer, whose title, sliders, ranges, curves and colours are then the defaults."""
     explorer = source if isinstance(source, LiveView) else None
@@ -72,15 +87,20 @@ def page_data(
     if not isinstance(title, str | None):
         raise ModelError(f"title must be text; got {title!r:.60}.")
     described, controls, colors = model_data(model), controls_of(model), None
-    offered, families = _page_series(model), Families(model)
+    offered = _page_series(model)
     if explorer:
         _warn_of_what_is_left_behind(explorer)
         controls |= {name: explorer.range_of(name) for name in explorer.sliders}
-        sliders = list(explorer.sliders) if sliders is None else sliders
+        sliders = _sliders_of(explorer) if sliders is None else sliders
+        split = explorer.split if split is None else split
         series = series if series is not None else [n for n in explorer.series or () if n in offered] or None
         title, log, colors = title or explorer.title, explorer.log_scale if log is None else log, explorer.colors
-    names = families.usual_sliders(controls, *MOST_SLIDERS) if sliders is None else families.sliders(sliders, controls)
-    shown = _usual_series(model, families) if series is None else families.series(series, all_series(model))
+    names = (
+        usual_sliders(model, controls, *MOST_SLIDERS) if sliders is None else named_sliders(model, controls, sliders)
+    )
+    shown = _usual_series(model) if series is None else _named_series(model, series)
+    if split:
+        require_split(model, split)
     if RT in shown and RT not in offered:
         raise ModelError("A page cannot compute Rt. Leave it out of series, or define an Rt in the model's text.")
     mapped = None if region is None or region is False else map_data(model, drawn_map(model, region, controls))
@@ -91,11 +111,11 @@ def page_data(
     return {
         "title": title,
         "model": described,
-        "controls": [_control_data(model, controls[name]) | families.fold_of(name) for name in names],
-        "series": _series_data(model, families, shown, colors),
+        "controls": [_control_data(model, controls[name]) for name in names],
+        "series": _series_data(model, shown, colors),
         "shown": shown,
-        "split": "",
-        "matrices": families.matrices(),
+        "split": split or "",
+        "matrices": matrices_data(model),
         "log": bool(log),
         "map": mapped,
         "r0": kind_of(model).page_r0(model, controls),
@@ -126,6 +146,11 @@ def _warn_of_what_is_left_behind(explorer: LiveView) -> None:
         warn("A page cannot compute Rt, so that curve is left out.")
 
 
+def _sliders_of(explorer: LiveView) -> list[str]:
+    folds = explorer.panel.folds
+    return [*(name for name in explorer.sliders if fold_of(explorer.model, name) not in folds), *folds]
+
+
 def _page_series(model: AnyModel) -> list[str]:
     return [name for name in all_series(model) if name != RT or name in model.series]
 
@@ -150,8 +175,13 @@ def _table_data(model: AnyModel, title: str) -> dict[str, Json]:
     return {"names": model.series, "header": header, "fileName": safe_file_name(title, ".csv")}
 
 
-def _usual_series(model: AnyModel, families: Families) -> list[str]:
-    return [*families.totals_for(model.states)[:MOST_SERIES_ON], *list(kind_of(model).side_series)[:1]]
+def _named_series(model: AnyModel, given: Sequence[str] | str) -> list[str]:
+    spelled = [series_name(model, name) or name for name in listed_names(given, "series")]
+    return known_names(spelled, all_series(model), "series")
+
+
+def _usual_series(model: AnyModel) -> list[str]:
+    return [*whole_names(model.states)[:MOST_SERIES_ON], *list(kind_of(model).side_series)[:1]]
 
 
 def _widened(control: Control, least: float, most: float) -> Control:
@@ -161,7 +191,9 @@ def _widened(control: Control, least: float, most: float) -> Control:
 def _control_data(model: AnyModel, control: Control) -> dict[str, Json]:
     is_end = control.name == END
     low, high = (control.low, control.high) if math.isfinite(control.high - control.low) else (0, 1)
+    fold = fold_of(model, control.name)
     return {
+        **({} if fold == control.name else {"fold": fold}),
         "name": control.name,
         "label": control.label,
         "group": "span" if is_end else control.group,
@@ -172,16 +204,16 @@ def _control_data(model: AnyModel, control: Control) -> dict[str, Json]:
     }
 
 
-def _series_data(
-    model: AnyModel, families: Families, shown: list[str], kept: Mapping[str, str] | None
-) -> list[dict[str, Json]]:
+def _series_data(model: AnyModel, shown: list[str], kept: Mapping[str, str] | None) -> list[dict[str, Json]]:
     """The series that have a button. A name with groups has one, for its total."""
-    usual, assigned = families.totals_for(model.series), families.assigned
-    offered = {*usual[:MOST_SERIES], *families.totals_for(assigned)[:MOST_SERIES], NEW_CASES, *shown}
+    structure = structure_of(model)
+    usual = [name for name in whole_names(model.series) if name not in matrix_names(structure)]
+    assigned = whole_names(structure.assigned)
+    offered = {*usual[:MOST_SERIES], *assigned[:MOST_SERIES], NEW_CASES, *shown}
     colors = assign_colors((name for name in dict.fromkeys([*usual, *_page_series(model)]) if name in offered), kept)
-    aside = {**kind_of(model).side_series, **dict.fromkeys([*assigned, *families.totals_for(assigned)], _SET_BY_EVENTS)}
+    aside = {**kind_of(model).side_series, **dict.fromkeys([*assigned, *structure.assigned], _SET_BY_EVENTS)}
     return [
         {"name": name, "label": series_label(model, name), "color": color, "aside": aside.get(name, "")}
-        | families.splits_of(name)
+        | {"splits": splits_of(model, name)}
         for name, color in colors.items()
     ]

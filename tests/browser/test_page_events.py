@@ -83,7 +83,7 @@ def test_counts_that_are_known(show, text, final, firings):
 @pytest.mark.parametrize(
     ("events", "value", "words"),
     [
-        ("every k: x = 0", 0, ["Line 2 (“every k: x = 0”)", "must be above zero, but it is 0"]),
+        ("every k: x = 0", 0, ["Line 2 (“every k: x ← 0”)", "must be above zero, but it is 0"]),
         ("every k: x = 0", -1, ["but it is -1"]),
         ("every k: x = 0", 1e-6, ["Line 2", "the limit is 100,000"]),
         ("when x > k/1000: x = 0", 1, ["Line 2", "fired 10,000 times by t = 10", "two thresholds"]),
@@ -105,8 +105,8 @@ def test_events_are_marked_and_what_they_assign_can_be_drawn(show):
     tab = show(model, "#view.series=lockdown")
     expect(tab.root.locator(".epi-events div")).to_have_text(
         [
-            f"▼ when H > full: lockdown = 1 ({lines.count(9)} times)",
-            f"△ when H < eased: lockdown = 0 ({lines.count(10)} times)",
+            f"▼ when H > full: lockdown ← 1 ({lines.count(9)} times)",
+            f"△ when H < eased: lockdown ← 0 ({lines.count(10)} times)",
         ]
     )
     expect(tab.curves()).to_have_text(["lockdown"])

@@ -92,7 +92,7 @@ def test_odd_labels_stay_text_on_the_page_and_in_the_table(show):
     labels = ["<b>", "</script>", "a,b", "=1+1", "$_%", "65+", "x&y#z", "__proto__"]
     model = ew.model(f"""group g: {", ".join(f'"{label}"' for label in labels)}
         x[g]' = -x[g]*sum(C[g, j] for j in g)*k[g]; C[g, j] = 0.01 for j in g; k[g] = 1; x[g](0) = g
-        at 3: k["<b>"] = 2  # <img src=x onerror=alert(1)>""")
+        at 3: k["<b>"] = 2""")
     tab = show(model, "#view.split=g")
     expect(tab.curves()).to_have_text([f"x[{label}]" for label in labels])
     expect(tab.root.locator(".epi-down > span")).to_have_text(labels)

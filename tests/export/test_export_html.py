@@ -72,6 +72,9 @@ def test_a_map_from_axes_brings_its_sliders(exported):
         (lambda: ew.catalog.get("pulse_vaccination"), {"region": ("beta", "gamma")}, "'every'"),
         (lambda: ew.catalog.get("school_terms"), {"region": True}, "change with time"),
         (lambda: ew.catalog.get("towns"), {"sliders": ["size[hamlet]"]}, "no slider"),
+        (lambda: ew.catalog.get("towns"), {"sliders": ["M"]}, "matrix with no range"),
+        (lambda: ew.catalog.get("towns"), {"split": "twon"}, "Did you mean 'town'"),
+        (lambda: ew.model(SIR), {"split": "age"}, "nothing to split"),
         (lambda: ew.Adaptive(others="previous"), {}, "default scheme.*others='previous'"),
         (lambda: ew.Adaptive(forecast="projected"), {}, "forecast='projected'"),
         (lambda: ew.Adaptive(utility=lambda c: c), {}, "utility function"),
@@ -120,7 +123,7 @@ def test_the_share_tab_says_why_there_is_no_page(explore):
     tab.with_map.value = True
     tab.make.click()
     explorer.wait()
-    assert "epi-error" in tab.message.value and tab.download.value == ""
+    assert "No disease was found" in tab.message.value and tab.download.value == ""
 
 
 def test_the_command_exports_a_model(tmp_path, monkeypatch, capsys):
@@ -172,10 +175,20 @@ def test_a_name_with_groups_counts_once_and_a_matrix_has_sliders_only_with_a_ran
 
 
 def test_keywords_take_entries_in_any_spelling_and_whole_names(exported):
-    options = {"sliders": ["N", 'C["65+", "0-4"]', "I(0)"], "series": ['I["65+"]', "R"]}
+    options = {"sliders": ["N[age]", 'S["65+"](0)', "I(0)"], "series": ['I["65+"]', "R"], "split": "age"}
     data, ages = data_in(exported(ew.catalog.get("seir_ages"), **options)), ["0-4", "5-19", "20-64", "65+"]
-    assert slider_names(data) == [*(f"N[{age}]" for age in ages), "C[65+,0-4]", *(f"I[{age}](0)" for age in ages)]
-    assert data["shown"] == ["I[65+]", "R"]
+    assert slider_names(data) == [*(f"N[{age}]" for age in ages), "S[65+](0)", *(f"I[{age}](0)" for age in ages)]
+    assert data["shown"] == ["I[65+]", "R"] and data["split"] == "age"
+
+
+def test_an_explorer_brings_its_split_and_the_sliders_of_its_shut_folds(explore, exported):
+    explorer = explore(ew.catalog.get("towns"), series=["I"], split="town", method="LSODA")
+    explorer.sliders["size[village]"].value = 3000
+    data = data_in(exported(explorer))
+    assert (data["shown"], data["split"]) == (["I"], "town")
+    assert set(slider_names(data)) == set(slider_names(data_in(exported(explorer.model))))
+    assert [name for name in slider_names(data) if "size" in name] == ["size[city]", "size[market]", "size[village]"]
+    assert data["model"]["values"][data["model"]["names"].index("size[village]")] == 3000
 
 
 def test_a_map_of_a_grouped_model_prefers_parameters_without_groups(exported, monkeypatch):

@@ -9,11 +9,11 @@ const [ABOVE_ZERO, BELOW_ZERO] = [
 ];
 
 class HeatMap {
-  constructor({ name, label, axes }, isOpen) {
+  constructor({ name, label, about, axes }, isOpen) {
     const [rows, columns] = axes;
     const [height, width] = axes.map(({ keys }) => keys.length);
     this.names = rows.keys.flatMap((row) => columns.keys.map((column) => `${name}[${row},${column}]`));
-    Object.assign(this, { height, width, about: `Rows: ${rows.group}. Columns: ${columns.group}.` });
+    Object.assign(this, { height, width, about });
     this.canvas = element("canvas", { width, height, role: "img", "aria-label": `${name} as a heat map` });
     const isNumbered = width <= MOST_NUMBERED && height <= MOST_LABELS;
     this.numbers = isNumbered ? this.names.map(() => element("span")) : [];
@@ -51,7 +51,7 @@ class HeatMap {
   }
 
   describe() {
-    this.caption.textContent = `${this.about} Values: ${numberText(this.least)} to ${numberText(this.most)}.`;
+    this.caption.textContent = `${this.about}; from ${numberText(this.least)} to ${numberText(this.most)}`;
   }
 
   point({ clientX, clientY }) {

@@ -4,17 +4,17 @@
 const [LIGHTEST, DARKEST] = [0.55, 0.38];
 
 function splitGroups(series) {
-  return [...new Set(series.flatMap(({ splits }) => (splits ?? []).map(([group]) => group)))];
+  return [...new Set(series.flatMap(({ splits }) => splits.map(([group]) => group)))];
 }
 
 /** The curves of those series, each with the `entries` that it sums. A total without that group stays whole. */
 function splitCurves(series, group) {
-  const partsOf = ({ splits }) => splits?.find(([name]) => name === group)?.[1];
-  const isAlone = series.filter(partsOf).length === 1 && series.length === 1;
+  const partsOf = ({ splits }) => splits.find(([name]) => name === group)?.[1];
   const curves = series.flatMap((whole) => {
     const parts = partsOf(whole);
-    const color = (k) => (isAlone ? hueOf(k, parts.length) : shadeOf(whole.color, k, parts.length));
-    const part = ([name, entries], k) => ({ ...whole, name, entries, color: color(k) });
+    // Several series on one plot keep their own colours, in a shade for each member.
+    const colored = (own, k) => (series.length === 1 ? own : shadeOf(whole.color, k, parts.length));
+    const part = ([name, own, entries], k) => ({ ...whole, name, entries, color: colored(own, k) });
     return parts?.map(part) ?? { ...whole, entries: [whole.name] };
   });
   // An entry may have a button of its own as well.
@@ -25,11 +25,6 @@ function curveValues(run, curves) {
   // Definitions that are asked for together share their work.
   run.columns?.(curves.flatMap(({ entries }) => entries));
   return curves.map((curve) => ({ ...curve, y: columnSum(curve.entries.map(run.series)) }));
-}
-
-/** From blue round to red, in the order of the members. */
-function hueOf(k, count) {
-  return `hsl(${230 - (220 * k) / Math.max(count - 1, 1)} 68% ${k % 2 ? 40 : 54}%)`;
 }
 
 function shadeOf(color, k, count) {

@@ -99,7 +99,10 @@ function nextTimeOf({ first, period, last }, time) {
   if (period < Infinity) {
     // Rounding can put the count out by one, either way.
     let passed = Math.max(Math.floor((time - first) / period), 0);
-    for (let tries = 0; tries < 3 && next <= time; tries++) next = first + passed++ * period;
+    for (let tries = 0; tries < 3 && next <= time; tries++) {
+      next = first + passed++ * period;
+      if (Math.abs(next) < SAME_TIME * Math.abs(first)) next = 0;
+    }
   }
   return next > time && next <= justAfter(last) ? next : Infinity;
 }
