@@ -14,11 +14,12 @@ from epiwidgets.crystal.results import CrystalRun, Plot
 from epiwidgets.crystal.syntax import statements
 from epiwidgets.crystal.values import MAX_VALUES, Declared, Result, Value, kind_of, plain, printed
 from epiwidgets.language.declarations import MAX_STATES
-from epiwidgets.language.lowering import FUNCTIONS, Lowering
+from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
 from epiwidgets.language.model_text import DEFAULT_SPAN
 from epiwidgets.language.parsing.recursion import recursive
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.parsing.tokens import Text
+from epiwidgets.language.synonyms import SYNONYMS
 from epiwidgets.models.model import Model
 
 # Models that call models can ask for exponentially much work, or nest deeper than Python can follow.
@@ -126,6 +127,8 @@ class Interpreter:
             return self._look_up(node.token)
         if node.kind == "method":
             return self._solve(node)
+        if node.kind == "call" and node.token in SYNONYMS and node.token not in self.outer:
+            return self._further_function(node)
         if node.kind == "call" and (node.token not in FUNCTIONS or isinstance(self.outer.get(node.token), Declared)):
             if node.token != "plot" or "plot" in self.outer:
                 return self._call(node)
@@ -140,6 +143,14 @@ class Interpreter:
             )
         value = self.lower(node)
         return bool(value) if node.kind in ("comparison", "and", "or", "not") and value.is_Number else value
+
+    def _further_function(self, node: Node) -> sp.Expr:
+        """One such as floor or atan, whose name a program may take for itself."""
+        name, function = str(node.token), SYNONYMS[node.token]
+        if len(node.args) != len(function.arguments):
+            form = f"{name}({', '.join(function.arguments)})"
+            raise self.text.error(node.token, wrong_count(name, form, len(node.args)))
+        return self.lower.checked(node, function.build(self.lower, node, [self.lower(arg) for arg in node.args]))
 
     def _is_string(self, node: Node) -> bool:
         return node.kind == "string" or (node.kind == "name" and isinstance(self._look_up(node.token), str))

@@ -226,3 +226,8 @@ def test_formulas_follow_a_short_table_and_refuse_endless_switches():
     for rate in ("mod(t, 7)", "floor(x)", f"stepwise(t, {list(range(9))}, {[1, 2, 3] * 3})"):
         with pytest.raises(NotApplicable, match="can follow only"):
             ew.exact_solution(ew.model(f"x' = -x*{rate}; x(0) = 1"))
+
+
+def test_derivatives_warn_of_steps_in_a_state():
+    with pytest.warns(ew.EpiWarning, match="stepwise of a state"):
+        ew.as_jax(ew.model("x' = 1 + floor(x); t in [0, 1]"))

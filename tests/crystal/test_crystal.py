@@ -114,3 +114,12 @@ def test_a_plot_is_written_in_the_output_folder_and_nowhere_else(tmp_path, monke
     assert {path.name for path in tmp_path.iterdir()} == {"p.crystal", "out"}
     assert len(list(tmp_path.glob("out/*.png"))) == 5 and (tmp_path / "out/flu.png").exists()
     assert "2.40894756e+00" in capsys.readouterr().out
+
+
+def test_the_words_of_groups_and_events_are_plain_names():
+    run = ew.run_crystal("""
+        when = 0.5; group = 2; every = 3;
+        model m(sum) { at = floor(when*group*every + 0.5); return 0 - atan(when)*mod(at, 2)*sum; }
+        rows = m.solve('RK45', 0, 3, 1);
+    """)
+    assert run.variables["rows"][0] == pytest.approx(np.exp(-np.arctan(0.5) * np.arange(3)), rel=1e-3)
