@@ -1,13 +1,15 @@
 """The states of a name with groups, and their total in a result."""
 
+import operator
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from typing import TypeVar
 
 from numpy.typing import NDArray
 
 from epiwidgets.equations.groups import canonical_name, family_of
 
-_Amount = TypeVar("_Amount", float, NDArray)
+_Amount = TypeVar("_Amount", bound=float | NDArray)
 
 
 def state_families(states: Iterable[str]) -> dict[str, tuple[str, ...]]:
@@ -41,5 +43,4 @@ class Amounts(dict[str, _Amount]):
     def __missing__(self, name: str) -> _Amount:
         if name not in self:
             raise KeyError(name)
-        first, *others = (self[state] for state in states_called(self._states, name))
-        return sum(others, first)
+        return reduce(operator.add, (self[state] for state in states_called(self._states, name)))

@@ -118,15 +118,15 @@ def _with_stays(routes: Routes, trial: Trial) -> Routes:
     delayed = [r.rate.has(Delayed) or not holding.isdisjoint(names_in(r.rate)) for r in routes.listed]
     stopped = trial.run(routes.program, ~np.eye(len(structure.states), dtype=bool)) == 0
     needs = [frozenset(compress(structure.states, row)) for row in stopped]
-    rows = list(zip(routes.listed, delayed, needs, strict=True))
-    arrivals = {(route.target, needed) for route, is_delayed, needed in rows if not is_delayed}
-    listed = (
-        route._replace(ends_a_stay=route.source not in needed or (route.source, needed) in arrivals)
-        if is_delayed and route.source
-        else route
-        for route, is_delayed, needed in rows
-    )
-    return replace(routes, listed=tuple(listed))
+    listed = list(routes.listed)
+    waiting = {k for k, route in enumerate(listed) if delayed[k] and route.source}
+    while True:  # the end of one stay may begin another
+        arrivals = {(r.target, needs[k]) for k, r in enumerate(listed) if r.ends_a_stay or not delayed[k]}
+        found = {k for k in waiting if listed[k].source not in needs[k] or (listed[k].source, needs[k]) in arrivals}
+        if not found:
+            return replace(routes, listed=tuple(listed))
+        listed = [route._replace(ends_a_stay=True) if k in found else route for k, route in enumerate(listed)]
+        waiting -= found
 
 
 def drawn_flows(model: Model) -> list[Flow]:

@@ -102,7 +102,7 @@ def step_sizes(model: Model, times: Times = None, method: str = "ros4", rtol: fl
     run = solve(model, t, method, rtol)
     edges = step_times(run)
     h, stops = np.diff(edges), np.unique([*_stops(run), edges[-1]])
-    beside = np.clip(stops.searchsorted(edges[1:])[:, None] + [-1, 0], 0, len(stops) - 1)
+    beside = np.clip(np.add.outer(stops.searchsorted(edges[1:]), [-1, 0]), 0, len(stops) - 1).astype(int)
     cut_short = np.isclose(edges[1:, None], stops[beside], rtol=ACCUMULATED_ROUNDING, atol=0).any(axis=1)
     growing = np.append(h[1:] > 1.02 * h[:-1], False)
     feeling_its_way = np.logical_and.accumulate(growing | (np.arange(len(h)) < 4))
