@@ -190,7 +190,10 @@ class Explorer {
 
   draw() {
     const { run, data } = this;
-    const shown = splitCurves(data.series.filter(({ name }) => this.shown.includes(name)), this.split);
+    const wholes = data.series.filter(({ name }) => this.shown.includes(name));
+    const shown = splitCurves(wholes, this.split);
+    // The colours of one split series are those of its members, so the buttons are no key to them.
+    this.switches.forEach((made) => made.classList.toggle("epi-by-member", wholes.length === 1 && shown.length > 1));
     const lines = run ? curveValues(run, shown) : [];
     const marks = run?.events ? eventMarks(run.events, data.model.events.texts) : [];
     this.eventCaptions.replaceChildren(...marks.map(markCaption));

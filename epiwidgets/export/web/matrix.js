@@ -51,7 +51,7 @@ class HeatMap {
   }
 
   describe() {
-    this.caption.textContent = `${this.about}; from ${numberText(this.least)} to ${numberText(this.most)}`;
+    this.caption.textContent = `${this.about}; values: ${numberText(this.least)} to ${numberText(this.most)}`;
   }
 
   point({ clientX, clientY }) {

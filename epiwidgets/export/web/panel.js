@@ -32,7 +32,8 @@ class SliderPanel {
     const count = element("small", { class: "epi-count" }, numberText(controls.length));
     const summary = element("summary", {}, count, element("b", {}, name), " ", element("small", {}, shared));
     const fold = element("details", { class: "epi-fold", "data-fold": name }, summary);
-    const fill = () => controls.forEach((control) => fold.append(this.row(shared ? { ...control, label: "" } : control)));
+    const row = (control) => this.row(shared ? { ...control, label: "" } : control);
+    const fill = () => controls.forEach((control) => fold.append(row(control)));
     fold.addEventListener("toggle", fill, { once: true });
     return fold;
   }

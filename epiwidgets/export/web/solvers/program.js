@@ -137,7 +137,7 @@ function unspelled(data) {
 // A contact matrix is nearly all of these operations, so they are run without a call.
 const INLINE = ["sum", "product", "divide"];
 
-/** Steps laid out flat: for each, its place in INLINE or else -1, the place of its result, and those of its operands. */
+/** Steps laid out flat. Each is its place in INLINE or -1, its result's place, and the count and places of operands. */
 class Tape {
   constructor(steps) {
     const codes = steps.flatMap(({ name, place, args }) => [INLINE.indexOf(name), place, args.length, ...args]);

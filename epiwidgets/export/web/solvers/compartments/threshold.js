@@ -36,7 +36,7 @@ class MatrixR0 {
     const origins = this.rivals ? rankedOrigins(this, values) : this.origins;
     for (const program of Object.values(this.programs)) program.bind(values);
     const start = this.returned(values.slice(-this.model.states.length), origins);
-    const settled = this.settled(start);
+    const settled = this.lastSettled(start);
     if (!settled) return none;
     const ranOut = (before, after) => before > 0 && after <= RUN_OUT * before;
     if (origins.some((origin) => ranOut(start[origin], settled[origin]))) {
@@ -44,7 +44,7 @@ class MatrixR0 {
       return this.isClosed ? { value: generationRadius(this.matrices(start)), remark } : none;
     }
     const matrices = this.matrices(settled);
-    if (settled !== start) {
+    if (settled.some((y, k) => y !== start[k])) {
       // Python may take R0 at the start instead, by tests that need more of the model than a page has.
       const [before, after] = [this.matrices(start), matrices].map((each) => each?.infections.map(total));
       if (this.hasRemainder || !before || !after || before.some((sum, k) => ranOut(sum, after[k]))) return none;
@@ -61,7 +61,18 @@ class MatrixR0 {
     return y;
   }
 
-  /** Where the healthy end, with the rates held as at the start: `start` itself if that is at rest, or null. */
+  /** Settling is slow, and most sliders move only the disease. The rates at a state with all the healthy in it tell. */
+  lastSettled(start) {
+    const { healthy } = this.programs;
+    const size = total(start.map(Math.abs)) || 1;
+    const mixed = start.map((_, k) => (this.infected.includes(k) ? 0 : size / (start.length + Math.sqrt(k))));
+    const key = [start, ...[start, mixed].map((y) => healthy.evaluate(this.model.start, y))].join();
+    // A switch can hide a change from that state.
+    if (key !== this.last?.key || this.model.switchesOnStates) this.last = { key, settled: this.settled(start) };
+    return this.last.settled;
+  }
+
+  /** Where the healthy end, with the rates held as at the start; or null. */
   settled(start) {
     const { healthy } = this.programs;
     const frozen = {
