@@ -69,6 +69,7 @@ NOW, THEN = "beta*S*I", "beta*S(t - tau)*I(t - tau)"
         (f"new = {NOW}; S -> E : new; E -> I : new(t - tau); I -> R : gamma*I; I(t < 0) = 0", "EI", NOW),
         (f"S' = -{NOW}; E' = {NOW} - {THEN}; I' = {THEN} - gamma*I; I(t < 0) = 0", "EI", NOW),
         (f"f = {NOW}; S' = -f; E' = f - f(t - 1); I' = f(t - 1) - f(t - tau); I(t < 0) = 0", "EI", NOW),
+        (f"f = {NOW}/(S + E + I); S' = -f; E' = f - f(t - 1); I' = f(t - 1) - gamma*I; I(t < 0) = 0", "EI", "f"),
         (f"S -> I : {NOW}; I -> R : {THEN}; I(t < 0) = 0", "I", NOW),
         (f"S' = -{NOW}; I' = {NOW} - {THEN}; I(t < 0) = 0", "I", NOW),
         (f"S' = -{NOW}; I' = {THEN} - gamma*I", "I", THEN),

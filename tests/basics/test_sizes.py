@@ -86,7 +86,7 @@ TOO_LARGE = {
 }
 # Each would take over a gigabyte in one piece.
 IN_PARTS = {
-    "ew.effective_r(groups(20), times(3e4))['Rt'][0].round(2)": "5.0",
+    "ew.effective_r(groups(20), times(3e4))['Rt'][0].round(3)": "4.995",
     "ew.solve(groups(20), times(6e5), 'RK45')['F'][0]": "0.0005",
     "ew.stability_region(ew.Adaptive(mu=0.01), ('beta', axis(300) / 9), ('gamma', axis(300))).r0.shape": "(300, 300)",
 }

@@ -14,6 +14,7 @@ from epiwidgets.analysis.flows.monomials import Monomial, Number, Polynomial, ad
 from epiwidgets.analysis.flows.normal_form import Atom, NormalForm, Terms
 from epiwidgets.analysis.plain_equations import present_program
 from epiwidgets.analysis.probes import Trial
+from epiwidgets.equations.functions import Delayed
 from epiwidgets.equations.structure import Flow, Structure
 from epiwidgets.models.algebra import without_minus
 
@@ -167,6 +168,9 @@ class Ledger:
         """Whether it has a function that falls as a state grows, as max(0, N - I) and exp(-R) do."""
         slopes = ((k, power) for k, power in shape if power > 0 or self.atoms[k].exponent is not None)
         return any((-1 if power > 0 else 1) in self._trends.get(k, ()) for k, power in slopes)
+
+    def is_delayed(self, shape: Monomial) -> bool:
+        return any(isinstance(self.atoms[k].expr, Delayed) for k, _ in shape)
 
     def waves(self, factor: Monomial) -> bool:
         return any(self.atoms[k].expr.func in (sp.sin, sp.cos) for k, _ in factor)

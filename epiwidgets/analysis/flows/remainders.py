@@ -68,7 +68,9 @@ class Remainders:
     def _is_free_gain(self, term: Term) -> bool:
         """Whether it is a gain, and no contact with another state that loses by it."""
         needs = self.ledger.needs(term.shape)
-        losers = (other for other, each in self._others(term.shape) if each.number < 0)
+        losers = [other for other, each in self._others(term.shape) if each.number < 0]
+        if losers and self.ledger.is_delayed(term.shape):  # those who end a stay in another state
+            return False
         return term.number > 0 and (not self.ledger.is_meeting(term.shape) or needs.isdisjoint(losers))
 
     def _collected_elsewhere(self, shape: Monomial) -> list[tuple[str, Collected]]:
