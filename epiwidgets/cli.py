@@ -84,6 +84,7 @@ def _describe_export(export: argparse.ArgumentParser) -> None:
     model.add_argument("--sliders", type=split_names, metavar="NAMES", help="the sliders to show, as in beta,gamma,t")
     model.add_argument("--series", type=split_names, metavar="NAMES", help="the curves that are on at first")
     model.add_argument("--log", action="store_true", default=None, help="start on a log scale")
+    model.add_argument("--split", metavar="GROUP", help="start with a curve for each member of this group")
     model.add_argument("--region", type=split_names, metavar="X,Y", help="add a region map over these two parameters")
     notebook = export.add_argument_group("for a notebook, which is run first")
     notebook.add_argument("--hide-code", action="store_true", help="show only the text and the results")
@@ -141,7 +142,7 @@ def _export(options: argparse.Namespace) -> None:
     output = Path(options.output or source.parent / f"{source.stem}.html")
     if output.suffix.lower() not in (".html", ".htm") or output.resolve() == source.resolve():
         raise ew.DataError(f"Cannot write the page to {output}. Give it a name of its own that ends in .html, with -o.")
-    view = {name: getattr(options, name) for name in ("sliders", "series", "log", "region")}
+    view = {name: getattr(options, name) for name in ("sliders", "series", "log", "region", "split")}
     if source.suffix.lower() == ".ipynb":
         from epiwidgets.export.notebook import export_notebook
 

@@ -1,11 +1,8 @@
 """The notebook extension: `%load_ext epiwidgets` gives `%%epimodel` and `%%crystal`."""
 
-import gc
 import keyword
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,6 +12,7 @@ from IPython.core.magic_arguments import argument, magic_arguments, parse_argstr
 from IPython.display import display
 
 import epiwidgets as ew
+from epiwidgets.basics.collector import collector_paused
 from epiwidgets.basics.errors import collect_warnings
 from epiwidgets.basics.name_lists import split_names
 
@@ -40,21 +38,6 @@ def _fits(explorer: "Explorer", model: "Model", options: Namespace) -> bool:
 
     named = set(options.sliders or ()) <= {*model.controls, END} and set(options.series or ()) <= set(model.series)
     return named and explorer.model.kind == model.kind
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The first cell imports SymPy and bqplot, and searching their new objects for garbage only adds to the wait.
-
-    Only the one who found the collector on turns it on again, so it ends as it began however threads overlap.
-    """
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _read(cell: str) -> "Model":
@@ -84,13 +67,14 @@ class EpiMagics(Magics):
     @argument("--sliders", type=_listed, help="The sliders to show, as in beta,I(0),t.")
     @argument("--series", type=_listed, help="The curves that are on at first.")
     @argument("--log", action="store_true", help="Start on a log scale.")
+    @argument("--split", help="A group, to start with a curve for each of its members.")
     @argument("--quiet", action="store_true", help="Make the Model, and show nothing.")
     @cell_magic
     def epimodel(self, line: str, cell: str) -> "Explorer | None":
         """Read the cell as model text, and show its explorer."""
         options = parse_argstring(self.epimodel, line)
         name = _variable_name(options.name, "epimodel")
-        with _collector_paused():
+        with collector_paused():
             model = _read(cell)
             explorer = None if options.quiet else self._explorer(model, line, options)
         self._bind(name, model)
@@ -110,7 +94,9 @@ class EpiMagics(Magics):
             explorer = earlier
             explorer.replace(model)
         else:
-            explorer = ew.explore(model, options.tabs, options.sliders, options.series, options.log)
+            explorer = ew.explore(
+                model, options.tabs, options.sliders, options.series, options.log, split=options.split
+            )
             explorer.on_replace.append(partial(self._bind, options.name))
             if earlier:
                 earlier.close()

@@ -14,6 +14,10 @@ def number_text(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}".replace("inf", "∞").replace("nan", "undefined")
 
 
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
 def as_text(text: str) -> str:
     """HTML that shows `text` as it is. The span keeps MathJax from reading a `$` in it as mathematics."""
     return f'<span class="tex2jax_ignore mathjax_ignore">{escape(text)}</span>'

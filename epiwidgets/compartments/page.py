@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.basics.display import shortened
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.types import Json
 from epiwidgets.compartments.counting import infected_states
@@ -81,12 +82,8 @@ def _events(model: Model) -> dict[str, Json]:
         "waiting": plan.waiting.tolist(),
         "repeating": [k for k, event in enumerate(model.structure.events) if event.word == "every"],
         "lines": lines,
-        "texts": {str(line): _quoted(texts[line]) for line in lines},
+        "texts": {str(line): shortened(texts[line], _LONGEST_QUOTE) for line in lines},
     }
-
-
-def _quoted(text: str) -> str:
-    return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 1]}…"
 
 
 def _dormand_prince() -> dict[str, Json]:

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from epiwidgets.analysis.flows.routes import drawn_flows
+from epiwidgets.basics.display import shortened
 from epiwidgets.basics.errors import NotApplicable
 from epiwidgets.charts.chart import assign_colors
 from epiwidgets.equations.functions import Choice, Condition, Table
@@ -81,7 +82,7 @@ def _at_most(notes: Sequence[str], count: int) -> list[str]:
 
 def _line(text: str, style: str, longest: int) -> _Line:
     text = "".join(filter(str.isprintable, text))
-    return _Line(text if len(text) <= longest else text[: longest - 1] + "…", style, text)
+    return _Line(shortened(text, longest), style, text)
 
 
 def _size(label: Sequence[_Line]) -> complex:

@@ -12,13 +12,13 @@ from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.types import Json
 from epiwidgets.charts.chart import assign_colors
 from epiwidgets.export.page_format import PageData
-from epiwidgets.export.page_groups import fold_of, matrices_data, named_sliders, splits_of, usual_sliders
+from epiwidgets.export.page_groups import matrices_data, named_sliders, splits_of, usual_sliders
 from epiwidgets.export.page_map import MapChoice, drawn_map, map_data
 from epiwidgets.files.writing import csv_text, safe_file_name
 from epiwidgets.models.any_model import AnyModel, Control, require_model
 from epiwidgets.models.controls import END, controls_of
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, all_series, series_label
-from epiwidgets.models.grouped import require_split, structure_of, whole_names
+from epiwidgets.models.grouped import fold_of, require_split, structure_of, whole_names
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.matrices import matrix_names
 from epiwidgets.solvers.settings import COMPILED, SolverOptions, method_name

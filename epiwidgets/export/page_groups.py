@@ -9,12 +9,19 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from epiwidgets.basics.arguments import known_names, listed_names
-from epiwidgets.basics.errors import ModelError
 from epiwidgets.basics.types import Json
 from epiwidgets.equations.groups import canonical_name, family_of, member_key
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import END
-from epiwidgets.models.grouped import groups_of, is_matrix_entry, split_colors, structure_of, summed_entries
+from epiwidgets.models.grouped import (
+    fold_of,
+    groups_of,
+    has_no_sliders,
+    may_slide,
+    split_colors,
+    structure_of,
+    summed_entries,
+)
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.matrices import matrix_chart, matrix_names
 
@@ -28,16 +35,11 @@ def splits_of(model: AnyModel, total: str) -> list[Json]:
     return splits
 
 
-def fold_of(model: AnyModel, name: str) -> str:
-    """That of v[old] is "v", and that of I[old](0) is "I(0)". A name without groups is its own."""
-    return family_of(name) + "(0)" * name.endswith("(0)") if family_of(name) in groups_of(model).axes else name
-
-
 def usual_sliders(model: AnyModel, controls: Mapping[str, Control], parameters: int, initial: int) -> list[str]:
     """At most so many names of each kind, those without groups first; and the end time."""
     folds: dict[str, dict[str, list[str]]] = {"parameter": defaultdict(list), "initial": defaultdict(list)}
     for name in sorted(controls, key=lambda name: fold_of(model, name) != name):
-        if name != END and _may_slide(model, controls[name]):
+        if name != END and may_slide(model, controls[name]):
             folds[controls[name].group][fold_of(model, name)].append(name)
     kept = [*folds["parameter"].values()][:parameters] + [*folds["initial"].values()][:initial]
     return [*(name for fold in kept for name in fold), END]
@@ -48,18 +50,11 @@ def named_sliders(model: AnyModel, controls: Mapping[str, Control], given: Itera
     spellings, names = {canonical_name(name): name for name in controls}, []
     for name in listed_names(given, "slider"):
         entries = kind_of(model).entries(model, name) or [spellings.get(canonical_name(name), name)]
-        entries = [entry for entry in known_names(entries, controls, "slider") if _may_slide(model, controls[entry])]
+        entries = [entry for entry in known_names(entries, controls, "slider") if may_slide(model, controls[entry])]
         if not entries:
-            raise ModelError(
-                f"{family_of(name)} is a matrix with no range, so it has no sliders. Give it one in the text, as in "
-                f"{family_of(name)}[...] = ... in [0, 10]."
-            )
+            raise has_no_sliders(family_of(name))
         names += entries
     return list(dict.fromkeys(names))
-
-
-def _may_slide(model: AnyModel, control: Control) -> bool:
-    return control.declared or not is_matrix_entry(model, control.name)
 
 
 def matrices_data(model: AnyModel) -> list[dict[str, Json]]:

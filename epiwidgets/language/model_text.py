@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import sympy as sp
 
+from epiwidgets.basics.collector import collector_paused
 from epiwidgets.basics.decoding import user_path
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.types import FilePath
@@ -96,6 +97,7 @@ def read_model(text: str | bytes) -> Model:
     return _read(Text(text), None)[1]
 
 
+@collector_paused()
 def _read(text: Text, folder: Path | None) -> tuple[Declarations, Model]:
     files = DataFiles(text, folder)
     try:

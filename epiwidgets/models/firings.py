@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from epiwidgets.basics.display import shortened
 from epiwidgets.charts.chart import GREY, OLIVE, PURPLE, SKY, WINE, Dash, Marks
 
 _STYLES: tuple[tuple[str, Dash], ...] = (
@@ -21,11 +22,8 @@ def firing_marks(firings: Sequence[tuple[float, int]], texts: Mapping[int, str])
     times, lines = np.array(firings).T
     own = list(texts)[: len(_STYLES)]
     marks = [
-        Marks(times[lines == line], _shortened(texts[line]), *style) for line, style in zip(own, _STYLES, strict=False)
+        Marks(times[lines == line], shortened(texts[line], _LONGEST_LABEL), *style)
+        for line, style in zip(own, _STYLES, strict=False)
     ]
     marks.append(Marks(times[~np.isin(lines, own)], "other events", GREY, "dotted"))
     return tuple(layer for layer in marks if np.size(layer.x))
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"

@@ -5,12 +5,12 @@ from itertools import product
 from math import prod
 
 from epiwidgets.basics.arguments import require_known
-from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.errors import ModelError, UnknownName
 from epiwidgets.charts.chart import INK
 from epiwidgets.charts.shading import member_colors
 from epiwidgets.equations.groups import Groups, Member, canonical_name, entry_name, family_of, member_key
 from epiwidgets.equations.structure import Structure, per_structure
-from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.any_model import AnyModel, Control
 
 # In an index, it stands for the sum over that group: I[child,*].
 EVERY = "*"
@@ -44,6 +44,22 @@ def listed_series(model: AnyModel, names: Iterable[str]) -> list[str]:
 def is_matrix_entry(model: AnyModel, name: str) -> bool:
     """Whether it is a parameter with two indices or more."""
     return len(groups_of(model).axes.get(family_of(name), ())) > 1 and not name.endswith("(0)")
+
+
+def fold_of(model: AnyModel, name: str) -> str:
+    """That of v[old] is "v", and that of I[old](0) is "I(0)". A name without groups is its own."""
+    return family_of(name) + "(0)" * name.endswith("(0)") if family_of(name) in groups_of(model).axes else name
+
+
+def may_slide(model: AnyModel, control: Control) -> bool:
+    return control.declared or not is_matrix_entry(model, control.name)
+
+
+def has_no_sliders(matrix: str) -> UnknownName:
+    return UnknownName(
+        f"{matrix} is a matrix with no range, so it has no sliders. Give it one in the text, as in "
+        f"{matrix}[...] = ... in [0, 10]; or change it with set."
+    )
 
 
 def splitting_groups(model: AnyModel | None) -> list[str]:

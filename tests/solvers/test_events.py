@@ -65,7 +65,7 @@ def test_other_values_compile_nothing_though_they_change_the_firings():
     assert len(many.events) > 256 > len(few.events)  # more than one call can log, and more outputs than it can save
     assert [line for _, line in many.events] == ([4, 3] * 1000)[: len(many.events)]
     assert many["count"][-1] == len(many.events) // 2
-    assert 20 - 1e-6 < many["I"][100:].min() and many["I"].max() < 21 + 1e-6
+    assert many["I"][100:].min() > 20 - 1e-6 and many["I"].max() < 21 + 1e-6
 
 
 @BOTH

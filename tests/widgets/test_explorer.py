@@ -155,12 +155,14 @@ def test_a_tab_that_does_not_apply_says_why(explore):
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: ew.catalog.get("sirs"), lambda: ew.Adaptive(mu=0.01)], ids=["typed", "adaptive"]
+    "model",
+    [*map(ew.catalog.get, ["sirs", "towns", "lockdown", "fixed_latent"]), ew.Adaptive(mu=0.01)],
+    ids=["typed", "groups", "events", "a delay", "adaptive"],
 )
-def test_every_tab_opens_and_closing_frees_every_widget(make):
+def test_every_tab_opens_and_closing_frees_every_widget(model):
     gc.collect()
     before = set(live_widgets)
-    app = ew.explore(make())
+    app = ew.explore(model)
     for name in app.tab_names:
         app.show(name)
         assert "epi-error" not in app.wait().tab.message.value, name

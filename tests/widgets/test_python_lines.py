@@ -17,6 +17,8 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.basics.literals import call, literal, long_text
+from epiwidgets.charts.chart import Shades
+from epiwidgets.models.grouped import splitting_groups
 from epiwidgets.models.kind import kind_of
 from epiwidgets.widgets.plots.python_lines import RunLine
 from epiwidgets.widgets.tab import tabs_of_kind
@@ -35,15 +37,18 @@ S(0) = 1000 - I(0); I(0) = 1; R(0) = 0
 HISTOGRAM = [0.2, 0.5, 0.3]
 MODELS = {
     "typed": (ew.model(TYPED), {"β": 0.4321987654321, "S(0)": 900, "t": 90}),
+    "grouped": (ew.catalog.get("risk_groups"), {"gamma[high]": 0.9}),
+    "events": (ew.catalog.get("lockdown"), {"t": 200}),
     "adaptive": (ew.Adaptive(tau=4, mu=0.001), {"tau": 3, "t": 60}),
     "one group": (ew.Renewal(1.5, ew.Kernel.histogram(HISTOGRAM), population=1e4, title=AWKWARD), {"R11": 1.7}),
     "two groups": (ew.Renewal([[0.6, 0.4], [0.3, 0.5]], ew.Kernel.histogram(HISTOGRAM)), {"R12": 0.7}),
 }
+FEWER = {"grouped": ["curves", "matrices", "phase", "regions", "bifurcation"], "events": ["curves"]}
 CASES = [
     (kind, tab.name)
     for kind, (model, _) in MODELS.items()
     for tab in tabs_of_kind(kind_of(model))
-    if tab.applies(model) and tab.name not in APART
+    if tab.applies(model) and tab.name not in APART and tab.name in FEWER.get(kind, [tab.name])
 ]
 
 
@@ -62,6 +67,9 @@ def run_lines(python):
 
 
 def assert_same_layer(made, shown):
+    if isinstance(shown, Shades):
+        np.testing.assert_array_equal(made.values, shown.values)
+        return
     x, y = np.asarray(made.x, float), np.asarray(made.y, float)
     if isinstance(shown, RunLine) and len(x) > len(shown.x):  # the lines solve at even times
         x, y = shown.x, np.interp(shown.x, x, y)
@@ -78,7 +86,7 @@ def check(view, app):
     names, picture = run_lines(shot.python)
     made, shown = names["chart"], view.chart
     assert names["model"] == app.model
-    for name in ("x_label", "y_label", "title", "x_log", "y_log", "y_names", "day_zero"):
+    for name in ("x_label", "y_label", "title", "x_log", "y_log", "x_names", "y_names", "day_zero"):
         assert getattr(made, name) == getattr(shown, name), name
     for layers in zip(made.layers, shown.layers, strict=True):
         assert_same_layer(*layers)
@@ -99,12 +107,12 @@ def choices(tab, app):
     """Yields after each of the tab's own choices, of which some bring up further plots."""
     yield
     changes = {
-        "curves": lambda: [(tab.log, True)],
+        "curves": lambda: [(tab.log, True), *[(tab.split, group) for group in splitting_groups(app.model)]],
         "solvers": lambda: [(tab.chosen_view, view) for view in tab.chosen_view.options[1:]],
         "sensitivity": lambda: [(tab.parameter, tab.parameter.options[-1]), (tab.scope, True)],
         "bifurcation": lambda: [(tab.against_r0, True)],
         "decision": lambda: [(tab.day, 0)],
-        "phase": lambda: [(tab.y, "R")],
+        "phase": lambda: [(tab.y, tab.y.options[-1])],
         "regions": lambda: [(getattr(tab, name), value) for name, value in REGION_CHOICES if hasattr(tab, name)],
     }
     for control, value in changes.get(tab.name, list)():

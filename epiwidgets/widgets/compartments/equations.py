@@ -7,9 +7,9 @@ from math import prod
 import ipywidgets as w
 
 from epiwidgets.basics.display import html_table, number_text
-from epiwidgets.equations.groups import family_of
 from epiwidgets.equations.typeset import structure_latex
 from epiwidgets.models.any_model import Control
+from epiwidgets.models.grouped import fold_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.slider_folds import title_of
@@ -42,16 +42,15 @@ def _value_rows(model: Model) -> Iterator[tuple[str, float | str, str]]:
     """A name with groups has one row."""
     groups, by_name = model.structure.groups, dict[str, list[Control]]()
     for name, control in model.controls.items():
-        by_name.setdefault(family_of(name) + "(0)" * name.endswith("](0)"), []).append(control)
+        by_name.setdefault(fold_of(model, name), []).append(control)
     for name, controls in by_name.items():
         if controls[0].name == name:
             yield name, controls[0].value, controls[0].label
             continue
         values, shape = [control.value for control in controls], groups.shape(name.removesuffix("(0)"))
         if len(values) < prod(shape):  # the others are formulas, or are not used
-            text = "; ".join(f"{each.name} = {number_text(each.value)}" for each in controls[:2]) + "; …" * (
-                len(values) > 2
-            )
+            first = [f"{each.name} = {number_text(each.value)}" for each in controls[:2]]
+            text = "; ".join([*first, "…"] if len(values) > 2 else first)
         elif min(values) == max(values):
             text = f"all {number_text(values[0])}"
         elif len(shape) == 1 and len(values) <= _MOST_VALUES:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import ipywidgets as w
 import numpy as np
 
-from epiwidgets.basics.literals import Source, call, literal
-from epiwidgets.charts.chart import INK, Chart, Line
+from epiwidgets.analysis.totals_by_name import states_called
+from epiwidgets.basics.errors import NotApplicable
+from epiwidgets.basics.literals import call
 from epiwidgets.equations.groups import family_of
 from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.model import Model
@@ -54,10 +55,10 @@ class PhaseTab(Tab[Model]):
         if family_of(across) != family_of(up):
             across, up = family_of(across), family_of(up)
         set_options(self.x, names, across)
-        set_options(self.y, [name for name in names if name != self.x.value], up)
-        if not {self.x.value, self.y.value} <= set(model.states):
-            self._draw_totals(solution)
-            return
+        taken = set(states_called(model.states, self.x.value))
+        set_options(self.y, [name for name in names if taken.isdisjoint(states_called(model.states, name))], up)
+        if self.y.value is None:
+            raise NotApplicable(f"{self.x.value} holds every state. Choose one of its entries to go across.")
         self._solution, self._plane = solution, plane_of(model, (self.x.value, self.y.value), solution)
         self._draw()
         self.in_background(lambda: _equilibria(model), self._receive, model)
@@ -66,17 +67,6 @@ class PhaseTab(Tab[Model]):
         super().clear()
         self.plot.place_handles([], [])
         self._plane, self.caption.value = None, ""
-
-    def _draw_totals(self, solution: Solution) -> None:
-        """The same totals can be shared out in many ways, each with its own rates. So there are no arrows."""
-        self.pause()
-        x, y = self.x.value, self.y.value
-        self._plane = None
-        self.plot.show(Chart((Line(solution[x], solution[y], "this run", INK),), x, y))
-        self.plot.place_handles([], [])
-        self.caption.value = soft(
-            "A total has no direction of its own. For arrows and nullclines, choose two single states."
-        )
 
     def _receive(self, equilibria: list["Equilibrium"]) -> None:
         self._equilibria, self._keep_frame = equilibria, self._keep_frame or bool(self._equilibria)
@@ -93,6 +83,13 @@ class PhaseTab(Tab[Model]):
         # The axes must not move under the pointer.
         ranges = (old.x_range, old.y_range) if self._keep_frame and old.x_range and old.y_range else None
         self.plot.show(phase_chart(plane, solution, self._equilibria, self.explorer.colors, ranges))
+        if not _has_single_states(plane):
+            self.plot.place_handles([], [])
+            self.caption.value = soft(
+                "The arrows share each total among its entries as the run does on average. To move the start here, "
+                "choose two single states."
+            )
+            return
         self.plot.place_handles([plane.model.initial[x]], [plane.model.initial[y]])
         slice_note = (
             "" if plane.whole else " The arrows show one slice, with the other states at their mean over the run."
@@ -101,10 +98,6 @@ class PhaseTab(Tab[Model]):
 
     def _lines(self) -> str:
         chart, names = self.plot.chart, (self.x.value, self.y.value)
-        if self._plane is None:
-            line = call("ew.charts.Line", *(Source(f"run[{literal(name)}]") for name in names), "this run", INK)
-            made = call("ew.charts.Chart", Source("[line]"), *names)
-            return f"run = {call('ew.solve', MODEL, **self.explorer.solver_options)}\nline = {line}\nchart = {made}"
         looks = {
             "ranges": (chart.x_range, chart.y_range),
             "colors": {name: self.explorer.colors[name] for name in names},
@@ -114,13 +107,17 @@ class PhaseTab(Tab[Model]):
 
     def _start_at(self, x: float, y: float) -> None:
         chart = self.plot.chart
-        if self._plane is not None and chart.x_range and chart.y_range:
+        if self._plane is not None and _has_single_states(self._plane) and chart.x_range and chart.y_range:
             start = self._plane.start_at(
                 *(float(f"{np.clip(v, *r):.4g}") for v, r in ((x, chart.x_range), (y, chart.y_range)))
             )
             self._keep_frame = True
             self.attempt(lambda: self.explorer.set(start))
             self._keep_frame = False
+
+
+def _has_single_states(plane: "Plane") -> bool:
+    return set(plane.names) <= set(plane.model.states)
 
 
 def _equilibria(model: Model) -> Iterator[list["Equilibrium"]]:

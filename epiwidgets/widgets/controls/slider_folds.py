@@ -11,7 +11,7 @@ from epiwidgets.equations.groups import canonical_name, family_of
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import controls_of
 from epiwidgets.models.entries import family_entries
-from epiwidgets.models.grouped import EVERY, groups_of, is_matrix_entry, structure_of
+from epiwidgets.models.grouped import EVERY, fold_of, groups_of, has_no_sliders, may_slide, structure_of
 from epiwidgets.widgets.parts import styled
 
 # Each slider takes a browser time to make, so a name with more shows them a page at a time.
@@ -20,11 +20,10 @@ _MOST_AT_ONCE, _SHORTEST_ROW, _LONGEST_ROW = 24, 8, 100
 
 def folded_names(model: AnyModel, controls: Mapping[str, Control]) -> dict[str, list[str]]:
     """The sliders of each name with groups, such as "v" and "I(0)". A matrix has them only where it has a range."""
-    axes, folds = groups_of(model).axes, dict[str, list[str]]()
-    for name, control in controls.items() if axes else ():
-        family, is_start = family_of(name), name.endswith("(0)")
-        if family in axes and (control.declared or is_start or len(axes[family]) == 1):
-            folds.setdefault(family + "(0)" * is_start, []).append(name)
+    folds = dict[str, list[str]]()
+    for name, control in controls.items() if groups_of(model) else ():
+        if (fold := fold_of(model, name)) != name and may_slide(model, control):
+            folds.setdefault(fold, []).append(name)
     return folds
 
 
@@ -36,11 +35,8 @@ def slider_name(model: AnyModel, controls: Mapping[str, Control], name: str) -> 
     entries = family_entries(structure_of(model), name)
     first = entries[0] if entries and entries[0] in controls else name
     require_known(first, controls, "slider")
-    if is_matrix_entry(model, first) and not controls[first].declared:
-        raise UnknownName(
-            f"{family_of(first)} is a matrix with no range, so it has no sliders. Give it one in the text, as in "
-            f"{family_of(first)}[...] = ... in [0, 10]; or change it with set({{{first!r}: ...}})."
-        )
+    if not may_slide(model, controls[first]):
+        raise has_no_sliders(family_of(first))
     if entries:
         raise UnknownName(f"{name} has groups. Name one of its sliders, such as {first!r}.")
     return name
