@@ -1,6 +1,6 @@
 """SEIR by age with a full contact matrix, typed with groups, beside `odeint` on vectorised NumPy at the same achieved
 error, measured as for the small problems. Reading the text is set against the first run, less a warm one, with no
-cache; each is the median of three texts that differ in their names."""
+cache; each is the median of five texts that differ in their names."""
 
 import os
 from collections.abc import Iterator
@@ -51,6 +51,6 @@ def rows() -> Iterator[Row]:
     os.environ["EPIWIDGETS_CACHE"] = ""
     ew.solve(ew.model("x' = 1"))
     for count in (16, 85):
-        reading, compiling = map(median, zip(*(read_and_compile(ages(count, name)) for name in "ABC"), strict=True))
+        reading, compiling = map(median, zip(*(read_and_compile(ages(count, name)) for name in "ABCDF"), strict=True))
         yield Row(f"{count} ages, reading the text", reading, "compiling it", compiling, 5)
         yield Contest(problem := ages(count)).row("odeint", by_odeint(problem), same_error=True, target=3)

@@ -14,6 +14,7 @@ from epiwidgets.equations.groups import Groups
 
 # Starts the name of a formula that the parser made up, to keep a deeply nested expression shallow. No user can type it.
 PART = "⟨"
+_LONG_SUM = 12
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -81,9 +82,17 @@ def names_in(*expressions: sp.Expr) -> set[str]:
         part = pending.pop()
         if part.is_Symbol:
             names.add(part.name)
+        elif part.is_Add and len(part.args) >= _LONG_SUM:
+            names |= _names_in_sum(part)
         else:
             pending += part.args
     return names
+
+
+@lru_cache(maxsize=256)
+def _names_in_sum(total: sp.Expr) -> frozenset[str]:
+    """The rows of a contact matrix are asked about again and again."""
+    return frozenset(names_in(*total.args))
 
 
 @dataclass(frozen=True)

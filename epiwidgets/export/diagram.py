@@ -106,9 +106,9 @@ class _Drawing:
             first, last = sorted((self.cells[a][0], self.cells[b][0]))
             for column in range(first, max(last, first + 1)):
                 gaps[column] = max(gaps[column], size.real / max(last - first, 1))
-        for (a, b, _), label in labels.items():
-            if a == b or not (a and b):
-                column = self.cells[a or b or ""][0]
+        for (source, target, _), label in labels.items():
+            if source == target or not (source and target):
+                column = self.cells[source or target or ""][0]
                 for k in (max(column - 1, 0), column):
                     gaps[k] = max(gaps[k], _size(label).real - self.width - 20)
         lefts = np.cumsum([0, *gaps]) + (self.width + 34) * np.arange(len(gaps) + 1)

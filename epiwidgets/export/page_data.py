@@ -32,12 +32,6 @@ _SET_BY_EVENTS = "set by events"
 Names = Sequence[str] | str | None
 
 
-class _Panel(Protocol):
-    @property
-    def folds(self) -> Collection[str]:
-        """The names with groups that it offers, whether or not their sliders have been made."""
-
-
 @runtime_checkable
 class LiveView(Protocol):
     """What a page takes from an explorer."""
@@ -60,7 +54,8 @@ class LiveView(Protocol):
     def sliders(self) -> Collection[str]: ...
 
     @property
-    def panel(self) -> _Panel: ...
+    def folds(self) -> Collection[str]:
+        """The names with groups that it offers, whether or not their sliders have been made."""
 
     @property
     def pinned(self) -> Sequence[AnyModel]: ...
@@ -147,7 +142,7 @@ def _warn_of_what_is_left_behind(explorer: LiveView) -> None:
 
 
 def _sliders_of(explorer: LiveView) -> list[str]:
-    folds = explorer.panel.folds
+    folds = explorer.folds
     return [*(name for name in explorer.sliders if fold_of(explorer.model, name) not in folds), *folds]
 
 

@@ -23,7 +23,7 @@ from epiwidgets.language.parsing.forms import (
     TypedEvent,
     net_change,
 )
-from epiwidgets.language.parsing.syntax import Interval, Node
+from epiwidgets.language.parsing.syntax import Interval, Node, names_of
 from epiwidgets.language.parsing.tokens import Text
 
 MAX_STATES = 1000
@@ -124,9 +124,7 @@ class Declarations:
     def used(self) -> set[str]:
         """Every name that some formula reads or calls, or that an event assigns."""
         formulas = [value.expression for name, value in self.values.items() if name not in self.functions]
-        used = {
-            name for formula in (*self.dynamics(), *formulas) if formula.kind != "number" for name in formula.names()
-        }
+        used = names_of([*self.dynamics(), *formulas])
         return used.union(
             self.assigned, *(body.names() - set(arguments) for _, arguments, body in self.functions.values())
         )

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from itertools import islice
 
@@ -40,8 +40,7 @@ class Lowering:
         self.text, self.resolve = text, resolve
         self.parts: dict[str, sp.Expr] = {}
         self._depths: dict[sp.Expr, int] = {}
-        # Long sums whose parts have each been checked, and need no second look.
-        self.plain_sums: set[sp.Expr] = set()
+        self._plain_sums: set[sp.Expr] = set()
 
     def __call__(self, node: Node) -> sp.Expr:
         return self.checked(node, self.lower(node))
@@ -54,7 +53,7 @@ class Lowering:
     def _all_fit(self, expr: sp.Expr) -> bool:
         if expr.is_Atom:
             return not expr.is_Number or _fits(expr)
-        return expr in self.plain_sums or all(map(self._all_fit, expr.args))
+        return expr in self._plain_sums or all(map(self._all_fit, expr.args))
 
     @recursive
     def lower(self, node: Node) -> sp.Expr:
@@ -73,6 +72,13 @@ class Lowering:
         except ZeroDivisionError:
             raise self.text.error(node.token, "This divides by zero. Change the divisor.") from None
         return self.shallow(expr)
+
+    def plain_sum(self, terms: list[sp.Expr], factors: Iterable[sp.Expr]) -> sp.Expr:
+        """Of products of those factors, which have each been checked. The terms need no second look."""
+        total = sp.Add._from_args(terms, is_commutative=True)
+        self._plain_sums.add(total)
+        self._depths[total] = 2 + max(map(self._depth, factors), default=1)
+        return self.shallow(total)
 
     def shallow(self, expr: sp.Expr) -> sp.Expr:
         """`expr`, or a name for it where it is too deep."""

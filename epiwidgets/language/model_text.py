@@ -86,18 +86,24 @@ def model(text: str | bytes, folder: FilePath = ".") -> Model:
     """
     if not isinstance(folder, str | PathLike):
         raise ModelError(f'folder is the name of a folder, as in folder="data"; got {folder!r:.60}.')
-    declared, result = _read(Text(text), user_path(folder))
-    for message in slips(declared, result):
+    result, messages = _with_slips(Text(text), user_path(folder))
+    for message in messages:
         warn(message)
     return result
 
 
+@collector_paused()
+def _with_slips(text: Text, folder: Path) -> tuple[Model, list[str]]:
+    declared, result = _read(text, folder)
+    return result, list(slips(declared, result))
+
+
+@collector_paused()
 def read_model(text: str | bytes) -> Model:
     """The same without the warnings and without any file, for text that the user is not typing now."""
     return _read(Text(text), None)[1]
 
 
-@collector_paused()
 def _read(text: Text, folder: Path | None) -> tuple[Declarations, Model]:
     files = DataFiles(text, folder)
     try:
@@ -139,8 +145,10 @@ class _Assembly:
         values = [math.nan if n in self.formulas else self.numbers.get(n, 0.0) for n in structure.value_names]
         labels = {name: str(value.label) for name, value in declared.values.items() if value.label}
         lines = self.text.lines_of(event.word for event in declared.events)
-        text, places = self.text.text, (self.ranges, self.typed, self.files.read, lines)
-        source = Source(text, *_headings(text), labels, *places, read_outline=partial(outline_of, text, structure))
+        text, outline = self.text.text, partial(outline_of, self.text.text, structure)
+        source = Source(
+            text, *_headings(text), labels, self.ranges, self.typed, self.files.read, lines, read_outline=outline
+        )
         result = self._checked_start(Model(structure, np.array(values), span, source, span))
         timing.check_values(result)
         if source.files and len(result.text.encode(errors="replace")) > MAX_TEXT_BYTES:

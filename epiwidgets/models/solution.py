@@ -114,7 +114,7 @@ class Solution(Pictured):
 
     def _sum_of(self, entries: tuple[str, ...]) -> NDArray:
         model = model_of(self)
-        curves = (self[name] if name in self else model.parameters[name] for name in entries)
+        curves = (self[name] if name in self else np.array(model.parameters[name]) for name in entries)
         return sum(curves, np.zeros(len(self.t)))
 
     def _epidemic_names(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from epiwidgets.programs.point import Point
 from epiwidgets.programs.program import INPUTS, Program
 from epiwidgets.programs.taped import Taped
 
-# Past this many operands, running like operations together beats running them one by one, above all in compile time.
+# Past this many operands or outputs, running like operations together is quicker, above all to compile.
 LAYERED_FROM = 160
 _MAX_LAYERS = 40
 
@@ -24,7 +24,7 @@ Evaluator = Callable[[Point], Array]
 def evaluator(program: Program, xp: ModuleType = np, replace: OperationTable | None = None) -> Evaluator:
     """A function from a Point to array[output, ...]. `replace` gives some operations another meaning."""
     table = operation_table(xp) | dict(replace or {})
-    size = sum(len(operation.args) for operation in program.operations)
+    size = max(sum(len(operation.args) for operation in program.operations), len(program.outputs))
     if size <= LAYERED_FROM:
         return _OneByOne(program, xp, table)
     if max(depths_in(program)) <= _MAX_LAYERS:

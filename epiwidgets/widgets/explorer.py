@@ -193,6 +193,11 @@ class Explorer(w.VBox):
         return self._run.solution
 
     @property
+    def folds(self) -> list[str]:
+        """The names with groups whose sliders are folded under one heading."""
+        return list(self.panel.folds)
+
+    @property
     def pinned(self) -> list[AnyModel]:
         """The models of the runs that are pinned in the Curves tab."""
         curves = self.tabs.get("curves")

@@ -10,6 +10,7 @@ import epiwidgets as ew
 from benchmarks.long_runs import long_work, seconds_to_stop
 from epiwidgets.basics import stopping
 from epiwidgets.solvers import compiled
+from epiwidgets.solvers.delays.history import FIRST_ROOM
 
 WORK = long_work()
 LOGISTIC = "S -> I : beta*S*I; beta = 0.5; S(0) = 0.99; I(0) = 0.01"
@@ -101,7 +102,7 @@ def test_more_outputs_take_no_more_steps(options):
 def test_pauses_change_nothing(options, monkeypatch):
     model = ew.model("S -> I : if(t < 7, 1, 0.4)*S*I; I -> R : 0.2*I; at 5: S -> R : 0.3*S; S(0) = 0.99; I(0) = 0.01")
     whole = ew.solve(model, np.arange(31), **options)
-    kernel = compiled._kernel(model.structure, whole.stats["method"], "step" in options)
+    kernel = compiled._kernel(model.structure, whole.stats["method"], "step" in options, FIRST_ROOM)
     monkeypatch.setattr(kernel, "ration", 1)
     paused = ew.solve(model, np.arange(31), **options)
     assert (paused.y == whole.y).all()

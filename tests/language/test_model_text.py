@@ -213,5 +213,7 @@ def test_mutated_text_gives_a_model_or_a_model_error():
 def test_catalog_models_have_labels_ranges_and_a_source(name):
     model = ew.catalog.get(name)
     assert model.title and model.source.credit
-    assert all(model.controls[p].label and model.controls[p].declared for p in model.parameters)
+    assert all(model.controls[p].label for p in model.parameters)
+    # A matrix, and the sizes of groups, are data.
+    assert all(model.controls[p].declared for p in model.parameters if "[" not in p)
     assert np.isfinite(ew.solve(model, method="LSODA").y).all()

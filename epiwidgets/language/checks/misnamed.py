@@ -19,7 +19,7 @@ def misnamed_starts(declared: Declarations, stuck: set[str]) -> dict[str, str]:
     states = {name.lower(): state for name, state in states.items()} | states
     meant: dict[str, str] = {}
     for name in declared.values:
-        found = _START.fullmatch(canonical_name(name)) if len(name) < 60 else None
+        found = _START.fullmatch(canonical_name(name)) if len(name) < 60 and "[" not in name else None
         state = states.get(found[1] or found[2]) if found else None
         if state and name not in declared.varying and (name not in declared.used or state in stuck):
             meant.setdefault(state, name)

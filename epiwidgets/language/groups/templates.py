@@ -13,7 +13,7 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.language.groups.indices import Families, Index, Scope
 from epiwidgets.language.parsing.recursion import recursive
 from epiwidgets.language.parsing.syntax import Node
-from epiwidgets.language.parsing.tokens import respelled
+from epiwidgets.language.parsing.tokens import respelled, token_at
 
 # The position in its group of each name that runs over one.
 Binding: TypeAlias = dict[str, int]
@@ -40,7 +40,7 @@ def repeats(scope: Scope) -> int:
 
 def named(place: Node, name: str) -> Node:
     """A plain name where `place` stands in the text."""
-    return Node("name", Token("NAME", name, place.place[0], end_pos=place.place[1]), (), place.place)
+    return Node("name", token_at("NAME", name, *place.place), (), place.place)
 
 
 def entry_namer(families: Families, node: Node, indices: Sequence[Index]) -> Callable[[Binding], str | None]:

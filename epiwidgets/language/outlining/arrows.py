@@ -61,8 +61,8 @@ def equation_arrows(plain: Plain, equations: Sequence[Repeats]) -> Iterator[Arro
         names = [end[1].family if end else None for end in ends]
         return Arrow(names[0], names[1], rate, ", ".join(filter(None, remarks)))
 
-    for key, line, rate in losses:
-        yield arrow(line, gains[key].pop(0)[0] if gains.get(key) else None, rate)
+    for factors, line, rate in losses:
+        yield arrow(line, gains[factors].pop(0)[0] if gains.get(factors) else None, rate)
     yield from (arrow(None, line, rate) for unmatched in gains.values() for line, rate in unmatched)
 
 

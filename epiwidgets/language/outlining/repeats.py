@@ -59,7 +59,8 @@ class Repeats:
 
     def apart(self, naming: Naming) -> list[tuple[Running, Running]]:
         """For a flow within one name whose ends can meet: the places, of which one pair must differ."""
-        if len(change := self.change) != 2 or sum(change.values()) or len({end.family for end in change}) > 1:
+        change = self.change
+        if len(change) != 2 or sum(change.values()) != 0 or len({end.family for end in change}) > 1:
             return []
         pairs = [(a, b) for a, b in zip(*(self.places(end, naming) for end in change), strict=True) if a != b]
         return [] if any(a.name == b.name for a, b in pairs) else pairs

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from itertools import cycle
 
 from lark import Lark, Token, v_args
 
@@ -15,8 +14,6 @@ from epiwidgets.language.parsing.tokens import Text, with_depths
 
 _OPERATORS = ("ADD", "_STAR", "SLASH", "_POWER", "_AND", "_OR")
 _CONTINUES = (*_OPERATORS, "COMPARE", "NOT", "_COMMA", "_COLON", "_EQUALS", "DEFINES")
-# A list of so many plain numbers goes past the parser as one token: it takes 40 times as long to parse them.
-_LONG_LIST = 8
 
 
 @v_args(inline=True)
@@ -106,30 +103,13 @@ def _parser() -> Lark:
 
 def statements(text: Text) -> Iterator[Statement]:
     """Those that declare groups come first, and the others in their order."""
-    lines = [_with_rows(line) for line in _joined_lines(text)]
+    lines = _joined_lines(text)
     for line in lines:
         mark_loops(line)
     parts = plain_statements([part for line in lines for part in _split_at_commas(with_plain_equals(line))])
     for tokens in sorted(parts, key=lambda tokens: not is_group(tokens)):
         mark_keywords(tokens)
         yield parse(_parser(), text, tokens, partial(statement_remedy, text))
-
-
-def _with_rows(line: list[Token]) -> list[Token]:
-    """With one token for each long list of plain numbers."""
-    kept: list[Token] = []
-    opening = None
-    for token in line:
-        if token.type == "RSQB" and opening is not None and len(kept) - opening >= 2 * _LONG_LIST:
-            inside = kept[opening + 1 :]
-            if len(inside) % 2 and all(t.type == kind for t, kind in zip(inside, cycle(("NUMBER", "_COMMA")))):
-                token = Token("NUMBERS", "[", kept[opening].start_pos, end_pos=token.end_pos)
-                token.value = inside[::2]
-                del kept[opening:]
-        if token.type in ("LSQB", "RSQB", "NUMBERS"):
-            opening = len(kept) if token.type == "LSQB" else None
-        kept.append(token)
-    return kept
 
 
 def _joined_lines(text: Text) -> list[list[Token]]:

@@ -35,11 +35,20 @@ class Node(NamedTuple):
 
     def names(self) -> set[str]:
         """The names that are read or called in it."""
-        return {str(part.token) for part in self.walk() if part.kind in ("name", "call")}
+        return names_of([self])
 
     @property
     def is_zero(self) -> bool:
         return self.kind == "number" and float(self.token) == 0
+
+
+def names_of(formulas: list[Node]) -> set[str]:
+    """Level by level, which is quick on the many like terms of a long sum."""
+    names: set[str] = set()
+    while formulas:
+        names.update([str(part.token) for part in formulas if part.kind in ("name", "call")])
+        formulas = [arg for part in formulas for arg in part.args]
+    return names
 
 
 class Interval(NamedTuple):

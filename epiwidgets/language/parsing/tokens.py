@@ -64,11 +64,14 @@ _PATTERNS = {
     "_DOT": r"\.",
     "UNKNOWN": ".",
 }
+# A list of eight plain numbers or more is one token, with a token for each as its value. Parsing them is far slower.
+_ROW = {"NUMBERS": rf"\[[ \n]*+(?>{_NUMBER})(?:[ \n]*+,[ \n]*+(?>{_NUMBER})){{7,}}+[ \n]*+\]"}
+_IN_A_ROW = re.compile(_NUMBER)
 # Where a prime marks a derivative, a single quote opens a string only away from a name and an equals sign.
 _BESIDE_PRIMES = _PATTERNS | {"STRING": r""""[^"\n]*"|(?<![\w)'])'(?! *=|(?<=\]')\(t\) *=)[^'\n]*'"""}
 _TOKEN = {
     primes: re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items()))
-    for primes, patterns in ((False, _PATTERNS), (True, _BESIDE_PRIMES))
+    for primes, patterns in ((False, _PATTERNS), (True, _ROW | _BESIDE_PRIMES))
 }
 _WORDS = {"and": "_AND", "or": "_OR", "not": "NOT"}
 _CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB"}
@@ -103,6 +106,14 @@ def _not_understood(character: str) -> str:
     return f"The invisible character U+{ord(character):04X} has no meaning here. Remove it."
 
 
+def token_at(kind: str, value: str, start: int, end: int) -> Token:
+    """Lark's own constructor takes three times as long, and a matrix has tens of thousands of tokens."""
+    token = str.__new__(Token, value)
+    token.type, token.value, token.start_pos, token.end_pos = kind, value, start, end
+    token.line = token.column = token.end_line = token.end_column = None
+    return token
+
+
 class Text:
     """A user's text, which can be cut into tokens and pointed at."""
 
@@ -124,19 +135,27 @@ class Text:
             kind, value = str(match.lastgroup), match.group()
             if kind == "SPACE" or (kind == "NEWLINE" and opened):
                 continue
+            if kind == "NUMBERS":
+                yield self._row(*match.span())
+                continue
             if kind == "NAME":
                 kind, value = _WORDS.get(value, kind), self._spelling(value)
             elif kind == "NUMBER":
                 value = value.replace("_", "")
             elif kind == "STRING":
                 value = self.text[match.start() + 1 : match.end() - 1]
-            token = Token(kind, value, match.start(), end_pos=match.end())
+            token = token_at(kind, value, *match.span())
             if kind == "UNKNOWN" or (kind == "_PRIME" and not primes):
                 raise self.error(token, _INSTEAD.get(value) or _not_understood(value))
             self._match_brackets(token, opened)
             yield token
         if opened:
             raise self._never_closed(opened[-1])
+
+    def _row(self, start: int, end: int) -> Token:
+        row, numbers = token_at("NUMBERS", "[", start, end), _IN_A_ROW.finditer(self.cleaned, start, end)
+        row.value = [token_at("NUMBER", number[0].replace("_", ""), *number.span()) for number in numbers]
+        return row
 
     def _spelling(self, name: str) -> str:
         """Names that Python would take as the same are the same, spelled as they first were."""

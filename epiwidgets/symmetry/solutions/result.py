@@ -89,8 +89,8 @@ class ExactSolution(Solution):
         """What holds along the solution, where there is no formula in t."""
         return None if self.stats["method"] == "closed form" else self._working.first_integral
 
-    def charts(self) -> tuple[Chart, ...]:
-        return (*super().charts(), *self.orbit_chart())
+    def charts(self, split: str | None = None) -> tuple[Chart, ...]:
+        return (*super().charts(split), *self.orbit_chart())
 
     def beside(self, run: Solution, colors: Mapping[str, str] | None = None) -> Drawing:
         """Two charts: these curves with a numerical run at the same times, and the difference."""

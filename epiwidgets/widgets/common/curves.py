@@ -104,7 +104,10 @@ class CurvesTab(Tab[ShownModel]):
     def _show_key(self, model: ShownModel, marks: tuple[Marks, ...]) -> None:
         """The buttons are the key to the series. This one is to the members, and to the marks of events."""
         members = colors_by_member(model, self.explorer.split) if self.explorer.split else {}
-        layers = *(Line((), (), str(member), color) for member, color in members.items()), *marks
+        layers: tuple[Line | Marks, ...] = (
+            *(Line((), (), str(name), color) for name, color in members.items()),
+            *marks,
+        )
         if self.key is None and layers:
             self.key = styled(w.HTML, "epi-curves-key")
             self._parts.children = (*self._parts.children[:-1], self.key, self.summary)

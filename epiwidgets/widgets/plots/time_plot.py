@@ -76,7 +76,7 @@ def series_chart(lines: Sequence[Line], plot: Plot, log: bool, marks: Sequence[M
     """One of `plots_of`, with the lines of its series. That of Rt has the threshold in it."""
     if plot.label == RT and lines:
         lines = Line(np.asarray(lines[-1].x)[[0, -1]], [1.0, 1.0], "", GREY, "dashed", 1.2), *lines
-    layers = (*lines, *marks) if lines else ()
+    layers: tuple[Line | Marks, ...] = (*lines, *marks) if lines else ()
     return Chart(layers, "time", plot.label, y_log=log, graded=plot.is_split and len(plot.colors) > 1)
 
 
