@@ -101,6 +101,11 @@ def test_events_are_marked_where_the_threshold_is_met_and_follow_its_slider(expl
     assert "when H &gt; full" in app.tab.key.value
 
 
+def test_a_peak_at_an_event_is_listed_in_full(explore):
+    app = explore(ew.model("x' = 1; at 77.77: x = 0"))
+    assert "<td>77.77</td><td>77.77</td>" in app.tab.summary.value
+
+
 def test_thousands_of_firings_are_ticks_that_hide_no_curve():
     [chart] = ew.solve(ew.model("x' = 1; every 0.02: x = 0")).charts()
     [strokes] = strokes_of(chart, chart_axes(chart)[0])

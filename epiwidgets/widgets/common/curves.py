@@ -14,6 +14,7 @@ from epiwidgets.models.grouped import colors_by_member, groups_of, listed_series
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import Change, button, close_all, row, set_hidden, soft, styled
+from epiwidgets.widgets.plots.jumps import with_upright_jumps
 from epiwidgets.widgets.plots.marks import legend_html
 from epiwidgets.widgets.plots.time_plot import Plot, curves, first_series, plots_of, series_chart, shared_series
 from epiwidgets.widgets.tab import Tab
@@ -132,7 +133,7 @@ class CurvesTab(Tab[ShownModel]):
 
     def figures(self, solution: Solution, names: list[str]) -> str:
         """HTML for the table under the plot."""
-        peaks = refined_peaks(solution, names)
+        peaks = refined_peaks(with_upright_jumps(solution), names)
         headings = "series", "peak", "peak time", "final"
         rows = [(name, peaks[name].height, peaks[name].time, _final(solution, name)) for name in names]
         if len(rows) > _MAX_ROWS:
