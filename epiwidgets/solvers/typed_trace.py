@@ -20,7 +20,9 @@ from epiwidgets.solvers.stepping import Stepper
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Run, Traced
 
-SWITCH_ON_A_STATE = "This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh."
+SWITCH_ON_A_STATE = (
+    "This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh."
+)
 
 
 def trace_compartments(model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:

@@ -68,6 +68,8 @@ NOW, THEN = "beta*S*I", "beta*S(t - tau)*I(t - tau)"
     [
         (f"new = {NOW}; S -> E : new; E -> I : new(t - tau); I -> R : gamma*I; I(t < 0) = 0", "EI", NOW),
         (f"S' = -{NOW}; E' = {NOW} - {THEN}; I' = {THEN} - gamma*I; I(t < 0) = 0", "EI", NOW),
+        (f"f = {NOW}; S' = -f; E' = f - f(t - 1); I' = f(t - 1) - f(t - tau); I(t < 0) = 0", "EI", NOW),
+        (f"f = {NOW}/(S + E + I); S' = -f; E' = f - f(t - 1); I' = f(t - 1) - gamma*I; I(t < 0) = 0", "EI", "f"),
         (f"S -> I : {NOW}; I -> R : {THEN}; I(t < 0) = 0", "I", NOW),
         (f"S' = -{NOW}; I' = {NOW} - {THEN}; I(t < 0) = 0", "I", NOW),
         (f"S' = -{NOW}; I' = {THEN} - gamma*I", "I", THEN),
@@ -226,3 +228,8 @@ def test_formulas_follow_a_short_table_and_refuse_endless_switches():
     for rate in ("mod(t, 7)", "floor(x)", f"stepwise(t, {list(range(9))}, {[1, 2, 3] * 3})"):
         with pytest.raises(NotApplicable, match="can follow only"):
             ew.exact_solution(ew.model(f"x' = -x*{rate}; x(0) = 1"))
+
+
+def test_derivatives_warn_of_steps_in_a_state():
+    with pytest.warns(ew.EpiWarning, match="stepwise of a state"):
+        ew.as_jax(ew.model("x' = 1 + floor(x); t in [0, 1]"))

@@ -35,7 +35,9 @@ class Stops(NamedTuple):
 def stops_of(problem: Problem) -> Stops:
     scored, (start, end) = problem.scored, problem.model.span
     require_fixed_times(scored, start, end)
-    breaks = list(islice(break_points(_switches(scored.structure, len(problem.limits)), scored.values, start, end), MAX_JUMPS))
+    breaks = list(
+        islice(break_points(_switches(scored.structure, len(problem.limits)), scored.values, start, end), MAX_JUMPS)
+    )
     firings = _firings(problem)
     if len(breaks) + len(firings) >= MAX_JUMPS:
         raise ModelError(f"A policy can have at most {MAX_JUMPS:,} switches and events in its span. Shorten the span.")
@@ -60,7 +62,9 @@ def _switches(structure: Structure, limits: int) -> Switches:
 def _firings(problem: Problem) -> list[tuple[float, NDArray]]:
     (start, end), found = problem.model.span, list[tuple[float, NDArray]]()
     if problem.model.structure.events:
-        times = evaluate(system_of(problem.scored.structure).events.schedules, Point(start, None, problem.scored.values))
+        times = evaluate(
+            system_of(problem.scored.structure).events.schedules, Point(start, None, problem.scored.values)
+        )
         schedules, done = Schedules(*times.reshape(3, -1)), just_before(start)
         while len(found) < MAX_JUMPS and (ahead := schedules.next_after(done, np)).min() <= just_after(end):
             done = just_after(float(ahead.min()))

@@ -141,7 +141,9 @@ def _reported(planner: Planner, best: Planned) -> Policy:
         warn(message)
     if not best.converged:
         warn("The search did not converge, so a better policy may exist. Use fewer pieces, or a smoother cost.")
-    prices = dict(zip(problem.budgets, planner.search().prices(best.x).tolist(), strict=True)) if problem.budgets else {}
+    prices = (
+        dict(zip(problem.budgets, planner.search().prices(best.x).tolist(), strict=True)) if problem.budgets else {}
+    )
     return Policy(best.trial, planner.baseline, prices, best.converged, planner.stats)
 
 

@@ -81,7 +81,9 @@ class Passes:
             k = span[1] - 1 - back
             row = entry(steps, k)
             piece = row[PIECE].astype(int)
-            (_, scored), pull = jax.vjp(lambda *at: self._step(row, values, *at), entry(carried, k), entry(policy, piece))
+            (_, scored), pull = jax.vjp(
+                lambda *at: self._step(row, values, *at), entry(carried, k), entry(policy, piece)
+            )
             seeds = 1.0 * ((np.arange(len(scored))[:, None] == columns) & (places == k))
             earlier, by_controls = map(finite_slopes, jax.vmap(pull, in_axes=1, out_axes=1)((adjoint, seeds)))
             return earlier, set_row(slopes, piece, entry(slopes, piece) + by_controls)

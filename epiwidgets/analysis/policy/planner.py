@@ -82,7 +82,13 @@ class Planner:
     @property
     def stats(self) -> dict[str, int | str]:
         runs, gradients = self.effort["runs"] + self.objective.runs, self.effort["gradients"] + self.objective.gradients
-        return {**self.effort, "runs": runs, "gradients": gradients, "method": self.method, "steps": self.objective.count}
+        return {
+            **self.effort,
+            "runs": runs,
+            "gradients": gradients,
+            "method": self.method,
+            "steps": self.objective.count,
+        }
 
     def _objective(self) -> Objective:
         return Objective(self.problem, steps_of(self.problem, self.stops, self.halvings), self.method, self.sizes)

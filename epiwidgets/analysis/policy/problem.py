@@ -124,7 +124,9 @@ def _bounded(model: Model, names: list[str], bounds: Mapping[str, tuple[float, f
             raise ModelError(f"{control.name} is an initial value, which cannot vary in time. Steer a parameter.")
         if not control.declared:
             name, remedy = control.name, f'bounds={{"{control.name}": (0, 1)}}'
-            raise ModelError(f"The control {name} has no bounds. Type a range, as in {name} = 0 in [0, 1], or pass {remedy}.")
+            raise ModelError(
+                f"The control {name} has no bounds. Type a range, as in {name} = 0 in [0, 1], or pass {remedy}."
+            )
     return tuple(controls)
 
 
@@ -135,7 +137,9 @@ def _edges(pieces: int | Sequence[float], span: tuple[float, float], most: int) 
     elif np.ndim(pieces) and (given := finite_values("pieces", pieces)) is not None and (np.diff(given) > 0).all():
         margin = NEGLIGIBLE * (end - start)
         if given[0] < start - margin or given[-1] > end + margin:
-            raise ModelError(f"The times in pieces must lie in the span, {start:g} to {end:g}. Change them, or the span.")
+            raise ModelError(
+                f"The times in pieces must lie in the span, {start:g} to {end:g}. Change them, or the span."
+            )
         times = np.array([start, *given[(given > start + margin) & (given < end - margin)], end])
         count = len(times) - 1
     else:
@@ -152,14 +156,18 @@ def _with_totals(structure: Structure, budgets: int) -> Structure:
 
 
 @per_structure
-def _check_formulas(structure: Structure, steered: tuple[tuple[str, int], ...], names: tuple[str, ...], limits: int) -> None:
+def _check_formulas(
+    structure: Structure, steered: tuple[tuple[str, int], ...], names: tuple[str, ...], limits: int
+) -> None:
     if structure.delays:
         raise NotApplicable("A policy cannot be found for a model with delays. Write a delay as a chain of stages.")
     if structure.conditions:
         raise NotApplicable("A policy cannot be found for a model with 'when'. Remove it, and steer what it assigns.")
     if not structure.reach(structure.formulas[COST], structure.formulas[FINAL_COST]):
         raise ModelError('There is no cost to lower. Give one, as in cost="I + u^2" or final_cost="R".')
-    actions = [e for event in structure.events for e in (*(m.rate for m in event.moves), *dict(event.assignments).values())]
+    actions = [
+        e for event in structure.events for e in (*(m.rate for m in event.moves), *dict(event.assignments).values())
+    ]
     acting = structure.reach(*structure.rates.values(), *actions, *scores(0, limits))
     starts = structure.reach(*(sp.Symbol(initial_name(state)) for state in structure.states))
     timing = structure.reach(*_times_of_switches(structure, limits))
@@ -167,7 +175,9 @@ def _check_formulas(structure: Structure, steered: tuple[tuple[str, int], ...], 
         raise NotApplicable(f"An event assigns {min(moved)}, which sets the time of a switch. Keep that time fixed.")
     for name, _ in steered:
         if name in structure.assigned:
-            raise ModelError(f"An event assigns {name}, so it cannot be steered too. Remove the event, or steer another.")
+            raise ModelError(
+                f"An event assigns {name}, so it cannot be steered too. Remove the event, or steer another."
+            )
         if name in starts:
             raise ModelError(f"The control {name} sets an initial value. Give that a parameter of its own.")
         if name in timing:
@@ -175,7 +185,9 @@ def _check_formulas(structure: Structure, steered: tuple[tuple[str, int], ...], 
     for place, name in enumerate(names):
         entries = {entry for entry, k in steered if k == place}
         if acting.isdisjoint(entries) or not _meets_the_run(structure, entries, actions, limits):
-            raise ModelError(f"The control {name} has no effect on the model. Put it in a rate, as in (1 - {name})*beta.")
+            raise ModelError(
+                f"The control {name} has no effect on the model. Put it in a rate, as in (1 - {name})*beta."
+            )
 
 
 def _times_of_switches(structure: Structure, limits: int) -> list[sp.Expr]:

@@ -138,7 +138,9 @@ class Policy(Pictured):
 
     def _repr_html_(self) -> str:
         picture, size = self.plot().notebook_png()
-        image = f'<img src="data:image/png;base64,{b64encode(picture).decode()}" width="{size["width"]}" alt="The policy">'
+        image = (
+            f'<img src="data:image/png;base64,{b64encode(picture).decode()}" width="{size["width"]}" alt="The policy">'
+        )
         table = html_table(("", "policy", "typed values", "at most"), self._rows())
         return image + table + "".join(f"<div>{as_text(note)}</div>" for note in self._notes())
 
