@@ -6,10 +6,20 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from epiwidgets.adaptive.any_scheme import as_typed
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, Values
 from epiwidgets.adaptive.steady_states import contacts_at_ease, day_map_eigenvalues, disease_free, endemic, linearised
+from epiwidgets.analysis.controls import rows_of_values
+from epiwidgets.analysis.long_run.bifurcation import bifurcation_of_compartments
 from epiwidgets.analysis.long_run.diagram import diagram
-from epiwidgets.analysis.long_run.regions import MapAxis, refuse_options, regimes
+from epiwidgets.analysis.long_run.equilibria import equilibria_of_compartments
+from epiwidgets.analysis.long_run.regions import (
+    MapAxis,
+    r0_and_regimes,
+    refuse_options,
+    regimes,
+    region_of_compartments,
+)
 from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Equilibrium, Region
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import require_known
@@ -46,7 +56,9 @@ def new_cases(model: Adaptive, run: Solution) -> NDArray:
 
 
 def equilibria(model: Adaptive) -> Equilibria:
-    scheme, values = _default_scheme(model), model.values[None]
+    if not _has_default_scheme(model):
+        return equilibria_of_compartments(*as_typed(model))
+    scheme, values = model.scheme, model.values[None]
     (free,), (number,) = disease_free(scheme, values)
     ease = dict(zip(CONTACTS, contacts_at_ease(scheme, values)[0].tolist(), strict=True))
     growth = (number - 1) * (model.gamma + model.mu) if np.isfinite(number) else model.beta * ease["Ci"]
@@ -65,11 +77,14 @@ def equilibria(model: Adaptive) -> Equilibria:
 
 def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
     refuse_options(options)
-    scheme, samples = _default_scheme(model), int(np.clip(100_000 // (len(x.values) * len(y.values)), 32, 600))
+    scheme, samples = model.scheme, int(np.clip(100_000 // (len(x.values) * len(y.values)), 32, 600))
     places = [_position(model, axis.name) for axis in (x, y)]
     for axis in (x, y):
         for value in np.unique(axis.values) if axis.name == "tau" else ():
             model.set(tau=value)
+    if not _has_default_scheme(model):
+        typed, pose = as_typed(model)
+        return region_of_compartments(typed, x, y, options, pose)
 
     def tile(across: NDArray, up: NDArray) -> list[NDArray]:
         values = np.tile(model.values, (across.size, 1))
@@ -83,10 +98,14 @@ def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object
 
 def regimes_at(model: Adaptive, names: tuple[str, str], across: NDArray, up: NDArray) -> NDArray:
     """The regime at each of some points of a map that `region` has drawn."""
+    if not _has_default_scheme(model):
+        typed, pose = as_typed(model)
+        rows = rows_of_values(typed, names, (across, up))
+        return r0_and_regimes(pose(typed, rows[:: max(1, len(rows) // 6)]), rows, len(rows), len(rows))[1]
     values = np.tile(model.values, (len(across), 1))
     values[:, [_position(model, name) for name in names]] = np.column_stack([across, up])
     parts = in_parts(values, 3 * _POINT_SAMPLES * len(model.values))
-    return np.concatenate([_r0_and_regimes(_default_scheme(model), part, _POINT_SAMPLES)[1] for part in parts])
+    return np.concatenate([_r0_and_regimes(model.scheme, part, _POINT_SAMPLES)[1] for part in parts])
 
 
 def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArray]:
@@ -107,6 +126,9 @@ def bifurcation(model: Adaptive, parameter: str, bounds: tuple[float, float]) ->
         raise ModelError(
             "tau is a whole number of days, so no branch runs along it. Use it on an axis of a region map."
         )
+    if not _has_default_scheme(model):
+        typed, pose = as_typed(model)
+        return bifurcation_of_compartments(typed, parameter, bounds, pose)
     return diagram(_Family(model, parameter), parameter, bounds, "i")
 
 
@@ -117,7 +139,7 @@ class _Family:
     cases = np.array([False, True, False])
 
     def __init__(self, model: Adaptive, parameter: str) -> None:
-        self.scheme, self.base = _default_scheme(model), model.values
+        self.scheme, self.base = model.scheme, model.values
         self.direction = np.eye(len(self.base))[_position(model, parameter)]
 
     def _values(self, p: float | NDArray) -> NDArray:
@@ -141,11 +163,9 @@ class _Family:
         return np.log(day_map_eigenvalues(self.scheme, y[None], self._values(p))[0] + TINY)
 
 
-def _default_scheme(model: Adaptive) -> Scheme:
-    if (model.others, model.forecast, model.v_infected) != ("nash", "frozen", "bellman"):
-        wanted = 'others="nash", forecast="frozen" and v_infected="bellman"'
-        raise ModelError(f"Steady states are known for the default scheme only. Use {wanted}.")
-    return model.scheme
+def _has_default_scheme(model: Adaptive) -> bool:
+    """Only the prevalence is then unknown, and a scan of it misses nothing."""
+    return (model.others, model.forecast, model.v_infected) == ("nash", "frozen", "bellman")
 
 
 def _position(model: Adaptive, name: str) -> int:

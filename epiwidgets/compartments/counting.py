@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -24,6 +24,7 @@ from epiwidgets.solvers.along import evaluate_along
 
 # No name that was typed has a space.
 _CLOCK = "last event"
+_Typed = TypeVar("_Typed", bound=Model)
 
 
 class _Counter(NamedTuple):
@@ -54,7 +55,7 @@ def counts(model: Model) -> dict[str, str]:
     return {name: name for name in [*[NEW_CASES] * bool(infected_states(model)), *(f"new {p}" for p in places)]}
 
 
-def with_counts(model: Model, names: Sequence[str]) -> tuple[Model, dict[str, str]]:
+def with_counts(model: _Typed, names: Sequence[str]) -> tuple[_Typed, dict[str, str]]:
     """For names such as "new cases", "new I" and "S -> I"."""
     counters = tuple(counter for name in dict.fromkeys(names) if (counter := _counter(model, name)))
     if counters:
@@ -68,7 +69,7 @@ def with_event_clock(model: Model) -> tuple[Model, list[str]]:
     return _with_more_states(model, _with_clock(model.structure)), [_CLOCK]
 
 
-def _with_more_states(model: Model, structure: Structure) -> Model:
+def _with_more_states(model: _Typed, structure: Structure) -> _Typed:
     zeros = np.zeros(len(structure.states) - len(model.states))
     return replace(model, structure=structure, values=np.append(model.values, zeros))
 

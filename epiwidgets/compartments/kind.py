@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time
 from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
@@ -32,45 +32,30 @@ if TYPE_CHECKING:
     from epiwidgets.solvers.traced import Traced
 
 
-class CompartmentsKind(Kind[Model]):
-    tab_package = "epiwidgets.widgets.compartments"
-    page_scripts = ("program", "methods", "stepping", "breaks", "compartments")
-    has_dense_output = needs_tight_rtol = runs_without_jax = True
+_Typed = TypeVar("_Typed", bound=Model)
 
-    solve = staticmethod(solve_compartments)
-    preview = staticmethod(preview)
-    with_event_clock = staticmethod(counting.with_event_clock)
+
+class TypedKind(Kind[_Typed]):
+    """What follows from model text, whether or not people choose in it."""
+
     entries = staticmethod(families.value_entries)
     seldom_fitted = staticmethod(families.seldom_fitted)
     infected_states = staticmethod(counting.infected_states)
     initial_total = staticmethod(many_values.initial_total)
     counts = staticmethod(counting.counts)
-    with_counts = staticmethod(counting.with_counts)
-    r0 = staticmethod(r0_of_compartments)
-    r0_of_runs = staticmethod(many_values.r0_of_runs)
-    effective_r = staticmethod(effective_of_compartments)
     new_cases = staticmethod(counting.new_cases)
-    depends_on_time = staticmethod(depends_on_time)
-    to_dict = staticmethod(scenario.to_dict)
-    text = staticmethod(scenario.model_text)
-    source = staticmethod(scenario.source)
-    from_dict = staticmethod(scenario.from_dict)
 
-    def trace(self, model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
-        from epiwidgets.solvers.typed_trace import trace_compartments
+    def with_counts(self, model: _Typed, names: Sequence[str]) -> tuple[_Typed, dict[str, str]]:
+        return counting.with_counts(model, names)
 
-        if _steps_on_a_state(model.structure):
-            warn(
-                "This model has floor, ceil, mod or stepwise of a state, and derivatives miss the moving of its jumps. "
-                "Use interpolate, or an event with 'when'."
-            )
-        return trace_compartments(model, times, outputs, settings)
+    def text(self, model: _Typed) -> str:
+        return scenario.model_text(model)
+
+    def source(self, model: _Typed) -> str:
+        return scenario.source(model)
 
     def once_compiled(self, model: Model) -> threading.Event:
         return _compiled_flag(model.structure)
-
-    def may_start_explicit(self, model: Model) -> bool:
-        return not system_of(model.structure).switches_on_states
 
     def control_name(self, model: Model, name: str) -> str:
         return model.structure.value_names[model.position(name)]
@@ -83,6 +68,38 @@ class CompartmentsKind(Kind[Model]):
 
     def r0_caveats(self, model: Model) -> list[str]:
         return [BEFORE_EVENTS] if model.structure.events else []
+
+    def event_lines(self, model: Model) -> tuple[int, ...]:
+        return model.source.event_lines
+
+
+class CompartmentsKind(TypedKind[Model]):
+    tab_package = "epiwidgets.widgets.compartments"
+    page_scripts = ("program", "methods", "stepping", "breaks", "compartments")
+    has_dense_output = needs_tight_rtol = runs_without_jax = True
+
+    solve = staticmethod(solve_compartments)
+    preview = staticmethod(preview)
+    with_event_clock = staticmethod(counting.with_event_clock)
+    r0 = staticmethod(r0_of_compartments)
+    r0_of_runs = staticmethod(many_values.r0_of_runs)
+    effective_r = staticmethod(effective_of_compartments)
+    depends_on_time = staticmethod(depends_on_time)
+    to_dict = staticmethod(scenario.to_dict)
+    from_dict = staticmethod(scenario.from_dict)
+
+    def trace(self, model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
+        from epiwidgets.solvers.typed_trace import trace_compartments
+
+        if _steps_on_a_state(model.structure):
+            warn(
+                "This model has floor, ceil, mod or stepwise of a state, and derivatives miss the moving of its jumps. "
+                "Use interpolate, or an event with 'when'."
+            )
+        return trace_compartments(model, times, outputs, settings)
+
+    def may_start_explicit(self, model: Model) -> bool:
+        return not system_of(model.structure).switches_on_states
 
     def r0_slope(self, model: Model, control: Control) -> float:
         from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
@@ -103,9 +120,6 @@ class CompartmentsKind(Kind[Model]):
         from epiwidgets.analysis.long_run.regions import region_of_compartments
 
         return region_of_compartments(model, x, y, options)
-
-    def event_lines(self, model: Model) -> tuple[int, ...]:
-        return model.source.event_lines
 
     def settings_behind(self, run: Solution) -> Sequence[str]:
         # A closed form reports a method of its own, which `solve` does not take.

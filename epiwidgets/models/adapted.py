@@ -174,6 +174,12 @@ class Adapted(Model):
         return f"<Adapted of {states}: {', '.join(dict.fromkeys(pairs))}; {values}{options}>"
 
 
+def require_adapted(function: str, given: object) -> Adapted:
+    if not isinstance(given, Adapted):
+        raise ModelError(f"{function} needs a model in which people choose, as from ew.adapt; got {given!r:.60}.")
+    return given
+
+
 def planning_value(name: str, value: float) -> float:
     """The value, unless it is a horizon or a discount that is out of range."""
     if name == HORIZON and not (0 <= value <= MAX_HORIZON and value == int(value)):

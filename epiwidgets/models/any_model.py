@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol, Self, TypeGuard
 
+import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import ModelError
@@ -66,9 +67,10 @@ class AnyModel(Protocol):
     def with_span(self, start: float, end: float) -> Self: ...
 
 
-def day_length(model: AnyModel) -> float:
-    """Of a model that runs in whole days."""
-    return getattr(model, "step", 1.0)
+def days_between(model: AnyModel, start: float, end: float) -> NDArray:
+    """The mornings of a model that runs in whole days, with both ends."""
+    step = getattr(model, "step", 1.0)
+    return start + step * np.arange(round((end - start) / step) + 1)
 
 
 def is_model(given: object) -> TypeGuard[AnyModel]:

@@ -23,7 +23,7 @@ def point_along(run: Solution, rows: slice = slice(None)) -> Point:
     if structure.assigned:
         values = np.repeat(model.values[:, None], extras.shape[1], axis=1)
         values[-len(model.states) :] = model.start[:, None]
-        values[[model.position(name) for name in structure.assigned]] = extras[: len(structure.assigned)]
+        values[list(map(structure.parameters.index, structure.assigned))] = extras[: len(structure.assigned)]
         point = point._replace(value=values)
     return point._replace(delayed=extras[len(structure.assigned) :])
 

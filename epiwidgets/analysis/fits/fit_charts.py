@@ -10,6 +10,7 @@ from epiwidgets.analysis.fits.observations import Comparison, Observations
 from epiwidgets.basics.display import number_text
 from epiwidgets.charts.chart import GREY, INK, MARKERS, Chart, Layer, Line, Points, assign_colors
 from epiwidgets.charts.date_ticks import date_label
+from epiwidgets.models.any_model import days_between
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.solve import solve
 
@@ -27,7 +28,7 @@ def overlay_chart(
     """
     model, compare = data.model.set(values), Comparison(data)
     start, end = compare.times[[0, -1]]
-    between = np.arange(start, end) if model.whole_days else np.linspace(start, end, 301)
+    between = days_between(model, start, end)[:-1] if model.whole_days else np.linspace(start, end, 301)
     run = solve(model, np.union1d(compare.times, between), **solver)
     curves = np.column_stack([run[name] for name in compare.outputs])
     mean = compare(curves[None, run.t.searchsorted(compare.times)])[0] * np.array(shares)[data.series]

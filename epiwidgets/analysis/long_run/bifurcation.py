@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.controls import control_of, entries_of
 from epiwidgets.analysis.flows.infection import infection_of
-from epiwidgets.analysis.long_run import newton
 from epiwidgets.analysis.long_run.diagram import diagram
 from epiwidgets.analysis.long_run.results import Bifurcation
-from epiwidgets.analysis.long_run.steady_states import Grid, SteadyProblem
-from epiwidgets.analysis.thresholds.disease_free import Fate, limiting_matrices, strain_radii, threshold
+from epiwidgets.analysis.long_run.steady_states import Grid, Posing, SteadyProblem
+from epiwidgets.analysis.thresholds.disease_free import Fate, limiting_matrices, strain_radii
 from epiwidgets.analysis.totals_by_name import Amounts, states_called
 from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import warn
@@ -76,8 +75,10 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
     return kind_of(model).bifurcation(model, parameter, bounds)
 
 
-def bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
-    family = _Compartments(model, parameter, bounds)
+def bifurcation_of_compartments(
+    model: Model, parameter: str, bounds: tuple[float, float], pose: Posing = SteadyProblem
+) -> Bifurcation:
+    family = _Compartments(model, parameter, bounds, pose)
     found = family.problem.threshold(model.values[None])
     if found is not None and found.fate[0] == Fate.DRAINS:
         warn("Even without the disease the susceptibles run out. The disease-free line shows them as at the start.")
@@ -97,15 +98,13 @@ def bifurcation_of_compartments(model: Model, parameter: str, bounds: tuple[floa
 class _Compartments:
     """A typed model as a `diagram.Family`."""
 
-    def __init__(self, model: Model, parameter: str, bounds: tuple[float, float]) -> None:
+    def __init__(self, model: Model, parameter: str, bounds: tuple[float, float], pose: Posing) -> None:
         self.model = model
         self.direction = np.isin(model.structure.value_names, entries_of(model, parameter)).astype(float)
         samples = self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds))
-        self.problem = SteadyProblem(model, samples)
+        self.problem = pose(model, samples)
         self._strains = self._separate_strains(samples) if self.problem.cases.sum() > 1 else []
         self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
-        self._linearise = newton.linearisation(model.structure)
-        self._conditions = newton.Conditions(self.problem.time, self.problem.laws, self.cases)
 
     def _values(self, p: ArrayLike) -> NDArray:
         return np.where(self.direction > 0, np.asarray(p)[..., None], self.model.values)
@@ -121,9 +120,10 @@ class _Compartments:
             return strain_radii(*self._matrices(self._values(p)), self._strains)
 
     def _matrices(self, values: NDArray) -> tuple[NDArray, NDArray]:
-        return limiting_matrices(
-            infection_of(self.model), self.problem.time, threshold(self.model, values).state, values
-        )
+        problem, found = self.problem, self.problem.threshold(values)
+        assert found is not None
+        acting = problem.acting(found.state[:, problem.active], values)
+        return limiting_matrices(infection_of(self.model), problem.time, found.state, acting)
 
     def _separate_strains(self, samples: NDArray) -> list[NDArray]:
         """Among the infected states, those that infect each other and have new infections."""
@@ -139,7 +139,7 @@ class _Compartments:
         return zip(p[grid.found.cells].tolist(), grid.found.states, strict=True)
 
     def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
-        return self._linearise(y, self._values(p), self.direction, self._conditions)
+        return self.problem.linearise(y, self._values(p), self.direction)
 
     def growth_rates(self, y: NDArray, p: float) -> NDArray:
         return self.problem.eigenvalues(y[None], self._values([p]))[0]

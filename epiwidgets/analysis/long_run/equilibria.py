@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.totals import counted_in
 from epiwidgets.analysis.long_run.results import Equilibria, Equilibrium
-from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Found, Grid, SteadyProblem
+from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Found, Grid, Posing, SteadyProblem
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold
 from epiwidgets.analysis.totals_by_name import Amounts
 from epiwidgets.basics.errors import warn
@@ -32,7 +32,7 @@ def equilibria(model: AnyModel) -> Equilibria:
 
     Parameters
     ----------
-    model : Model or Adaptive
+    model : Model, Adapted or Adaptive
         Its rates must not change with time.
 
     Returns
@@ -60,9 +60,9 @@ def equilibria(model: AnyModel) -> Equilibria:
     return kind_of(model).equilibria(model)
 
 
-def equilibria_of_compartments(model: Model) -> Equilibria:
+def equilibria_of_compartments(model: Model, pose: Posing = SteadyProblem) -> Equilibria:
     values = model.values[None]
-    problem = SteadyProblem(model, values)
+    problem = pose(model, values)
     found = problem.threshold(values)
     sizes = problem.sizes(values, found)
     tries = int(np.clip(20_000 // len(problem.active) ** 2, 16, 600))
@@ -72,7 +72,8 @@ def equilibria_of_compartments(model: Model) -> Equilibria:
         warn(f"This model has more than {MAX_PER_CELL} equilibria; only that many are listed.")
     states = sorted(grid.found.states, key=lambda y: (y[problem.cases].sum(), *y))
     endemic = [_equilibrium(problem, y, disease_free=False) for y in states]
-    return Equilibria(_one_of_each_continuum(_disease_free(problem, found, sizes, tries) + endemic))
+    listed = _one_of_each_continuum(_disease_free(problem, found, sizes, tries) + endemic)
+    return Equilibria(map(problem.described, listed))
 
 
 def _disease_free(problem: SteadyProblem, found: Threshold | None, sizes: NDArray, tries: int) -> list[Equilibrium]:

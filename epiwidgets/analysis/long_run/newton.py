@@ -1,7 +1,8 @@
 """Compiled Newton iterations for a typed model's steady states, and the derivatives that continuation needs."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from epiwidgets.solvers.compiling.loops import row_by_row
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.linear.dense import factorise
 
-_MAX_ITERATIONS = 50
+MAX_ITERATIONS = 50
 # Keeps the weight of an equation with no slopes finite, with room to multiply its residual by it.
 _LEAST_SLOPE = 1e-200
 # A step leaves at least this share of each state, so none turns negative.
@@ -47,7 +48,7 @@ class _Iterate(NamedTuple):
     converged: jax.Array | bool
 
 
-def _residual(structure: Structure) -> Callable[[jax.Array, jax.Array, Conditions], jax.Array]:
+def residual_of(structure: Structure) -> Callable[[jax.Array, jax.Array, Conditions], jax.Array]:
     """Zero at a steady state with the model's own totals. `y` leaves out the counters."""
     rates, initial = evaluator(rates_program(structure), jnp), evaluator(initial_program(structure), jnp)
     active = ~counters(structure)
@@ -63,6 +64,24 @@ def _residual(structure: Structure) -> Callable[[jax.Array, jax.Array, Condition
     return residual
 
 
+def balanced(slopes: Array, g: Array) -> tuple[Any, Any]:
+    """The linear system for a step. A small shift lets it settle somewhere on a continuum, where it is singular."""
+    weights = 1 / (abs(slopes).max(axis=-1) + _LEAST_SLOPE)
+    return slopes * weights[..., None] - ROUNDING * np.eye(g.shape[-1]), -g * weights
+
+
+def advanced(y: Array, step: Array, size: Array, xp: ModuleType) -> tuple[Any, Any, Any]:
+    """The next state; whether it has converged; and whether it is lost."""
+    converged = (abs(step) <= NEGLIGIBLE * (abs(y) + _SMALL_STATE * size)).all(axis=-1)
+    lost = (((y < _PINNED * size) & (step < -NEGLIGIBLE * size)) | ~xp.isfinite(step)).any(axis=-1)
+    return xp.maximum(y + step, _LEAST_KEPT * y), converged, lost
+
+
+def as_root(y: Array, size: Array, xp: ModuleType) -> Any:
+    is_finite = (y < _RUNAWAY * size).all(axis=-1, keepdims=True)
+    return xp.where(is_finite, xp.where(y < _EMPTY * size, 0.0, y), np.nan)
+
+
 def roots(structure: Structure, starts: NDArray, values: NDArray, sizes: NDArray, conditions: Conditions) -> NDArray:
     """Where each start leads, or NaN. `sizes` is the scale of each population."""
     return _root_finder(structure)(np.column_stack([starts, values, sizes]), conditions)
@@ -70,28 +89,23 @@ def roots(structure: Structure, starts: NDArray, values: NDArray, sizes: NDArray
 
 @per_structure
 def _root_finder(structure: Structure) -> Callable[[NDArray, Conditions], NDArray]:
-    residual, n = _residual(structure), int((~counters(structure)).sum())
+    residual, n = residual_of(structure), int((~counters(structure)).sum())
 
     def root(row: jax.Array, conditions: Conditions) -> jax.Array:
         start, values, size = row[:n], row[n:-1], row[-1]
 
         def under_way(now: _Iterate) -> jax.Array | bool:
-            return (now.steps < _MAX_ITERATIONS) & not_stopped(now.steps)
+            return (now.steps < MAX_ITERATIONS) & not_stopped(now.steps)
 
         def iterate(now: _Iterate) -> _Iterate:
             y = now.y
             slopes, g = jax.jacfwd(lambda y: (residual(y, values, conditions),) * 2, has_aux=True)(y)
-            weights = 1 / (abs(slopes).max(axis=1) + _LEAST_SLOPE)
-            # The small shift lets the iteration settle somewhere on a continuum, where the matrix is singular.
-            step = factorise(slopes * weights[:, None] - ROUNDING * np.eye(n))(-g * weights)
-            converged = (abs(step) <= NEGLIGIBLE * (abs(y) + _SMALL_STATE * size)).all()
-            lost = ((y < _PINNED * size) & (step < -NEGLIGIBLE * size)).any() | ~jnp.isfinite(step).all()
-            steps = jnp.where(converged | lost, _MAX_ITERATIONS, now.steps + 1)
-            return _Iterate(jnp.maximum(y + step, _LEAST_KEPT * y), steps, converged)
+            matrix, right = balanced(slopes, g)
+            y, converged, lost = advanced(y, factorise(matrix)(right), size, jnp)
+            return _Iterate(y, jnp.where(converged | lost, MAX_ITERATIONS, now.steps + 1), converged)
 
         end = jax.lax.while_loop(under_way, iterate, _Iterate(start, 0, False))
-        found = end.converged & (end.y < _RUNAWAY * size).all()
-        return jnp.where(found, jnp.where(end.y < _EMPTY * size, 0.0, end.y), np.nan)
+        return jnp.where(end.converged, as_root(end.y, size, jnp), np.nan)
 
     return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
 
@@ -99,7 +113,7 @@ def _root_finder(structure: Structure) -> Callable[[NDArray, Conditions], NDArra
 @per_structure
 def linearisation(structure: Structure) -> Callable[[NDArray, NDArray, NDArray, Conditions], tuple[NDArray, NDArray]]:
     """From (y, values, direction, conditions) to the residual, and its slopes in y and along `direction`."""
-    residual = _residual(structure)
+    residual = residual_of(structure)
 
     # It is called thousands of times. Plain arrays in, and a single one out, are the quickest to pass.
     @compiled

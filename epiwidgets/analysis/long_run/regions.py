@@ -10,7 +10,7 @@ from epiwidgets.analysis.controls import rows_of_values
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import results
 from epiwidgets.analysis.long_run.results import Region
-from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Grid, SteadyProblem
+from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Grid, Posing, SteadyProblem
 from epiwidgets.analysis.plain_equations import require_plain
 from epiwidgets.analysis.thresholds.disease_free import Fate, numbers_for_a_set
 from epiwidgets.analysis.tiles import by_tiles
@@ -128,22 +128,24 @@ def regimes(
     return np.select(list(cases.values()), list(cases), results.UNDETERMINED)
 
 
-def region_of_compartments(model: Model, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
+def region_of_compartments(
+    model: Model, x: MapAxis, y: MapAxis, options: Mapping[str, object], pose: Posing = SteadyProblem
+) -> Region:
     refuse_options(options)
     require_plain(model, "The long run is not mapped", allow_pulses=True)
     infection_of(model)
     names, cells = (x.name, y.name), len(x.values) * len(y.values)
     rows, columns = np.divmod(np.random.default_rng(6).integers(cells, size=6), len(x.values))
-    problem = SteadyProblem(model, rows_of_values(model, names, (x.values[columns], y.values[rows])))
+    problem = pose(model, rows_of_values(model, names, (x.values[columns], y.values[rows])))
 
     def tile(across: NDArray, up: NDArray) -> list[NDArray]:
-        return _r0_and_regimes(problem, rows_of_values(model, names, (across, up)), across.shape[1], cells)
+        return r0_and_regimes(problem, rows_of_values(model, names, (across, up)), across.shape[1], cells)
 
     r0, regime = by_tiles(tile, x.values, y.values, numbers_for_a_set(model))
     return Region(*x, *y, r0 < 1 - ACCUMULATED_ROUNDING, regime, r0)
 
 
-def _r0_and_regimes(problem: SteadyProblem, values: NDArray, width: int, cells: int) -> list[NDArray]:
+def r0_and_regimes(problem: SteadyProblem, values: NDArray, width: int, cells: int) -> list[NDArray]:
     """Of one tile. The random starts are shared out over the whole map's `cells`."""
     found = problem.threshold(values)
     if found is None:

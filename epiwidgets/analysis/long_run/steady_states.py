@@ -4,7 +4,8 @@ Newton's method runs from random starts in every cell, and each state found is t
 so a branch that is met anywhere is followed everywhere.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from epiwidgets.analysis.flows.totals import (
     within_totals,
 )
 from epiwidgets.analysis.long_run import newton
+from epiwidgets.analysis.long_run.results import Equilibrium
 from epiwidgets.analysis.probes import CANCELLED, TRACE, eigenvalues, jacobians
 from epiwidgets.analysis.thresholds.autonomy import has_imports, require_steady
 from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold, threshold
@@ -84,11 +86,23 @@ class SteadyProblem:
 
     def eigenvalues(self, states: NDArray, values: NDArray) -> NDArray:
         """Within the conserved totals. Those that are zero but for rounding are made exactly so."""
-        found = eigenvalues(within_totals(self.slopes(states, values), self.laws))
-        noise = CANCELLED * np.minimum(abs(found).max(axis=-1, keepdims=True, initial=0), _STEEPEST) + _TRACE_SLOPE
-        return np.where(abs(found.real) < noise + _NEUTRAL * abs(found), 0.0, found.real) + 1j * np.where(
-            abs(found.imag) < noise, 0.0, found.imag
-        )
+        return without_noise(eigenvalues(within_totals(self.slopes(states, values), self.laws)))
+
+    def acting(self, states: NDArray, values: NDArray) -> NDArray:
+        """The values that hold in those states."""
+        return values
+
+    def roots(self, starts: NDArray, values: NDArray, sizes: NDArray, conditions: newton.Conditions) -> NDArray:
+        return newton.roots(self.structure, starts, values, sizes, conditions)
+
+    def linearise(self, y: NDArray, values: NDArray, direction: NDArray) -> tuple[NDArray, NDArray]:
+        """The equations of a steady state with disease, and their slopes in y and along a direction in the values."""
+        conditions = newton.Conditions(self.time, self.laws, self.cases)
+        return newton.linearisation(self.structure)(y, values, direction, conditions)
+
+    def described(self, found: Equilibrium) -> Equilibrium:
+        """As it is reported."""
+        return found
 
     def free_to_drift(self, states: NDArray, values: NDArray) -> NDArray:
         """Whether each disease-free state is one of a continuum."""
@@ -118,7 +132,7 @@ class SteadyProblem:
 
     def polish(self, starts: Found, values: NDArray, sizes: NDArray, diseased: bool = True) -> Found:
         cells, conditions = starts.cells, newton.Conditions(self.time, self.laws, self.cases & diseased)
-        states = newton.roots(self.structure, starts.states, values[cells], sizes[cells], conditions)
+        states = self.roots(starts.states, values[cells], sizes[cells], conditions)
         good = np.isfinite(states).all(axis=1)
         if self.cases.any():
             good &= (states[:, self.cases].sum(axis=1) > ACCUMULATED_ROUNDING * sizes[cells]) == diseased
@@ -128,7 +142,7 @@ class SteadyProblem:
         """Those that are steady and have the model's own totals. Where rates are huge, a small step shows neither."""
         cells, states = found
         values, sizes = values[cells], sizes[cells]
-        residual = self._speeds(np.where(self.cases & (states == 0), TRACE, states), values)
+        residual = self._speeds(np.where(self.cases & (states == 0), TRACE, states), self.acting(states, values))
         allowed = _RESIDUAL * self._pace(values, sizes) * np.maximum(sizes, abs(states).sum(axis=1))
         start = evaluate(initial_program(self.structure), Point(0.0, None, values.T))[self.active].T
         drift, total = abs((states - start) @ self.laws.T), (abs(states) + abs(start)) @ abs(self.laws.T)
@@ -150,6 +164,16 @@ class SteadyProblem:
         full = np.zeros((len(states), len(self.structure.states)))
         full[:, self.active] = states
         return full
+
+
+# From a model and samples of its values to its problem.
+Posing: TypeAlias = Callable[[Model, NDArray], SteadyProblem]
+
+
+def without_noise(found: NDArray) -> NDArray:
+    noise = CANCELLED * np.minimum(abs(found).max(axis=-1, keepdims=True, initial=0), _STEEPEST) + _TRACE_SLOPE
+    real = np.where(abs(found.real) < noise + _NEUTRAL * abs(found), 0.0, found.real)
+    return real + 1j * np.where(abs(found.imag) < noise, 0.0, found.imag)
 
 
 class Grid:

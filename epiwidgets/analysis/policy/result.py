@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.policy.accurate import Trial
 from epiwidgets.analysis.observables import main_series
+from epiwidgets.analysis.policy.accurate import Trial
 from epiwidgets.basics.arguments import finite_values, require_known
 from epiwidgets.basics.display import as_text, html_table, number_text
 from epiwidgets.basics.errors import ModelError, warn

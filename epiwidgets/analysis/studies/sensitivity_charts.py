@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.charts.chart import BLUE, GREY, INK, RED, Chart, Line, rectangles
-from epiwidgets.models.any_model import AnyModel, Control
+from epiwidgets.models.any_model import AnyModel, Control, days_between
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.solve import solve
 
@@ -57,7 +57,7 @@ def fan_chart(
         return found
 
     whole_days = model.whole_days
-    t = np.arange(t[0], t[-1] + 1) if whole_days else np.linspace(t[0], t[-1], 401)
+    t = days_between(model, t[0], t[-1]) if whole_days else np.linspace(t[0], t[-1], 401)
     drawn = lines(t)
     curves = np.array([line.y for line in drawn] or [t])
     moving = np.flatnonzero((abs(curves - curves[:, -1:]) > _FLAT * np.ptp(curves)).any(axis=0))

@@ -156,7 +156,9 @@ def effective_r(model: AnyModel | Solution, times: Times = None) -> Solution:
 def effective_of_compartments(model: Model, run: Solution) -> NDArray:
     require_no_delay(model, "Rt is not computed")
     parts = part_slices(len(run.t), len(model.states) ** 2 + len(infection_of(model).program.operations))
-    return np.concatenate([_effective_at(model, run.t[k], run.y[k], point_along(run, k).value) for k in parts])
+    return np.concatenate(
+        [_effective_at(model, run.t[k], run.y[k, : len(model.states)], point_along(run, k).value) for k in parts]
+    )
 
 
 def _effective_at(model: Model, t: NDArray, y: NDArray, values_then: Array) -> NDArray:
