@@ -1,6 +1,6 @@
 """What the planning horizon does to an epidemic."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from epiwidgets.basics.memory import bounded_list, require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREEN, RED, Chart, Line
 from epiwidgets.charts.pictured import Pictured
+from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.compiling.runtime import on_all_cores
 from epiwidgets.solvers.solve import solve
@@ -101,20 +102,31 @@ def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> Hori
     [0.11, 0.09]
     """
 
-    def summary(planning: Adaptive) -> NDArray:
-        try:
-            run = solve(planning)
-        except SolveError:
-            return np.full(3, np.nan)
+    def summary(run: Solution) -> NDArray:
         return np.array([run["i"].max(), attack_rate(run), run["Cs"].min()])
 
-    taus = bounded_list("horizons", horizons)
-    require_memory(_NUMBERS_FOR_A_HORIZON * len(taus), f"Runs for {len(taus):,} horizons", "Give fewer")
-    models = [model.set(tau=tau) for tau in taus]
-    table = np.reshape([*map(summary, models[:1]), *on_all_cores(summary, models[1:])], (-1, 3))
-    peaks, attack_rates, least_contacts = table.T
-    if failed := [str(planning.tau) for planning, peak in zip(models, peaks, strict=True) if np.isnan(peak)]:
-        warn(
-            f"Runs with tau = {', '.join(failed[:8])}{', …' * (len(failed) > 8)} had a day with no equilibrium choice."
-        )
-    return HorizonEffect(np.array([planning.tau for planning in models]), peaks, attack_rates, least_contacts)
+    days, table = summaries_by_horizon(model, "tau", horizons, summary, 3)
+    return HorizonEffect(days, *table)
+
+
+def summaries_by_horizon(
+    model: AnyModel, name: str, horizons: Iterable[int], summary: Callable[[Solution], NDArray], size: int
+) -> tuple[NDArray, NDArray]:
+    """The horizons, and table[number, horizon] of the `size` numbers that sum up each run."""
+
+    def summed_up(planning: AnyModel) -> NDArray:
+        try:
+            return summary(solve(planning))
+        except SolveError:
+            return np.full(size, np.nan)
+
+    listed = bounded_list("horizons", horizons)
+    numbers = (_NUMBERS_FOR_A_HORIZON + len(model.values)) * len(listed)
+    require_memory(numbers, f"Runs for {len(listed):,} horizons", "Give fewer")
+    models = [model.set({name: days}) for days in listed]
+    days = np.array([int(planning.parameters[name]) for planning in models], int)
+    table = np.reshape([*map(summed_up, models[:1]), *on_all_cores(summed_up, models[1:])], (-1, size)).T
+    if failed := list(map(str, days[np.isnan(table[0])])):
+        some = ", ".join(failed[:8]) + ", …" * (len(failed) > 8)
+        warn(f"Runs with {name} = {some} failed, as on a day with no equilibrium choice.")
+    return days, table

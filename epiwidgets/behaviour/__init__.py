@@ -2,3 +2,8 @@
 
 After Fenichel and others, Adaptive human behavior in epidemiological models (2011).
 """
+
+from epiwidgets.behaviour.decisions import decide
+from epiwidgets.behaviour.horizons import horizon_effect
+
+__all__ = ["decide", "horizon_effect"]

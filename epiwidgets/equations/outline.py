@@ -23,6 +23,7 @@ class Outline(NamedTuple):
     equations: tuple[Row, ...]
     pasts: tuple[Row, ...]
     events: tuple[Row, ...]
+    behaviour: tuple[Row, ...]
     groups: tuple[Row, ...]
     flows: tuple[Arrow, ...]
     moves: tuple[Arrow, ...]

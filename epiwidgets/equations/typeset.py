@@ -119,4 +119,4 @@ def structure_latex(structure: Structure, typed: str, outline: Callable[[], Outl
         rows += [(name_latex(name), f"= {show(formula)}") for name, formula in structure.named]
     if structure.groups or structure.events or structure.pasts:
         rows += [*outline().pasts, *outline().events, *outline().groups]
-    return _lined_up(rows)
+    return _lined_up([*rows, *(outline().behaviour if structure.conduct else ())])

@@ -156,8 +156,8 @@ def test_a_tab_that_does_not_apply_says_why(explore):
 
 @pytest.mark.parametrize(
     "model",
-    [*map(ew.catalog.get, ["sirs", "towns", "lockdown", "fixed_latent"]), ew.Adaptive(mu=0.01)],
-    ids=["typed", "groups", "events", "a delay", "adaptive"],
+    [*map(ew.catalog.get, ["sirs", "towns", "lockdown", "fixed_latent", "adaptive_sir"]), ew.Adaptive(mu=0.01)],
+    ids=["typed", "groups", "events", "a delay", "adapted", "adaptive"],
 )
 def test_every_tab_opens_and_closing_frees_every_widget(model):
     gc.collect()

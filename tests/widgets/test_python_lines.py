@@ -39,11 +39,18 @@ MODELS = {
     "typed": (ew.model(TYPED), {"β": 0.4321987654321, "S(0)": 900, "t": 90}),
     "grouped": (ew.catalog.get("risk_groups"), {"gamma[high]": 0.9}),
     "events": (ew.catalog.get("lockdown"), {"t": 200}),
+    "policy": (ew.catalog.get("sir"), {"gamma": 0.2}),
+    "adapted": (ew.catalog.get("adaptive_sir").set(others="previous"), {"horizon": 3, "t": 60}),
     "adaptive": (ew.Adaptive(tau=4, mu=0.001), {"tau": 3, "t": 60}),
     "one group": (ew.Renewal(1.5, ew.Kernel.histogram(HISTOGRAM), population=1e4, title=AWKWARD), {"R11": 1.7}),
     "two groups": (ew.Renewal([[0.6, 0.4], [0.3, 0.5]], ew.Kernel.histogram(HISTOGRAM)), {"R12": 0.7}),
 }
-FEWER = {"grouped": ["curves", "matrices", "phase", "regions", "bifurcation"], "events": ["curves"]}
+FEWER = {
+    "grouped": ["curves", "matrices", "phase", "regions", "bifurcation"],
+    "events": ["curves"],
+    "policy": ["policy"],
+    "adapted": ["curves", "choices", "decision", "horizon", "bifurcation"],
+}
 CASES = [
     (kind, tab.name)
     for kind, (model, _) in MODELS.items()
@@ -111,6 +118,7 @@ def choices(tab, app):
         "solvers": lambda: [(tab.chosen_view, view) for view in tab.chosen_view.options[1:]],
         "sensitivity": lambda: [(tab.parameter, tab.parameter.options[-1]), (tab.scope, True)],
         "bifurcation": lambda: [(tab.against_r0, True)],
+        "policy": lambda: [(tab.reveal, True), (tab.question.budget, "1e-6")],
         "decision": lambda: [(tab.day, 0)],
         "phase": lambda: [(tab.y, tab.y.options[-1])],
         "regions": lambda: [(getattr(tab, name), value) for name, value in REGION_CHOICES if hasattr(tab, name)],

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.observables import main_series
 from epiwidgets.analysis.policy.accurate import Trial
+from epiwidgets.analysis.policy.planner import BUDGET_HOLDS, LIMIT_HOLDS
 from epiwidgets.basics.arguments import finite_values, require_known
 from epiwidgets.basics.display import as_text, html_table, number_text
 from epiwidgets.basics.errors import ModelError, warn
-from epiwidgets.charts.chart import GREY, INK, PURPLE, Chart, Line, assign_colors
+from epiwidgets.charts.chart import GREEN, GREY, INK, PURPLE, RED, Chart, Line, assign_colors
 from epiwidgets.charts.pictured import NotebookPng, Pictured
 from epiwidgets.models.solution import Solution
 
@@ -93,7 +94,7 @@ class Policy(Pictured):
         return pd.DataFrame(columns, columns=["start", "end", *self.values])
 
     def charts(self) -> tuple[Chart, ...]:
-        return self.control_chart(), *self.run_charts()
+        return self.control_chart(), *self._run_charts({"policy": (self._trial, RED)})
 
     def control_chart(self) -> Chart:
         """The controls, as steps."""
@@ -103,31 +104,46 @@ class Policy(Pictured):
         low, high = problem.bounds
         return Chart(lines, "time", "control", x_range=problem.model.span, y_range=padded(low.min(), high.max()))
 
-    def run_charts(self) -> tuple[Chart, ...]:
-        """With and without the policy: what each limit is on, or else the infected."""
-        trial, problem = self._trial, self._trial.problem
-        if not problem.limits:
-            name = main_series(problem.model)
-            return (self._both(name, self.run.t, self.run[name], self.baseline[name]),)
-        rows = trial.times.searchsorted(self.run.t)
-        curves = zip(problem.limits.items(), trial.limited, self._baseline.limited, strict=True)
-        return tuple(
-            self._both(name, self.run.t, ours[rows], typed[rows], most) for (name, most), ours, typed in curves
-        )[:_MOST_PANELS]
+    def charts_beside(self, best: "Policy | None" = None) -> tuple[Chart, Chart]:
+        """As your own policy, beside the best one if that is given: the first control, and the first of the runs."""
+        policies, name = (
+            {"yours": (self, PURPLE), **({"the best": (best, GREEN)} if best else {})},
+            next(iter(self.values)),
+        )
+        steps = tuple(as_steps(each.t, each.values[name], label, color) for label, (each, color) in policies.items())
+        runs = self._run_charts({label: (each._trial, color) for label, (each, color) in policies.items()})
+        return replace(self.control_chart(), layers=steps, y_label=name), runs[0]
 
-    def _both(self, name: str, t: NDArray, ours: NDArray, typed: NDArray, most: float | None = None) -> Chart:
-        lines = [Line(t, typed, "typed values", GREY, "dashed"), Line(t, ours, "policy", assign_colors([name])[name])]
-        lines += [] if most is None else [Line(t[[0, -1]], [most, most], "limit", INK, "dotted", 1.5)]
-        return Chart(tuple(lines), "time", name, x_range=self._trial.problem.model.span)
+    def table_beside(self, best: "Policy | None" = None) -> str:
+        """HTML for the figures of `charts_beside`."""
+        trials = {"yours": self._trial, **({"the best": best._trial} if best else {}), "doing nothing": self._baseline}
+        notes = best._notes() if best else []
+        return html_table(("", *trials, "at most"), self._rows(list(trials.values()))) + _as_lines(notes)
 
-    def _rows(self) -> list[tuple[str, str, str, str]]:
-        problem, ours, typed = self._trial.problem, self._trial, self._baseline
-        rows = [("cost", ours.cost, typed.cost, "")]
-        for (name, most), *peaks in zip(problem.limits.items(), ours.peaks, typed.peaks, strict=True):
-            rows.append((f"peak of {name}", peaks[0], peaks[1], number_text(most, 5)))
-        for (name, most), *spent in zip(problem.budgets.items(), ours.spent, typed.spent, strict=True):
-            rows.append((f"total of {name}", spent[0], spent[1], number_text(most, 5)))
-        return [(name, number_text(a, 5), number_text(b, 5), most) for name, a, b, most in rows]
+    def _run_charts(self, trials: Mapping[str, tuple[Trial, str]]) -> tuple[Chart, ...]:
+        """For these policies, with their colours, and for none: what each limit is on, or else the infected."""
+        problem, t = self._trial.problem, self.run.t
+        shown = list(problem.limits.items())[:_MOST_PANELS] or [(main_series(problem.model), np.nan)]
+
+        def chart(place: int, name: str, most: float) -> Chart:
+            def curve(trial: Trial) -> NDArray:
+                return trial.limited[place, trial.times.searchsorted(t)] if problem.limits else trial.run[name]
+
+            lines = [Line(t, curve(self._baseline), "doing nothing", GREY, "dashed")]
+            lines += [Line(t, curve(trial), label, color) for label, (trial, color) in trials.items()]
+            lines += [Line(t[[0, -1]], [most, most], "limit", INK, "dotted", 1.5)] * bool(problem.limits)
+            return Chart(tuple(lines), "time", name, x_range=problem.model.span)
+
+        return tuple(chart(place, *pair) for place, pair in enumerate(shown))
+
+    def _rows(self, trials: list[Trial]) -> list[tuple[str, ...]]:
+        problem = self._trial.problem
+        rows: list[tuple[str, ...]] = [("cost", *(number_text(trial.cost, 5) for trial in trials), "")]
+        for k, (name, most) in enumerate(problem.limits.items()):
+            rows.append((f"peak of {name}", *(_against(t.peaks[k], most, LIMIT_HOLDS) for t in trials), f"{most:g}"))
+        for k, (name, most) in enumerate(problem.budgets.items()):
+            rows.append((f"total of {name}", *(_against(t.spent[k], most, BUDGET_HOLDS) for t in trials), f"{most:g}"))
+        return rows
 
     def _notes(self) -> list[str]:
         notes = [f"One more unit of {name} would save {number_text(price)}." for name, price in self.prices.items()]
@@ -141,12 +157,21 @@ class Policy(Pictured):
         image = (
             f'<img src="data:image/png;base64,{b64encode(picture).decode()}" width="{size["width"]}" alt="The policy">'
         )
-        table = html_table(("", "policy", "typed values", "at most"), self._rows())
-        return image + table + "".join(f"<div>{as_text(note)}</div>" for note in self._notes())
+        table = html_table(("", "policy", "doing nothing", "at most"), self._rows([self._trial, self._baseline]))
+        return image + table + _as_lines(self._notes())
 
     def __repr__(self) -> str:
-        rows = (f"{name}: {ours} (with the typed values {typed})" for name, ours, typed, _ in self._rows())
+        figures = self._rows([self._trial, self._baseline])
+        rows = (f"{name}: {ours}; doing nothing: {typed}" for name, ours, typed, _ in figures)
         return "\n".join([f"Policy for {', '.join(self.values)} in {len(self.t) - 1} pieces", *rows, *self._notes()])
+
+
+def _against(value: float, most: float, slack: float) -> str:
+    return number_text(value, 5) + " (over)" * bool(value > most + slack * (abs(most) or 1))
+
+
+def _as_lines(notes: list[str]) -> str:
+    return "".join(f"<div>{as_text(note)}</div>" for note in notes)
 
 
 def on_pieces(course: NDArray, edges: NDArray) -> NDArray:

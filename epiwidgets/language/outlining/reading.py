@@ -12,7 +12,7 @@ from epiwidgets.language.outlining.balances import balance, derivative
 from epiwidgets.language.outlining.notation import Naming, Notation, as_typed
 from epiwidgets.language.outlining.repeats import Repeats, exceptions, limits, unequal
 from epiwidgets.language.outlining.signs import Latex, Plain
-from epiwidgets.language.parsing.forms import End, Move, Setting, TypedEvent, TypedGroup
+from epiwidgets.language.parsing.forms import Choosing, End, Move, Setting, TypedEvent, TypedGroup, Worth
 from epiwidgets.language.parsing.statements import statements
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.parsing.tokens import Text
@@ -31,6 +31,7 @@ class _Reader:
         self.families = families = Families(text, groups, read)
         self.latex, self.plain = Latex(families), Plain(families)
         self.events = [statement for statement in read if isinstance(statement, TypedEvent)]
+        self.behaviour = [statement for statement in read if isinstance(statement, Choosing | Worth)]
         self.flows = [Repeats(families, statement) for statement in read if isinstance(statement, Move)]
         # By what they give, and of which name.
         self.settings: dict[tuple[str, str], list[Repeats]] = {}
@@ -51,6 +52,7 @@ class _Reader:
             equations=(*self._rates(), *self._formulas()) if groups else (),
             pasts=tuple(map(self._row, self._lines("past"))),
             events=tuple(row for event in self.events for row in self._event_rows(event)),
+            behaviour=tuple(map(self._behaviour_row, self.behaviour)),
             groups=tuple(map(self._group_row, groups.values())),
             flows=tuple(self._arrows()) if groups else (),
             moves=tuple(arrow for event in self.events for arrow in self._moves(event)),
@@ -92,6 +94,13 @@ class _Reader:
             left = latex.call(left, (latex.of(part, naming) for part in setting.inside))
         excepted = exceptions(latex, subject, line.reach, self.settings[setting.role, subject.family])
         return left, f"= {latex.value(setting.value, naming)}" + rf" \quad {excepted}" * bool(excepted)
+
+    def _behaviour_row(self, statement: Choosing | Worth) -> Row:
+        latex, naming = self.latex, as_typed({**self.families.groups, **self.families.looped(statement.loops)})
+        names = [latex.value(subject, naming) for subject in statement.subjects]
+        if isinstance(statement, Choosing):
+            return names[0], latex.words(" chooses ") + names[1]
+        return latex.words("utility of ") + ", ".join(names), f"= {latex.value(statement.value, naming)}"
 
     def _past_text(self, line: Repeats) -> str:
         setting, naming = _setting(line), as_typed(line.scope)

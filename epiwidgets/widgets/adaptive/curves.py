@@ -18,8 +18,8 @@ class AdaptiveCurvesTab(CurvesTab[Adaptive]):
         self.constant = solve(model.set(tau=0), **self.explorer.solver_options)
         super().update(model, solution)
 
-    def comparisons(self, names: list[str]) -> list[Line]:
-        lines = curves(self.constant, names, self.explorer.colors, dash="dashed", width=1.6, opacity=0.8)
+    def comparisons(self, colors: dict[str, str]) -> list[Line]:
+        lines = curves(self.constant, list(colors), colors, dash="dashed", width=1.6, opacity=0.8)
         return [replace(line, label="") for line in lines]
 
     def figures(self, solution: Solution, names: list[str]) -> str:

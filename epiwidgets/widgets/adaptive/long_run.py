@@ -14,18 +14,18 @@ from epiwidgets.charts.chart import BLUE, GREY, RED, Chart
 from epiwidgets.models.any_model import Control
 from epiwidgets.widgets.compartments.bifurcation import BifurcationTab
 from epiwidgets.widgets.compartments.eigenvalues import EigenvaluesTab
+from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.map_tab import Axis, MapTab
 from epiwidgets.widgets.plots.python_lines import MODEL
 
 _CONSTANT = Source("model.set(tau=0)")
 
 
-class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
-    def parameter_names(self, model: Adaptive) -> list[str]:
-        return [name for name in model.parameters if name != "tau"]
+class ComparingBifurcationTab(BifurcationTab[ShownModel]):
+    """Its `diagrams_of` gives those with and without adaptation."""
 
-    def diagrams_of(self, model: Adaptive, parameter: str, bounds: tuple[float, float]) -> list[Bifurcation]:
-        return [bifurcation(model.set(tau=tau), parameter, bounds) for tau in (model.tau, 0)]
+    # The Python for the second one's model, and the start of its labels.
+    unchanging = _CONSTANT, "constant contacts, "
 
     def chart(self) -> Chart:
         (adaptive, constant), shown = self.diagrams, (self.state.value, self.against_r0.value)
@@ -33,11 +33,9 @@ class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
             replace(d, branches=tuple(b for b in d.branches if not b.disease_free)) for d in self.diagrams
         )
         trunk = replace(adaptive, branches=tuple(b for b in adaptive.branches if b.disease_free), points=())
-        layers = trunk.layers(*shown, BLUE) + unchanging.layers(*shown, GREY, "constant contacts, ")
+        layers = trunk.layers(*shown, BLUE) + unchanging.layers(*shown, GREY, self.unchanging[1])
         layers += adapting.layers(*shown, RED, "adaptive, ")
         title = f"With adaptation: {adaptive.direction}. Without: {constant.direction}." if adaptive.direction else ""
-        if not adapting.branches and self.explorer.model.mu == 0:
-            title = "Without births the disease burns out. Raise mu to see endemic states."
         return replace(super().chart(), layers=tuple(layers), title=title)
 
     def chart_lines(self, parameter: str, bounds: tuple[float, float]) -> str:
@@ -46,16 +44,30 @@ class AdaptiveBifurcationTab(BifurcationTab[Adaptive]):
         return "\n".join(
             [
                 f"adaptive = {call('ew.bifurcation', MODEL, parameter, bounds)}",
-                f"constant = {call('ew.bifurcation', _CONSTANT, parameter, bounds)}",
+                f"constant = {call('ew.bifurcation', self.unchanging[0], parameter, bounds)}",
                 "free = replace(adaptive, branches=[b for b in adaptive.branches if b.disease_free], points=())",
                 f"layers = {call('free.layers', *shown, BLUE)}",
-                f'both = (constant, "{GREY}", "constant contacts, "), (adaptive, "{RED}", "adaptive, ")',
+                f'both = (constant, "{GREY}", "{self.unchanging[1]}"), (adaptive, "{RED}", "adaptive, ")',
                 "for diagram, color, name in both:",
                 "    endemic = replace(diagram, branches=[b for b in diagram.branches if not b.disease_free])",
                 f"    layers += {call('endemic.layers', *shown, Source('color'), Source('name'))}",
                 f"chart = {made}",
             ]
         )
+
+
+class AdaptiveBifurcationTab(ComparingBifurcationTab[Adaptive]):
+    def parameter_names(self, model: Adaptive) -> list[str]:
+        return [name for name in model.parameters if name != "tau"]
+
+    def diagrams_of(self, model: Adaptive, parameter: str, bounds: tuple[float, float]) -> list[Bifurcation]:
+        return [bifurcation(model.set(tau=tau), parameter, bounds) for tau in (model.tau, 0)]
+
+    def chart(self) -> Chart:
+        if self.explorer.model.mu == 0 and all(branch.disease_free for branch in self.diagrams[0].branches):
+            title = "Without births the disease burns out. Raise mu to see endemic states."
+            return replace(super().chart(), title=title)
+        return super().chart()
 
 
 class AdaptiveRegionsTab(MapTab[Adaptive]):

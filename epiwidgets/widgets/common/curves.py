@@ -95,7 +95,7 @@ class CurvesTab(Tab[ShownModel]):
 
     def _chart(self, solution: Solution, pins: list[Solution], plot: Plot, marks: tuple[Marks, ...]) -> Chart:
         names = list(plot.colors)
-        lines = self.comparisons(names)
+        lines = self.comparisons(plot.colors)
         for pinned, (dash, opacity, _) in zip(pins, self.pin_styles, strict=False):
             old = curves(pinned, names, plot.colors, dash=dash, width=1.6, opacity=opacity)
             lines += [replace(line, label="") for line in old]
@@ -127,8 +127,8 @@ class CurvesTab(Tab[ShownModel]):
         for view in spare:
             self.drop_view(view)
 
-    def comparisons(self, names: list[str]) -> list[Line]:
-        """Further lines to draw under the run."""
+    def comparisons(self, colors: dict[str, str]) -> list[Line]:
+        """Further lines to draw under the run's series, which have these colours."""
         return []
 
     def figures(self, solution: Solution, names: list[str]) -> str:

@@ -6,6 +6,7 @@ import ipywidgets as w
 
 from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.parts import button, column, download_link, row, set_hidden, set_options, soft
@@ -20,6 +21,10 @@ _ABOUT = (
 class ShareTab(Tab[AnyModel]):
     name, title, order = "share", "Share", 140
     group = "keep"
+
+    @classmethod
+    def applies(cls, model: AnyModel) -> bool:
+        return bool(kind_of(model).page_scripts)
 
     def build(self) -> w.Widget:
         self.with_map = w.Checkbox(description="Include the region map", indent=False)

@@ -8,6 +8,7 @@ from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.loading import model_from_text
 from epiwidgets.files.writing import safe_file_name, write_atomically
+from epiwidgets.models.adapted import with_options_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.overwriting import OverwriteGuard
@@ -43,7 +44,7 @@ class EditorTab(Tab[Model]):
         with explorer.lock, explorer.busy("Running…"):
             try:
                 with collect_warnings() as slips:
-                    model = model_from_text(text)
+                    model = with_options_of(explorer.model, model_from_text(text))
                 run = quick_run(model, explorer.solver_options)
                 run = full_run(model, explorer.solver_options) if run.solution is None else run
                 if run.error:

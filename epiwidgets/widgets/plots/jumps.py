@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from epiwidgets.basics.errors import collect_warnings
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.solve import solve
 
@@ -23,7 +24,7 @@ def margin_of(run: Solution) -> float:
 def with_upright_jumps(run: Solution) -> Solution:
     """The run itself, unless it has events and is a compiled adaptive one, which is cheap to repeat."""
     stats = run.stats
-    if not run.events or stats.get("step") or "step_ends" in stats:
+    if not run.events or not kind_of(model_of(run)).has_dense_output or stats.get("step") or "step_ends" in stats:
         return run
     if run not in _sharpened:
         times = np.unique([firing.time for firing in run.events])

@@ -111,6 +111,8 @@ def _variant(other: AnyModel, model: AnyModel) -> Source:
     """Another model, such as a pinned one, by how it differs from `model` if only its values do."""
     if other == model:
         return MODEL
+    if other == getattr(model, "plain", None):
+        return Source("model.plain")
     now, then = model.controls, other.controls
     if now.keys() == then.keys():
         changed = {name: control.value for name, control in then.items() if control.value != now[name].value}

@@ -8,6 +8,7 @@ import numpy as np
 from epiwidgets.analysis.peaks import smooth_enough
 from epiwidgets.analysis.prominence import dwarfed_series, ill_series, leading_states
 from epiwidgets.charts.chart import GREY, Chart, Dash, Line, Marks
+from epiwidgets.equations.conduct import value_name
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import RT
 from epiwidgets.models.grouped import groups_of, split_colors, structure_of, whole_names
@@ -56,10 +57,10 @@ def curves(
 
 
 def shared_series(model: AnyModel, names: Sequence[str]) -> list[str]:
-    """Those that can share an axis. Rt is no number of people, and nor is a parameter that events assign."""
+    """Those that can share an axis. Rt is no number of people; nor is a parameter, or the value of a state."""
     assigned = structure_of(model).assigned
     apart = {RT, *assigned, *whole_names(assigned)}
-    return [name for name in names if name not in apart]
+    return [name for name in names if name not in apart and not name.startswith(value_name(""))]
 
 
 def plots_of(explorer: Host[ShownModel], names: Sequence[str], panels: bool, split: str | None) -> list[Plot]:

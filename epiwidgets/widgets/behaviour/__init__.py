@@ -1,0 +1,1 @@
+"""Tabs for typed models in which people choose."""
