@@ -21,6 +21,9 @@ from epiwidgets.models.solution import Solution
 if TYPE_CHECKING:
     import pandas as pd
 
+# Where the infections are this many times the peak, the axis is logarithmic.
+_DWARFS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class HorizonEffect(Pictured):
@@ -46,7 +49,10 @@ class HorizonEffect(Pictured):
             np.isfinite(self.infections).any()
         )
         choices = tuple(Line(self.horizon, values, name, colors[name]) for name, values in self.farthest.items())
-        return Chart(tuple(sizes), across), Chart(choices, across, "choice farthest from the typed one")
+        is_dwarfed = bool((self.infections > _DWARFS * self.peak).any())
+        return Chart(tuple(sizes), across, y_log=is_dwarfed), Chart(
+            choices, across, "choice farthest from the typed one"
+        )
 
 
 @interruptible("Computing")

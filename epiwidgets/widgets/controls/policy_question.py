@@ -75,7 +75,8 @@ class PolicyQuestion:
         self._offer(self.spending, effort)
         limited = f"sum({series})" if series in groups.axes else groups.typed(series)
         if self._offered.get(self.limited) != limited:  # a limit that moved with the sliders would hide their effect
-            self._offer(self.limit, f"{(run[series].max() + run[series][0]) / 2:.2g}")
+            half_way = float(f"{(run[series].max() + run[series][0]) / 2:.2g}")
+            self._offer(self.limit, f"{half_way:.10g}")
         self._offer(self.limited, limited)
         limit, budget = _bound(self.limited, self.limit), _bound(self.spending, self.budget)
         return Question(typed, self.cost.value.strip(), self.final_cost.value.strip(), limit, budget)
