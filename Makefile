@@ -25,9 +25,11 @@ check: .venv/development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# numbalsoda is a peer in one benchmark. It needs gfortran and CMake; without it, its rows are left out.
+# numbalsoda and CasADi are peers in one benchmark each; without them, their rows are left out. The first needs gfortran
+# and CMake.
 bench: .venv/development
 	-$(BIN)/pip install --quiet numbalsoda
+	-$(BIN)/pip install --quiet casadi
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # A .venv that too old a Python left behind is made again.

@@ -60,7 +60,8 @@ class SolveError(EpiError, RuntimeError):
     time : float or None
         The time at which a run failed. None if the computation was no run.
     partial : Solution or None
-        The run at the output times before that, where there is one. Its `stats["status"]` is "failed".
+        The run at the output times before that, where there is one. Its `stats["status"]` is "failed". From
+        `optimal_policy`, the policy that came nearest to its limits.
 
     Examples
     --------

@@ -167,7 +167,7 @@ class Replies:
         return is_best, ~ties.any() & (self._is_lone(objectives, x) if self.is_nash else True)
 
     def _is_lone(self, objectives: Objectives, x: jax.Array) -> jax.Array:
-        """Whether each chooser's slope leads towards x all the way from the typed values, as it does in a weak crowd."""
+        """Whether each chooser's slope leads towards x all the way from the typed values, as in a weak crowd."""
         way = x - self.day.typed
         points = jnp.clip(self.day.typed + np.array([[-0.95], [-0.5], [0.0], [0.5]]) * way, self.first, self.last)
         pull = (jax.vmap(objectives.conditions)(points) * way).sum(axis=1)

@@ -32,7 +32,7 @@ class Adapted(Model):
     """A typed model whose people choose parameters anew each day, weighing today against what may befall them.
 
     Make one with `ew.adapt`, or with `ew.model` from text that has a `chooses` line, and not by calling this class.
-    It has all the attributes of a `Model`. Its `parameters` include `horizon` and `discount`, and leave out the choices.
+    It has a `Model`'s attributes. Its `parameters` include `horizon` and `discount`, and leave out the choices.
 
     Attributes
     ----------

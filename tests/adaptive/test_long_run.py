@@ -52,8 +52,8 @@ def test_without_births():
     assert list(ew.equilibria(relapsing)[1].state.values()) == pytest.approx(
         ew.solve(relapsing, 2000).y[-1, :3], abs=1e-9
     )
-    with pytest.raises(ew.ModelError, match="default scheme"):
-        ew.equilibria(ew.Adaptive(others="previous"))
+    (only,) = ew.equilibria(ew.Adaptive(others="previous"))
+    assert only.continuum and not only.stable
 
 
 def test_the_general_solver_against_every_policy():

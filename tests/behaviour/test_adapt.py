@@ -66,7 +66,7 @@ def test_gradients_against_differences_and_zero_on_a_bound():
         up, down = (ew.solve(people.set({name: value + h}), 60, rtol=1e-9) for h in (1e-6, -1e-6))
         for series in ("I", "m", "value S"):
             np.testing.assert_allclose(found.derivative(series, name), (up[series] - down[series]) / 2e-6, atol=1e-4)
-    on_bound = found.value("m") == 0.3
+    on_bound = ew.solve(people, 60)["m"] == 0.3
     assert on_bound.any() and not found.derivative("m", "beta")[on_bound].any()
 
 

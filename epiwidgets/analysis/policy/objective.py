@@ -70,7 +70,7 @@ class Objective:
         return self._last[1:]
 
     def slopes(self, x: NDArray, entries: NDArray, first_piece: int = 0) -> NDArray:
-        """array[row, piece, control], of the cost and then of those entries of the excess. Earlier pieces have zeros."""
+        """array[row, piece, control], of the cost and those entries of the excess. Earlier pieces have zeros."""
         carried, policy, rows = self._run(x)[0], self.policy(x), self.passes.rows
         asked = np.array([[self.count - 1, *self.step_of[entries]], [0, *self.score_of[entries]]])
         first, order = int(self.pieces.searchsorted(first_piece)), np.argsort(-asked[0], kind="stable")

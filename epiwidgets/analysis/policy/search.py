@@ -1,7 +1,7 @@
 """Finds the least cost on fixed steps: by L-BFGS-B within bounds alone, and otherwise by SLSQP.
 
-SLSQP's work grows with the cube of its size. So it starts with neighbouring pieces tied together; it then moves only the
-pieces that are off their bounds or want to leave them; and it sees a limit step by step only where that is near.
+SLSQP's work grows with the cube of its size. So it starts with neighbouring pieces tied together; it then moves only
+the pieces that are off their bounds or want to leave them; and it sees a limit step by step only where that is near.
 """
 
 from collections.abc import Callable
