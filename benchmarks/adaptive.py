@@ -64,6 +64,10 @@ def rows() -> Iterator[Row]:
     ours, theirs = warm(lambda: ew.solve(model, 200), lambda: plain_run(model, 200))
     apart = abs(ew.solve(model, 200).y[:, :4] - plain_run(model, 200)).max()
     yield Row("200 days, horizon 12", ours, "NumPy and SciPy", theirs, 300, f"they differ by {apart:.0e}")
+    typed = ew.catalog.get("adaptive_sir")
+    ours, theirs = warm(lambda: ew.solve(typed, 200), lambda: ew.solve(model, 200))
+    apart = abs(ew.solve(typed, 200)["Cs"] - ew.solve(model, 200)["Cs"]).max()
+    yield Row("The same as model text", ours, "ew.Adaptive", theirs, 1 / 3, f"they differ by {apart:.0e}")
     for days, tau in ((800, 12), (3200, 12), (200, 48), (200, 192)):
         endemic = ew.Adaptive(tau=tau, mu=0.01)
         (taken,) = warm(lambda: ew.solve(endemic, days), seconds=0.3)  # noqa: B023
