@@ -72,3 +72,9 @@
   type: notebook
   catalog: Epidemic models
   icon: epiwidgets/icon.svg
+- title: 12 The best policy
+  description: A planner, and people who choose
+  source: epiwidgets/lessons/12-the-best-policy.ipynb
+  type: notebook
+  catalog: Epidemic models
+  icon: epiwidgets/icon.svg
