@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import epiwidgets as ew
+from epiwidgets.models.grouped import is_matrix_entry
 from tests.texts import SEIR, SIR, mutants
 
 
@@ -215,5 +216,6 @@ def test_catalog_models_have_labels_ranges_and_a_source(name):
     assert model.title and model.source.credit
     assert all(model.controls[p].label for p in model.parameters)
     # A matrix, and the sizes of groups, are data.
-    assert all(model.controls[p].declared for p in model.parameters if "[" not in p)
+    data = [p for p in model.parameters if is_matrix_entry(model, p) or p.startswith(("N[", "size["))]
+    assert all(model.controls[p].declared for p in model.parameters if p not in data)
     assert np.isfinite(ew.solve(model, method="LSODA").y).all()
