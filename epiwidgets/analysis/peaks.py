@@ -26,12 +26,18 @@ def smooth_enough(solution: Solution) -> Solution:
     return _with_more_times(solution, np.flatnonzero(bends.any(axis=1)) + 1, 6)
 
 
-def _with_more_times(solution: Solution, around: NDArray, parts: int) -> Solution:
-    """Cuts the intervals on both sides of some times into parts. Only a compiled adaptive run is cheap to repeat."""
-    t, stats = solution.t, solution.stats
-    if not len(around) or not kind_of(model_of(solution)).has_dense_output or stats.get("step") or "step_ends" in stats:
+def with_times(solution: Solution, further: NDArray) -> Solution:
+    """The run again, with these times too. Only a compiled adaptive run is cheap to repeat; any other stays."""
+    model, stats = model_of(solution), solution.stats
+    if not kind_of(model).has_dense_output or stats.get("step") or "step_ends" in stats:
         return solution
-    cells = np.union1d(around - 1, around)
-    times = np.union1d(t, t[cells, None] + np.diff(t)[cells, None] * np.arange(1, parts) / parts)
-    with collect_warnings():
-        return solve(model_of(solution), times, stats["method"], stats["rtol"], stats["atol"])
+    with collect_warnings():  # the first run gave them
+        return solve(model, np.union1d(solution.t, further), stats["method"], stats["rtol"], stats["atol"])
+
+
+def _with_more_times(solution: Solution, around: NDArray, parts: int) -> Solution:
+    """Cuts the intervals on both sides of some times into parts."""
+    if not len(around):
+        return solution
+    t, cells = solution.t, np.union1d(around - 1, around)
+    return with_times(solution, t[cells, None] + np.diff(t)[cells, None] * np.arange(1, parts) / parts)

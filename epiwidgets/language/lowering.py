@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import islice
 
@@ -73,10 +73,11 @@ class Lowering:
             raise self.text.error(node.token, "This divides by zero. Change the divisor.") from None
         return self.shallow(expr)
 
-    def plain_sum(self, terms: list[sp.Expr], factors: Iterable[sp.Expr]) -> sp.Expr:
-        """Of products of those factors, which have each been checked. The terms need no second look."""
+    def plain_sum(self, terms: list[sp.Expr]) -> sp.Expr:
+        """Of products whose factors have each been checked, and need no second look."""
         total = sp.Add._from_args(terms, is_commutative=True)
         self._plain_sums.add(total)
+        factors = {factor for term in terms for factor in term.args if not factor.is_Atom}
         self._depths[total] = 2 + max(map(self._depth, factors), default=1)
         return self.shallow(total)
 

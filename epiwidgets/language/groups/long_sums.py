@@ -28,8 +28,7 @@ class LongSums:
             terms = list(map(self._term, node.args))
             are_plain = all(term.is_Symbol or (term.is_Mul and not term.args[0].is_Number) for term in terms)
             if are_plain and len(set(terms)) == len(terms):
-                factors = {factor for term in terms for factor in term.args if not factor.is_Atom}
-                return self.lower.plain_sum(terms, factors)
+                return self.lower.plain_sum(terms)
         return self.lower.combine(node._replace(kind="sum", operators=("+",) * len(terms)), terms)
 
     def _term(self, node: Node) -> sp.Expr:

@@ -15,7 +15,7 @@ from epiwidgets.basics.errors import ModelError, collect_warnings, warn
 from epiwidgets.basics.memory import count_of, in_parts, require_memory
 from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
 from epiwidgets.basics.types import Json
-from epiwidgets.charts.chart import BLUE, PALETTE, Chart, Layer, Line, rectangles
+from epiwidgets.charts.chart import BLUE, PALETTE, Area, Chart, Line, rectangles
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import entries, increasing_ages, matrices, numbers, positive
 from epiwidgets.renewal.kernels.histograms import bin_intervals, gamma_fit, read_histogram
@@ -265,7 +265,7 @@ class Kernel(Pictured):
         columns = {"from": edges[:-1], "to": edges[1:], "frequency": list(self.frequencies)}
         return pd.DataFrame(columns | {"coefficient": list(self.to_delays()[0][1 - len(edges) :])})
 
-    def layers(self, color: str = BLUE) -> list[Layer]:
+    def layers(self, color: str = BLUE) -> list[Line | Area]:
         """Bars for a histogram; else a curve, or one for each entry of a matrix."""
         edges, (ages, values) = self.pieces.edges, self.pieces.samples
         if self.form == "histogram":

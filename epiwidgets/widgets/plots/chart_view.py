@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from datetime import UTC
 from typing import TypedDict
 
@@ -129,8 +128,16 @@ class ChartView(w.VBox):
         """Leaves the axes and takes away all that could be mistaken for a result."""
         if self.figure is not None:
             chart = self.chart
-            bare = Chart((), chart.x_label, chart.y_label, day_zero=chart.day_zero)
-            self.show(replace(bare, x_names=chart.x_names, y_names=chart.y_names))
+            self.show(
+                Chart(
+                    (),
+                    chart.x_label,
+                    chart.y_label,
+                    x_names=chart.x_names,
+                    y_names=chart.y_names,
+                    day_zero=chart.day_zero,
+                )
+            )
 
     def place_handles(self, x: ArrayLike, y: ArrayLike) -> None:
         """Puts the draggable markers at these points. Call it after `show`."""

@@ -4,9 +4,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from epiwidgets.basics.errors import collect_warnings
-from epiwidgets.models.solution import Solution, model_of
-from epiwidgets.solvers.solve import solve
+from epiwidgets.analysis.peaks import with_times
+from epiwidgets.models.solution import Solution
 
 # More than this are under two pixels apart.
 _MOST_JUMPS = 400
@@ -21,16 +20,10 @@ def margin_of(run: Solution) -> float:
 
 
 def with_upright_jumps(run: Solution) -> Solution:
-    """The run itself, unless it has events and is a compiled adaptive one, which is cheap to repeat."""
-    stats = run.stats
-    if not run.events or stats.get("step") or "step_ends" in stats:
-        return run
-    if run not in _sharpened:
+    if run.events and run not in _sharpened:
         times = np.unique([firing.time for firing in run.events])
-        if len(times) > _MOST_JUMPS:
-            return run
         sides = np.add.outer(times, [-margin_of(run), margin_of(run)]).clip(run.t[0], run.t[-1])
-        with collect_warnings():  # the explorer has shown them
-            times = np.union1d(run.t, sides)
-            _sharpened[run] = solve(model_of(run), times, stats["method"], stats["rtol"], stats["atol"])
-    return _sharpened[run]
+        # An entry that held its own key would never be freed.
+        if len(times) <= _MOST_JUMPS and (sharper := with_times(run, sides)) is not run:
+            _sharpened[run] = sharper
+    return _sharpened.get(run, run)

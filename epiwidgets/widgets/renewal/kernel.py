@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.literals import Source, call, literal
-from epiwidgets.charts.chart import BLUE, ORANGE, PURPLE, Area, Cells, Chart, Layer, Line, Points
+from epiwidgets.charts.chart import BLUE, ORANGE, PURPLE, Chart, Layer
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
 from epiwidgets.renewal.source import kernel_source
@@ -110,8 +110,6 @@ class KernelTab(Tab[Renewal]):
             replace(layer, y=np.multiply(total, layer.y), label=label)
             for kernel, label, color in self._compared(model)
             for layer in kernel.layers(color)
-            if isinstance(layer, Line | Points | Area)
-            if not isinstance(layer, Cells)
         ]
         top = 1.35 * max(np.nanmax(layer.y) for layer in layers)  # room to drag upwards
         return Chart(tuple(layers), "time since infection", "density", "", (0, model.kernel.cutoff), (0, top))
