@@ -106,7 +106,8 @@ def decide(model: Adapted | Solution, time: float | None = None) -> Decision:
 def first_day(model: Adapted) -> Day:
     values = np.append(model.values[: -len(model.states)], model.start)
     typed = values[problem_of(model.structure).places]
-    return Day(float(model.span[0]), np.array(model.start), values, float(model.step), *model.limits, typed, typed)
+    low, high = model.limits
+    return Day(float(model.span[0]), np.array(model.start), values, float(model.step), low, high, typed, typed)
 
 
 def _day_of(run: Solution, row: int) -> Day:

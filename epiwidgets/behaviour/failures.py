@@ -19,15 +19,9 @@ def why_no_plan(model: Adapted, t: float, row: NDArray, row_before: NDArray | No
     values = np.append(model.values[:-size], model.start)
     yesterday = values if row_before is None else system.with_assigned(values, row_before[size:], np)
     places = problem_of(model.structure).places
-    day = Day(
-        t,
-        row[:size],
-        system.with_assigned(values, row[size:], np),
-        model.step,
-        *model.limits,
-        values[places],
-        yesterday[places],
-    )
+    low, high = model.limits
+    today = system.with_assigned(values, row[size:], np)
+    day = Day(t, row[:size], today, model.step, low, high, values[places], yesterday[places])
     return why_not_on(model, day, f"On day {t:g}" if model.step == 1 else f"On the day that starts at t = {t:g}")
 
 

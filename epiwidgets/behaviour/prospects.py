@@ -130,7 +130,7 @@ def _program(structure: Structure, expressions: list[sp.Expr]) -> Program:
 def _power(base: Array, exponent: Array) -> jax.Array:
     """As exp and log, its derivatives share them. At a base of 0, as on the end of a range, none is infinite."""
     is_zero, is_whole = base == 0, exponent == jnp.round(exponent)
-    size = jnp.exp(exponent * jnp.log(jnp.where(is_zero, 1.0, abs(base))))
+    size = jnp.exp(exponent * jnp.log(jnp.where(is_zero, 1.0, jnp.abs(base))))
     sign = jnp.where(base > 0, 1.0, jnp.where(is_whole, 1 - 2 * (exponent - 2 * jnp.floor(exponent / 2)), np.nan))
     flat = jnp.where(exponent > 0, 0.0, jnp.where(exponent == 0, 1.0, np.inf))
     at_zero = jnp.where(exponent == 1, base, jnp.where(exponent == 2, base * base, flat))

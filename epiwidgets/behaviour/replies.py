@@ -81,8 +81,8 @@ class Replies:
         self.choosers, self.live_day, self.is_nash = choosers, day, is_nash
         self.day = day = frozen(day)
         self.width, self.count = day.high - day.low, len(day.low)
-        self.first = day.low + jnp.maximum(_INSIDE * self.width, _ROUNDING * abs(day.low))
-        self.last = day.high - jnp.maximum(_INSIDE * self.width, _ROUNDING * abs(day.high))
+        self.first = day.low + jnp.maximum(_INSIDE * self.width, _ROUNDING * jnp.abs(day.low))
+        self.last = day.high - jnp.maximum(_INSIDE * self.width, _ROUNDING * jnp.abs(day.high))
         self.grid = jnp.where(_SCAN[:, None] < 1, day.low + _SCAN[:, None] * self.width, day.high)
         self._utilities = self._scanner(choosers.utilities, choosers.utility_follows_crowd)
         self._chances = self._scanner(choosers.chances, choosers.rates_follow_crowd)

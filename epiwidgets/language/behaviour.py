@@ -1,7 +1,7 @@
 """The lines `chooses` and `utility`, and `own`: from their declarations to the problem that one person faces."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from graphlib import TopologicalSorter
 
 import sympy as sp
@@ -73,7 +73,7 @@ def _check(declared: Declarations, plain: Model) -> None:
             raise text.error(typed.word, message)
     for flow in declared.flows:
         sizes = flow.change.values()
-        if min(sizes) < 0 < max(sizes) and (len(sizes) > 2 or sum(sizes)):
+        if min(sizes) < 0 < max(sizes) and (len(sizes) > 2 or min(sizes) != -max(sizes)):
             message = "This flow does not say who becomes what, and people need that to plan. Write one flow for each"
             raise text.error(flow.rate.token, f"{message} move, as in S -> I : rate, and count with -> C : rate")
 
@@ -113,7 +113,7 @@ class _Reader:
         self.crowd = {own_name(choice): sp.Symbol(choice) for choice in declared.choices}
         self._counts: dict[str, Counter[str]] = {}
 
-    def _delays_elsewhere(self) -> Iterable[Node]:
+    def _delays_elsewhere(self) -> Iterator[Node]:
         for formula in self.declared.dynamics() if self.structure.delays else ():
             self.names.lower(formula)
         return iter(self.names.delays.values())

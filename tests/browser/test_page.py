@@ -19,7 +19,12 @@ from tests.texts import SEIR, SIR
 HOSTILE = "</script><img src=x onerror=alert(1)><!-- $body & é"
 
 
-@pytest.mark.parametrize("name", [name for name in ew.catalog.names() if not ew.catalog.get(name).structure.delays])
+def runs_on_a_page(name):
+    structure = ew.catalog.get(name).structure
+    return not structure.delays and not structure.conduct
+
+
+@pytest.mark.parametrize("name", filter(runs_on_a_page, ew.catalog.names()))
 def test_catalog_model_matches_solve_after_slider_moves(show, name):
     model = ew.catalog.get(name)
     tab = show(model)

@@ -31,7 +31,8 @@ def exported(tmp_path):
 
 
 def test_every_ready_model_makes_a_small_page_that_stands_alone(exported):
-    typed = [model for model in map(ew.catalog.get, ew.catalog.names()) if not model.structure.delays]
+    ready = map(ew.catalog.get, ew.catalog.names())
+    typed = [model for model in ready if not model.structure.delays and not model.structure.conduct]
     for model in [*typed, ew.Adaptive(), example("example3", "gamma")]:
         html = exported(model)
         assert len(html.encode()) < 300_000

@@ -36,7 +36,9 @@ def test_version_1_opens_and_its_results_are_reproduced(kind, tmp_path):
 @pytest.mark.parametrize("name", ew.catalog.names())
 def test_every_digit_of_a_typed_model_comes_back(name, tmp_path):
     model = ew.catalog.get(name)
-    model = model.set({n: c.value * 1.1 + 1 / 3 for n, c in model.controls.items()}).with_span(1 / 7, 33)
+    changed = {n: c.value * 1.1 + 1 / 3 for n, c in model.controls.items()}
+    changed |= {"horizon": 7, "discount": 2 / 3} if model.structure.conduct else {}
+    model = model.set(changed).with_span(1 / 7, 33)
     assert ew.load(ew.save(model, tmp_path / "m.scenario")) == model
     from_text = ew.load(ew.save(model, tmp_path / "m.epi"))
     assert (from_text.parameters, from_text.initial, from_text.span) == (model.parameters, model.initial, model.span)

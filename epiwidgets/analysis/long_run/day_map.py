@@ -125,7 +125,7 @@ class DayMapProblem(SteadyProblem):
             check_stop()
             local, size = self._local(y, values[rows], conditions), sizes[rows, None]
             with np.errstate(all="ignore"):
-                matrix, right = newton.balanced(local.in_all(local.residual)[..., :-1], local.residual.value)
+                matrix, right = newton.balanced(local.in_all(local.residual)[..., :-1], local.residual.value, np)
                 y, converged, lost = newton.advanced(y, solve_each(matrix, right[..., None])[..., 0], size, np)
                 found[rows[converged]] = newton.as_root(y, size, np)[converged]
             rows, y = rows[~converged & ~lost], y[~converged & ~lost]

@@ -64,15 +64,15 @@ def residual_of(structure: Structure) -> Callable[[jax.Array, jax.Array, Conditi
     return residual
 
 
-def balanced(slopes: Array, g: Array) -> tuple[Any, Any]:
+def balanced(slopes: Array, g: Array, xp: ModuleType) -> tuple[Any, Any]:
     """The linear system for a step. A small shift lets it settle somewhere on a continuum, where it is singular."""
-    weights = 1 / (abs(slopes).max(axis=-1) + _LEAST_SLOPE)
+    weights = 1 / (xp.abs(slopes).max(axis=-1) + _LEAST_SLOPE)
     return slopes * weights[..., None] - ROUNDING * np.eye(g.shape[-1]), -g * weights
 
 
 def advanced(y: Array, step: Array, size: Array, xp: ModuleType) -> tuple[Any, Any, Any]:
     """The next state; whether it has converged; and whether it is lost."""
-    converged = (abs(step) <= NEGLIGIBLE * (abs(y) + _SMALL_STATE * size)).all(axis=-1)
+    converged = (xp.abs(step) <= NEGLIGIBLE * (xp.abs(y) + _SMALL_STATE * size)).all(axis=-1)
     lost = (((y < _PINNED * size) & (step < -NEGLIGIBLE * size)) | ~xp.isfinite(step)).any(axis=-1)
     return xp.maximum(y + step, _LEAST_KEPT * y), converged, lost
 
@@ -100,7 +100,7 @@ def _root_finder(structure: Structure) -> Callable[[NDArray, Conditions], NDArra
         def iterate(now: _Iterate) -> _Iterate:
             y = now.y
             slopes, g = jax.jacfwd(lambda y: (residual(y, values, conditions),) * 2, has_aux=True)(y)
-            matrix, right = balanced(slopes, g)
+            matrix, right = balanced(slopes, g, jnp)
             y, converged, lost = advanced(y, factorise(matrix)(right), size, jnp)
             return _Iterate(y, jnp.where(converged | lost, MAX_ITERATIONS, now.steps + 1), converged)
 

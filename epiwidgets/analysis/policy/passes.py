@@ -14,6 +14,7 @@ from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.programs.evaluation import Evaluator, Point, evaluator
 from epiwidgets.programs.program import Operation, Program, compile_program
+from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import entry, set_row
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 from epiwidgets.solvers.compiling.with_diffrax import diffrax
@@ -51,7 +52,7 @@ class Passes:
             carried = self.outcome(Point(t, jnp.concatenate([carried, controls]), values, fired=row[FIRED:]))
         y, others = carried[: self.size], jnp.concatenate([carried[self.size :], controls])
 
-        def point(t: Array, y: Array) -> Point:
+        def point(t: Scalar, y: Array) -> Point:
             return Point(t, jnp.concatenate([y, others]), values, row[CLOCK])
 
         term = diffrax.ODETerm(lambda t, y, _: self.rates(point(t, y)))

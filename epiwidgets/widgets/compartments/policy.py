@@ -47,7 +47,7 @@ class PolicyTab(Tab[Model]):
         )
         self.epidemic, self.table = self.view(height=230, lines=lambda: self._lines(1)), styled(w.HTML, "epi-scroll")
         # The reader's policy, for equal parts of the span. NaN stands for the typed value.
-        self.own = np.full(_HANDLES, np.nan)
+        self.dragged = np.full(_HANDLES, np.nan)
         self._search: _Search | None = None
         self._control = ""
         self.watch(*self.question.fields, self.reveal)
@@ -59,7 +59,7 @@ class PolicyTab(Tab[Model]):
         assert solution is not None
         question = self.question.asked(model, solution, self.explorer.sliders)
         if question.control != self._control:
-            self._control, self.own = question.control, np.full(_HANDLES, np.nan)
+            self._control, self.dragged = question.control, np.full(_HANDLES, np.nan)
         own, is_shown = self._own_course(question), self.reveal.value
 
         def policies() -> Iterator[tuple["Policy", "Policy | None"]]:
@@ -79,7 +79,7 @@ class PolicyTab(Tab[Model]):
         self.table.value = ""
 
     def _own_course(self, question: Question) -> list[float]:
-        return np.where(np.isnan(self.own), question.typed.value, self.own).tolist()
+        return np.where(np.isnan(self.dragged), question.typed.value, self.dragged).tolist()
 
     def _searched(self, model: Model, question: Question) -> _Search:
         if self._search is None or self._search.asked != (model, question):
@@ -108,13 +108,13 @@ class PolicyTab(Tab[Model]):
             if self._search is not None and len(ys) == _HANDLES:
                 question = self._search.asked[1]
                 moved = ~np.isclose(ys, self._own_course(question))
-                self.own = np.where(moved, [rounded_within(question.typed, y) for y in ys], self.own)
+                self.dragged = np.where(moved, [rounded_within(question.typed, y) for y in ys], self.dragged)
                 self.pause()
                 self.refresh()
 
     def _start_again(self) -> None:
         with self.explorer.lock:
-            self.own = np.full(_HANDLES, np.nan)
+            self.dragged = np.full(_HANDLES, np.nan)
             self.refresh()
 
     def _lines(self, plot: int) -> str | None:
