@@ -114,9 +114,12 @@ class Replies:
         def thorough() -> jax.Array:
             other = self._in_turns(fixed)
             farther = ~(self._distance(other) <= self._distance(x))
-            return other if self.count == 1 else jnp.where(found & is_best & farther, x, other)
+            best = other if self.count == 1 else jnp.where(found & is_best & farther, x, other)
+            return self._polished(fixed, gains, best)
 
-        return self._polished(fixed, gains, jax.lax.cond(is_sure, lambda: x, thorough))
+        # Outside the branch, the polish shares its logarithms and powers with the check.
+        quick = self._polished(fixed, gains, x)
+        return jax.lax.cond(is_sure, lambda: quick, thorough)
 
     def _distance(self, x: jax.Array) -> jax.Array:
         return (((x - self.day.typed) / self.width) ** 2).sum()
@@ -158,13 +161,14 @@ class Replies:
         day, gains, crowd = self.day, objectives.gains, objectives.crowd(x)
         scanned, worth = self._utilities(crowd) + sum_of_slots(self._chances(crowd) * gains), objectives.of(x, crowd)
         slack, reach = rounding_of(worth, sum_of_slots(abs(gains))), abs(x - day.typed)
-        is_best = ~(scanned > worth + slack).any() & jnp.isfinite(worth).all()
+        better, is_finite = scanned > worth + slack, jnp.isfinite(worth).all()
         if self.is_alone:  # everywhere nearer, the crowd's own slope leads towards x
             slopes = self._slopes[0] + sum_of_slots(self._slopes[1] * gains)
             nearer = abs(self._marks - day.typed) < reach - _SAME * self.width
-            return is_best, ~(nearer & (slopes * jnp.sign(x - day.typed) <= 0)).any()
+            doubts = better | (nearer & (slopes * jnp.sign(x - day.typed) <= 0))
+            return is_finite, jnp.where(doubts, 1, 0).sum() == 0  # one pass for both, and a sum is quicker than `any`
         ties = (scanned >= worth - slack) & (abs(self.grid - day.typed) < reach - _CELL * self.width)
-        return is_best, ~ties.any() & (self._is_lone(objectives, x) if self.is_nash else True)
+        return is_finite & ~better.any(), ~ties.any() & (self._is_lone(objectives, x) if self.is_nash else True)
 
     def _is_lone(self, objectives: Objectives, x: jax.Array) -> jax.Array:
         """Whether each chooser's slope leads towards x all the way from the typed values, as in a weak crowd."""
