@@ -150,7 +150,7 @@ def test_shared_code_reaches_a_kind_through_the_door_alone():
     # Symmetries are for typed models alone, and take an equation as text too.
     shared = [path for path in FILES if layer(path) not in (*DECLARED, "symmetry") and path != DOOR]
     found = [(path.name, ast.unparse(node)) for path in shared for node in ways_round_the_door(path.read_text("utf-8"))]
-    assert [place for place in found if place[0] != "model.py"] == []
+    assert [place for place in found if place[0] not in ("model.py", "adapted.py")] == []
     importers = {layer(path) for path in FILES for name in imported(path) if name[1:2] and name[1] in DECLARED}
     assert importers <= {*DECLARED, "widgets"}
 

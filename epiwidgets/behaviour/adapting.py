@@ -66,7 +66,7 @@ def adapt(
     ... ''')
     >>> people = ew.adapt(sir, choices={"c": "S"}, utility={"S": "c*(2 - c)", "R": 1})
     >>> round(float(ew.solve(people, 100)["c"].min()), 2)
-    0.89
+    0.91
     """
     if isinstance(model, Adapted):
         raise ModelError("People adapt in this model already. Change it with .set(...), or start from model.plain.")

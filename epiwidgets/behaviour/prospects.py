@@ -69,6 +69,8 @@ class Prospects:
         q = sum_of_slots(rates)[:, None]
         series = 1 - q * (1 / 2 - q * (1 / 6 - q * (1 / 24 - q / 120)))
         is_small = abs(q) < _SMALL
+        if rates.shape[1] == 1:  # r/q is 1, and the scans are quicker without a division
+            return jnp.where(is_small, q * series, 1 - jnp.exp(-q))
         return rates * jnp.where(is_small, series, (1 - jnp.exp(-q)) / jnp.where(is_small, 1.0, q))
 
     def gains(self, later: jax.Array) -> jax.Array:

@@ -22,11 +22,11 @@ _PRESENT = "present horizon"
 class HorizonTab(Tab[ShownModel]):
     name, title, order = "horizon", "Horizon", 6
     # The name of the horizon, and the Python for `effect`.
-    horizon, effect_source = "tau", "ew.adaptive.horizon_effect"
+    horizon: str
+    effect_source: str
 
     def effect(self, model: ShownModel, horizons: NDArray) -> tuple[Chart, ...]:
-        assert isinstance(model, Adaptive)
-        return horizon_effect(model, horizons).charts()
+        raise NotImplementedError
 
     def build(self) -> w.Widget:
         self.plots = self.view(css="epi-horizon", lines=lambda: self._lines(0)), self.view(lines=lambda: self._lines(1))
@@ -59,3 +59,10 @@ class HorizonTab(Tab[ShownModel]):
         self.charts = charts
         for plot, chart in zip(self.plots, charts, strict=False):
             plot.show(with_marker_line(chart, self._present(), _PRESENT))
+
+
+class AdaptiveHorizonTab(HorizonTab[Adaptive]):
+    horizon, effect_source = "tau", "ew.adaptive.horizon_effect"
+
+    def effect(self, model: Adaptive, horizons: NDArray) -> tuple[Chart, ...]:
+        return horizon_effect(model, horizons).charts()
