@@ -10,6 +10,8 @@ from .adaptive import Adaptive as Adaptive
 from .analysis.fits.data_overlay import compare_data as compare_data
 from .analysis.fits.fitting import fit as fit
 from .analysis.long_run.bifurcation import bifurcation as bifurcation
+from .analysis.long_run.curves.search import bifurcation_curves as bifurcation_curves
+from .analysis.long_run.cycles.cycle import cycle as cycle
 from .analysis.long_run.equilibria import equilibria as equilibria
 from .analysis.long_run.phase_plane import phase_plane as phase_plane
 from .analysis.long_run.regions import stability_region as stability_region
@@ -18,6 +20,7 @@ from .analysis.methods.method_comparison import compare_methods as compare_metho
 from .analysis.methods.step_sizes import step_sizes as step_sizes
 from .analysis.methods.stiffness import stiffness as stiffness
 from .analysis.policy.optimal import optimal_policy as optimal_policy
+from .analysis.seasons.orbit_diagram import orbit_diagram as orbit_diagram
 from .analysis.studies.sensitivity import sensitivity as sensitivity
 from .analysis.studies.sweeps import sweep as sweep
 from .analysis.thresholds.next_generation import next_generation as next_generation

@@ -25,6 +25,13 @@ def finite_number(name: str, value: object) -> float:
     return number
 
 
+def whole_number(name: str, given: object, most: int, least: int = 1) -> int:
+    value = finite_number(name, given)
+    if value != int(value) or not least <= value <= most:
+        raise ModelError(f"{name} must be a whole number from {least} to {most:,}; got {given!r:.60}.")
+    return int(value)
+
+
 def require_known(name: object, known: Collection[str], what: str = "parameter or initial value") -> None:
     if not isinstance(name, str) or name not in known:
         raise UnknownName(f"There is no {what} called {name!r:.60}. {suggest(name, known)}")

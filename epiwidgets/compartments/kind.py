@@ -113,8 +113,9 @@ class CompartmentsKind(TypedKind[Model]):
 
     def bifurcation(self, model: Model, parameter: str, bounds: tuple[float, float]) -> Bifurcation:
         from epiwidgets.analysis.long_run.bifurcation import bifurcation_of_compartments
+        from epiwidgets.analysis.long_run.cycles.onset import with_onsets
 
-        return bifurcation_of_compartments(model, parameter, bounds)
+        return with_onsets(model, bifurcation_of_compartments(model, parameter, bounds))
 
     def region(self, model: Model, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
         from epiwidgets.analysis.long_run.regions import region_of_compartments

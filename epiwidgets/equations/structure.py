@@ -144,6 +144,10 @@ class Structure:
         """Of each `when`."""
         return tuple(event.condition for event in self.events if event.condition is not None)
 
+    @property
+    def has_every(self) -> bool:
+        return any(event.word == "every" for event in self.events)
+
     @cached_property
     def pulses(self) -> tuple[Pulse, ...]:
         timed = ((event.schedule.first, event) for event in self.events if event.schedule and event.is_pulse)

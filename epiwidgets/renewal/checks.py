@@ -42,13 +42,6 @@ def positive(name: str, given: object) -> float:
     return value
 
 
-def whole_number(name: str, given: object, most: int) -> int:
-    value = finite_number(name, given)
-    if value != int(value) or not 1 <= value <= most:
-        raise ModelError(f"{name} must be a whole number from 1 to {most:,}; got {given!r:.60}.")
-    return int(value)
-
-
 def increasing_ages(name: str, given: object, error: type[EpiError] = ModelError) -> NDArray:
     ages = numbers(name, given, "[0, 1, 2, 4]", error)
     if ages.ndim != 1 or len(ages) < 2 or ages[0] < 0 or (np.diff(ages) <= 0).any():

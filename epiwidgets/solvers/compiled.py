@@ -10,14 +10,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
 from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
+from epiwidgets.programs.evaluation import Point, evaluate
+from epiwidgets.solvers.breaks.finder import clock_after, just_after
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import MOST_FUSED_NUMBERS, compiled, jax, jnp
+from epiwidgets.solvers.events.firing import Tally
+from epiwidgets.solvers.methods.control import FIRST_STEP
 from epiwidgets.solvers.outcome import NO_ROUNDS, Effort, Outcome, Status
 from epiwidgets.solvers.progress import Pause, Progress, Request, Standing
 from epiwidgets.solvers.settings import COMPILED, Settings
@@ -49,13 +53,14 @@ def methods_to_try(size: int, method: str) -> tuple[str, ...]:
     return ("rosenbrock",) if size <= ALWAYS_IMPLICIT_UP_TO else ("tsit5", "rosenbrock")
 
 
-def run_compiled(model: Model, t: NDArray, settings: Settings, room: int) -> Outcome:
+def run_compiled(model: Model, t: NDArray, settings: Settings, room: int, place: NDArray | None = None) -> Outcome:
+    """From the initial values, or from a `place`: the states and assigned parameters, after any events at t[0]."""
     for method in methods_to_try(len(model.structure.states), settings.method):
         kernel = _kernel(model.structure, method, settings.step is not None, room)
-        outcome = _Run(kernel, model, t, settings, second_try=False).outcome()
+        outcome = _Run(kernel, model, t, settings, place, second_try=False).outcome()
         stuck = outcome.status in (Status.STEP_LIMIT, Status.STEP_VANISHED)
         if stuck and kernel.stepper.can_try_again(settings.atol is None):
-            outcome = _Run(kernel, model, t, settings, second_try=True).outcome()
+            outcome = _Run(kernel, model, t, settings, place, second_try=True).outcome()
         if outcome.status in (Status.OK, Status.HISTORY_FULL):
             break
     return outcome
@@ -113,7 +118,9 @@ _kernel = per_structure(_Kernel)
 
 
 class _Run:
-    def __init__(self, kernel: _Kernel, model: Model, t: NDArray, settings: Settings, second_try: bool) -> None:
+    def __init__(
+        self, kernel: _Kernel, model: Model, t: NDArray, settings: Settings, place: NDArray | None, second_try: bool
+    ) -> None:
         self.kernel, self.t = kernel, t
         self.values, self.scalars = model.values, request_scalars(kernel.stepper.system, settings, t)
         # A time of NaN asks for a fresh start.
@@ -121,6 +128,19 @@ class _Run:
         self.arrays: NDArray | float = 0.0
         self.rows, self.filled, self.status = np.empty((len(t), kernel.width)), 0, 0
         self.logs: list[NDArray] = []
+        if place is not None:
+            self._take_up(model, place)
+
+    def _take_up(self, model: Model, place: NDArray) -> None:
+        system, start, length = self.kernel.stepper.system, self.t[0], self.t[-1] - self.t[0]
+        y, assigned = np.split(place, [system.size])
+        carried: list[ArrayLike] = [y, np.maximum(abs(y), abs(model.start))]
+        if system.events.count:
+            point = Point(start, y, system.with_assigned(self.values, assigned, np), clock_after(start, length))
+            carried += Tally(
+                assigned, evaluate(system.events.conditions, point) > 0, np.array(just_after(start)), np.array(0)
+            )
+        self.standing, self.arrays = self.standing._replace(t=start, h=FIRST_STEP * length), np.hstack(carried)
 
     def outcome(self) -> Outcome:
         if self.kernel.is_compiled:

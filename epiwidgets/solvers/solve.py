@@ -122,6 +122,19 @@ def solve_compartments(model: Model, times: Times, settings: Settings) -> Soluti
     require_memory_for_run(model, len(t), copies=1)
     require_fixed_times(model, t[0], t[-1])
     outcome = _run(model, t, settings)
+    solution = solution_of(model, t, settings, outcome)
+    if outcome.negative_at < math.inf:
+        close_up = np.append(np.linspace(t[0], outcome.negative_at, 2000), t[-1:][t[-1:] > outcome.negative_at])
+        warn(
+            explain_negative(
+                model, settings, close_up, _run(model, close_up, settings).rows[:2000, : len(model.states)]
+            )
+        )
+    return solution
+
+
+def solution_of(model: Model, t: NDArray, settings: Settings, outcome: Outcome) -> Solution:
+    """A run that failed is a SolveError."""
     stats = {**outcome.stats, "status": "ok", "rtol": settings.rtol, "atol": settings.atol, "step": settings.step}
     structure, rows, size = model.structure, outcome.rows, len(model.states)
     y, extras = (rows, None) if rows.shape[1] == size else (rows[:, :size].copy(), rows[:, size:].copy())
@@ -132,9 +145,6 @@ def solve_compartments(model: Model, times: Times, settings: Settings) -> Soluti
         solution.events = list(map(Firing, outcome.rounds[rounds, 0].tolist(), lines.tolist()))
     if outcome.status:
         raise failed_run(explain_failure(model, t, settings, outcome), outcome.time, solution)
-    if outcome.negative_at < math.inf:
-        close_up = np.append(np.linspace(t[0], outcome.negative_at, 2000), t[-1:][t[-1:] > outcome.negative_at])
-        warn(explain_negative(model, settings, close_up, _run(model, close_up, settings).rows[:2000, :size]))
     return solution
 
 

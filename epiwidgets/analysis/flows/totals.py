@@ -22,15 +22,30 @@ _MEMBER = 1e-6
 
 def sampled_rates(model: Model, values: NDArray) -> NDArray:
     """rates[state, sample] at random times and states, for values[set, value]. Each sample is scaled to size 1."""
+    return scaled_samples(evaluate(rates_program(model.structure), sample_point(model, values)))
+
+
+def sample_point(model: Model, values: NDArray) -> Point:
+    """Enough random times and states to tell every total that is conserved."""
     n, random = len(model.states), np.random.default_rng(5)
     count = 2 * n + 20
     size = np.nansum(abs(model.start)) or 1.0
     states = size / n * 10 ** (random.uniform(-2, 0, (n, count)) + random.uniform(-3, 0.5, count))
     point = Point(random.uniform(*model.span, count), states, values[np.arange(count) % len(values)].T)
-    delayed = states.mean(axis=0) * random.uniform(0.5, 2, (len(model.structure.delays), count))
-    rates = evaluate(rates_program(model.structure), point._replace(delayed=delayed))
-    rates = rates[:, np.isfinite(rates).all(axis=0)]
-    return rates / np.maximum(abs(rates).max(axis=0, initial=0), TINY)
+    return point._replace(delayed=states.mean(axis=0) * random.uniform(0.5, 2, (len(model.structure.delays), count)))
+
+
+def scaled_samples(changes: NDArray) -> NDArray:
+    changes = changes[:, np.isfinite(changes).all(axis=0)]
+    return changes / np.maximum(abs(changes).max(axis=0, initial=0), TINY)
+
+
+def kept_totals(model: Model, samples: NDArray, rates: NDArray, preference: NDArray) -> NDArray:
+    """`conservation_laws` of the states that do more than count; or else the total of a model in proportions."""
+    laws = conservation_laws(rates, preference)
+    if not laws.any() and all(is_in_proportions(model, values) for values in samples):
+        laws[np.argmax(preference)] = 1.0
+    return laws
 
 
 def conservation_laws(rates: NDArray, preference: ArrayLike = 1.0) -> NDArray:

@@ -7,24 +7,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.controls import control_of, entries_of
-from epiwidgets.analysis.flows.infection import infection_of
+from epiwidgets.analysis.long_run.cycles.branches import with_cycles
+from epiwidgets.analysis.long_run.cycles.flights import require_few_states
 from epiwidgets.analysis.long_run.diagram import diagram
 from epiwidgets.analysis.long_run.results import Bifurcation
 from epiwidgets.analysis.long_run.steady_states import Grid, Posing, SteadyProblem
-from epiwidgets.analysis.thresholds.disease_free import Fate, limiting_matrices, strain_radii
+from epiwidgets.analysis.long_run.strains import Strains
+from epiwidgets.analysis.thresholds.disease_free import Fate
 from epiwidgets.analysis.totals_by_name import Amounts, states_called
 from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import warn
-from epiwidgets.basics.graphs import cycle_labels
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.equations.groups import family_of
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 
 
 @interruptible("Following branches")
-def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | None = None) -> Bifurcation:
+def bifurcation(
+    model: AnyModel, parameter: str, bounds: tuple[float, float] | None = None, cycles: bool = False
+) -> Bifurcation:
     """Follow the steady states, stable or not, as one parameter varies.
 
     Parameters
@@ -35,6 +38,8 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
         The name of a parameter, or of an initial value such as "S(0)". One with groups moves all its entries as one.
     bounds : (float, float), optional
         The lowest and the highest value. By default the range of its slider.
+    cycles : bool, default False
+        Also follow the cycles that are born at each Hopf point. For typed models only.
 
     Returns
     -------
@@ -43,6 +48,11 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
         `.points` are the special points, each with `.kind` ("fold", "branch" or "hopf"), `.value` and `.state`.
         `.direction` says how the endemic states leave the disease-free one: "forward", "backward",
         "forward-backward", or "" if they do not. `.plot()` draws the diagram, and `.to_frame()` gives it as a table.
+        A typed model's Hopf point has a `.period`, and an `.onset`: "supercritical" if stable cycles grow from it,
+        "subcritical" if unstable ones close in on it, or "" if that cannot be told.
+        With `cycles`, `.cycles` lists their branches, each with `.values`, `.periods`, `.low` and `.high` by name,
+        `.stable`, and an `.end`: "hopf", "bound", "long period" or "lost". `.cycles_at(value)` gives the orbits there.
+        `.points` gains "cycle fold", "doubling", "torus" and "cycle branch", whose `.state` has the cycle's highs.
 
     Raises
     ------
@@ -72,7 +82,11 @@ def bifurcation(model: AnyModel, parameter: str, bounds: tuple[float, float] | N
     bounds = checked_range(parameter, bounds)
     for end in bounds:
         model.set({parameter: end})
-    return kind_of(model).bifurcation(model, parameter, bounds)
+    if not cycles:
+        return kind_of(model).bifurcation(model, parameter, bounds)
+    typed = require_typed("cycles=True", model)
+    require_few_states(typed)
+    return with_cycles(typed, kind_of(typed).bifurcation(typed, parameter, bounds))
 
 
 def bifurcation_of_compartments(
@@ -103,7 +117,7 @@ class _Compartments:
         self.direction = np.isin(model.structure.value_names, entries_of(model, parameter)).astype(float)
         samples = self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds))
         self.problem = pose(model, samples)
-        self._strains = self._separate_strains(samples) if self.problem.cases.sum() > 1 else []
+        self._strains = Strains(self.problem, samples)
         self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
 
     def _values(self, p: ArrayLike) -> NDArray:
@@ -114,23 +128,7 @@ class _Compartments:
         return found and (found.state[:, self.problem.active], found.r0)
 
     def strains(self, p: NDArray) -> NDArray:
-        if len(self._strains) < 2:
-            return np.zeros((len(p), 0))
-        with np.errstate(all="ignore"):
-            return strain_radii(*self._matrices(self._values(p)), self._strains)
-
-    def _matrices(self, values: NDArray) -> tuple[NDArray, NDArray]:
-        problem, found = self.problem, self.problem.threshold(values)
-        assert found is not None
-        acting = problem.acting(found.state[:, problem.active], values)
-        return limiting_matrices(infection_of(self.model), problem.time, found.state, acting)
-
-    def _separate_strains(self, samples: NDArray) -> list[NDArray]:
-        """Among the infected states, those that infect each other and have new infections."""
-        new, other = ((matrix != 0).any(axis=0) for matrix in self._matrices(samples))
-        labels = cycle_labels(len(new), map(tuple, np.argwhere(new | other)))
-        strains = (np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0]))
-        return [strain for strain in strains if new[np.ix_(strain, strain)].any()]
+        return self._strains.numbers(self._values(p))
 
     def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
         problem, values = self.problem, self._values(p)

@@ -8,8 +8,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.long_run.continuation import EXTINCT, PARAMETER, STATE, Station, distance_to, follow
+from epiwidgets.analysis.long_run.continuation import EXTINCT, PARAMETER, STATE, Curve, Station, distance_to, follow
 from epiwidgets.analysis.long_run.results import Bifurcation, Branch, PointKind, SpecialPoint
+from epiwidgets.analysis.long_run.special_points import with_special_points
 from epiwidgets.basics.errors import warn
 from epiwidgets.basics.scalar_roots import FULL_PRECISION, Probe, root_between
 from epiwidgets.basics.tolerances import NEGLIGIBLE
@@ -59,7 +60,7 @@ class _Crossing(NamedTuple):
     leading: bool
 
 
-class _Scaled:
+class _Scaled(Curve):
     """A Family as a Curve."""
 
     def __init__(self, family: Family, bounds: tuple[float, float], states: NDArray) -> None:
@@ -77,7 +78,7 @@ class _Scaled:
         plain = self.origin + self.scale * u
         return plain[STATE], float(plain[PARAMETER])
 
-    def linearise(self, u: NDArray) -> tuple[NDArray, NDArray]:
+    def linearise(self, u: NDArray, near: NDArray) -> tuple[NDArray, NDArray]:
         self.evaluations += 1
         g, slopes = self.family.linearise(*self.point(u))
         return g, slopes * self.scale
@@ -160,7 +161,7 @@ def _distinct_curves(curve: _Scaled, seeds: list[tuple[float, NDArray]]) -> list
         u = (np.append(y, p) - curve.origin) / curve.scale
         singular = (curve.growth_rates(u) == 0).any() if all(distance_to(c, u) > _SAME_CURVE for c in curves) else True
         if not singular and len(stations := follow(curve, u)) > 1:
-            curves.append(stations)
+            curves.append(with_special_points(curve, stations))
     return curves
 
 
@@ -180,7 +181,7 @@ def _branch(
         if s.kind and s.kind != "lost"
     ]
     for end, inward in ((0, 1), (-1, -1)):
-        prevalence = np.array([station.prevalence(curve.cases) for station in stations[::inward]])
+        prevalence = np.array([curve.prevalence(station.u) for station in stations[::inward]])
         nearest = min(crossings, key=lambda crossing: abs(crossing.value - places[end][1]), default=None)
         if (
             nearest

@@ -1,6 +1,7 @@
 """`stability_region`, for every kind of model."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
@@ -9,9 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.analysis.controls import rows_of_values
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.long_run import results
+from epiwidgets.analysis.long_run.curves.search import bifurcation_curves
 from epiwidgets.analysis.long_run.results import Region
 from epiwidgets.analysis.long_run.steady_states import MAX_PER_CELL, Grid, Posing, SteadyProblem
 from epiwidgets.analysis.plain_equations import require_plain
+from epiwidgets.analysis.seasons.periods import Period
+from epiwidgets.analysis.seasons.seasonal_r0 import seasonal_numbers
 from epiwidgets.analysis.thresholds.disease_free import Fate, numbers_for_a_set
 from epiwidgets.analysis.tiles import by_tiles
 from epiwidgets.basics.arguments import finite_values
@@ -22,7 +26,7 @@ from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
 from epiwidgets.equations.groups import canonical_name
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 
 MAX_CELLS = 1_000_000
 # The entries of the Jacobians at one cell's random starts. A model with many states has fewer starts.
@@ -46,17 +50,27 @@ class MapOptions(TypedDict, total=False):
 
 @interruptible("Mapping")
 def stability_region(
-    model: AnyModel, x: tuple[str, ArrayLike], y: tuple[str, ArrayLike], **options: Unpack[MapOptions]
+    model: AnyModel,
+    x: tuple[str, ArrayLike],
+    y: tuple[str, ArrayLike],
+    period: Period | None = None,
+    curves: bool = False,
+    **options: Unpack[MapOptions],
 ) -> Region:
     """Map what becomes of the disease over a grid of two parameters.
 
     Parameters
     ----------
     model : Model, Adaptive or Renewal
-        Its rates must not change with time.
+        Its rates must not change with time, unless a `period` is given.
     x, y : (str, sequence of float)
         The name and the values of each axis, as in `("beta", np.linspace(0, 1, 50))`. At most 1,000,000 cells in all.
         A name with groups gives all its entries the value.
+    period : float or "auto", optional
+        For a typed model with seasons or repeated pulses, as for `r0`. The map then tells only whether the disease can
+        get a hold: `.regime` is "disease-free", "invades" or "undetermined".
+    curves : bool, default False
+        For a typed model with no `period`: keep `bifurcation_curves` of the same box as `.curves`, and draw them.
     **options
         For a Renewal only. `method` is "spectrum", the default, or "lyapunov" for the verdict of `lyapunov_test`.
         `order` (default 1) and `W` (default I) are those of that test, and either one implies it.
@@ -75,7 +89,7 @@ def stability_region(
     ModelError
         If a name or an option is unknown, both axes are the same, or the grid is too large; or if the model has no
         disease, has infection coming in from outside, or has rates that change with time. Also if it has a delay, a
-        `when`, an `every` or an assignment.
+        `when`, or, with no `period`, an `every` or an assignment.
 
     Examples
     --------
@@ -88,7 +102,29 @@ def stability_region(
     if canonical_name(across.name) == canonical_name(up.name):
         raise ModelError(f"Both axes are {up.name}. Choose two different parameters.")
     _check_cells(len(across.values) * len(up.values))
-    return kind_of(model).region(model, across, up, options)
+    if period is None and not curves:
+        return kind_of(model).region(model, across, up, options)
+    typed = require_typed("A map with a period or with curves", model)
+    refuse_options(options)
+    if period is None:
+        box = ((axis.name, (axis.values.min(), axis.values.max())) for axis in (across, up))
+        found = bifurcation_curves(typed, *box)
+        return replace(region_of_compartments(typed, across, up, options), curves=found)
+    if curves:
+        raise ModelError(
+            "The curves are those of steady states, which seasons do not have. Leave out curves or period."
+        )
+    return _seasonal_region(typed, across, up, period)
+
+
+def _seasonal_region(model: Model, x: MapAxis, y: MapAxis, period: Period) -> Region:
+    def tile(across: NDArray, up: NDArray) -> list[NDArray]:
+        return [seasonal_numbers(model, rows_of_values(model, (x.name, y.name), (across, up)), period)]
+
+    (r0,) = by_tiles(tile, x.values, y.values, numbers_for_a_set(model))
+    stable = r0 < 1 - ACCUMULATED_ROUNDING
+    regime = np.select([stable, r0 > 1], [results.DISEASE_FREE, results.INVADES], results.UNDETERMINED)
+    return Region(*x, *y, stable, regime, r0)
 
 
 def _check_cells(cells: float) -> None:

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.long_run.curves.result import BifurcationCurves
+from epiwidgets.analysis.long_run.cycles.result import CycleBranch, Orbit
+from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.chart import (
@@ -15,6 +18,7 @@ from epiwidgets.charts.chart import (
     GREY,
     INK,
     MARKERS,
+    ORANGE,
     PALETTE,
     PURPLE,
     RED,
@@ -31,10 +35,10 @@ from epiwidgets.charts.pictured import Pictured
 if TYPE_CHECKING:
     import pandas as pd
 
-PointKind = Literal["fold", "branch", "hopf"]
+PointKind = Literal["fold", "branch", "hopf", "cycle fold", "doubling", "torus", "cycle branch"]
 
 DISEASE_FREE, ENDEMIC, BISTABLE, OSCILLATING = "disease-free", "endemic", "bistable", "oscillating"
-OUTBREAK, UNDETERMINED = "outbreak", "undetermined"
+OUTBREAK, INVADES, UNDETERMINED = "outbreak", "invades", "undetermined"
 STABLE, UNSTABLE, NEUTRAL = "stable", "unstable", "neutral"
 REGIME_COLORS = {
     DISEASE_FREE: "#56b4e9",
@@ -42,6 +46,7 @@ REGIME_COLORS = {
     BISTABLE: "#f0e442",
     OSCILLATING: "#cc79a7",
     OUTBREAK: "#e69f00",
+    INVADES: "#e0793a",
     UNDETERMINED: "#777777",
 }
 # The name, marker and colour of each kind of special point.
@@ -49,6 +54,10 @@ _POINT_STYLES: dict[str, tuple[str, Marker, str]] = {
     "fold": ("fold", "diamond", PURPLE),
     "branch": ("branch point", "circle", INK),
     "hopf": ("Hopf point", "square", GREEN),
+    "cycle fold": ("fold of cycles", "diamond", ORANGE),
+    "doubling": ("period doubling", "triangle-up", ORANGE),
+    "torus": ("torus point", "cross", ORANGE),
+    "cycle branch": ("branch point of cycles", "circle", ORANGE),
 }
 
 
@@ -147,10 +156,14 @@ class SpecialPoint:
     direction: str = ""
     # It lies where a rate has a corner, as min(I, beds) has, and the eigenvalues jump.
     corner: bool = False
+    # Of the cycle here, or of those that are born here.
+    period: float = float("nan")
+    # "supercritical" or "subcritical", at a Hopf point where that can be told.
+    onset: str = ""
 
     @property
     def description(self) -> str:
-        return f"{self.direction} {_POINT_STYLES[self.kind][0]}{' at a corner' * self.corner}".strip()
+        return f"{self.direction or self.onset} {_POINT_STYLES[self.kind][0]}{' at a corner' * self.corner}".strip()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,9 +178,22 @@ class Bifurcation(Pictured):
     # The state that is drawn unless another is chosen.
     shown: str
     notes: tuple[str, ...] = ()
+    cycles: tuple[CycleBranch, ...] = ()
+    # Whether cycles were sought, which is also so where there are none.
+    has_followed_cycles: bool = False
+
+    def cycles_at(self, value: float) -> list[Orbit]:
+        """The orbits at this value of the parameter, unstable ones too, by rising range of the first state."""
+        if not self.has_followed_cycles:
+            raise ModelError("This diagram has steady states only. Make it with ew.bifurcation(..., cycles=True).")
+        low, high = self.bounds
+        if not low <= finite_number("value", value) <= high:
+            raise ModelError(f"This diagram has {self.parameter} from {low:g} to {high:g}. Widen it to see {value:g}.")
+        orbits = [orbit for branch in self.cycles for orbit in branch.orbits_at(float(value))]
+        return sorted(orbits, key=lambda orbit: next(orbit.high[name] - low for name, low in orbit.low.items()))
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each point of each branch."""
+        """One row for each point of each branch of steady states."""
         return _frame(
             [
                 {"branch": number, self.parameter: branch.values[k], "R₀": branch.r0[k]}
@@ -194,6 +220,7 @@ class Bifurcation(Pictured):
                 layers.append(Line(x, np.where(branch.neutral, y, np.nan), f"{name}neutral", ink, "dotted"))
             if unstable.any():
                 layers.append(Line(x, np.where(near_unstable, y, np.nan), f"{name}unstable", ink, "dashed"))
+        layers += [line for branch in self.cycles for line in branch.lines(state, against_r0)]
         for kind, (label, marker, ink) in _POINT_STYLES.items():
             if points := [point for point in self.points if point.kind == kind]:
                 xs = [point.r0 if against_r0 else point.value for point in points]
@@ -209,7 +236,7 @@ class Bifurcation(Pictured):
         return Chart(
             tuple(self.layers(state or self.shown, against_r0)),
             "R₀" if against_r0 else self.parameter,
-            f"{state or self.shown} at equilibrium",
+            f"{state or self.shown} {'in the long run' if self.cycles else 'at equilibrium'}",
             title,
             x_range=None if against_r0 else self.bounds,
         )
@@ -240,6 +267,7 @@ class Region(Pictured):
     threshold_label: str = "R₀ = 1"
     colors: Mapping[str, str] = field(default_factory=lambda: REGIME_COLORS)
     notes: tuple[str, ...] = ()
+    curves: BifurcationCurves | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         x, y = np.meshgrid(self.x, self.y)
@@ -251,8 +279,9 @@ class Region(Pictured):
 
         layers: list[Layer] = [Cells(self.x, self.y, self.regime, self.colors)]
         x, y = level_curve(self.x, self.y, self.r0, 1.0)
-        if len(x):
+        if len(x) and not (self.curves and self.curves.has_threshold):
             layers.append(Line(x, y, self.threshold_label, "black"))
+        layers += self.curves.layers("black") if self.curves else []
         return (Chart(tuple(layers), self.x_name, self.y_name, x_log=is_geometric(self.x), y_log=is_geometric(self.y)),)
 
     def __repr__(self) -> str:

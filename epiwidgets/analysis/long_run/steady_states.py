@@ -13,12 +13,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import Infection, infection_of
-from epiwidgets.analysis.flows.totals import (
-    conservation_laws,
-    is_in_proportions,
-    sampled_rates,
-    within_totals,
-)
+from epiwidgets.analysis.flows.totals import kept_totals, sampled_rates, within_totals
 from epiwidgets.analysis.long_run import newton
 from epiwidgets.analysis.long_run.results import Equilibrium
 from epiwidgets.analysis.probes import CANCELLED, TRACE, eigenvalues, jacobians
@@ -66,9 +61,8 @@ class SteadyProblem:
         self.infection = _infection_or_none(model, samples)
         self.cases = np.isin(self.active, self.infection.infected if self.infection else [])
         self.sampled_rates = sampled_rates(model, samples)
-        self.laws = conservation_laws(self.sampled_rates[self.active], np.where(self.cases, _INFECTED_PREFERENCE, 1))
-        if not self.laws.any() and all(is_in_proportions(model, values) for values in samples):
-            self.laws[np.argmin(self.cases)] = 1.0
+        preference = np.where(self.cases, _INFECTED_PREFERENCE, 1)
+        self.laws = kept_totals(model, samples, self.sampled_rates[self.active], preference)
 
     def threshold(self, values: NDArray) -> Threshold | None:
         return None if self.infection is None else threshold(self.model, values)

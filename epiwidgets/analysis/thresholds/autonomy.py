@@ -29,7 +29,7 @@ def depends_on_time(model: Model, values: NDArray | None = None) -> bool:
     times = np.concatenate(
         [(edges[1:] + edges[:-1])[:50] / 2, np.random.default_rng(3).uniform(start, end, 50), [start, end]]
     )
-    rates = evaluate(program, Point(times, _some_state(model), values))
+    rates = evaluate(program, Point(times, some_state(model), values))
     return bool((np.ptp(rates, axis=1) > CANCELLED * abs(rates).max(axis=1)).any())
 
 
@@ -38,7 +38,8 @@ def require_steady(model: Model, samples: NDArray) -> None:
     if any(depends_on_time(model, values) for values in samples):
         raise NotApplicable(
             "This model's rates change with time, so it has no equilibria. Set the parameter that drives the change, "
-            "such as a seasonal amplitude, to zero; or replace t by a number."
+            "such as a seasonal amplitude, to zero; or replace t by a number. "
+            "For seasons, see ew.cycle and ew.orbit_diagram."
         )
     if model.structure.pulses:
         warn("Equilibria take no account of the pulses.")
@@ -46,11 +47,11 @@ def require_steady(model: Model, samples: NDArray) -> None:
 
 def has_imports(infection: Infection, model: Model, values: NDArray | None = None) -> bool:
     """Whether infections arise while nobody is infected."""
-    state = _some_state(model)
+    state = some_state(model)
     state[infection.infected] = 0.0
     point = Point(model.span[0], state, model.values if values is None else values)
     return bool((evaluate(infection.imports, point) > 0).any())
 
 
-def _some_state(model: Model) -> NDArray:
+def some_state(model: Model) -> NDArray:
     return np.random.default_rng(4).uniform(0.5, 1, len(model.states)) * (abs(model.start) + _NEARLY_EMPTY)

@@ -12,6 +12,7 @@ from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origi
 from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import CANCELLED, TRACE, eigenvalues, jacobians, solve_each
+from epiwidgets.basics.graphs import cycle_labels
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, ROUNDING, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
@@ -197,6 +198,14 @@ def limiting_matrices(infection: Infection, time: float, state: NDArray, values:
         limit = np.where(abs(fine) > _STILL_MOVING * abs(coarse), np.inf * fine, fine)
     new, other = np.where(abs(coarse) > _STILL_MOVING * abs(fine), 0.0, limit) + 0.0
     return Matrices(new, other)
+
+
+def separate_strains(new: NDArray, other: NDArray) -> list[NDArray]:
+    """From stacks of F and V: among the infected states, those that infect each other and have new infections."""
+    infects, passes = ((matrix != 0).any(axis=0) for matrix in (new, other))
+    labels = cycle_labels(len(infects), map(tuple, np.argwhere(infects | passes)))
+    strains = (np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0]))
+    return [strain for strain in strains if infects[np.ix_(strain, strain)].any()]
 
 
 def strain_radii(new: NDArray, other: NDArray, strains: list[NDArray]) -> NDArray:

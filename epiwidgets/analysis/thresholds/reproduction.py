@@ -13,17 +13,18 @@ from epiwidgets.analysis.controls import leading_parameters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.analysis.probes import TRACE
+from epiwidgets.analysis.seasons.periods import Period
 from epiwidgets.analysis.thresholds.autonomy import has_imports
 from epiwidgets.analysis.thresholds.disease_free import generation_radius, linearised
 from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
-from epiwidgets.basics.errors import EpiError, collect_warnings
+from epiwidgets.basics.errors import EpiError, ModelError, collect_warnings
 from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.basics.types import Array, Times
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import Operation, Program, pruned
@@ -32,10 +33,10 @@ from epiwidgets.solvers.solve import solve
 
 
 @overload
-def r0(model: AnyModel, symbolic: Literal[False] = False) -> float: ...
+def r0(model: AnyModel, symbolic: Literal[False] = False, period: Period | None = None) -> float: ...
 @overload
-def r0(model: AnyModel, symbolic: bool) -> float | sp.Expr: ...
-def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
+def r0(model: AnyModel, symbolic: bool, period: Period | None = None) -> float | sp.Expr: ...
+def r0(model: AnyModel, symbolic: bool = False, period: Period | None = None) -> float | sp.Expr:
     """The basic reproduction number R₀: the cases that one case causes where nobody else is infected.
 
     For a typed model it is the largest eigenvalue of the next-generation matrix, at the state in which the population
@@ -47,6 +48,9 @@ def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
         If the wrong states of a typed model are taken as infected, name them in its text, as in `infected E, I`.
     symbolic : bool, default False
         Give a formula in the parameters. Initial values enter it as numbers. Not for a Renewal.
+    period : float or "auto", optional
+        For a typed model with seasons or an `every`: the time after which they repeat, or "auto" to read it from the
+        text. R₀ is then that of a whole period, and is above 1 just where a few cases grow from one to the next.
 
     Returns
     -------
@@ -57,7 +61,8 @@ def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
     ------
     ModelError
         If the model has a delay, no disease or no disease-free state, or a rate is negative or undefined there. With
-        `symbolic`, also if there is no useful formula, or none is found in 10 seconds.
+        `symbolic`, also if there is no useful formula, or none is found in 10 seconds. With `period`, also if the
+        rates or the events do not repeat with it, or the model has a `when`.
 
     Warns
     -----
@@ -72,9 +77,17 @@ def r0(model: AnyModel, symbolic: bool = False) -> float | sp.Expr:
     5.0
     >>> ew.r0(sir, symbolic=True)
     beta/gamma
+    >>> round(ew.r0(ew.catalog.get("measles"), period=1), 3)
+    17.098
     """
     require_model("r0", model)
-    return kind_of(model).r0(model, symbolic)
+    if period is None:
+        return kind_of(model).r0(model, symbolic)
+    if symbolic:
+        raise ModelError("R₀ with seasons has no formula. Leave out symbolic, or leave out period.")
+    from epiwidgets.analysis.seasons.seasonal_r0 import seasonal_r0
+
+    return seasonal_r0(require_typed("R₀ with a period", model), period)
 
 
 def r0_of_compartments(model: Model, symbolic: bool = False) -> float | sp.Expr:

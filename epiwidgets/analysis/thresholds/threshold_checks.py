@@ -25,7 +25,9 @@ from epiwidgets.programs.program import rates_program
 # Two sums agree if they differ by this share of their terms, which is far above rounding and below any real fault.
 _AGREEMENT = 1e-7
 BEFORE_EVENTS = "This model has events. R₀ is taken with the values at the start, and leaves the events out."
-_REMARKS = {
+IMPORTS = "Infection also comes in from outside, so it never dies out. R₀ leaves those cases out."
+_WITH_A_PERIOD = 'For seasons or pulses that repeat, give their period, as in ew.r0(model, period=1) or period="auto".'
+REMARKS = {
     Fate.DIES_OUT: "Without the disease this population dies out, so R₀ is taken at its initial size.",
     Fate.DRAINS: (
         "Even without the disease the susceptibles run out, as when they are vaccinated and nobody replaces them. "
@@ -41,18 +43,18 @@ def checked_threshold(model: Model) -> Threshold:
     infection, found = infection_of(model), threshold(model, model.values[None])
     fate, state = Fate(found.fate[0]), found.state[0]
     if np.isnan(found.r0[0]):
-        raise ModelError(_why_undefined(infection, fate))
+        raise ModelError(why_undefined(infection, fate))
     imports = has_imports(infection, model)
     if not imports and (fault := _fault(model, infection, state, fate)):
         raise ModelError(f"R₀ cannot be trusted here: {fault}. {_other_states(infection)}")
     if model.structure.events:
-        warn(BEFORE_EVENTS)
+        warn(f"{BEFORE_EVENTS} {_WITH_A_PERIOD}" if model.structure.has_every else BEFORE_EVENTS)
     if depends_on_time(model):
-        warn(f"The rates change with time, so R₀ is taken at the start, t = {model.span[0]:g}.")
-    if fate in _REMARKS:
-        warn(_REMARKS[fate])
+        warn(f"The rates change with time, so R₀ is taken at the start, t = {model.span[0]:g}. {_WITH_A_PERIOD}")
+    if fate in REMARKS:
+        warn(REMARKS[fate])
     if imports:
-        warn("Infection also comes in from outside, so it never dies out. R₀ leaves those cases out.")
+        warn(IMPORTS)
     if fate == Fate.SETTLES and _is_left_in_cycles(model, infection, state):
         warn("Without the disease this population goes round in cycles. R₀ is taken at the steady state inside them.")
     if np.isinf(found.r0[0]) and multiply_unaided(
@@ -116,7 +118,7 @@ def _is_left_in_cycles(model: Model, infection: Infection, state: NDArray) -> bo
     return bool(leading.imag != 0 and leading.real > _AGREEMENT * abs(leading))
 
 
-def _why_undefined(infection: Infection, fate: Fate) -> str:
+def why_undefined(infection: Infection, fate: Fate) -> str:
     if fate in (Fate.GROWS, Fate.UNKNOWN):
         return (
             "Without the disease this population does not settle, so it has no disease-free state and no R₀. "

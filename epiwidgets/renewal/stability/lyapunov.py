@@ -10,13 +10,14 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.arguments import whole_number
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import in_parts, require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
 from epiwidgets.charts.chart import PALETTE, Chart, Line
 from epiwidgets.charts.pictured import Pictured
-from epiwidgets.renewal.checks import matrices, numbers, whole_number
+from epiwidgets.renewal.checks import matrices, numbers
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.stability import galerkin
 from epiwidgets.renewal.stability.growth import growth_rate, resting_matrix

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.arguments import whole_number
 from epiwidgets.basics.errors import SolveError, warn
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import ROUNDING
 from epiwidgets.charts.chart import BLUE, GREY, RED, Chart, Layer, Line, Points
 from epiwidgets.charts.pictured import Pictured
-from epiwidgets.renewal.checks import whole_number
 from epiwidgets.renewal.model import Renewal, require_renewal
 from epiwidgets.renewal.stability.characteristic import Characteristic
 from epiwidgets.renewal.stability.real_root import fastest_rate

@@ -14,7 +14,7 @@ MAX_REPEATS = 100_000
 def require_fixed_times(model: Model, start: float, end: float) -> None:
     if model.structure.delays and (delay := bad_delay(model)):
         raise ModelError(delay.message)
-    if not any(event.word == "every" for event in model.structure.events):
+    if not model.structure.has_every:
         return
     plan, lines = system_of(model.structure).events, model.source.event_lines
     if bad := bad_period(model):

@@ -1,0 +1,1 @@
+"""Folds, Hopf points and branch points, followed in two parameters."""

@@ -1,0 +1,1 @@
+"""Closed orbits: finding one, and following them along a parameter."""
