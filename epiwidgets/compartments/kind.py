@@ -9,6 +9,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
+from epiwidgets.analysis.seasons.periods import Period, found_period, is_forced
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time
 from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
 from epiwidgets.analysis.thresholds.threshold_checks import BEFORE_EVENTS
@@ -105,6 +106,9 @@ class CompartmentsKind(TypedKind[Model]):
         from epiwidgets.analysis.thresholds.exact_slopes import exact_r0_slope
 
         return exact_r0_slope(model, control)
+
+    def period(self, model: Model, given: Period) -> float | None:
+        return None if not is_forced(model) else found_period(model) if given == "auto" else given
 
     def equilibria(self, model: Model) -> Equilibria:
         from epiwidgets.analysis.long_run.equilibria import equilibria_of_compartments

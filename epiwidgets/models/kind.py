@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
     from epiwidgets.analysis.long_run.regions import MapAxis
     from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
+    from epiwidgets.analysis.seasons.periods import Period
     from epiwidgets.models.solution import Solution
     from epiwidgets.solvers.settings import Settings
     from epiwidgets.solvers.traced import Traced
@@ -151,6 +152,10 @@ class Kind(ABC, Generic[_Model]):
     def depends_on_time(self, model: _Model, /) -> bool:
         """Whether its rates change with time, at its present values. It then has no equilibria."""
         return False
+
+    def period(self, model: _Model, given: Period, /) -> float | None:
+        """For a model with seasons that can be followed: the period that is given, or the one that its text shows."""
+        return None
 
     def equilibria(self, model: _Model, /) -> Equilibria:
         raise not_a_model("equilibria", model)

@@ -9,6 +9,7 @@ from typing import Unpack
 import ipywidgets as w
 
 from epiwidgets.analysis.observables import series_name
+from epiwidgets.analysis.seasons.periods import Period, check_period
 from epiwidgets.basics.arguments import given_values, known_names, listed_names, require_known
 from epiwidgets.basics.display import as_text
 from epiwidgets.basics.errors import EpiError, ModelError
@@ -138,6 +139,7 @@ class Explorer(w.VBox):
         self.series, self.log_scale, self.split = series, log, split
         self.all_series: tuple[str, ...] = ()
         self.panels: bool | None = None
+        self.period: Period = "auto"
         self.colors = dict(_EPIDEMIC_COLORS)
         self.on_replace: list[Callable[[AnyModel], None]] = []
         self.constraint: Callable[[AnyModel], AnyModel] | None = None
@@ -306,6 +308,14 @@ class Explorer(w.VBox):
                 self.panel.follow(self.model)
                 self.message.value = note(f"That value was not taken. {error}", "error")
 
+    def set_period(self, period: Period) -> None:
+        """For a model with seasons: the time after which they repeat, or "auto" to read it from the text."""
+        check_period(period)
+        with self.lock:
+            self.period = period
+            self.headline.follow(self.model, period, 0)
+            self._open_tab()
+
     def _show(self, run: Run) -> None:
         self._run = run
         if run.solution is not None:
@@ -316,7 +326,7 @@ class Explorer(w.VBox):
         self.message.value = error_note(run.error) if run.error else note(run.remark) + warnings
         self._open_tab()
         self._still.changed()
-        self.headline.follow(self.model, _HEAD_START if not self.headline.value else 0.04)
+        self.headline.follow(self.model, self.period, _HEAD_START if not self.headline.value else 0.04)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
 

@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 
 import ipywidgets as w
 
+from epiwidgets.analysis.seasons.periods import Period
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.solution import Solution
 from epiwidgets.solvers.settings import SolverOptions
@@ -31,6 +32,8 @@ class Host(Protocol[ShownModel]):
     panels: bool | None
     # The group by which the Curves tab splits its totals, if any.
     split: str | None
+    # After how long the seasons repeat, for a model that has them.
+    period: Period
     # Applied to the model after every move, by a tab that ties some values to others.
     constraint: Callable[[ShownModel], ShownModel] | None
     # Called with each model that the editor or a preset puts in place.
@@ -64,6 +67,8 @@ class Host(Protocol[ShownModel]):
     def busy(self, doing: str) -> AbstractContextManager[None]: ...
 
     def set(self, values: Mapping[str, float] | None = None, /, **named: float) -> None: ...
+
+    def set_period(self, period: Period) -> None: ...
 
     def follow(self, model: ShownModel) -> None: ...
 

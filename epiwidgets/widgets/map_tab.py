@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any
 
 import ipywidgets as w
 from numpy.typing import NDArray
@@ -22,13 +22,14 @@ from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
 
 Axis = tuple[str, NDArray]
+HOW_TO_MOVE = "Click the map, or drag the white dot, to move the sliders."
 
 
 class MapTab(Tab[ShownModel]):
     """The axes span the sliders' ranges. The map is redrawn only when something off its axes changes."""
 
     # Cells a side: the coarse map is drawn first.
-    resolutions: ClassVar[tuple[int, ...]] = (16, 96)
+    resolutions: tuple[int, ...] = (16, 96)
 
     def build(self) -> w.Widget:
         self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
@@ -36,7 +37,7 @@ class MapTab(Tab[ShownModel]):
             on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map", lines=self.map_lines
         )
         self.beside = self.view(css="epi-beside")
-        self.caption = w.HTML(soft("Click the map, or drag the white dot, to move the sliders."))
+        self.caption = w.HTML(soft(HOW_TO_MOVE))
         self.watch(self.x, self.y)
         return column(row(self.x, self.y, *self.more_controls()), pair(self.map, self.beside), self.caption)
 
@@ -51,27 +52,28 @@ class MapTab(Tab[ShownModel]):
         """A control, with the range that its axis has."""
         return self.explorer.range_of(name)
 
-    def options(self) -> dict[str, int]:
+    def options(self) -> dict[str, Any]:
         """The values of `more_controls`, which `chart` is then given. They must be comparable."""
         return {}
 
-    def chart(self, model: ShownModel, x: Axis, y: Axis, **options: int) -> Chart:
+    def chart(self, model: ShownModel, x: Axis, y: Axis, **options: Any) -> Chart:
         """The map itself. It runs in the background."""
         raise NotImplementedError
 
-    def sharper(self, model: ShownModel, chart: Chart, x: Control, y: Control, **options: int) -> Iterator[Chart]:
+    def sharper(self, model: ShownModel, chart: Chart, x: Control, y: Control, **options: Any) -> Iterator[Chart]:
         """Ever finer forms of the last `chart`. It runs in the background."""
         return iter(())
 
-    def region_source(self, x: tuple[str, Source], y: tuple[str, Source], **options: int) -> Source:
+    def region_source(self, x: tuple[str, Source], y: tuple[str, Source], **options: Any) -> Source:
         """The Python for the region that `chart` draws."""
         return call("ew.stability_region", MODEL, x, y, **options)
 
     def map_lines(self) -> str:
+        options = self.options()
         x, y = (
-            (menu.value, centres_source(self._range(menu.value), self.resolutions[-1])) for menu in (self.x, self.y)
+            (menu.value, centres_source(self.axis_range(menu.value), self.resolutions[-1])) for menu in (self.x, self.y)
         )
-        region = self.region_source(x, y, **self.options())
+        region = self.region_source(x, y, **options)
         return f"region = {region}\nchart = region.charts()[0]\n{framing(self.map.chart)}"
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
@@ -81,31 +83,32 @@ class MapTab(Tab[ShownModel]):
         set_options(self.x, names)
         others = [name for name in names if name != self.x.value]
         set_options(self.y, others)
-        x, y, options = self._range(self.x.value), self._range(self.y.value), self.options()
+        x, y, options = self.axis_range(self.x.value), self.axis_range(self.y.value), self.options()
+        resolutions = self.resolutions
         self.beside.show(time_chart(self.explorer))
         self._mark()
 
         def charts() -> Iterator[Chart]:
-            for cells in self.resolutions:
+            for cells in resolutions:
                 chart = self.chart(model, (x.name, cell_centres(x, cells)), (y.name, cell_centres(y, cells)), **options)
                 chart = replace(chart, x_range=(x.low, x.high), y_range=(y.low, y.high), x_log=x.log, y_log=y.log)
                 yield chart
             yield from self.sharper(model, chart, x, y, **options)
 
         key = model.set({x.name: x.value, y.name: y.value}), x, y, options
-        self.in_background(charts, self._draw, key, "Mapping…")
+        self.in_background(charts, self.draw, key, "Mapping…")
 
     def clear(self) -> None:
         self.map.clear()
         self.map.place_handles([], [])
         set_hidden(self.caption, True)
 
-    def _range(self, name: str) -> Control:
+    def axis_range(self, name: str) -> Control:
         """Its value is the middle one, so that it stays the same while the slider moves."""
         control = self.span_of(name)
         return replace(control, value=float(cell_centres(control, 3)[1]))
 
-    def _draw(self, chart: Chart) -> None:
+    def draw(self, chart: Chart) -> None:
         self.map.show(chart)
         set_hidden(self.caption, False)
         self._mark()
@@ -116,7 +119,7 @@ class MapTab(Tab[ShownModel]):
             self.map.place_handles([x], [y])
 
     def _go_to(self, x: float, y: float) -> None:
-        ranges = self._range(self.x.value), self._range(self.y.value)
+        ranges = self.axis_range(self.x.value), self.axis_range(self.y.value)
         values = {control.name: rounded_within(control, value) for control, value in zip(ranges, (x, y), strict=True)}
         if self.map.chart.layers:
             self.attempt(lambda: self.explorer.set(values), keep_message=lambda: True)

@@ -4,9 +4,14 @@ import atexit
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from epiwidgets.basics import stopping
 
 _workers: "weakref.WeakSet[Worker]" = weakref.WeakSet()
 
+_Result = TypeVar("_Result")
 Job = Callable[[Callable[[], bool]], None]
 
 
@@ -17,7 +22,8 @@ class Worker:
         self._lock = threading.Lock()
         self._waiting: Job | None = None
         self._thread: threading.Thread | None = None
-        self._ticket = 0
+        self._ticket = self._running = 0
+        self._stoppable: stopping.Job | None = None
         _workers.add(self)
 
     @property
@@ -27,6 +33,7 @@ class Worker:
     def submit(self, job: Job) -> None:
         with self._lock:
             self._waiting, self._ticket = job, self._ticket + 1
+            self._stop_outdated()
             if self._thread is None:  # a thread lives only while there is work, so an idle view holds none
                 self._thread = threading.Thread(target=self._drain, name="epiwidgets worker", daemon=True)
                 self._thread.start()
@@ -34,6 +41,21 @@ class Worker:
     def cancel(self) -> None:
         with self._lock:
             self._waiting, self._ticket = None, self._ticket + 1
+            self._stop_outdated()
+
+    def unless_outdated(self, work: Callable[[], _Result]) -> _Result:
+        """For a long part of a job. A newer job ends it, and the rest of this one, and so need not wait for it."""
+        part = stopping.Job(work)
+        with self._lock:
+            self._stoppable = part
+            self._stop_outdated()
+        part.run()
+        self._stoppable = None
+        return part.result()
+
+    def _stop_outdated(self) -> None:
+        if (part := self._stoppable) is not None and self._running != self._ticket:
+            part.flag.fill(1)
 
     def wait(self, timeout: float | None = None) -> None:
         thread = self._thread
@@ -51,10 +73,12 @@ class Worker:
     def _run_next(self) -> bool:
         with self._lock:
             job, ticket, self._waiting = self._waiting, self._ticket, None
+            self._running = ticket
             if job is None:
                 self._thread = None
                 return False
-        job(lambda: ticket != self._ticket)
+        with suppress(stopping.Stop):
+            job(lambda: ticket != self._ticket)
         return True
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.scalar_roots import Probe, root_between
+from epiwidgets.basics.stopping import check_stop
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 
 # Bisection ends with this much of the curve left, a few hundred units in the last place.
@@ -152,6 +153,7 @@ def march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
     strides = curve.strides
     stations, length = [first], strides.longest / 4
     while len(stations) < strides.most and not curve.exhausted:
+        check_stop()
         last = stations[-1]
         if length <= strides.shortest:
             if (beyond := _round_a_corner(curve, last)) is None:
@@ -245,6 +247,6 @@ def locate(curve: Curve, a: Station, b: Station, test: Callable[[Station], float
         return value
 
     try:
-        return known[root_between(tested, Probe(0.0, test(a)), Probe(width, test(b)), curve.strides.on_the_curve)]
+        return known[root_between(tested, Probe(0.0, test(a)), Probe(width, test(b)), curve.strides.on_the_curve / 30)]
     except _OffTheCurve:
         return None

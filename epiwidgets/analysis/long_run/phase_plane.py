@@ -12,6 +12,7 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
 from epiwidgets.analysis.flows.origins import origins_of
 from epiwidgets.analysis.flows.totals import conservation_laws, keeps_its_total, sampled_rates
+from epiwidgets.analysis.long_run.cycles.result import Orbit
 from epiwidgets.analysis.observables import series_name
 from epiwidgets.analysis.plain_equations import require_plain
 from epiwidgets.analysis.totals_by_name import states_called
@@ -19,7 +20,7 @@ from epiwidgets.basics.arguments import require_known
 from epiwidgets.basics.errors import EpiError, ModelError, collect_warnings, warn
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
 from epiwidgets.charts.axes import round_up
-from epiwidgets.charts.chart import GREY, INK, Chart, Layer, Line, Marker, Points, assign_colors
+from epiwidgets.charts.chart import GREEN, GREY, INK, Chart, Layer, Line, Marker, Points, assign_colors
 from epiwidgets.charts.contours import level_curve
 from epiwidgets.charts.pictured import Drawing
 from epiwidgets.equations.groups import family_of
@@ -93,6 +94,7 @@ def phase_plane(
     y: str | None = None,
     ranges: Ranges | None = None,
     colors: Mapping[str, str] | None = None,
+    orbit: Orbit | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Drawing:
     """A run in the plane of two states, with the direction field, the nullclines and the equilibria.
@@ -109,6 +111,8 @@ def phase_plane(
         The ends of the two axes. By default they hold zero, the run and the equilibria.
     colors : dict, optional
         The colour of each state's nullcline.
+    orbit : Orbit, optional
+        A cycle to draw too, from `ew.cycle` or a diagram's `cycles_at`.
     **solver
         `method`, `rtol`, `atol`, `step` and `max_steps`, which go to `ew.solve`.
 
@@ -144,9 +148,11 @@ def phase_plane(
     if shared := set(states_called(model.states, x)) & set(states_called(model.states, y)):
         raise ModelError(f"x and y are both {min(shared)}{', or hold it' * (x != y)}. Choose two different states.")
     ranges = None if ranges is None else _checked_ranges(ranges)
+    if orbit is not None and not (isinstance(orbit, Orbit) and orbit.run.columns == model.states):
+        raise ModelError(f"orbit takes a cycle of this model, as ew.cycle(model) gives; got {orbit!r:.60}.")
     run = solve(model, **solver)
     plane, kept = plane_of(model, (x, y), run), assign_colors(list(dict.fromkeys([*model.states, x, y])), colors)
-    return Drawing((phase_chart(plane, run, equilibria_to_mark(model), kept, ranges),))
+    return Drawing((phase_chart(plane, run, equilibria_to_mark(model), kept, ranges, orbit),))
 
 
 def _apart_from(model: Model, other: str | None, usual: str) -> str:
@@ -184,12 +190,23 @@ def equilibria_to_mark(model: Model) -> list["Equilibrium"]:
 
 
 def phase_chart(
-    plane: Plane, run: Solution, equilibria: Sequence["Equilibrium"], colors: Mapping[str, str], ranges: Ranges | None
+    plane: Plane,
+    run: Solution,
+    equilibria: Sequence["Equilibrium"],
+    colors: Mapping[str, str],
+    ranges: Ranges | None,
+    orbit: Orbit | None = None,
 ) -> Chart:
     x, y = plane.names
     found = [e for e in equilibria if x in e.state and y in e.state]
-    across, up = ranges or (frame(np.append(run[name], [e.state[name] for e in found])) for name in plane.names)
+    runs = [run, orbit.run] if orbit else [run]
+    held = (np.append(np.hstack([each[name] for each in runs]), [e.state[name] for e in found]) for name in plane.names)
+    across, up = ranges or (frame(values) for values in held)
     layers = [*field_layers(plane, across, up, [colors[x], colors[y]]), Line(run[x], run[y], "this run", INK)]
+    if orbit:
+        layers.append(
+            Line(orbit.run[x], orbit.run[y], orbit.description, GREEN, "solid" if orbit.stable else "dashed", 3)
+        )
     for verdict in sorted({e.verdict for e in found}):
         these, label = [e.state for e in found if e.verdict == verdict], f"{verdict} equilibrium"
         xs, ys = [state[x] for state in these], [state[y] for state in these]

@@ -267,7 +267,7 @@ class Region(Pictured):
     threshold_label: str = "R₀ = 1"
     colors: Mapping[str, str] = field(default_factory=lambda: REGIME_COLORS)
     notes: tuple[str, ...] = ()
-    curves: BifurcationCurves | None = None
+    curves: BifurcationCurves | None = field(default=None, kw_only=True)
 
     def to_frame(self) -> "pd.DataFrame":
         x, y = np.meshgrid(self.x, self.y)

@@ -1,11 +1,21 @@
 """Marks the folds, branch points and Hopf points on a followed curve of steady states."""
 
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import Literal
 
 import numpy as np
 
-from epiwidgets.analysis.long_run.continuation import EXTINCT, PARAMETER, PAST_A_CORNER, Curve, Station, at, bisect
+from epiwidgets.analysis.long_run.continuation import (
+    EXTINCT,
+    PARAMETER,
+    PAST_A_CORNER,
+    STATE,
+    Curve,
+    Station,
+    at,
+    bisect,
+)
+from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
 
 # How far to each side of a fold its own zero eigenvalue has a clear sign.
 _BESIDE_A_FOLD = 1e-6
@@ -14,9 +24,14 @@ _JUMP = 1e-4
 
 
 def with_special_points(curve: Curve, stations: list[Station]) -> list[Station]:
-    marked = stations[:1]
+    marked, is_used = stations[:1], np.max([station.u[STATE] for station in stations], axis=0) > 10 * EXTINCT
+
+    def is_at_a_junction(station: Station) -> bool:
+        """Where one of its states runs out, the curve ends on another, and only seems to turn."""
+        return station.kind == "fold" and bool((station.u[STATE][is_used] < ACCUMULATED_ROUNDING).any())
+
     for a, b in pairwise(stations):
-        marked += [*([] if curve.exhausted else _between(curve, a, b)), b]
+        marked += [*filterfalse(is_at_a_junction, [] if curve.exhausted else _between(curve, a, b)), b]
     return marked
 
 

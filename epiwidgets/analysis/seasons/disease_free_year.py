@@ -74,6 +74,7 @@ class DiseaseFreeYear:
                 times = np.union1d(self.start[row], t[k])
                 run = run_from(replace(self.model, values=self.values[row].copy()), self.places[row], times)
                 places[k] = places_of(run)[times.searchsorted(t[k])]
+        places[..., self.infection.infected] = 0.0  # an implicit step leaves its rounding in them
         return places
 
 

@@ -72,7 +72,7 @@ def schedules_of(model: Model, values: NDArray) -> Schedules:
 
 def last_one_off(model: Model, values: NDArray) -> NDArray:
     """For each set: the time by which every `at` has fired, and every `every` has begun."""
-    first = schedules_of(model, values).first
+    first = np.asarray(schedules_of(model, values).first)
     return first.max(axis=0, initial=model.span[0], where=np.isfinite(first))
 
 
@@ -141,7 +141,8 @@ class Seasons:
             if self._repeats():
                 return
         raise NotApplicable(
-            "No period shows in this model's text. If its rates repeat, say after how long, as in period=365."
+            "This model changes with time, but its text shows no period. If it repeats, say after how long, as in "
+            "period=365. If it does not, set the parameter that drives the change to zero, or replace t by a number."
         )
 
     def _repeats(self) -> bool:

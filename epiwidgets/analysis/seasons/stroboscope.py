@@ -22,7 +22,7 @@ _REPEATED = 1e-4
 _SAME = 1e-5
 # Samples further apart than this are no start for Newton's method, and an orbit as far off is not that of the run.
 _FAR = 1.0
-# A state is falling if its later samples stay below this share of its earlier ones.
+# A state is falling if each quarter of its samples stays below this share of the one before.
 _FALLING = 0.999
 
 
@@ -42,7 +42,7 @@ class Stroboscope:
 
     def samples(self, values: NDArray, places: NDArray, skip: int, keep: int) -> NDArray:
         """array[set, sample, entry] for runs from these places, with NaN from where one fails."""
-        lengths, done, kept = self.seasons.lengths(values), 0, []
+        lengths, done, kept = self.seasons.lengths(values), 0, list[NDArray]()
         while len(kept) < keep:
             repeats = max(skip - done, 1) if done >= self.lead else 1
             start = self.start + min(done, self.lead) * lengths
@@ -95,8 +95,8 @@ class Stroboscope:
         gone, is_tiny = most < _GONE, most < ACCUMULATED_ROUNDING * most[self.frames.moving].max()
         absent = gone & (self.infected | ~samples.any(axis=0))
         yield self.frames.around(samples, gone | (is_tiny & ~self.infected), absent)
-        earlier, later = (abs(half).max(axis=0, initial=0) for half in np.array_split(samples, 2))
-        if (falling := (later < _FALLING * earlier) & self.frames.moving).any():
+        highs = np.array([abs(part).max(axis=0) for part in np.array_split(samples, min(4, len(samples)))])
+        if len(highs) > 1 and (falling := (highs[1:] < _FALLING * highs[:-1]).all(axis=0) & self.frames.moving).any():
             yield self.frames.around(samples, falling | gone | is_tiny, absent | (falling & self.infected))
 
 
@@ -104,7 +104,8 @@ def _worth_trying(z: NDArray, most: int) -> list[int]:
     """Numbers of periods. One with which the samples already repeat comes first, since orbits can coexist."""
     apart = {count: abs(z[-1] - z[-1 - count]).max(initial=0) for count in range(1, min(most, len(z) - 1) + 1)}
     repeated = [count for count, distance in apart.items() if distance < _REPEATED]
-    return list(dict.fromkeys([*repeated[:1], 1, *(count for count, distance in apart.items() if distance < _FAR)]))
+    nearest = sorted(count for count in sorted(apart, key=apart.__getitem__)[:3] if apart[count] < _FAR / 2)
+    return list(dict.fromkeys([*repeated[:1], 1, *nearest]))
 
 
 def _draws_in(orbit: NDArray, z: NDArray) -> bool:

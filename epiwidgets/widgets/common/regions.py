@@ -14,7 +14,7 @@ class RegionsTab(MapTab[AnyModel]):
 
     def axis_names(self, model: AnyModel) -> list[str]:
         """A map over a parameter that R0 ignores, as it does SEIR's latent period, would show only stripes.
-        One over a seasonal amplitude cannot be drawn at all."""
+        One over a seasonal amplitude takes longer, or cannot be drawn."""
         from epiwidgets.analysis.thresholds.reproduction import forcing_parameters, parameters_behind_r0
 
         names = super().axis_names(model)

@@ -1,6 +1,7 @@
 """The bifurcation diagram."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import ipywidgets as w
@@ -22,7 +23,7 @@ from epiwidgets.widgets.tab import Tab
 if TYPE_CHECKING:
     from epiwidgets.analysis.long_run.results import Bifurcation
 
-_PRESENT = "present value"
+PRESENT = "present value"
 
 
 class BifurcationTab(Tab[ShownModel]):
@@ -35,7 +36,10 @@ class BifurcationTab(Tab[ShownModel]):
         self.plot, self.points = self.view(css="epi-bifurcation", lines=self._lines), w.HTML()
         self.diagrams: list[Bifurcation] = []
         self.watch(self.parameter, self.state, self.against_r0)
-        return column(row(self.parameter, self.state, self.against_r0), self.plot, self.points)
+        return column(row(self.parameter, self.state, self.against_r0, *self.more_controls()), self.plot, self.points)
+
+    def more_controls(self) -> list[w.Widget]:
+        return []
 
     def parameter_names(self, model: ShownModel) -> list[str]:
         return listed_parameters(model, self.explorer.sliders) or list(model.controls)
@@ -44,25 +48,25 @@ class BifurcationTab(Tab[ShownModel]):
         """The diagrams to draw, of which the first has its points listed. It runs in the background."""
         return [epiwidgets.bifurcation(model, parameter, bounds)]
 
+    def stages(self, model: ShownModel, parameter: str, bounds: tuple[float, float]) -> Iterator[list["Bifurcation"]]:
+        """Those diagrams, and then any fuller ones."""
+        yield self.diagrams_of(model, parameter, bounds)
+
     def chart(self) -> Chart:
         return self.diagrams[0].chart(self.state.value, self.against_r0.value)
 
     def chart_lines(self, parameter: str, bounds: tuple[float, float]) -> str:
         """The Python for `diagrams_of` and `chart`."""
-        diagram = call("ew.bifurcation", MODEL, parameter, bounds)
+        cycles = {"cycles": True} if self.diagrams and self.diagrams[0].cycles else {}
+        diagram = call("ew.bifurcation", MODEL, parameter, bounds, **cycles)
         return f"diagram = {diagram}\nchart = {call('diagram.chart', self.state.value, self.against_r0.value)}"
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         set_options(self.parameter, self.parameter_names(model))
         control = self.explorer.range_of(self.parameter.value)
         name, bounds = control.name, (control.low, control.high)
-
-        def diagrams() -> Iterator[list["Bifurcation"]]:
-            yield self.diagrams_of(model, name, bounds)
-
-        self.in_background(
-            diagrams, self._receive, (model.set({name: control.high}), name, bounds), "Following branches…"
-        )
+        key = model.set({name: control.high}), name, bounds
+        self.in_background(partial(self.stages, model, name, bounds), self._receive, key, "Following branches…")
         if self.diagrams and self.diagrams[0].parameter == name:
             self._draw()
 
@@ -79,19 +83,25 @@ class BifurcationTab(Tab[ShownModel]):
 
     def _draw(self) -> None:
         chart, state, diagram = self.chart(), self.state.value, self.diagrams[0]
-        self.plot.show(with_marker_line(chart, self._present(), _PRESENT))
+        self.plot.show(with_marker_line(chart, self.present(), PRESENT))
+        header = ["point", diagram.parameter, "R₀", state, *["period"] * any(p.period > 0 for p in diagram.points)]
         rows = [
-            (p.description, f"{p.value:.6g}", f"{p.r0:.6g}".replace("nan", ""), p.state[state]) for p in diagram.points
+            (p.description, _figure(p.value), _figure(p.r0), p.state[state], _figure(p.period))[: len(header)]
+            for p in diagram.points
         ]
-        self.points.value = html_table(("point", diagram.parameter, "R₀", state), rows) if rows else ""
+        self.points.value = html_table(header, rows) if rows else ""
 
     def _lines(self) -> str:
         control = self.explorer.range_of(self.parameter.value)
-        marked = call("ew.charts.with_marker_line", Source("chart"), self._present(), _PRESENT)
+        marked = call("ew.charts.with_marker_line", Source("chart"), self.present(), PRESENT)
         return f"{self.chart_lines(control.name, (control.low, control.high))}\nchart = {marked}"
 
-    def _present(self) -> float:
+    def present(self) -> float:
         from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
 
         model = self.explorer.model
         return r0_or_nan(model) if self.against_r0.value else control_of(model, self.parameter.value).value
+
+
+def _figure(value: float) -> str:
+    return f"{value:.6g}".replace("nan", "")

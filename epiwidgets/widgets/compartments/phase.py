@@ -1,25 +1,32 @@
 """The phase plane, with a start that can be dragged."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeAlias
 
 import ipywidgets as w
 import numpy as np
 
+import epiwidgets
+from epiwidgets.analysis.seasons.periods import Period, is_forced
 from epiwidgets.analysis.totals_by_name import states_called
-from epiwidgets.basics.errors import NotApplicable
+from epiwidgets.basics.errors import EpiError, NotApplicable
 from epiwidgets.basics.literals import call
 from epiwidgets.equations.groups import family_of
 from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
+from epiwidgets.widgets.compartments.long_run import MOST_STATES
 from epiwidgets.widgets.parts import column, row, set_options, soft
 from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
 if TYPE_CHECKING:
+    from epiwidgets.analysis.long_run.cycles.result import Orbit
     from epiwidgets.analysis.long_run.phase_plane import Plane
     from epiwidgets.analysis.long_run.results import Equilibrium
+
+_LongRun: TypeAlias = tuple[list["Equilibrium"], "Orbit | None"]
 
 
 class PhaseTab(Tab[Model]):
@@ -42,6 +49,7 @@ class PhaseTab(Tab[Model]):
         self.caption = w.HTML()
         self._plane: Plane | None = None
         self._equilibria: list[Equilibrium] = []
+        self._orbit: Orbit | None = None
         self._keep_frame = False
         self.watch(self.x, self.y)
         return column(row(self.x, self.y), self.plot, self.caption)
@@ -59,20 +67,40 @@ class PhaseTab(Tab[Model]):
         set_options(self.y, [name for name in names if taken.isdisjoint(states_called(model.states, name))], up)
         if self.y.value is None:
             raise NotApplicable(f"{self.x.value} holds every state. Choose one of its entries to go across.")
+        if self._orbit and self._orbit.run.columns != model.states:
+            self._orbit = None
         self._solution, self._plane = solution, plane_of(model, (self.x.value, self.y.value), solution)
         self._draw()
-        self.in_background(lambda: _equilibria(model), self._receive, model)
+        period = self.explorer.period
+        self.in_background(lambda: self._long_run(model, period), self._receive, (model, period))
 
     def clear(self) -> None:
         super().clear()
         self.plot.place_handles([], [])
         self._plane, self.caption.value = None, ""
 
-    def _receive(self, equilibria: list["Equilibrium"]) -> None:
-        self._equilibria, self._keep_frame = equilibria, self._keep_frame or bool(self._equilibria)
+    def _long_run(self, model: Model, period: Period) -> Iterator[_LongRun]:
+        from epiwidgets.analysis.long_run.phase_plane import equilibria_to_mark
+
+        yield (equilibria := equilibria_to_mark(model)), None
+        may_circle = is_forced(model) or any(e.eigenvalues.imag.any() for e in equilibria)
+        if len(model.states) <= MOST_STATES and (may_circle or not any(e.stable or e.continuum for e in equilibria)):
+            with suppress(EpiError):  # most runs come to rest
+                yield equilibria, self.worker.unless_outdated(lambda: epiwidgets.cycle(model, period))
+
+    def _receive(self, found: _LongRun) -> None:
+        had_any, (self._equilibria, self._orbit) = bool(self._equilibria), found
+        self._keep_frame = self._keep_frame or self.plot.held or (had_any and self._frames_the_cycle())
         if self._plane is not None:
             self._draw()
         self._keep_frame = False
+
+    def _frames_the_cycle(self) -> bool:
+        chart, orbit = self.plot.chart, self._orbit
+        sides = zip((self.x.value, self.y.value), (chart.x_range, chart.y_range), strict=True)
+        return orbit is None or all(
+            ends and ends[0] <= orbit.run[name].min() <= orbit.run[name].max() <= ends[1] for name, ends in sides
+        )
 
     def _draw(self) -> None:
         from epiwidgets.analysis.long_run.phase_plane import phase_chart
@@ -82,7 +110,7 @@ class PhaseTab(Tab[Model]):
         x, y = plane.names
         # The axes must not move under the pointer.
         ranges = (old.x_range, old.y_range) if self._keep_frame and old.x_range and old.y_range else None
-        self.plot.show(phase_chart(plane, solution, self._equilibria, self.explorer.colors, ranges))
+        self.plot.show(phase_chart(plane, solution, self._equilibria, self.explorer.colors, ranges, self._orbit))
         if not _has_single_states(plane):
             self.plot.place_handles([], [])
             self.caption.value = soft(
@@ -102,7 +130,8 @@ class PhaseTab(Tab[Model]):
             "ranges": (chart.x_range, chart.y_range),
             "colors": {name: self.explorer.colors[name] for name in names},
         }
-        plane = call("ew.phase_plane", MODEL, *names, **looks, **self.explorer.solver_options)
+        cycle = {"orbit": call("ew.cycle", MODEL, period=self.explorer.period)} if self._orbit else {}
+        plane = call("ew.phase_plane", MODEL, *names, **looks, **cycle, **self.explorer.solver_options)
         return f"plane = {plane}\nchart = plane.charts()[0]"
 
     def _start_at(self, x: float, y: float) -> None:
@@ -118,9 +147,3 @@ class PhaseTab(Tab[Model]):
 
 def _has_single_states(plane: "Plane") -> bool:
     return set(plane.names) <= set(plane.model.states)
-
-
-def _equilibria(model: Model) -> Iterator[list["Equilibrium"]]:
-    from epiwidgets.analysis.long_run.phase_plane import equilibria_to_mark
-
-    yield equilibria_to_mark(model)

@@ -90,8 +90,8 @@ class RegionsTab(MapTab[Renewal]):
             return replace(own, low=min(own.low, slider.value), high=max(own.high, slider.high))
         return replace(slider, high=max(own.high, slider.high))
 
-    def _draw(self, chart: Chart) -> None:
-        super()._draw(chart)
+    def draw(self, chart: Chart) -> None:
+        super().draw(chart)
         self.no_edge.value = note(_NO_EDGE) if len(chart.layers) == 1 else ""
 
     def clear(self) -> None:

@@ -247,9 +247,9 @@ class Hopf(_Steady):
         left, right = (
             scipy.linalg.orth(np.hstack([each[:, pair].real, each[:, pair].imag]), 0)[:, :2] for each in (lefts, rights)
         )
-        w = np.zeros((2, len(free)))
+        w = np.zeros((2, free.size))
         w[:, free] = np.linalg.solve(left.T @ right, left.T)
-        return spectrum[pair].sum().real, w, (np.eye(len(free)) - self.laws)[:, free] @ right, self.plain
+        return spectrum[pair].sum().real, w, (np.eye(free.size) - self.laws)[:, free] @ right, self.plain
 
     def growth_rates(self, u: NDArray) -> NDArray:
         spectrum = eigenvalues(within_totals(self._jacobian(u), self.laws))

@@ -29,6 +29,8 @@ MAX_CURVES = 60
 _SAME_CURVE = 2e-3
 # Special points this near to each other are one, met from two curves.
 _SAME_POINT = 1e-5
+# A curve that is lost this near to an edge has reached it. A model often has no meaning where a rate is zero.
+_AT_THE_EDGE = 1e-4
 # At a branch point, a state below this share of the largest is the one that another branch brings in.
 _ARRIVING = 1e-7
 
@@ -118,18 +120,23 @@ class _Search:
         seeds = list(self._seeds())
         largest = np.max([abs(seed.y) for seed in seeds], axis=0) if seeds else np.zeros(1)
         sizes = np.where(largest > _ARRIVING * largest.max(), largest, largest.max() or 1.0)
+        left_out: dict[str, str] = {}
         for seed in seeds:
             if any(self._lies_on(seed, *known) for known in self.followed):
                 continue
             if len(self.followed) == MAX_CURVES:
                 self.notes.append(f"Only {MAX_CURVES} curves were followed, and there are more. Try a smaller box.")
-                return
+                break
             locus = self._locus(seed, sizes)
             stations = follow(locus, locus.point(seed.y, seed.shares)) if locus else []
             if locus and len(stations) > 1:
                 self._add(locus, stations)
             elif not seed.is_on_an_edge:
-                self.notes.append(f"The {seed.point.description} at {self._place(seed.shares)} could not be followed.")
+                left_out.setdefault(seed.point.description, self._place(seed.shares))
+        self.notes += [
+            f"A {what}, as at {where}, could not be followed, so its curve is left out."
+            for what, where in left_out.items()
+        ]
 
     def _seeds(self) -> Iterator[_Seed]:
         box = self.box
@@ -173,7 +180,7 @@ class _Search:
 
     def _add(self, locus: Locus, stations: list[Station]) -> None:
         self.followed.append((locus, stations))
-        lost = [station for station in stations if station.kind == "lost"]
+        lost = [s for s in stations if s.kind == "lost" and (abs(s.u[-2:] - 0.5) < 0.5 - _AT_THE_EDGE).all()]
         self.notes += [f"A {locus.kind} curve could not be followed past {self._place(s.u[-2:])}." for s in lost]
         drawn, special = locus.finished(stations)
         u, states = np.array([station.u for station in drawn]), self.box.model.states

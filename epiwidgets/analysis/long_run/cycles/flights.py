@@ -1,6 +1,7 @@
 """Runs that start from any place. A place is the states, and then the parameters that events assign."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,7 +25,7 @@ from epiwidgets.solvers.progress import Request
 from epiwidgets.solvers.settings import COMPILED, Settings
 from epiwidgets.solvers.solve import solution_of
 from epiwidgets.solvers.stepping import Stepper
-from epiwidgets.solvers.system import system_of
+from epiwidgets.solvers.system import FORCED_STEPS, system_of
 
 # Slopes are differences of runs, and need five digits to be left.
 ORBIT_RTOL = 1e-10
@@ -34,8 +35,12 @@ TRANSIENT_RTOL = 1e-7
 MAX_STATES = 200
 # For one flight: the most steps, and as many as an explicit method may need for a stiff stretch.
 _MAX_STEPS, _STIFF_STEPS = 50_000, 2000
+# Where the rates change with time. With six stages each, they see a bump that lasts a day or two of a year.
+_FEWEST_STEPS = 48
 # A share of the flight. One that is too long costs a step, where one that is too short costs several.
 _FIRST_STEP = 0.02
+# The flights that are done, the place, the status, and the steps.
+_Carry: TypeAlias = tuple[jax.Array, jax.Array, Array, Array]
 
 
 def require_few_states(model: Model) -> None:
@@ -112,8 +117,10 @@ def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], 
         never = np.array([np.inf])
         request = Request(values, never, 1, start, start + length, rtol, -1.0, 0.0, _MAX_STEPS, _STIFF_STEPS)
         given, fresh = stepper.start(request)
+        # The request's length alone limits the steps of a forced model.
+        request = request._replace(start=start + length * (1 - FORCED_STEPS / _FEWEST_STEPS))
 
-        def once(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        def once(carry: _Carry) -> _Carry:
             done, place, _, steps = carry
             y, tally = place[:size], fresh.memory.tally._replace(assigned=place[size:])
             if course.has_events:
@@ -126,7 +133,7 @@ def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], 
             place = jnp.concatenate([end.y, end.memory.tally.assigned])
             return done + 1, place, end.status, steps + end.accepted + end.rejected
 
-        def goes_on(carry: tuple[jax.Array, Array, Array, Array]) -> jax.Array:
+        def goes_on(carry: _Carry) -> jax.Array:
             done, _, status, _ = carry
             return (done < repeats) & (status == Status.OK) & not_stopped(done)
 

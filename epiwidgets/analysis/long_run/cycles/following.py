@@ -1,6 +1,7 @@
 """Closed orbits along one parameter, as a curve to follow; and the places where their multipliers cross the circle."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from epiwidgets.basics.tolerances import TINY
 
 # The most operations for all the orbits of one diagram: about a minute.
 MAX_WORK = 2e11
-# Slopes serve Newton's method as far as this from where they were taken.
+# After its first step, slopes serve Newton's method as far as this from where they were taken.
 _SAME_SLOPES = 3e-3
 # A multiplier whose angle is this near to 0 or to half a turn is real.
 _REAL = 1e-3
@@ -30,7 +31,7 @@ class Crossing(NamedTuple):
 class Orbits(Curve):
     """u is the unknowns of the shooting, with the legs' starts scaled to their mean square, and then the parameter."""
 
-    strides = Strides(longest=0.06, shortest=2e-5, smooth=0.96, on_the_curve=1e-7, most=800)
+    strides = Strides(longest=0.06, shortest=2e-5, smooth=0.96, on_the_curve=1e-6, most=800)
     least = -np.inf
 
     def __init__(self, shooting: Shooting, bounds: tuple[float, float], setting_at: Callable[[float], Setting]) -> None:
@@ -57,7 +58,7 @@ class Orbits(Curve):
 
     def linearise(self, u: NDArray, near: NDArray) -> tuple[NDArray, NDArray]:
         shooting, x, beside, value = self.shooting, self.unknowns(u), self.unknowns(near), self.value(u)
-        if np.linalg.norm(u - self._taken_at) < _SAME_SLOPES:
+        if u is not near and np.linalg.norm(u - self._taken_at) < _SAME_SLOPES:
             return shooting.gaps(x, beside, self.setting_at(value)), self._slopes
         gaps, matrix, _ = shooting.linearised(x, beside, self.setting_at(value))
         # Towards the middle, since the model may have no meaning past an end of the range.
@@ -88,10 +89,10 @@ def crossings(curve: Orbits, a: Station, b: Station) -> Iterator[Crossing]:
     """Between two neighbours. A multiplier that stays on the circle, or cannot be told, crosses nothing."""
     sides = np.sign([a.rates.real, b.rates.real]) * (abs(np.array([a.rates.real, b.rates.real])) > NEUTRAL)
     pair = -1
-    for k in np.flatnonzero(sides[0] * sides[1] < 0):
+    for k in np.flatnonzero(sides[0] * sides[1] < 0).tolist():
         if k == pair or curve.exhausted:
             continue
-        found = locate(curve, a, b, lambda station, k=k: station.rates[k].real)  # type: ignore[misc]
+        found = locate(curve, a, b, partial(_growth, k))
         if found is None:
             continue
         angle, (before, here, after) = abs(found.rates[k].imag), (s.u[PARAMETER] for s in (a, found, b))
@@ -102,6 +103,10 @@ def crossings(curve: Orbits, a: Station, b: Station) -> Iterator[Crossing]:
         else:
             pair = k + 1
             yield Crossing("torus", found)
+
+
+def _growth(k: int, station: Station) -> float:
+    return station.rates[k].real
 
 
 def with_crossings(curve: Orbits, stations: list[Station]) -> tuple[list[Station], list[Crossing]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.long_run.cycles.flights import Flow
+from epiwidgets.analysis.long_run.cycles.flights import ORBIT_RTOL, TRANSIENT_RTOL, Flow
 from epiwidgets.analysis.long_run.cycles.frames import Frame
 from epiwidgets.analysis.probes import eigenvalues
 from epiwidgets.basics.tolerances import NEGLIGIBLE
@@ -27,6 +27,8 @@ _TRACE = 1e-100
 _CARRIED = 1e-2
 # Newton's method has closed an orbit when its gaps and its step are this small.
 _CLOSED, _LAST_STEP = 2e-8, 1e-5
+# Until its gaps or its step are this small, rough runs serve. Most searches that fail end before.
+_NEAR = 1e-3
 _MAX_ITERATIONS = 14
 
 
@@ -93,10 +95,10 @@ class Shooting:
     def gaps(self, x: NDArray, near: NDArray, setting: Setting) -> NDArray:
         return self._gaps(x, near, setting, self._ends(self.places(x, setting), x, setting))
 
-    def linearised(self, x: NDArray, near: NDArray, setting: Setting) -> Slopes:
+    def linearised(self, x: NDArray, near: NDArray, setting: Setting, rtol: float = ORBIT_RTOL) -> Slopes:
         size, count, unit = self.size, self.count, np.eye(self.size)
         nudged = self.nodes(x) + NUDGE * np.vstack([np.zeros(size), unit, -unit])[:, None]
-        ends = self._ends(self.frame.places(nudged, setting.bases), x, setting)
+        ends = self._ends(self.frame.places(nudged, setting.bases), x, setting, rtol)
         _, ahead, behind = np.split(self.frame.coordinates(ends), [1, 1 + size])
         with np.errstate(all="ignore"):
             legs = (ahead - behind).transpose(1, 2, 0) / (2 * NUDGE)
@@ -118,9 +120,9 @@ class Shooting:
 
     def closed_near(self, guess: NDArray, setting: Setting) -> Closed | None:
         """By Newton's method. Along a family of orbits, as in a model with a conserved quantity, it does not move."""
-        x, history = guess, [np.inf] * 3
+        x, history, rtol = guess, [np.inf] * 3, TRANSIENT_RTOL
         for _ in range(_MAX_ITERATIONS):
-            gaps, matrix, legs = self.linearised(x, guess, setting)
+            gaps, matrix, legs = self.linearised(x, guess, setting, rtol)
             history.append(abs(gaps).max(initial=0))
             if not np.isfinite(matrix).all() or not history[-1] < history[-4]:
                 return None
@@ -128,18 +130,20 @@ class Shooting:
             step = -right.T @ (left.T @ gaps / np.where(sizes > NEUTRAL, sizes, np.inf))
             longest = abs(step).max(initial=0)
             x = x + step / max(longest, 1)
-            if history[-1] < _CLOSED and longest < _LAST_STEP:
+            if rtol == ORBIT_RTOL and longest < _LAST_STEP and abs(gaps + matrix @ step).max(initial=0) < _CLOSED:
                 found = self.closed(x, setting, legs)
                 return found if self.is_feasible(found.places) else None
+            if rtol != ORBIT_RTOL and min(longest, history[-1]) < _NEAR:
+                history, rtol = [np.inf] * 3, ORBIT_RTOL
         return None
 
     def is_feasible(self, places: NDArray) -> bool:
         states = places[:, : self.system.size]
         return bool((states[:, self.system.amounts] >= -NEGLIGIBLE * abs(states).max()).all())
 
-    def _ends(self, places: NDArray, x: NDArray, setting: Setting) -> NDArray:
+    def _ends(self, places: NDArray, x: NDArray, setting: Setting, rtol: float = ORBIT_RTOL) -> NDArray:
         rows = places.reshape(-1, places.shape[-1])
-        return self.flow.ends(setting.values, rows, setting.start, self.length(x, setting)).reshape(places.shape)
+        return self.flow.ends(setting.values, rows, setting.start, self.length(x, setting), rtol).reshape(places.shape)
 
     def _gaps(self, x: NDArray, near: NDArray, setting: Setting, ends: NDArray) -> NDArray:
         gaps = (self.frame.coordinates(ends) - np.roll(self.nodes(x), -1, axis=0)).ravel()
