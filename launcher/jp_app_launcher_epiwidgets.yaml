@@ -78,3 +78,9 @@
   type: notebook
   catalog: Epidemic models
   icon: epiwidgets/icon.svg
+- title: 13 Cycles and seasons
+  description: Why epidemics come back
+  source: epiwidgets/lessons/13-cycles-and-seasons.ipynb
+  type: notebook
+  catalog: Epidemic models
+  icon: epiwidgets/icon.svg

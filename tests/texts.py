@@ -84,3 +84,11 @@ class Broken:
             raise {error}("This version of jaxlib was built using AVX instructions, which your CPU does not support.")
 sys.meta_path.insert(0, Broken)
 """
+
+
+QUADRATIC = """S -> I : k*S*I^2; I -> R : I; R -> S : w*R
+k = 30 in [5, 80]; w = 0.3 in [0.15, 1]; S(0) = 0.7; I(0) = 0.2; R(0) = 0.1; t in [0, 200]"""
+BOOSTING = """-> S : mu; S -> I : beta*S*I; I -> R : gamma*I; R -> W : 2*kappa*R; W -> S : 2*kappa*W
+W -> R : nu*beta*I*W; S -> : mu*S; I -> : mu*I; R -> : mu*R; W -> : mu*W
+nu = 5 in [1, 20]; beta = 260; gamma = 17; kappa = 0.1; mu = 1/80
+S(0) = 0.065; I(0) = 0.002; R(0) = 0.8; W(0) = 0.133; t in [0, 30]"""

@@ -22,6 +22,7 @@ from epiwidgets.models.grouped import splitting_groups
 from epiwidgets.models.kind import kind_of
 from epiwidgets.widgets.plots.python_lines import RunLine
 from epiwidgets.widgets.tab import tabs_of_kind
+from tests.texts import QUADRATIC
 
 # Its plots need models of their own, and so have a test of their own.
 APART = {"symmetry"}
@@ -39,6 +40,8 @@ MODELS = {
     "typed": (ew.model(TYPED), {"β": 0.4321987654321, "S(0)": 900, "t": 90}),
     "grouped": (ew.catalog.get("risk_groups"), {"gamma[high]": 0.9}),
     "events": (ew.catalog.get("lockdown"), {"t": 200}),
+    "cycles": (ew.model(QUADRATIC), {"w": 0.2, "k": 41.5, "S(0)": 0.17, "I(0)": 0.14, "R(0)": 0.69}),
+    "seasons": (ew.catalog.get("school_terms"), {"swing": 0.1}),
     "policy": (ew.catalog.get("sir"), {"gamma": 0.2}),
     "adapted": (ew.catalog.get("adaptive_sir").set(others="previous"), {"horizon": 3, "t": 60}),
     "adaptive": (ew.Adaptive(tau=4, mu=0.001), {"tau": 3, "t": 60}),
@@ -48,6 +51,8 @@ MODELS = {
 FEWER = {
     "grouped": ["curves", "matrices", "phase", "regions", "bifurcation"],
     "events": ["curves"],
+    "cycles": ["regions", "bifurcation", "phase"],
+    "seasons": ["regions"],
     "policy": ["policy"],
     "adapted": ["curves", "choices", "decision", "horizon", "bifurcation"],
 }

@@ -220,7 +220,7 @@ class Bifurcation(Pictured):
                 layers.append(Line(x, np.where(branch.neutral, y, np.nan), f"{name}neutral", ink, "dotted"))
             if unstable.any():
                 layers.append(Line(x, np.where(near_unstable, y, np.nan), f"{name}unstable", ink, "dashed"))
-        layers += [line for branch in self.cycles for line in branch.lines(state, against_r0)]
+        layers += [layer for branch in self.cycles for layer in branch.layers(state, against_r0)]
         for kind, (label, marker, ink) in _POINT_STYLES.items():
             if points := [point for point in self.points if point.kind == kind]:
                 xs = [point.r0 if against_r0 else point.value for point in points]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.display import number_text
-from epiwidgets.charts.chart import GREEN, Chart, Dash, Line
+from epiwidgets.charts.chart import GREEN, RED, Chart, Dash, Line, Points
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.solution import Solution
 
@@ -70,19 +70,23 @@ class CycleBranch:
         extremes = {f"{side} {name}": found[name] for name in self.low for side, found in sides.items()}
         return pd.DataFrame({"value": self.values, "period": self.periods, **extremes, "stable": self.stable})
 
-    def lines(self, state: str, against_r0: bool) -> list[Line]:
+    def layers(self, state: str, against_r0: bool) -> list[Line | Points]:
         """An unstable stretch takes in its neighbours, so that it meets the stable one."""
         x = self.r0 if against_r0 else self.values
         stretches: list[tuple[str, Dash, NDArray]] = [
             ("stable cycles", "solid", self.stable),
             ("unstable cycles", "dashed", np.convolve(~self.stable, [1, 1, 1])[1:-1] > 0),
         ]
-        return [
+        lines: list[Line | Points] = [
             Line(x, np.where(shown, side[state], np.nan), label, GREEN, dash)
             for label, dash, shown in stretches
             for side in (self.low, self.high)
             if shown.any()
         ]
+        if self.end == "lost":
+            ends = [self.low[state][-1], self.high[state][-1]]
+            lines.append(Points([x[-1]] * 2, ends, "cycles lost here: not complete", RED, "cross", size=10))
+        return lines
 
     def __repr__(self) -> str:
         return f"<Branch of cycles from {self.values[0]:.6g} to {self.values[-1]:.6g}: {self.end}>"

@@ -130,7 +130,9 @@ class Shooting:
             step = -right.T @ (left.T @ gaps / np.where(sizes > NEUTRAL, sizes, np.inf))
             longest = abs(step).max(initial=0)
             x = x + step / max(longest, 1)
-            if rtol == ORBIT_RTOL and longest < _LAST_STEP and abs(gaps + matrix @ step).max(initial=0) < _CLOSED:
+            # The multipliers are those from before the step. Near the unit circle, no step gets much shorter.
+            is_last = longest < (_LAST_STEP if history[-2] < np.inf else _LAST_STEP / 20)
+            if rtol == ORBIT_RTOL and is_last and abs(gaps + matrix @ step).max(initial=0) < _CLOSED:
                 found = self.closed(x, setting, legs)
                 return found if self.is_feasible(found.places) else None
             if rtol != ORBIT_RTOL and min(longest, history[-1]) < _NEAR:
