@@ -1,7 +1,7 @@
-"""Seasonal measles, warm. The orbit diagram lets 200 years pass and keeps 16, for 100 amplitudes from 0 to 0.3. Ours also
-closes each orbit and finds the doublings; the peer only runs `odeint`, at the same rtol of 1e-7. For the first doubling, ours
-is a diagram of two values. The peer settles for 200 years too, and then uses Brent's method on the multiplier, with Newton
-shooting and the variational equations by DOP853 at 1e-10, each search starting from the last orbit."""
+"""Seasonal measles, warm. The orbit diagram lets 200 years pass and keeps 16, for 100 amplitudes from 0 to 0.3. Ours
+also closes each orbit and finds the doublings; the peer only runs `odeint`, at the same rtol of 1e-7. For the first
+doubling, ours is a diagram of two values. The peer settles for 200 years too, and then uses Brent's method on the
+multiplier, with Newton shooting and the variational equations by DOP853 at 1e-10, each time from the last orbit."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -10,7 +10,8 @@ def words(explorer):
 def test_cycles_curves_and_seasons_are_drawn_and_follow_the_sliders(lab):
     start = "{'w': 0.2, 'k': 41.5, 'S(0)': 0.17, 'I(0)': 0.14, 'R(0)': 0.69}"
     cells = [
-        f"import epiwidgets as ew\new.explore(ew.model({QUADRATIC!r}).set({start}), tabs=['bifurcation', 'phase', 'regions'])",
+        f"import epiwidgets as ew\nmodel = ew.model({QUADRATIC!r}).set({start})",
+        "ew.explore(model, tabs=['bifurcation', 'phase', 'regions'])",
         "ew.explore(ew.catalog.get('pulse_vaccination'), tabs=['regions', 'bifurcation'])",
     ]
     with lab.notebook(cells, height=1600) as notebook:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import entries_of
 from epiwidgets.analysis.long_run.continuation import Station, follow
-from epiwidgets.analysis.long_run.cycles.flights import first_places
+from epiwidgets.analysis.long_run.cycles.flights import TRANSIENT_RTOL, first_places
 from epiwidgets.analysis.long_run.cycles.following import Orbits, with_crossings
 from epiwidgets.analysis.long_run.cycles.frames import Frame
 from epiwidgets.analysis.long_run.cycles.shooting import Closed, Setting, Shooting
@@ -13,14 +13,16 @@ from epiwidgets.analysis.seasons.stroboscope import Stroboscope
 
 # The values at which the orbit is sought, before it is given up.
 _TRIES = 12
-# As logs of a share of its first size: a state that has died out all year; and one too low for a run to follow.
+# The longest step along the orbits follows the spacing of the values, between these shares of their range.
+_STEPS = 0.06, 0.4
+# The log of the share of its first size at which a state has died out.
 _DIED_OUT = np.log(1e-9)
-# A run whose infected end below this share of where they began has lost the disease.
+# A run whose infected end below this has lost the disease.
 _DWINDLED = 1e-30
 
 
 class _Yearly(Orbits):
-    strides = Orbits.strides._replace(longest=0.25, smooth=0.9)
+    rtol_of_slopes = TRANSIENT_RTOL
 
     def room(self, last: Station) -> float:
         """It ends where it meets an orbit without some state, as that without disease."""
@@ -60,6 +62,7 @@ def doublings_along(
         return scope.setting(values_at(value), bases)
 
     curve = _Yearly(Shooting(scope.flow, frame, 1, is_forced=True), (points.min(), points.max()), setting_at)
+    curve.strides = curve.strides._replace(longest=float(np.clip(2 / len(points), *_STEPS)), smooth=0.9)
     stations = follow(curve, curve.point(curve.shooting.unknowns(found.places), points[k]))
     values = [curve.value(station.u) for kind, station in with_crossings(curve, stations)[1] if kind == "doubling"]
     lost = [curve.value(station.u) for station in stations if station.kind == "lost"] if stations else [points[k]]

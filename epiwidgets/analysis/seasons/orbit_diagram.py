@@ -162,7 +162,7 @@ def orbit_diagram(
         raise SolveError(f"The run fails for every value of {name}. See why with ew.solve, over a long span.")
     repeats = np.zeros(len(points), int)
     for k in np.flatnonzero(solved):
-        found = scope.orbit_near(rows[k], latest[k])
+        found = scope.orbit_near(rows[k], latest[k], verdict_only=True)
         repeats[k] = 0 if found is None else len(found.places)
         report(_DOING, (k + 1) / len(points))
     doublings, notes = doublings_along(scope, name, points, latest, repeats)

@@ -55,21 +55,23 @@ class Stroboscope:
         length = float(self.seasons.lengths(values[None])[0])
         return Setting(values, bases, self.start + self.lead * length, length)
 
-    def orbit_near(self, values: NDArray, samples: NDArray, most: int = MOST_LOOPS) -> Closed | None:
+    def orbit_near(
+        self, values: NDArray, samples: NDArray, most: int = MOST_LOOPS, verdict_only: bool = False
+    ) -> Closed | None:
         """The orbit of the fewest periods that holds this run, if Newton's method finds one from the last samples."""
         for frame in self.frames_for(samples):
             z = frame.coordinates(samples)
             is_seeded = bool(samples[:, frame.absent].any())
             for count in _worth_trying(z, most):
-                found = self.closed(frame, values, samples[-count:])
+                found = self.closed(frame, values, samples[-count:], verdict_only)
                 if found is not None and found.holds_a_run(is_seeded) and _draws_in(frame.coordinates(found.places), z):
                     return found
         return None
 
-    def closed(self, frame: Frame, values: NDArray, places: NDArray) -> Closed | None:
+    def closed(self, frame: Frame, values: NDArray, places: NDArray, verdict_only: bool = False) -> Closed | None:
         """With a leg from near each place; or with fewer, if it closes sooner."""
         shooting, count = Shooting(self.flow, frame, len(places), is_forced=True), len(places)
-        found = shooting.closed_near(shooting.unknowns(places), self.setting(values, places))
+        found = shooting.closed_near(shooting.unknowns(places), self.setting(values, places), verdict_only)
         if found is None:
             return None
         z, levels = frame.coordinates(found.places), self._levels(found.places)
@@ -78,7 +80,7 @@ class Stroboscope:
                 abs(z - np.roll(z, fewer, axis=0)).max(initial=0) < _SAME
                 and (levels == np.roll(levels, fewer, 0)).all()
             ):
-                return self.closed(frame, values, found.places[-fewer:])
+                return self.closed(frame, values, found.places[-fewer:], verdict_only)
         if levels.size:  # Newton's method does not see them, so they must be seen to repeat
             ends = self._levels(self.flow.ends(values, found.places, found.start, found.length))
             return found if np.allclose(ends, np.roll(levels, -1, axis=0), atol=0) else None

@@ -84,16 +84,16 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             solve = _dense_solver(partial(f, t0), y0, shift)
 
         def stage(k: _Stages, a: Row | Array, c: Row | Array, alpha: Scalar, d: Scalar) -> jax.Array:
-            slope = f(t0 + alpha * h, y0 + _combine(a, k))
-            return solve(slope + _combine(c, k) * (1 / h) + (h * d) * dfdt)
+            slope = f(t0 + alpha * h, y0 + combined(a, k))
+            return solve(slope + combined(c, k) * (1 / h) + (h * d) * dfdt)
 
         first = solve(f0 + (h * tableau.d[0]) * dfdt)
         # Unrolled is twice as fast; for a larger model, or one with delays, it only lengthens compiling.
         is_small = len(y0) <= UNROLLED_UP_TO and not (args and args.past)
         k = (_unrolled_stages if is_small else _looped_stages)(tableau, first, stage)
-        y1, error = y0 + _combine(tableau.m, k), _combine(tableau.error, k)
+        y1, error = y0 + combined(tableau.m, k), combined(tableau.error, k)
         if tableau.dense:
-            q = jnp.stack([_combine(row, k) for row in tableau.matrix(tableau.dense)])
+            q = jnp.stack([combined(row, k) for row in tableau.matrix(tableau.dense)])
         else:  # Hermite's cubic
             q = jnp.stack([h * f0 - (y1 - y0), 2 * (y1 - y0) - h * (f0 + f(t0 + h, y1))])
         return y1, error, {"y0": y0, "y1": y1, "q": q}, None, SUCCESSFUL
@@ -118,7 +118,7 @@ def _dense_solver(
     return factorise(shift * np.eye(len(y)) - finite_slopes(jax.jacfwd(f)(y)))
 
 
-def _combine(weights: Row | Array, k: _Stages) -> jax.Array:
+def combined(weights: Row | Array, k: _Stages) -> jax.Array:
     """sum_i weights_i k_i, written out: XLA hands a `dot` to a library, and that breaks up the loop's one kernel."""
     fixed = not isinstance(weights, jax.Array)
     terms = [weights[i] * k[i] for i in range(len(k) - (not fixed)) if not fixed or weights[i]]

@@ -20,6 +20,7 @@ from epiwidgets.solvers.compiled import run_compiled
 from epiwidgets.solvers.compiling.loops import row_by_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp, not_stopped
 from epiwidgets.solvers.delays.history import FIRST_ROOM
+from epiwidgets.solvers.methods.tsitouras import UnrolledTsit5
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Request
 from epiwidgets.solvers.settings import COMPILED, Settings
@@ -37,6 +38,8 @@ MAX_STATES = 200
 _MAX_STEPS, _STIFF_STEPS = 50_000, 2000
 # Where the rates change with time. With six stages each, they see a bump that lasts a day or two of a year.
 _FEWEST_STEPS = 48
+# With more states, stages that are written out only compile more slowly.
+_UNROLLED_UP_TO = 10
 # A share of the flight. One that is too long costs a step, where one that is too short costs several.
 _FIRST_STEP = 0.02
 # The flights that are done, the place, the status, and the steps.
@@ -110,6 +113,8 @@ def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], 
     system = system_of(structure)
     stepper, size, count = Stepper(system, method, fixed=False), system.size, len(structure.value_names)
     course = stepper.course
+    if method == "tsit5" and size <= _UNROLLED_UP_TO:
+        stepper.solver = UnrolledTsit5()
 
     def flights(row: jax.Array, shared: jax.Array) -> jax.Array:
         values, first, start, length = row[:count], row[count:-2], row[-2], row[-1]

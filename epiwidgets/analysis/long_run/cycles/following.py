@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.long_run.continuation import PARAMETER, Curve, Station, Strides, locate
+from epiwidgets.analysis.long_run.cycles.flights import ORBIT_RTOL
 from epiwidgets.analysis.long_run.cycles.shooting import NEUTRAL, NUDGE, Closed, Setting, Shooting
 from epiwidgets.analysis.long_run.results import PointKind
 from epiwidgets.basics.tolerances import TINY
@@ -32,7 +33,7 @@ class Orbits(Curve):
     """u is the unknowns of the shooting, with the legs' starts scaled to their mean square, and then the parameter."""
 
     strides = Strides(longest=0.06, shortest=2e-5, smooth=0.96, on_the_curve=1e-6, most=800)
-    least = -np.inf
+    least, rtol_of_slopes = -np.inf, ORBIT_RTOL
 
     def __init__(self, shooting: Shooting, bounds: tuple[float, float], setting_at: Callable[[float], Setting]) -> None:
         self.shooting, self.bounds, self.setting_at = shooting, bounds, setting_at
@@ -60,10 +61,11 @@ class Orbits(Curve):
         shooting, x, beside, value = self.shooting, self.unknowns(u), self.unknowns(near), self.value(u)
         if u is not near and np.linalg.norm(u - self._taken_at) < _SAME_SLOPES:
             return shooting.gaps(x, beside, self.setting_at(value)), self._slopes
-        gaps, matrix, _ = shooting.linearised(x, beside, self.setting_at(value))
+        gaps, matrix, _ = shooting.linearised(x, beside, self.setting_at(value), self.rtol_of_slopes)
         # Towards the middle, since the model may have no meaning past an end of the range.
         nudge = NUDGE * np.sign(0.5 - u[PARAMETER] or 1) * min(1, max(abs(value) / np.ptp(self.bounds), 1e-2)) / 10
         moved = shooting.gaps(x, beside, self.setting_at(value + nudge * np.ptp(self.bounds)))
+        gaps = gaps if self.rtol_of_slopes == ORBIT_RTOL else shooting.gaps(x, beside, self.setting_at(value))
         with np.errstate(all="ignore"):
             slopes = np.column_stack([matrix * self.scale, (moved - gaps) / nudge])
         if np.isfinite(slopes).all():

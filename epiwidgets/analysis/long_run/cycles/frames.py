@@ -55,6 +55,10 @@ class Frames:
         self.moving = np.isin(structure.states + structure.assigned, list(acting_in_a_run(structure)))
         self._active = np.flatnonzero(self.moving[: self.system.size])
         self._changes = self._sampled_changes(empty)[self._active]
+        self._has_totals = len(self._active) > 0 and self._totals(np.ones(len(self._active))).any()
+
+    def _totals(self, preference: NDArray) -> NDArray:
+        return kept_totals(self.model, self.samples, self._changes, preference)
 
     def _sampled_changes(self, empty: NDArray | None) -> NDArray:
         """By the rates, and by each event that can fire again."""
@@ -76,8 +80,8 @@ class Frames:
         # The largest state takes up the rest of a total, since a difference has no small values.
         preference = np.where(absent, ROUNDING, ACCUMULATED_ROUNDING + np.maximum(least, 0) / whole)[active]
         laws = np.zeros((len(least), len(least)))
-        if len(active):
-            laws[np.ix_(active, active)] = kept_totals(self.model, self.samples, self._changes, preference)
+        if self._has_totals:
+            laws[np.ix_(active, active)] = self._totals(preference)
         absent = absent & self.moving
         tied, is_tiny = laws.any(axis=1) & ~absent, most < ACCUMULATED_ROUNDING * whole
         free, in_logs = self.moving & ~tied & ~absent, (least > 0) & ~plain

@@ -118,8 +118,11 @@ class Shooting:
         spectra = map(_multipliers, (within, self._into_absent(places, x, setting)))
         return Closed(setting.values, places, setting.start, self.length(x, setting), *spectra)
 
-    def closed_near(self, guess: NDArray, setting: Setting) -> Closed | None:
-        """By Newton's method. Along a family of orbits, as in a model with a conserved quantity, it does not move."""
+    def closed_near(self, guess: NDArray, setting: Setting, verdict_only: bool = False) -> Closed | None:
+        """By Newton's method. Along a family of orbits, as in a model with a conserved quantity, it does not move.
+
+        With `verdict_only`, an orbit that is plainly stable or unstable is left as rough runs give it.
+        """
         x, history, rtol = guess, [np.inf] * 3, TRANSIENT_RTOL
         for _ in range(_MAX_ITERATIONS):
             gaps, matrix, legs = self.linearised(x, guess, setting, rtol)
@@ -128,14 +131,17 @@ class Shooting:
                 return None
             left, sizes, right = np.linalg.svd(matrix)
             step = -right.T @ (left.T @ gaps / np.where(sizes > NEUTRAL, sizes, np.inf))
-            longest = abs(step).max(initial=0)
+            longest, closes = abs(step).max(initial=0), abs(gaps + matrix @ step).max(initial=0) < _CLOSED
             x = x + step / max(longest, 1)
-            # The multipliers are those from before the step. Near the unit circle, no step gets much shorter.
-            is_last = longest < (_LAST_STEP if history[-2] < np.inf else _LAST_STEP / 20)
-            if rtol == ORBIT_RTOL and is_last and abs(gaps + matrix @ step).max(initial=0) < _CLOSED:
+            if rtol == ORBIT_RTOL:
+                # The multipliers are those from before the step. Near the unit circle, no step gets much shorter.
+                is_done = longest < (_LAST_STEP if history[-2] < np.inf else _LAST_STEP / 20)
+            else:
+                is_done = verdict_only and longest < _NEAR and _is_plain(_multipliers(legs))
+            if is_done and closes:
                 found = self.closed(x, setting, legs)
                 return found if self.is_feasible(found.places) else None
-            if rtol != ORBIT_RTOL and min(longest, history[-1]) < _NEAR:
+            if rtol != ORBIT_RTOL and min(longest, np.inf if verdict_only else history[-1]) < _NEAR:
                 history, rtol = [np.inf] * 3, ORBIT_RTOL
         return None
 
@@ -179,6 +185,10 @@ def _without_the_turn(legs: NDArray, velocities: NDArray) -> NDArray:
         return np.full_like(legs[:, 1:, 1:], np.nan)
     across = np.linalg.qr(velocities[..., None], mode="complete")[0][..., 1:]
     return np.roll(across, -1, axis=0).transpose(0, 2, 1) @ legs @ across
+
+
+def _is_plain(multipliers: NDArray) -> bool:
+    return bool(abs(abs(multipliers).max(initial=0) - 1) > 10 * _NEAR)
 
 
 def _multipliers(legs: NDArray) -> NDArray:
