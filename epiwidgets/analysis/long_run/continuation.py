@@ -30,6 +30,8 @@ class Strides(NamedTuple):
     """The defaults suit equations that are exact but for rounding."""
 
     longest: float = 0.02
+    # As a share of that.
+    first: float = 0.25
     # A curve that cannot be followed with this step has a corner, or is lost.
     shortest: float = 1e-11
     # A step is too long if the tangent turns so far that its product with the last one falls below this.
@@ -58,6 +60,8 @@ class Curve(ABC):
     # Marks the infected among the first entries of u. The curve ends where their sum is below `extinct`.
     cases: NDArray = np.zeros(0, bool)
     extinct = EXTINCT
+    # Whether its corrector reuses slopes, so that a step may fail only for the error of a tangent.
+    has_rough_tangents = False
 
     @property
     @abstractmethod
@@ -66,7 +70,10 @@ class Curve(ABC):
 
     @abstractmethod
     def linearise(self, u: NDArray, near: NDArray) -> tuple[NDArray, NDArray]:
-        """G, and its slopes in u. `near` stays fixed through one run of Newton's method, and can settle a phase."""
+        """G, and its slopes in u. `near` stays fixed through one run of Newton's method, and can settle a phase.
+
+        It is u itself only where a tangent is wanted, and the slopes must then be exact.
+        """
 
     @abstractmethod
     def growth_rates(self, u: NDArray) -> NDArray:
@@ -125,7 +132,7 @@ def _station(curve: Curve, u: NDArray, tangent: NDArray) -> Station:
 
 def _correct(curve: Curve, guess: NDArray, normal: NDArray) -> tuple[NDArray, NDArray] | None:
     """The point of the curve in the plane through `guess`, and the tangent there on the side of `normal`."""
-    u, right = guess, np.zeros((len(guess), 2))
+    u, right = guess.copy(), np.zeros((len(guess), 2))
     right[-1, 1] = 1.0
     for _ in range(10):
         g, slopes = curve.linearise(u, guess)
@@ -150,8 +157,11 @@ def at(curve: Curve, base: Station, length: float) -> Station | None:
 
 def march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
     """The stations from `first` on, and whether they came back to it."""
-    strides = curve.strides
-    stations, length = [first], strides.longest / 4
+    strides, renewed = curve.strides, first
+    stations, length = [first], strides.longest * strides.first
+    shares, heading = (each[-curve.parameters :] for each in (first.u, first.tangent))
+    if (((shares <= 0) & (heading < -NEGLIGIBLE)) | ((shares >= 1) & (heading > NEGLIGIBLE))).any():
+        return stations, False
     while len(stations) < strides.most and not curve.exhausted:
         check_stop()
         last = stations[-1]
@@ -159,12 +169,14 @@ def march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
             if (beyond := _round_a_corner(curve, last)) is None:
                 break
             stations.append(last := beyond)
-            length = strides.longest / 4
+            length = strides.longest * strides.first
         if (length := min(length, curve.room(last))) <= 0:
             return stations, False
         new = at(curve, last, length)
         if new is None or new.tangent @ last.tangent < strides.smooth or np.linalg.norm(new.u - last.u) > 1.05 * length:
             length /= 2
+            if curve.has_rough_tangents and last is not renewed and (tangent := _tangent(curve, last.u)) is not None:
+                stations[-1] = renewed = last._replace(tangent=tangent * np.sign(tangent @ last.tangent))
             continue
         if (edge := _edge(curve, last, new)) is not None:
             return stations + edge, False
@@ -234,7 +246,7 @@ def bisect(curve: Curve, a: Station, b: Station, side: Callable[[Station], bool]
 def locate(curve: Curve, a: Station, b: Station, test: Callable[[Station], float]) -> Station | None:
     """Where a smooth `test`, whose sign differs at two neighbours, is zero. None if the curve is lost on the way."""
     width = float((b.u - a.u) @ a.tangent)
-    known = {0.0: a, width: b}
+    known, tolerance, slope = {0.0: a, width: b}, curve.strides.on_the_curve / 30, abs((test(b) - test(a)) / width)
 
     def tested(length: float) -> float:
         low, high = max(s for s in known if s <= length), min(s for s in known if s > length)
@@ -244,9 +256,9 @@ def locate(curve: Curve, a: Station, b: Station, test: Callable[[Station], float
         known[length] = _station(curve, *found)
         if not np.isfinite(value := test(known[length])):
             raise _OffTheCurve
-        return value
+        return 0.0 if abs(value) < tolerance * slope else value
 
     try:
-        return known[root_between(tested, Probe(0.0, test(a)), Probe(width, test(b)), curve.strides.on_the_curve / 30)]
+        return known[root_between(tested, Probe(0.0, test(a)), Probe(width, test(b)), tolerance)]
     except _OffTheCurve:
         return None

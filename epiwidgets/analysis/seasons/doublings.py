@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.controls import entries_of
 from epiwidgets.analysis.long_run.continuation import Station, follow
-from epiwidgets.analysis.long_run.cycles.flights import TRANSIENT_RTOL, first_places
+from epiwidgets.analysis.long_run.cycles.flights import first_places
 from epiwidgets.analysis.long_run.cycles.following import Orbits, with_crossings
 from epiwidgets.analysis.long_run.cycles.frames import Frame
 from epiwidgets.analysis.long_run.cycles.shooting import Closed, Setting, Shooting
@@ -13,6 +13,8 @@ from epiwidgets.analysis.seasons.stroboscope import Stroboscope
 
 # The values at which the orbit is sought, before it is given up.
 _TRIES = 12
+# It places a doubling to seven digits.
+_RTOL = 1e-8
 # The longest step along the orbits follows the spacing of the values, between these shares of their range.
 _STEPS = 0.06, 0.4
 # The log of the share of its first size at which a state has died out.
@@ -22,8 +24,6 @@ _DWINDLED = 1e-30
 
 
 class _Yearly(Orbits):
-    rtol_of_slopes = TRANSIENT_RTOL
-
     def room(self, last: Station) -> float:
         """It ends where it meets an orbit without some state, as that without disease."""
         is_low = self.unknowns(last.u) < _DIED_OUT
@@ -54,15 +54,17 @@ def doublings_along(
 
     def setting_at(value: float) -> Setting:
         """The totals move with the initial values. What events have assigned stays."""
-        bases = gained + first_places(model.structure, values_at(value)[None])
+        bases = gained + first_places(model.structure, values_at(value)[None]) if len(frame.tied) else found.places
         if scope.frames.system.assigned.size:
             setting = scope.setting(values_at(value), bases)
             after = scope.flow.ends(setting.values, bases, setting.start, setting.length)
             bases = np.where(np.arange(bases.shape[1]) < scope.frames.system.size, bases, after)
         return scope.setting(values_at(value), bases)
 
-    curve = _Yearly(Shooting(scope.flow, frame, 1, is_forced=True), (points.min(), points.max()), setting_at)
-    curve.strides = curve.strides._replace(longest=float(np.clip(2 / len(points), *_STEPS)), smooth=0.9)
+    curve = _Yearly(
+        Shooting(scope.flow, frame, 1, is_forced=True, rtol=_RTOL), (points.min(), points.max()), setting_at
+    )
+    curve.strides = curve.strides._replace(longest=float(np.clip(2 / len(points), *_STEPS)), first=1, smooth=0.9)
     stations = follow(curve, curve.point(curve.shooting.unknowns(found.places), points[k]))
     values = [curve.value(station.u) for kind, station in with_crossings(curve, stations)[1] if kind == "doubling"]
     lost = [curve.value(station.u) for station in stations if station.kind == "lost"] if stations else [points[k]]
@@ -83,5 +85,5 @@ def _yearly_orbit(scope: Stroboscope, values: NDArray, samples: NDArray) -> tupl
     if scope.infected.any() and (samples[-1, scope.infected] <= _DWINDLED).all():
         return None
     middle = frame.places(frame.coordinates(samples).mean(axis=0, keepdims=True), samples[-1:])
-    found = scope.closed(frame, values, middle) or scope.closed(frame, values, samples[-1:])
+    found = scope.closed(frame, values, middle, True) or scope.closed(frame, values, samples[-1:], True)
     return found and (frame, found)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import infection_of
-from epiwidgets.analysis.long_run.cycles.flights import TRANSIENT_RTOL, Flow
+from epiwidgets.analysis.long_run.cycles.flights import TRAIL, TRANSIENT_RTOL, Flow
 from epiwidgets.analysis.long_run.cycles.frames import Frame, Frames
 from epiwidgets.analysis.long_run.cycles.settling import MOST_LOOPS
 from epiwidgets.analysis.long_run.cycles.shooting import Closed, Setting, Shooting
@@ -43,13 +43,14 @@ class Stroboscope:
     def samples(self, values: NDArray, places: NDArray, skip: int, keep: int) -> NDArray:
         """array[set, sample, entry] for runs from these places, with NaN from where one fails."""
         lengths, done, kept = self.seasons.lengths(values), 0, list[NDArray]()
-        while len(kept) < keep:
-            repeats = max(skip - done, 1) if done >= self.lead else 1
+        while done < skip + keep:
+            # Until the events repeat, each period has its own times. Then one pass may go as far as its trail allows.
+            repeats = min(max(skip - done, 0) + TRAIL, skip + keep - done) if done >= self.lead else 1
             start = self.start + min(done, self.lead) * lengths
-            places = self.flow.ends(values, places, start, lengths, TRANSIENT_RTOL, repeats, is_first=not done)
-            done += repeats
-            kept += [places] * (done > skip)
-        return np.stack(kept, axis=1)
+            trail = self.flow.trails(values, places, start, lengths, TRANSIENT_RTOL, repeats, is_first=not done)
+            places, done = trail[:, -1], done + repeats
+            kept += [trail] * (done > skip)
+        return np.concatenate(kept, axis=1)[:, -keep:]
 
     def setting(self, values: NDArray, bases: NDArray) -> Setting:
         length = float(self.seasons.lengths(values[None])[0])
@@ -107,7 +108,8 @@ def _worth_trying(z: NDArray, most: int) -> list[int]:
     apart = {count: abs(z[-1] - z[-1 - count]).max(initial=0) for count in range(1, min(most, len(z) - 1) + 1)}
     repeated = [count for count, distance in apart.items() if distance < _REPEATED]
     nearest = sorted(count for count in sorted(apart, key=apart.__getitem__)[:3] if apart[count] < _FAR / 2)
-    return list(dict.fromkeys([*repeated[:1], 1, *nearest]))
+    yearly = [1] if len(z) < 2 * most or apart[1] < _FAR else []
+    return list(dict.fromkeys([*repeated[:1], *yearly, *nearest]))
 
 
 def _draws_in(orbit: NDArray, z: NDArray) -> bool:

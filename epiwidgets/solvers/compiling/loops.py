@@ -10,7 +10,16 @@ from numpy.typing import NDArray
 
 from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.backend import Backend, Scalar
-from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped, on_all_cores, watched_flag, watching
+from epiwidgets.solvers.compiling.runtime import (
+    CORES,
+    compiled,
+    jax,
+    jnp,
+    not_stopped,
+    on_all_cores,
+    watched_flag,
+    watching,
+)
 
 _Carry = TypeVar("_Carry")
 Index: TypeAlias = Array | int
@@ -79,13 +88,16 @@ def row_by_row(function: Callable[..., Array], chunk: int) -> Callable[..., NDAr
     """From `function(row, *shared)` to a function of a table, which uses all cores and compiles once for any length."""
     kernel, ready = first_rows(function), threading.Event()
 
-    def over(table: NDArray, *shared: object) -> NDArray:
+    def over(table: NDArray, *shared: object, are_slow: bool = False) -> NDArray:
+        """Rows that `are_slow` are shared out evenly, however few they are."""
+        size = min(chunk, max(1, len(table) // (4 * CORES))) if are_slow else chunk
+
         def run(rows: NDArray) -> NDArray:
             padded = np.zeros((chunk, table.shape[1]))
             padded[: len(rows)] = rows
             return kernel(padded, len(rows), *shared)[: len(rows)]
 
-        first, *others = [table[k : k + chunk] for k in range(0, max(len(table), 1), chunk)]
+        first, *others = [table[k : k + size] for k in range(0, max(len(table), 1), size)]
         # The first chunk goes alone if it has to compile, or every thread would.
         done = on_all_cores(run, [first, *others]) if ready.is_set() else [run(first), *on_all_cores(run, others)]
         ready.set()

@@ -17,7 +17,7 @@ from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program
 from epiwidgets.solvers.breaks.finder import clock_after, just_after
 from epiwidgets.solvers.compiled import run_compiled
-from epiwidgets.solvers.compiling.loops import row_by_row
+from epiwidgets.solvers.compiling.loops import row_by_row, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp, not_stopped
 from epiwidgets.solvers.delays.history import FIRST_ROOM
 from epiwidgets.solvers.methods.tsitouras import UnrolledTsit5
@@ -34,6 +34,7 @@ ORBIT_RTOL = 1e-10
 TRANSIENT_RTOL = 1e-7
 # The slopes of one orbit take two runs for each state.
 MAX_STATES = 200
+TRAIL = 16
 # For one flight: the most steps, and as many as an explicit method may need for a stiff stretch.
 _MAX_STEPS, _STIFF_STEPS = 50_000, 2000
 # Where the rates change with time. With six stages each, they see a bump that lasts a day or two of a year.
@@ -42,8 +43,8 @@ _FEWEST_STEPS = 48
 _UNROLLED_UP_TO = 10
 # A share of the flight. One that is too long costs a step, where one that is too short costs several.
 _FIRST_STEP = 0.02
-# The flights that are done, the place, the status, and the steps.
-_Carry: TypeAlias = tuple[jax.Array, jax.Array, Array, Array]
+# The flights that are done, the place, the last few places, the status, and the steps.
+_Carry: TypeAlias = tuple[jax.Array, jax.Array, jax.Array, Array, Array]
 
 
 def require_few_states(model: Model) -> None:
@@ -82,30 +83,37 @@ class Flow:
         self.work = 0.0
 
     def ends(
+        self, values: NDArray, places: NDArray, start: ArrayLike, length: ArrayLike, rtol: float = ORBIT_RTOL
+    ) -> NDArray:
+        """For each of places[row, entry], or NaN if its run fails. Events at the end fire, but none at the start."""
+        return self.trails(values, places, start, length, rtol)[:, -1]
+
+    def trails(
         self,
         values: NDArray,
         places: NDArray,
         start: ArrayLike,
         length: ArrayLike,
-        rtol: float = ORBIT_RTOL,
+        rtol: float,
         repeats: int = 1,
         is_first: bool = False,
     ) -> NDArray:
-        """For each of places[row, entry], or NaN if its run fails. The same span is passed so many times over.
+        """array[row, repeat, entry]: the ends of the last `TRAIL` of so many passes over the same span.
 
-        Events at its end fire, but those at its start only if it `is_first`.
+        If it `is_first`, events at the start fire too.
         """
         count, width = len(values.T), places.shape[1]
         table = np.empty((len(places), count + width + 2))
         table[:, :count], table[:, count:-2], table[:, -2], table[:, -1] = values, places, start, length
         kernel, cost = _kernel(self.structure, self.method)
-        rows = kernel(table, np.array([rtol, repeats, is_first], float))
+        rows = kernel(table, np.array([rtol, repeats, is_first], float), are_slow=repeats * len(table) > 1000)
         ends, status, steps = rows[:, :-2], rows[:, -2], rows[:, -1]
         self.work += cost * steps.sum()
         if (status == Status.STIFF).any():
             self.method = "rosenbrock"
-            return self.ends(values, places, start, length, rtol, repeats, is_first)
-        return np.where(status[:, None] == Status.OK, ends, np.nan)
+            return self.trails(values, places, start, length, rtol, repeats, is_first)
+        in_order = ends.reshape(len(rows), TRAIL, width)[:, np.arange(max(repeats - TRAIL, 0), repeats) % TRAIL]
+        return np.where(status[:, None, None] == Status.OK, in_order, np.nan)
 
 
 @per_structure
@@ -126,7 +134,7 @@ def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], 
         request = request._replace(start=start + length * (1 - FORCED_STEPS / _FEWEST_STEPS))
 
         def once(carry: _Carry) -> _Carry:
-            done, place, _, steps = carry
+            done, place, trail, _, steps = carry
             y, tally = place[:size], fresh.memory.tally._replace(assigned=place[size:])
             if course.has_events:
                 point = Point(start, y, course.values(given, tally.assigned), clock_after(start, length))
@@ -136,15 +144,16 @@ def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], 
             begun = fresh._replace(y=y, h=_FIRST_STEP * length, highest=jnp.abs(y), memory=memory)
             end = stepper.advance(request, None, given._replace(y0=y), begun)
             place = jnp.concatenate([end.y, end.memory.tally.assigned])
-            return done + 1, place, end.status, steps + end.accepted + end.rejected
+            return done + 1, place, set_row(trail, done % TRAIL, place), end.status, steps + end.accepted + end.rejected
 
         def goes_on(carry: _Carry) -> jax.Array:
-            done, _, status, _ = carry
+            done, _, _, status, _ = carry
             return (done < repeats) & (status == Status.OK) & not_stopped(done)
 
         zero = jnp.zeros((), int)
         status = jnp.where(jnp.isfinite(first).all() & (length > 0), fresh.status, Status.NOT_FINITE)
-        _, last, status, steps = jax.lax.while_loop(goes_on, once, (zero, first, status, zero))
-        return jnp.concatenate([last, jnp.array([status, steps], float)])
+        blank = jnp.zeros((TRAIL, len(first)))
+        _, _, trail, status, steps = jax.lax.while_loop(goes_on, once, (zero, first, blank, status, zero))
+        return jnp.concatenate([trail.ravel(), jnp.array([status, steps], float)])
 
-    return row_by_row(flights, chunk=16), stepper.cost_of_step(COMPILED[method])
+    return row_by_row(flights, chunk=32), stepper.cost_of_step(COMPILED[method])

@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.analysis.long_run.continuation import PARAMETER, Curve, Station, Strides, locate
-from epiwidgets.analysis.long_run.cycles.flights import ORBIT_RTOL
 from epiwidgets.analysis.long_run.cycles.shooting import NEUTRAL, NUDGE, Closed, Setting, Shooting
 from epiwidgets.analysis.long_run.results import PointKind
 from epiwidgets.basics.tolerances import TINY
 
 # The most operations for all the orbits of one diagram: about a minute.
 MAX_WORK = 2e11
-# After its first step, slopes serve Newton's method as far as this from where they were taken.
-_SAME_SLOPES = 3e-3
+# Slopes serve Newton's method as far as this from where they were taken.
+_SAME_SLOPES = 1e-2
 # A multiplier whose angle is this near to 0 or to half a turn is real.
 _REAL = 1e-3
 # A change of the coordinates by this much, on all legs, counts as much as the whole range of the parameter.
@@ -33,7 +32,7 @@ class Orbits(Curve):
     """u is the unknowns of the shooting, with the legs' starts scaled to their mean square, and then the parameter."""
 
     strides = Strides(longest=0.06, shortest=2e-5, smooth=0.96, on_the_curve=1e-6, most=800)
-    least, rtol_of_slopes = -np.inf, ORBIT_RTOL
+    least, has_rough_tangents = -np.inf, True
 
     def __init__(self, shooting: Shooting, bounds: tuple[float, float], setting_at: Callable[[float], Setting]) -> None:
         self.shooting, self.bounds, self.setting_at = shooting, bounds, setting_at
@@ -61,11 +60,10 @@ class Orbits(Curve):
         shooting, x, beside, value = self.shooting, self.unknowns(u), self.unknowns(near), self.value(u)
         if u is not near and np.linalg.norm(u - self._taken_at) < _SAME_SLOPES:
             return shooting.gaps(x, beside, self.setting_at(value)), self._slopes
-        gaps, matrix, _ = shooting.linearised(x, beside, self.setting_at(value), self.rtol_of_slopes)
+        gaps, matrix, _ = shooting.linearised(x, beside, self.setting_at(value))
         # Towards the middle, since the model may have no meaning past an end of the range.
         nudge = NUDGE * np.sign(0.5 - u[PARAMETER] or 1) * min(1, max(abs(value) / np.ptp(self.bounds), 1e-2)) / 10
         moved = shooting.gaps(x, beside, self.setting_at(value + nudge * np.ptp(self.bounds)))
-        gaps = gaps if self.rtol_of_slopes == ORBIT_RTOL else shooting.gaps(x, beside, self.setting_at(value))
         with np.errstate(all="ignore"):
             slopes = np.column_stack([matrix * self.scale, (moved - gaps) / nudge])
         if np.isfinite(slopes).all():

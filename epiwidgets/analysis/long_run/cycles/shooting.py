@@ -76,7 +76,8 @@ class Slopes(NamedTuple):
 class Shooting:
     """The unknowns x are the coordinates of each leg's start; and, without seasons, the log of the legs' length."""
 
-    def __init__(self, flow: Flow, frame: Frame, count: int, is_forced: bool) -> None:
+    def __init__(self, flow: Flow, frame: Frame, count: int, is_forced: bool, rtol: float = ORBIT_RTOL) -> None:
+        self.rtol = rtol
         self.flow, self.frame, self.count, self.is_forced = flow, frame, count, is_forced
         self.system, self.size = system_of(flow.structure), len(frame.free)
 
@@ -95,7 +96,7 @@ class Shooting:
     def gaps(self, x: NDArray, near: NDArray, setting: Setting) -> NDArray:
         return self._gaps(x, near, setting, self._ends(self.places(x, setting), x, setting))
 
-    def linearised(self, x: NDArray, near: NDArray, setting: Setting, rtol: float = ORBIT_RTOL) -> Slopes:
+    def linearised(self, x: NDArray, near: NDArray, setting: Setting, rtol: float | None = None) -> Slopes:
         size, count, unit = self.size, self.count, np.eye(self.size)
         nudged = self.nodes(x) + NUDGE * np.vstack([np.zeros(size), unit, -unit])[:, None]
         ends = self._ends(self.frame.places(nudged, setting.bases), x, setting, rtol)
@@ -149,9 +150,11 @@ class Shooting:
         states = places[:, : self.system.size]
         return bool((states[:, self.system.amounts] >= -NEGLIGIBLE * abs(states).max()).all())
 
-    def _ends(self, places: NDArray, x: NDArray, setting: Setting, rtol: float = ORBIT_RTOL) -> NDArray:
+    def _ends(self, places: NDArray, x: NDArray, setting: Setting, rtol: float | None = None) -> NDArray:
         rows = places.reshape(-1, places.shape[-1])
-        return self.flow.ends(setting.values, rows, setting.start, self.length(x, setting), rtol).reshape(places.shape)
+        return self.flow.ends(setting.values, rows, setting.start, self.length(x, setting), rtol or self.rtol).reshape(
+            places.shape
+        )
 
     def _gaps(self, x: NDArray, near: NDArray, setting: Setting, ends: NDArray) -> NDArray:
         gaps = (self.frame.coordinates(ends) - np.roll(self.nodes(x), -1, axis=0)).ravel()
