@@ -199,8 +199,11 @@ def phase_chart(
 ) -> Chart:
     x, y = plane.names
     found = [e for e in equilibria if x in e.state and y in e.state]
-    runs = [run, orbit.run] if orbit else [run]
-    held = (np.append(np.hstack([each[name] for each in runs]), [e.state[name] for e in found]) for name in plane.names)
+    # The disease-free state is often so far off that it would leave a cycle no room.
+    runs, framed = ([run, orbit.run], [e for e in found if not e.disease_free]) if orbit else ([run], found)
+    held = (
+        np.append(np.hstack([each[name] for each in runs]), [e.state[name] for e in framed]) for name in plane.names
+    )
     across, up = ranges or (frame(values) for values in held)
     layers = [*field_layers(plane, across, up, [colors[x], colors[y]]), Line(run[x], run[y], "this run", INK)]
     if orbit:

@@ -55,6 +55,21 @@ class TypedRegionsTab(RegionsTab):
         self.watch(self.period.widget)
         return [self.period.widget]
 
+    def axis_names(self, model: AnyModel) -> list[str]:
+        """With repeated pulses, the first map is over how much they move and how often."""
+        names, structure = super().axis_names(model), require_typed("A map", model).structure
+        if set(self.x.options) == set(names):
+            return names
+        pulses = [
+            (event.schedule.period, *event.moves)
+            for event in structure.events
+            if event.schedule and event.word == "every"
+        ]
+        used = structure.reach(
+            *(part for period, *moves in pulses for part in (period, *(move.rate for move in moves)))
+        )
+        return sorted(names, key=lambda name: name not in used)
+
     def options(self) -> dict[str, Any]:
         middle = {menu.value: self.axis_range(menu.value).value for menu in (self.x, self.y)}
         period = self.period.asked(is_forced(require_typed("A map", self.explorer.model).set(middle)))

@@ -90,17 +90,10 @@ class PhaseTab(Tab[Model]):
 
     def _receive(self, found: _LongRun) -> None:
         had_any, (self._equilibria, self._orbit) = bool(self._equilibria), found
-        self._keep_frame = self._keep_frame or self.plot.held or (had_any and self._frames_the_cycle())
+        self._keep_frame = self._keep_frame or self.plot.held or (had_any and self._orbit is None)
         if self._plane is not None:
             self._draw()
         self._keep_frame = False
-
-    def _frames_the_cycle(self) -> bool:
-        chart, orbit = self.plot.chart, self._orbit
-        sides = zip((self.x.value, self.y.value), (chart.x_range, chart.y_range), strict=True)
-        return orbit is None or all(
-            ends and ends[0] <= orbit.run[name].min() <= orbit.run[name].max() <= ends[1] for name, ends in sides
-        )
 
     def _draw(self) -> None:
         from epiwidgets.analysis.long_run.phase_plane import phase_chart

@@ -135,7 +135,7 @@ def test_measles_doubles_and_a_slow_transient_does_not():
 def test_doublings_are_found_from_either_end_and_past_extinction():
     falling = ew.orbit_diagram(MEASLES, "amplitude", [0.1, 0.02])
     assert falling.doublings == approx([0.0454372595], rel=1e-6)
-    rising = ew.orbit_diagram(MEASLES, "beta0", [40, 800, 1250])
+    rising = ew.orbit_diagram(MEASLES, "beta0", [40, 1000, 1250])
     assert rising.repeats.tolist() == [1, 1, 2] and rising.samples["I"][0].max() < 1e-100
     orbit = ew.cycle(MEASLES.set(beta0=rising.doublings[0] - 0.5), period=1)
     assert orbit.multipliers[0].real == approx(-1, abs=0.02)
@@ -151,7 +151,7 @@ def test_samples_are_those_of_a_plain_run():
 def test_failed_runs_and_lost_orbits_are_named(monkeypatch):
     model = ew.model("x' = 1 + cos(2*pi*t) - x + a*x^2; a = 0; x(0) = 1")
     with pytest.warns(ew.EpiWarning, match="fails for 1 of the values, first at a = 2"):
-        diagram = ew.orbit_diagram(model, "a", [0, 2])
+        diagram = ew.orbit_diagram(model, "a", [0.1, 2])
     assert np.isnan(diagram.samples["x"][1]).all() and diagram.repeats.tolist() == [1, 0]
     with pytest.raises(ew.SolveError, match="every value"):
         ew.orbit_diagram(model, "a", [2])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.charts.chart import BLUE, GREEN, INK, PURPLE, Chart, Dash, Layer, Line, Marker, Points
+from epiwidgets.charts.chart import BLUE, GREEN, PURPLE, Chart, Dash, Layer, Line, Marker, Points
 from epiwidgets.charts.pictured import Pictured
 
 if TYPE_CHECKING:
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 CurveKind = Literal["fold", "hopf", "branch"]
 MeetingKind = Literal["cusp", "bogdanov-takens", "bautin"]
 
+# It stands out on every regime of a map, and on light and dark grounds.
+_VIOLET = "#7c4dff"
 # The name of each, what happens there, and its looks.
 _CURVES: dict[str, tuple[str, str, str, Dash]] = {
     "branch": ("branch", "an infection can just get a hold", BLUE, "solid"),
@@ -88,7 +90,7 @@ class BifurcationCurves(Pictured):
         )
 
     def layers(self, color: str = "") -> list[Layer]:
-        """Over a map all have one colour, and differ by their dashes."""
+        """Over a map all curves have one colour, and differ by their dashes."""
         layers: list[Layer] = []
         for curve in self.curves:
             name, _, own, dash = _CURVES[curve.kind]
@@ -97,7 +99,7 @@ class BifurcationCurves(Pictured):
         for kind, (name, _, marker) in _POINTS.items():
             if places := [(point.x, point.y) for point in self.points if point.kind == kind]:
                 x, y = np.transpose(places)
-                layers.append(Points(x, y, name, color or INK, marker, size=10))
+                layers.append(Points(x, y, name, _VIOLET, marker, size=11))
         return layers
 
     def charts(self) -> tuple[Chart, ...]:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from epiwidgets.analysis.flows.counters import acting_in_a_run
 from epiwidgets.analysis.plain_equations import require_no_delay
 from epiwidgets.basics.errors import ModelError
-from epiwidgets.basics.types import Array
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
@@ -44,7 +43,7 @@ _UNROLLED_UP_TO = 10
 # A share of the flight. One that is too long costs a step, where one that is too short costs several.
 _FIRST_STEP = 0.02
 # The flights that are done, the place, the last few places, the status, and the steps.
-_Carry: TypeAlias = tuple[jax.Array, jax.Array, jax.Array, Array, Array]
+_Carry: TypeAlias = tuple[jax.Array, jax.Array, jax.Array, jax.Array, jax.Array]
 
 
 def require_few_states(model: Model) -> None:
@@ -144,7 +143,13 @@ def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], 
             begun = fresh._replace(y=y, h=_FIRST_STEP * length, highest=jnp.abs(y), memory=memory)
             end = stepper.advance(request, None, given._replace(y0=y), begun)
             place = jnp.concatenate([end.y, end.memory.tally.assigned])
-            return done + 1, place, set_row(trail, done % TRAIL, place), end.status, steps + end.accepted + end.rejected
+            return (
+                done + 1,
+                place,
+                set_row(trail, done % TRAIL, place),
+                jnp.asarray(end.status),
+                steps + end.accepted + end.rejected,
+            )
 
         def goes_on(carry: _Carry) -> jax.Array:
             done, _, _, status, _ = carry
