@@ -60,14 +60,10 @@ class TypedRegionsTab(RegionsTab):
         names, structure = super().axis_names(model), require_typed("A map", model).structure
         if set(self.x.options) == set(names):
             return names
-        pulses = [
-            (event.schedule.period, *event.moves)
-            for event in structure.events
-            if event.schedule and event.word == "every"
-        ]
-        used = structure.reach(
-            *(part for period, *moves in pulses for part in (period, *(move.rate for move in moves)))
-        )
+        used: set[str] = set()
+        for event in structure.events:
+            if event.schedule and event.schedule.period is not None:
+                used |= structure.reach(event.schedule.period, *(move.rate for move in event.moves))
         return sorted(names, key=lambda name: name not in used)
 
     def options(self) -> dict[str, Any]:

@@ -109,7 +109,7 @@ class RegionsTab(MapTab[Renewal]):
             chart = orders_chart(base, MapAxis("R11", centres), _STRIP_ORDERS)
             yield replace(chart, x_range=(low, high), x_log=control.log)
 
-        self.in_background(charts, self._draw, (base, low, high), "Mapping…")
+        self.in_background(charts, self.draw, (base, low, high), "Mapping…")
 
     def map_lines(self) -> str:
         if self.explorer.model.groups > 1:
