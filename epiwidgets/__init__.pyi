@@ -49,6 +49,7 @@ from .renewal import lyapunov_matrix as lyapunov_matrix
 from .renewal import lyapunov_test as lyapunov_test
 from .solvers.differentiable import as_jax as as_jax
 from .solvers.solve import solve as solve
+from .stochastic.simulation import simulate as simulate
 from .symmetry import exact_solution as exact_solution
 from .symmetry import symmetries as symmetries
 from .symmetry import symmetry_conditions as symmetry_conditions

@@ -17,6 +17,7 @@ from epiwidgets.basics.name_lists import split_names
 if TYPE_CHECKING:
     from epiwidgets.models.any_model import AnyModel
     from epiwidgets.solvers.settings import SolverOptions
+    from epiwidgets.stochastic.ensemble import Ensemble
 
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -69,6 +70,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--method", help="default: a scenario's own, or else auto")
     run.add_argument("--step", type=float, help="a fixed step")
     run.add_argument("--rtol", type=float, help="default: a scenario's own, or else 1e-6")
+    chance = run.add_argument_group("by chance, where --method is exact or leap")
+    chance.add_argument("--runs", type=int, metavar="N", help="make so many stochastic runs")
+    chance.add_argument("--seed", type=int, metavar="K", help="fix them; by default one is drawn, and printed")
     run.set_defaults(command=_run)
     _describe_export(commands.add_parser("export", help="write a model or a notebook as a live, offline HTML page"))
     return parser
@@ -113,7 +117,7 @@ def _lab(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from epiwidgets.files.writing import csv_text, write_atomically
+    from epiwidgets.files.writing import csv_text, frame_csv, write_atomically
 
     if (program := _program_in(options.file)) is not None:
         _run_program(program, options)
@@ -124,17 +128,35 @@ def _run(options: argparse.Namespace) -> None:
     model, saved = _opened(options)
     if options.method:  # the saved step was chosen for the saved method
         saved.pop("step", None)
-    solution = ew.solve(model, options.end, **saved | _solver_options(options))
-    if suffix in _PICTURES:
-        write_atomically(options.output, solution.plot().encoded(suffix[1:]))
-        return
-    table = csv_text(
-        ("t", *solution.columns), ([t, *y] for t, y in zip(solution.t.tolist(), solution.y.tolist(), strict=True))
+    is_smooth = options.runs is None and options.seed is None
+    result = (
+        ew.solve(model, options.end, **saved | _solver_options(options)) if is_smooth else _simulated(model, options)
     )
+    if suffix in _PICTURES:
+        write_atomically(options.output, result.plot().encoded(suffix[1:]))
+        return
+    if isinstance(result, ew.Solution):
+        table = csv_text(
+            ("t", *result.columns), ([t, *y] for t, y in zip(result.t.tolist(), result.y.tolist(), strict=True))
+        )
+    else:
+        table = frame_csv(result.to_frame().convert_dtypes())
     if options.output:
         write_atomically(options.output, table)
     else:
         sys.stdout.write(table)
+
+
+def _simulated(model: "AnyModel", options: argparse.Namespace) -> "Ensemble":
+    from epiwidgets.models.model import require_typed
+
+    if options.runs is None or options.rtol is not None:
+        raise ew.ModelError("Stochastic runs need --runs, as in --runs 100 --seed 1, and have no --rtol.")
+    typed, method = require_typed("--runs", model), options.method or "exact"
+    runs = ew.simulate(typed, options.end, options.runs, options.seed, method, options.step)
+    if options.seed is None:
+        print(f"epiwidgets: to repeat these runs, add --seed {runs.stats['seed']}", file=sys.stderr)
+    return runs
 
 
 def _export(options: argparse.Namespace) -> None:
@@ -171,7 +193,7 @@ def _program_in(file: str) -> str | None:
 def _run_program(text: str, options: argparse.Namespace) -> None:
     from epiwidgets.files.writing import safe_file_name, write_atomically
 
-    if options.set or options.end is not None or _solver_options(options):
+    if options.set or _solver_options(options) or (options.end, options.runs, options.seed) != (None,) * 3:
         raise ew.ModelError("A Crystal program sets its own values, times and method. Change them in the program.")
     run, folder, written = ew.run_crystal(text), Path(options.output or "."), set[str]()
     sys.stdout.write(run.output)

@@ -12,7 +12,8 @@ from epiwidgets.models.kind import DECLARED, Kind, kind_named
 
 PACKAGE = Path(ew.__file__).parent
 LAYERS = [
-    *("basics", "charts", "tables", "equations", "programs", "models", "language", "catalog", "solvers", "analysis"),
+    *("basics", "charts", "tables", "equations", "programs", "models", "language", "catalog", "solvers"),
+    *("stochastic", "analysis"),
     *("compartments", "adaptive", "behaviour", "renewal", "symmetry", "crystal", "files", "export", "widgets"),
     *("magics", "cli", "__main__"),
 ]

@@ -9,6 +9,8 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
+from numpy.typing import NDArray
+
 from epiwidgets.analysis.seasons.periods import Period, found_period, is_forced
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time
 from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
@@ -125,6 +127,16 @@ class CompartmentsKind(TypedKind[Model]):
         from epiwidgets.analysis.long_run.regions import region_of_compartments
 
         return region_of_compartments(model, x, y, options)
+
+    def flow_lines(self, model: Model) -> str:
+        from epiwidgets.compartments.flow_lines import flow_lines
+
+        return flow_lines(model)
+
+    def branching_extinction(self, model: Model, start: NDArray) -> float:
+        from epiwidgets.analysis.thresholds.branching import branching_extinction
+
+        return branching_extinction(model, start)
 
     def settings_behind(self, run: Solution) -> Sequence[str]:
         # A closed form reports a method of its own, which `solve` does not take.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
+from fractions import Fraction
 from functools import cached_property, lru_cache, wraps
 from types import MappingProxyType
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
@@ -33,6 +34,41 @@ class Flow(NamedTuple):
         return f"{self.source or ''} -> {self.target or ''}".strip()
 
 
+class Reaction(NamedTuple):
+    """A flow as it was typed: what one unit of it does to each state, and its rate."""
+
+    change: tuple[tuple[str, Fraction], ...]
+    rate: sp.Expr
+
+    @property
+    def arrow(self) -> str:
+        def side(sign: int) -> str:
+            sizes = ((state, sign * size) for state, size in self.change if sign * size > 0)
+            return " + ".join(state if size == 1 else f"{float(size):.15g} {state}" for state, size in sizes)
+
+        return f"{side(-1)} -> {side(1)}".strip()
+
+
+class Compound(NamedTuple):
+    """A reaction that moves more than one person one way, and the places of the flows that it amounts to."""
+
+    reaction: Reaction
+    flows: range
+
+
+def reactions_of(flows: Iterable[Flow], compounds: Iterable[Compound]) -> list[Reaction]:
+    """In the order of the text."""
+    reactions = {
+        k: Reaction(tuple((end, Fraction(size)) for end, size in ((source, -1), (target, 1)) if end), rate)
+        for k, (source, target, rate) in enumerate(flows)
+    }
+    for reaction, places in compounds:
+        reactions[places[0]] = reaction
+        for k in places[1:]:
+            del reactions[k]
+    return list(reactions.values())
+
+
 class Pulse(NamedTuple):
     """At `time`, the amount `flow.rate` moves at once."""
 
@@ -55,6 +91,7 @@ class Event(NamedTuple):
     condition: sp.Expr | None
     moves: tuple[Flow, ...]
     assignments: tuple[tuple[str, sp.Expr], ...]
+    compounds: tuple[Compound, ...] = ()
 
     @property
     def word(self) -> str:
@@ -113,6 +150,7 @@ class Structure:
     # Each distinct delay; and for some states, a formula for the times before the start.
     delays: tuple[Delayed, ...] = ()
     pasts: tuple[tuple[str, sp.Expr], ...] = ()
+    compounds: tuple[Compound, ...] = ()
     # In an adapted model, what people choose and why.
     conduct: Conduct | None = None
 

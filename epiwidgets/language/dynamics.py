@@ -5,13 +5,28 @@ from fractions import Fraction
 
 import sympy as sp
 
-from epiwidgets.equations.structure import Event, Flow, Schedule
+from epiwidgets.equations.structure import Compound, Event, Flow, Reaction, Schedule
 from epiwidgets.language.declarations import DeclaredEvent, TypedFlow
 from epiwidgets.language.lowering import Lowering, truth
 
 
 def lowered_flows(flows: Iterable[TypedFlow], lower: Lowering) -> tuple[Flow, ...]:
     return tuple(part for flow in flows for part in _parts(flow, lower))
+
+
+def compounds_in(flows: Iterable[TypedFlow], lower: Lowering) -> tuple[Compound, ...]:
+    found, place = [], 0
+    for flow in flows:
+        sizes = sorted(flow.change.values())
+        count = 1 if _is_transfer(flow) else len(sizes)
+        if sizes not in ([-1], [1], [-1, 1]):
+            found.append(Compound(Reaction(tuple(flow.change.items()), lower(flow.rate)), range(place, place + count)))
+        place += count
+    return tuple(found)
+
+
+def _is_transfer(flow: TypedFlow) -> bool:
+    return len(flow.change) == 2 and not sum(flow.change.values())
 
 
 def _parts(flow: TypedFlow, lower: Lowering) -> Iterator[Flow]:
@@ -25,7 +40,7 @@ def _parts(flow: TypedFlow, lower: Lowering) -> Iterator[Flow]:
     def times(size: Fraction) -> sp.Expr:
         return rate if size == 1 else lower.checked(flow.rate, sp.Rational(size.numerator, size.denominator) * rate)
 
-    if len(flow.change) == 2 and not sum(flow.change.values()):
+    if _is_transfer(flow):
         source, target = sorted(flow.change, key=flow.change.__getitem__)
         yield Flow(source, target, times(flow.change[target]))
     else:
@@ -36,10 +51,11 @@ def _parts(flow: TypedFlow, lower: Lowering) -> Iterator[Flow]:
 def lowered_event(event: DeclaredEvent, lower: Lowering) -> Event:
     first, *others = (None if part is None else lower(part) for part in event.trigger)
     moves = lowered_flows(event.moves, lower)
+    compounds = compounds_in(event.moves, lower)
     assignments = tuple((str(token), lower(value)) for token, value in event.assignments)
     if event.word == "when":
-        return Event(None, truth(first), moves, assignments)
+        return Event(None, truth(first), moves, assignments, compounds)
     if event.word == "at":
-        return Event(Schedule(first), None, moves, assignments)
+        return Event(Schedule(first), None, moves, assignments, compounds)
     start, end = others
-    return Event(Schedule(first if start is None else start, first, end), None, moves, assignments)
+    return Event(Schedule(first if start is None else start, first, end), None, moves, assignments, compounds)

@@ -21,7 +21,7 @@ from epiwidgets.language.behaviour import conduct_of, missing_lines
 from epiwidgets.language.checks.slips import slips
 from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.declarations import Declarations, Value
-from epiwidgets.language.dynamics import lowered_event, lowered_flows
+from epiwidgets.language.dynamics import compounds_in, lowered_event, lowered_flows
 from epiwidgets.language.groups.repeating import written_out
 from epiwidgets.language.names import OWN_TAKES, Names
 from epiwidgets.language.outlining.reading import outline_of
@@ -136,6 +136,7 @@ class _Assembly:
     def model(self) -> Model:
         declared = self.declared
         flows = lowered_flows(declared.flows, self.lower)
+        compounds = compounds_in(declared.flows, self.lower)
         equations = tuple((state, self.lower(rate)) for state, rate in declared.equations.items())
         events = tuple(lowered_event(event, self.lower) for event in declared.events)
         pasts = tuple((state, self.lower(past.expression)) for state, past in declared.pasts.items())
@@ -147,7 +148,7 @@ class _Assembly:
         span = self._span()
         parameters = tuple(name for name in self.numbers if not name.endswith("(0)"))
         states, infected = tuple(declared.states), tuple(dict.fromkeys(map(str, declared.infected)))
-        dynamics = flows, equations, events, infected, declared.groups, tuple(self.names.delays), pasts
+        dynamics = flows, equations, events, infected, declared.groups, tuple(self.names.delays), pasts, compounds
         structure = shared_structure(states, parameters, self._ordered(), *dynamics)
         timing = Timing(declared, structure, self.names.delays)
         timing.check_formulas()

@@ -166,6 +166,16 @@ class Kind(ABC, Generic[_Model]):
     @abstractmethod
     def region(self, model: _Model, x: MapAxis, y: MapAxis, options: Mapping[str, object], /) -> Region: ...
 
+    # Chance
+
+    def flow_lines(self, model: _Model, /) -> str:
+        """Model text for the flows that its equations amount to, or "" if they cannot be told."""
+        return ""
+
+    def branching_extinction(self, model: _Model, start: NDArray, /) -> float:
+        """The chance that the first cases die out, by a branching process; or NaN."""
+        return np.nan
+
     # Files and pages
 
     @abstractmethod

@@ -27,9 +27,10 @@ class Prepared(NamedTuple):
 class Staged:
     """A program without a matrix, or a long table of parameters, gains nothing, and is run as it is."""
 
-    def __init__(self, program: Program, xp: ModuleType) -> None:
+    def __init__(self, program: Program, xp: ModuleType, is_staged: bool = True) -> None:
         has_table = any(op.name in TABLES and len(op.args) > _LONG_TABLE for op in program.operations)
-        first, second = _split(program) if has_table or matrices_in(program, depths_in(program)) else (None, program)
+        gains = is_staged and (has_table or matrices_in(program, depths_in(program)))
+        first, second = _split(program) if gains else (None, program)
         self.first, self.second = None if first is None else evaluator(first, xp), evaluator(second, xp)
 
     def prepare(self, point: Point) -> Prepared | None:

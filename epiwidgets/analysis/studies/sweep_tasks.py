@@ -1,12 +1,9 @@
 """The work of a sweep, cut into tasks that can be sent to other threads, processes or machines."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextvars import copy_context
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +11,15 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.controls import control_of
 from epiwidgets.analysis.runner import Runner
 from epiwidgets.analysis.thresholds.reproduction import r0_or_nan
-from epiwidgets.basics.errors import ModelError, warn
-from epiwidgets.basics.stopping import GLANCE
 from epiwidgets.basics.tolerances import TINY
 from epiwidgets.basics.types import Times
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import kind_of
+from epiwidgets.solvers.compiling.tasks import Submitter, finished_in_order
 from epiwidgets.solvers.settings import SolverOptions
 
 SUMMARIES = ("peak", "peak_time", "final")
-_TASKS_AHEAD, _MAX_TASK_RUNS, _MAX_TASK_NUMBERS = 64, 2048, 1 << 21
+_MAX_TASK_RUNS, _MAX_TASK_NUMBERS = 2048, 1 << 21
 
 
 class Results(NamedTuple):
@@ -47,15 +43,6 @@ class Results(NamedTuple):
     @property
     def failed(self) -> NDArray:
         return np.isnan(self.summaries).any(axis=(1, 2))
-
-
-Work = Callable[[NDArray], Results]
-
-
-class Submitter(Protocol):
-    """What a sweep needs of an executor."""
-
-    def submit(self, function: Callable[[Work, NDArray], Results], task: Work, rows: NDArray, /) -> Future[Results]: ...
 
 
 @dataclass(frozen=True)
@@ -110,59 +97,12 @@ class Task:
 def finished_tasks(
     task: Task, rows: NDArray, executor: Submitter | None, workers: int
 ) -> Iterator[tuple[slice, Results]]:
-    """Each chunk of the rows with its result, in order. Few are under way at once, which bounds the memory."""
+    """Each chunk of the rows with its result, in order."""
     size = int(np.clip(len(rows) // 32, 32, _MAX_TASK_RUNS))
     if task.keep_curves:
         size = min(size, max(1, _MAX_TASK_NUMBERS // (len(task.t) * len(task.outputs))))
     chunks = [slice(first, first + size) for first in range(0, len(rows), size)]
-    if executor is not None and not _forks(executor):
-        yield from _in_order(executor, task, rows, chunks)
-        return
-    yield chunks[0], task(rows[chunks[0]])  # alone, so that one thread compiles
-    with ThreadPoolExecutor(workers) as threads:  # compiled code runs without Python's lock
-        context = copy_context()  # through which they learn of an interrupt
-        yield from _in_order(threads, lambda part: context.copy().run(task, part), rows, chunks[1:])
-
-
-def _forks(executor: Submitter) -> bool:
-    if not callable(getattr(executor, "submit", None)):
-        raise ModelError(f"executor must be a concurrent.futures executor, but got {type(executor).__name__}.")
-    context = getattr(executor, "_mp_context", None) if isinstance(executor, ProcessPoolExecutor) else None
-    if context is None or context.get_start_method() != "fork":
-        return False
-    warn(
-        "JAX hangs in a forked process, so this sweep ran on threads, which use every core too. For processes, pass "
-        'mp_context=multiprocessing.get_context("spawn") to the executor.'
-    )
-    return True
-
-
-def _in_order(executor: Submitter, task: Work, rows: NDArray, chunks: list[slice]) -> Iterator[tuple[slice, Results]]:
-    waiting: deque[tuple[slice, Future[Results]]] = deque()
-    try:
-        for count, chunk in enumerate(chunks, 1):
-            waiting.append((chunk, executor.submit(_run_task, task, rows[chunk])))
-            while len(waiting) > (_TASKS_AHEAD if count < len(chunks) else 0):
-                oldest, future = waiting[0]
-                yield oldest, _result_of(future)
-                waiting.popleft()
-    finally:  # on an interrupt or an error
-        for _, future in waiting:
-            future.cancel()
-
-
-def _result_of(future: Future[Results]) -> Results:
-    """In short waits, between which this thread can be stopped."""
-    while True:
-        try:
-            return future.result(GLANCE)
-        except TimeoutError:
-            if future.done():
-                return future.result()
-
-
-def _run_task(task: Work, rows: NDArray) -> Results:
-    return task(rows)
+    return zip(chunks, finished_in_order(task, [rows[chunk] for chunk in chunks], executor, workers), strict=True)
 
 
 def r0_of_runs(model: AnyModel, names: list[str], rows: NDArray) -> NDArray:

@@ -1,7 +1,6 @@
 """`sweep`: many runs of a model, and a table of what each came to."""
 
-from collections.abc import Container, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -17,7 +16,6 @@ from epiwidgets.basics.arguments import listed_names, require_known
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.memory import budget, require_memory
-from epiwidgets.basics.stopping import interruptibly, progress_bar, report
 from epiwidgets.basics.types import Times
 from epiwidgets.charts.chart import RED, Chart, Layer, Line, Points, is_geometric
 from epiwidgets.charts.pictured import Pictured
@@ -25,6 +23,7 @@ from epiwidgets.equations.groups import canonical_name
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.compiling.runtime import CORES
+from epiwidgets.solvers.compiling.tasks import with_progress
 from epiwidgets.solvers.settings import SolverOptions
 
 _MAX_DRAWN, _MAX_SHOWN = 3000, 10
@@ -192,17 +191,14 @@ def run_all(task: Task, rows: NDArray, executor: Submitter | None, progress: boo
     summaries = np.empty((len(rows), len(task.outputs), len(SUMMARIES)))
     kept = np.empty(shape) if task.keep_curves else None
 
-    def fill() -> None:
-        with progress_bar(total=len(rows), unit=" runs") if progress else nullcontext() as bar:
-            for chunk, (summary, curves) in finished_tasks(task, rows, executor, threads):
-                summaries[chunk] = summary
-                if kept is not None:
-                    kept[chunk] = curves
-                report(_SWEEPING, min(chunk.stop / len(rows), 1))
-                if bar is not None:
-                    bar.update(len(summary))
+    def fill() -> Iterator[int]:
+        for chunk, (summary, curves) in finished_tasks(task, rows, executor, threads):
+            summaries[chunk] = summary
+            if kept is not None:
+                kept[chunk] = curves
+            yield len(summary)
 
-    interruptibly(fill, _SWEEPING if progress is None else "")
+    with_progress(fill, len(rows), _SWEEPING, progress)
     return Results(summaries, kept)
 
 

@@ -1,0 +1,1 @@
+"""Stochastic runs: the flows of a typed model, read as chances."""
