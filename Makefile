@@ -29,7 +29,7 @@ check: .venv/development
 # and CMake.
 bench: .venv/development
 	-$(BIN)/pip install --quiet numbalsoda
-	-$(BIN)/pip install --quiet casadi
+	-$(BIN)/pip install --quiet casadi emcee libroadrunner numba rebop
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # A .venv that too old a Python left behind is made again.

@@ -84,3 +84,9 @@
   type: notebook
   catalog: Epidemic models
   icon: epiwidgets/icon.svg
+- title: 14 Chance
+  description: Outbreaks that fizzle, and diseases that fade out
+  source: epiwidgets/lessons/14-chance.ipynb
+  type: notebook
+  catalog: Epidemic models
+  icon: epiwidgets/icon.svg

@@ -31,7 +31,8 @@ for name in app.tab_names:
     messages[name] = tab.message.value
 assert not any("epi-error" in text for text in messages.values()), messages
 explained = {name for name, text in messages.items() if "needs JAX" in text}
-assert explained == {"regions", "bifurcation", "phase", "eigenvalues", "solvers", "sensitivity", "policy"}, explained
+needing = {"regions", "bifurcation", "phase", "eigenvalues", "solvers", "sensitivity", "policy", "chance"}
+assert explained == needing, explained
 
 too_long_for_a_preview = ew.model("x' = y; y' = -x; x(0) = 1; t in [0, 1500]")
 assert ew.explore(too_long_for_a_preview).wait().shown_solution.t[-1] == 1500

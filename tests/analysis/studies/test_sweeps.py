@@ -7,6 +7,7 @@ import pytest
 
 import epiwidgets as ew
 from epiwidgets.analysis.runner import _batched
+from tests.clusters import dask_executor
 
 SIR = ew.catalog.get("sir")
 TIMES = np.linspace(0, 100, 101)
@@ -82,18 +83,8 @@ def test_executors_give_the_same_results():
 
 
 def test_a_dask_cluster_gives_the_same_results():
-    distributed = pytest.importorskip("distributed")
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    loopback["scheduler_kwargs"]["dashboard"] = False
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        found = ew.sweep(SIR, GRID, TIMES, executor=client.get_executor())
+    with dask_executor() as executor:
+        found = ew.sweep(SIR, GRID, TIMES, executor=executor)
     pd.testing.assert_frame_equal(found.to_frame(), ew.sweep(SIR, GRID, TIMES).to_frame(), check_exact=True)
 
 
