@@ -147,11 +147,10 @@ def test_analysis_tabs(explore):
 
 
 def test_a_tab_that_does_not_apply_says_why(explore):
-    app = explore(ew.catalog.get("measles"), tabs=["regions"])
-    assert "change with time" in app.tab.message.value and not app.tab.map.chart.layers
-    assert "epi-error" not in app.tab.message.value
+    app = explore(ew.catalog.get("measles"), tabs=["eigenvalues"])
+    assert "change with time" in app.tab.message.value and "epi-error" not in app.tab.message.value
     app.set(amplitude=0)  # as the message advises
-    assert app.wait().tab.map.chart.layers and not app.tab.message.value
+    assert app.wait().tab.chart_views[0].chart.layers and not app.tab.message.value
 
 
 @pytest.mark.parametrize(

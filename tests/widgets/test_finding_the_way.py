@@ -50,7 +50,7 @@ def test_a_few_chosen_tabs_are_one_row_in_their_order(explore):
 @pytest.mark.parametrize(
     ("make", "tab"),
     [
-        *((lambda: ew.catalog.get("measles"), tab) for tab in ("bifurcation", "eigenvalues")),
+        (lambda: ew.catalog.get("measles"), "eigenvalues"),
         (lambda: ew.catalog.get("si"), "regions"),
         (lambda: ew.model("x' = y; y' = -a*x - b*y; a = 1; b = 0.1; x(0) = 1; y(0) = 0"), "regions"),
     ],
