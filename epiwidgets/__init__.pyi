@@ -7,6 +7,7 @@ from . import charts as charts
 from . import renewal as renewal
 from . import symmetry as symmetry
 from .adaptive import Adaptive as Adaptive
+from .analysis.bayes.posterior import posterior as posterior
 from .analysis.fits.data_overlay import compare_data as compare_data
 from .analysis.fits.fitting import fit as fit
 from .analysis.long_run.bifurcation import bifurcation as bifurcation
@@ -47,6 +48,7 @@ from .renewal import Renewal as Renewal
 from .renewal import growth_rate as growth_rate
 from .renewal import lyapunov_matrix as lyapunov_matrix
 from .renewal import lyapunov_test as lyapunov_test
+from .renewal.rt.estimation import estimate_rt as estimate_rt
 from .solvers.differentiable import as_jax as as_jax
 from .solvers.solve import solve as solve
 from .stochastic.simulation import simulate as simulate

@@ -90,3 +90,9 @@
   type: notebook
   catalog: Epidemic models
   icon: epiwidgets/icon.svg
+- title: 15 Is it growing?
+  description: Rt from counts, and a forecast that says how sure it is
+  source: epiwidgets/lessons/15-is-it-growing.ipynb
+  type: notebook
+  catalog: Epidemic models
+  icon: epiwidgets/icon.svg

@@ -72,6 +72,12 @@ def checked_range(name: str, given: Iterable[float], finite: bool = True) -> tup
     return low, high
 
 
+def checked_level(level: object) -> float:
+    if not 0 < (share := finite_number("level", level)) < 1:
+        raise ModelError(f"level must lie between 0 and 1, as in level=0.95; got {share:g}.")
+    return share
+
+
 def check_seed(seed: object) -> None:
     if seed is not None and not (isinstance(seed, Integral) and int(seed) >= 0):
         raise ModelError(f"seed must be a whole number from 0 up, as in seed=1; got {seed!r:.40}.")

@@ -52,10 +52,12 @@ NEVER_RAISED = _new_flag()
 class Job(Generic[_Result]):
     """Work for another thread, in the context of this one."""
 
-    def __init__(self, work: Callable[[], _Result], doing: str = "") -> None:
+    def __init__(
+        self, work: Callable[[], _Result], doing: str = "", watcher: Callable[[float], None] | None = None
+    ) -> None:
         self.doing, self.flag, self.finished = doing, _new_flag(), threading.Event()
-        # How much is done, if the work can tell.
-        self.share = 0.0
+        # How much is done, if the work can tell. A watcher is told too, in the thread that did it.
+        self.share, self.watcher = 0.0, watcher
         self._work, self._context = work, copy_context()
         self._results: list[_Result] = []
         self._error: BaseException | None = None
@@ -104,6 +106,8 @@ def report(doing: str, share: float) -> None:
     """Tells how much is done. It is passed over where this work is only a part of another."""
     if (job := _job.get()) is not None and job.doing == doing:
         job.share = share
+        if job.watcher is not None:
+            job.watcher(share)
 
 
 def interruptible(doing: str) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:

@@ -133,6 +133,11 @@ class CompartmentsKind(TypedKind[Model]):
 
         return flow_lines(model)
 
+    def generation_interval(self, model: Model) -> tuple[float, float] | None:
+        from epiwidgets.analysis.thresholds.generation_interval import interval_moments
+
+        return interval_moments(model)
+
     def branching_extinction(self, model: Model, start: NDArray) -> float:
         from epiwidgets.analysis.thresholds.branching import branching_extinction
 

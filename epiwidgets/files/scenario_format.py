@@ -1,7 +1,7 @@
 """The scenario file: JSON that holds a model, its solver settings and perhaps its results. See docs/scenarios.md.
 
-Every later release must open version 1. A field that old readers may ignore can be added within a version; any other
-change takes a new one.
+Every later release must open version 1. A version stays as long as no reader of it could misread a file: they ignore
+top-level fields that they do not know, and refuse by name a kind, an argument or a line of model text.
 """
 
 import json

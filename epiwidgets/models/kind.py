@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
     from epiwidgets.analysis.seasons.periods import Period
     from epiwidgets.models.solution import Solution
+    from epiwidgets.renewal.kernels.kernel import Kernel
     from epiwidgets.solvers.settings import Settings
     from epiwidgets.solvers.traced import Traced
 
@@ -148,6 +149,10 @@ class Kind(ABC, Generic[_Model]):
     @abstractmethod
     def new_cases(self, model: _Model, run: Solution, /) -> NDArray:
         """The rate of new infections at each time of a run: how fast the count of "new cases" rises."""
+
+    def generation_interval(self, model: _Model, /) -> Kernel | tuple[float, float] | None:
+        """Its law, or else its mean and sd, if the model tells."""
+        return None
 
     def depends_on_time(self, model: _Model, /) -> bool:
         """Whether its rates change with time, at its present values. It then has no equilibria."""

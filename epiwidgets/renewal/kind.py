@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.observables import NEW_CASES
 from epiwidgets.models.kind import Kind
 from epiwidgets.models.solution import Solution
+from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal
 from epiwidgets.renewal.page import page_data
 from epiwidgets.renewal.runs.simulation import effective_of_renewal, solve_renewal, trace_renewal
@@ -33,6 +34,9 @@ class RenewalKind(Kind[Renewal]):
     def new_cases(self, model: Renewal, run: Solution) -> NDArray:
         """The incidence of all groups together."""
         return run.y.sum(axis=1)
+
+    def generation_interval(self, model: Renewal) -> Kernel | None:
+        return None if model.kernel.pieces.shape or not model.nonnegative else model.kernel
 
     def counts(self, model: Renewal) -> dict[str, str]:
         """With several groups, "new cases 1", "new cases 2" and so on."""

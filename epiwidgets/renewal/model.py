@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.basics.arguments import finite_number, given_values, require_known
 from epiwidgets.basics.display import html_table
-from epiwidgets.basics.errors import ModelError
+from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.times import checked_span
 from epiwidgets.basics.types import Json
 from epiwidgets.charts.axes import round_up
 from epiwidgets.models.any_model import Control
+from epiwidgets.renewal.changes import Changes, GivenChanges, read_changes
 from epiwidgets.renewal.checks import entries, matrices, numbers
 from epiwidgets.renewal.kernels.history import GivenHistory, History, per_group, read_history
 from epiwidgets.renewal.kernels.kernel import Kernel
@@ -25,7 +26,7 @@ MAX_GROUPS = 100
 _LABELS = {"incidence": "new cases in a unit of time", "cumulative": "cases so far", "S": "still susceptible"}
 
 # What `set` takes: a number, or an argument of Renewal.
-Setting: TypeAlias = GivenHistory | Kernel | None
+Setting: TypeAlias = GivenHistory | Kernel | GivenChanges
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -51,6 +52,10 @@ class Renewal:
     span : float or (float, float), optional
         The end time, or the start and the end. By default about 15 mean generation intervals, or 30 with a population.
     title : str, default "Renewal equation"
+    changes : mapping of time to factor, optional
+        From each time on, R is multiplied by that factor, as in `{30: 0.4, 60: 0.8}`; at most 1,000. Their sliders are
+        "time1", "factor1" and so on. What `estimate_rt` gives will do too, with R = 1. R₀ and all results on stability
+        use the starting R.
 
     Attributes
     ----------
@@ -84,6 +89,7 @@ class Renewal:
     population: tuple[float, ...] | None
     span: tuple[float, float]
     title: str
+    changes: Changes
 
     def __init__(
         self,
@@ -93,6 +99,7 @@ class Renewal:
         population: ArrayLike | None = None,
         span: ArrayLike | None = None,
         title: str = "Renewal equation",
+        changes: GivenChanges = None,
     ) -> None:
         if not isinstance(kernel, Kernel):
             raise ModelError(f"Renewal needs a kernel, as in ew.Kernel.histogram([2, 5, 3]); got {kernel!r:.60}.")
@@ -106,6 +113,7 @@ class Renewal:
         history = read_history(history, len(R), kernel.cutoff)
         span = _span(round_up((15 if population is None else 30) * kernel.mean) if span is None else span)
         self.__dict__.update(R=R, kernel=kernel, history=history, population=population, span=span, title=title)
+        self.__dict__.update(changes=read_changes(changes))
         if population is not None:
             self._check_population(np.array(population))
 
@@ -145,14 +153,15 @@ class Renewal:
 
     @cached_property
     def value_names(self) -> tuple[str, ...]:
-        """R row by row, the history's levels, and any populations. From ten groups on, R's entries are R1_1, R1_2."""
+        """R row by row, the history's levels, any populations, and the changes. From ten groups on, R12 is R1_2."""
         joint = "_" if self.groups > 9 else ""
         names = tuple(f"R{i + 1}{joint}{j + 1}" for i, j in np.ndindex(self.R.shape))
-        return names + self.by_group("history") + (self.by_group("population") if self.population else ())
+        changes = tuple(f"{part}{k + 1}" for k in range(len(self.changes)) for part in ("time", "factor"))
+        return names + self.by_group("history") + (self.by_group("population") if self.population else ()) + changes
 
     @property
     def values(self) -> NDArray:
-        return np.concatenate([self.R.ravel(), self.history.levels, self.population or ()])
+        return np.concatenate([self.R.ravel(), self.history.levels, self.population or (), np.ravel(self.changes)])
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -167,6 +176,13 @@ class Renewal:
             label = "Cases per case" if self.groups == 1 else f"In group {i + 1}, from group {j + 1}"
             label = f"Multiplies entry {i + 1}, {j + 1}" if self.kernel.pieces.shape else label
             controls.append(Control(name, value, *((-reach, usual) if value < 0 else (0.0, reach)), label))
+        for k, (time, factor) in enumerate(self.changes, 1):
+            controls.append(Control(f"time{k}", time, min(time, self.span[0]), max(time, self.span[1]), "R changes at"))
+            controls.append(
+                Control(
+                    f"factor{k}", factor, 0.0, 2.0 if factor <= 2 else round_up(1.2 * factor), "Times R from then on"
+                )
+            )
         label = "Incidence before the start" if self.history.profile is None else "Multiplies the history"
         for name, value in zip(self.by_group("history"), self.history.levels, strict=True):
             reach = round_up(10 * abs(value) or 10 * max(map(abs, self.history.levels)) or 1.0)
@@ -177,7 +193,7 @@ class Renewal:
         return {control.name: replace(control, declared=False) for control in controls}
 
     def set(self, values: Mapping[str, Setting] | None = None, /, **named: Setting) -> Self:
-        """A new model with other values, as in `set(R12=0.4)`. It also takes a new R, kernel, history or population."""
+        """A new model with other values, as in `set(R12=0.4)`. It also takes any argument of `Renewal` but the span."""
         given = dict(given_values(values, named))
         # Unchecked as yet: __init__ does that.
         whole: dict[str, Any] = {name: given.pop(name) for name in list(given) if self._is_whole(name, given[name])}
@@ -186,13 +202,14 @@ class Renewal:
         for name, value in given.items():
             require_known(name, model.value_names)
             changed[model.value_names.index(name)] = finite_number(name, value)
-        R, levels, population = np.split(changed, [n * n, n * n + n])
+        R, levels, population, changes = np.split(changed, [n * n, n * n + n, len(changed) - 2 * len(model.changes)])
         history = replace(model.history, levels=tuple(levels.tolist()))
-        return replace(model, R=R.reshape(n, n), history=history, population=tuple(population) or None)
+        parts: dict[str, Any] = {"population": tuple(population) or None, "changes": changes.reshape(-1, 2)}
+        return replace(model, R=R.reshape(n, n), history=history, **parts)
 
     def _is_whole(self, name: str, value: object) -> bool:
         is_control = name in self.value_names and isinstance(value, int | float | np.number)
-        return name in ("R", "kernel", "history", "population", "title") and not is_control
+        return name in ("R", "kernel", "history", "population", "title", "changes") and not is_control
 
     def with_span(self, start: float, end: float) -> Self:
         """A new model that runs from `start` to `end`."""
@@ -207,20 +224,21 @@ class Renewal:
             "history": self.history.saved(),
             "population": self.population and list(self.population),
             "span": list(self.span),
+            **({"changes": list(map(list, self.changes))} if self.changes else {}),
         }
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Json]) -> Self:
         """The model that `to_dict` described."""
-        entries("A renewal model", data, ("R", "kernel"), ("history", "population", "span", "title"))
+        entries("A renewal model", data, ("R", "kernel"), ("history", "population", "span", "title", "changes"))
         checking: Callable[..., Self] = cls
         return checking(**{**data, "kernel": Kernel.from_dict(data["kernel"])})
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.R, self.kernel, self.history, self.population, self.span, self.title)
+        return type(self), (self.R, self.kernel, self.history, self.population, self.span, self.title, self.changes)
 
     def _key(self) -> Hashable:
-        return self.R.tobytes(), self.kernel, self.history, self.population, self.span
+        return self.R.tobytes(), self.kernel, self.history, self.population, self.span, self.changes
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Renewal) and self._key() == other._key()
@@ -238,9 +256,16 @@ class Renewal:
         return html_table(header, rows, f"{self.title} ({self.kernel})")
 
 
-def require_renewal(function: str, model: object) -> None:
+def require_starting_r(function: str, model: object) -> None:
+    """For what takes a renewal model, and holds its R fixed."""
     if not isinstance(model, Renewal):
         raise ModelError(f"{function} needs a renewal model, ew.Renewal(R, kernel); got {type(model).__name__}.")
+    say_starting_r(model)
+
+
+def say_starting_r(model: Renewal) -> None:
+    if model.changes:
+        warn("R changes in this model. This result uses R as it is at the start, before any change.")
 
 
 def _square(given: ArrayLike, kernel_shape: tuple[int, ...]) -> NDArray:

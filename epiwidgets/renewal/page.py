@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epiwidgets.basics.errors import NotApplicable
 from epiwidgets.basics.types import Json
 from epiwidgets.renewal.kernels.pieces import Pieces
 from epiwidgets.renewal.model import Renewal
@@ -9,6 +10,10 @@ from epiwidgets.renewal.runs.quadrature import kink_spacing
 
 
 def page_data(model: Renewal) -> dict[str, Json]:
+    if model.changes:
+        raise NotApplicable(
+            "A page cannot run a renewal model whose R changes. Share the notebook, or set changes=None."
+        )
     kernel, profile = model.kernel.pieces, model.history.profile
     nodes, weights = np.polynomial.legendre.leggauss(
         (kernel.degree + max(profile.degree if profile else 0, 1)) // 2 + 1

@@ -298,7 +298,7 @@ class Explorer(w.VBox):
 
     def _workers(self) -> list[Worker]:
         own = [self._compiler, self.headline.worker, self._still.worker]
-        return [*own, *(tab.worker for tab in list(self.tabs.values()))]
+        return [*own, *(part.worker for tab in list(self.tabs.values()) for part in (tab, *tab.subtabs))]
 
     def _moved(self, name: str, value: float | str) -> None:
         with self.lock:

@@ -50,6 +50,8 @@ class Tab(Generic[ShownModel]):
         self.message = w.HTML()
         self._owned: list[w.Widget] = []
         self.chart_views: list[ChartView] = []
+        # Parts that are tabs in all but their place. They pause and close with this one.
+        self.subtabs: list[Tab[ShownModel]] = []
         self.zoom_of_plots = Zoom(explorer.lock, self._follow_zoom)
         self.export = ExportPanel(explorer.lock, self._append)
         self._key: object = _UNSET
@@ -170,9 +172,13 @@ class Tab(Generic[ShownModel]):
         if self.worker.busy:
             self._key = _UNSET
         self.worker.cancel()
+        for panel in self.subtabs:
+            panel.pause()
 
     def close(self) -> None:
         self.worker.cancel()
+        for panel in self.subtabs:
+            panel.close()
         self.export.shut()
         close_all(self.widget, *self._owned)
 

@@ -43,9 +43,11 @@ class Worker:
             self._waiting, self._ticket = None, self._ticket + 1
             self._stop_outdated()
 
-    def unless_outdated(self, work: Callable[[], _Result]) -> _Result:
+    def unless_outdated(
+        self, work: Callable[[], _Result], doing: str = "", watcher: Callable[[float], None] | None = None
+    ) -> _Result:
         """For a long part of a job. A newer job ends it, and the rest of this one, and so need not wait for it."""
-        part = stopping.Job(work)
+        part = stopping.Job(work, doing, watcher)
         with self._lock:
             self._stoppable = part
             self._stop_outdated()

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.outbreaks import TOWN, WIDE_TOTALS
+from tests.outbreaks import ASHBY, DATES, TOWN, WIDE_TOTALS, lines
 
 # British Medical Journal, 4 March 1978, p. 587; read from its figure.
 IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
@@ -60,3 +60,27 @@ def test_one_place_of_a_wide_cumulative_file_is_fitted(lab, tmp_path):
         assert list(fitted) == pytest.approx([0.6, 0.2], rel=0.01)
         assert explorer.locator(".epi-warning, .epi-error").all_inner_texts() == []
         assert notebook.cell_errors() == [] and notebook.errors == []
+
+
+def test_rt_and_a_forecast_open_under_the_fit(lab, tmp_path):
+    (file := tmp_path / "town.csv").write_text(lines("date,cases", zip(DATES.date[:20], ASHBY, strict=False)))
+    with lab.notebook([f"import epiwidgets as ew\new.explore(ew.model({TOWN!r}))"]) as notebook:
+        explorer = uploaded(notebook, file)
+        explorer.get_by_role("button", name="Rt from the data").click()
+        explorer.locator(".epi-rt .epi-legend", has_text="the model's").wait_for()
+        notebook.settle()
+        before = notebook.curves(".epi-rt")
+        notebook.drag_slider("gamma", 20)
+        notebook.settle()
+        assert notebook.curves(".epi-rt") != before
+
+        explorer.get_by_role("button", name="Uncertainty").click()
+        explorer.locator(".epi-prior input").first.fill("uniform(0.1, 2)")
+        explorer.get_by_role("button", name="Sample").click()
+        explorer.get_by_role("button", name="Stop").click()
+        explorer.get_by_text("Sampling was stopped").wait_for()
+        explorer.get_by_role("button", name="Sample").click()
+        explorer.locator(".epi-bands .epi-legend", has_text="95% of curves").wait_for(timeout=240_000)
+        notebook.settle()
+        assert "uniform(0.1, 2)" in explorer.locator(".epi-posterior").inner_text()
+        assert notebook.cell_errors() == notebook.errors == [] and not explorer.locator(".epi-error").count()

@@ -39,18 +39,18 @@ def overlay_chart(
         part = "" if shares[k] == 1 else f", {number_text(100 * shares[k], 3)}% reported"
         lines.append(Line(x, y, f"{item.name} (model{part})", color, width=2.4))
     layers = (*lines, *_points(data, data.y, kept))
-    return _over_time(Chart(layers), data, _padded(start, end)), mean
+    return over_time(Chart(layers), data, end), mean
 
 
 def residual_chart(data: Observations, mean: NDArray, kept: Mapping[str, str] | None = None) -> Chart:
     span = _padded(data.model.span[0], data.t.max())
     layers: tuple[Layer, ...] = (Line(span, (0, 0), color=GREY, width=1), *_points(data, data.y - mean, kept))
-    return _over_time(Chart(layers, y_label="observed − model"), data, span)
+    return over_time(Chart(layers, y_label="observed − model"), data, data.t.max())
 
 
-def _over_time(chart: Chart, data: Observations, span: tuple[float, float]) -> Chart:
-    zero = data.day_zero
-    label = "time" if zero is None else date_label(zero, data.t.min(), data.t.max())
+def over_time(chart: Chart, data: Observations, end: float) -> Chart:
+    zero, span = data.day_zero, _padded(data.model.span[0], end)
+    label = "time" if zero is None else date_label(zero, data.t.min(), end)
     return replace(chart, x_label=label, x_range=span, day_zero=zero)
 
 

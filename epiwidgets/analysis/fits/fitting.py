@@ -17,7 +17,7 @@ from epiwidgets.analysis.fits.losses import MAX_SIZE, NegativeBinomial, Poisson,
 from epiwidgets.analysis.fits.observations import Origin, observations
 from epiwidgets.analysis.fits.reporting import Reported, reporting
 from epiwidgets.analysis.fits.uncertainty import Spread, doubts, profile_interval, spread_at, wald_interval
-from epiwidgets.basics.arguments import check_seed, finite_number, listed_names
+from epiwidgets.basics.arguments import check_seed, checked_level, listed_names
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import DataError, ModelError, SolveError, collect_warnings, warn
 from epiwidgets.basics.stopping import interruptibly_unless_quick
@@ -198,8 +198,7 @@ def fit(
 def _check_options(starts: object, level: float, solver: SolverOptions) -> None:
     if starts is not None and not (isinstance(starts, int | np.integer) and 1 <= starts <= MAX_STARTS):
         raise ModelError(f"starts must be a whole number from 1 to {MAX_STARTS:,}; got {starts!r:.40}.")
-    if not 0 < finite_number("level", level) < 1:
-        raise ModelError(f"level must lie between 0 and 1, as in level=0.95; got {level:g}.")
+    checked_level(level)
     if solver.get("method") in optimizers.OPTIMIZERS:
         raise ModelError(f'method names the solver of the equations. Pass optimizer="{solver["method"]}".')
 

@@ -21,7 +21,7 @@ LOSSES = {"least_squares": "least squares", "poisson": "Poisson", "negative_bino
 # The range of the negative binomial's k: from nearly all zeros, to as good as Poisson.
 _MIN_SIZE, MAX_SIZE = 1e-3, 1e7
 # Added to each expected count, so that a case where the model has none is unlikely and not impossible.
-_FLOOR = 1e-9
+FLOOR = 1e-9
 # A fit is over when a further step would gain less than this share of the cost.
 _LEAST_GAIN = 3e-8
 # Smaller, since each Gauss-Newton step leaves more of the way to go on deviance residuals.
@@ -131,7 +131,7 @@ Loss = LeastSquares | Poisson
 
 
 def _positive(mean: NDArray) -> NDArray:
-    return np.maximum(mean, 0.0) + _FLOOR
+    return np.maximum(mean, 0.0) + FLOOR
 
 
 def _size_cost(log_size: float | NDArray, y: NDArray, mean: NDArray) -> float:

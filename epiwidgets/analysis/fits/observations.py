@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from epiwidgets.analysis.fits.data_checks import refuse_several_series, refuse_w
 from epiwidgets.analysis.observables import NEW_CASES, Observable, observables
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import DataError, warn
+from epiwidgets.basics.types import Array
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.tables.column_names import find_column, tidy_name
 from epiwidgets.tables.headings import says
@@ -23,6 +24,7 @@ from epiwidgets.tables.series.times import DAY, UNEVEN, Times, as_date, read_tim
 
 # When the model starts: a date, or a number in the time column.
 Origin: TypeAlias = str | date | np.datetime64 | float | None
+_Curves = TypeVar("_Curves", bound=Array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,21 +178,30 @@ def _interval_starts(t: NDArray, interval: float | None) -> NDArray:
     return np.append(times[0] - gaps[0], times)[times.searchsorted(t)]
 
 
+class Places(NamedTuple):
+    """For each observation: its output, and the rows of a run at which it ends and begins; and 1 if it is a count."""
+
+    output: NDArray
+    end: NDArray
+    begin: NDArray
+    counted: NDArray
+
+    def predicted(self, curves: _Curves) -> _Curves:
+        """array[..., observation] for curves[..., time, output]."""
+        return curves[..., self.end, self.output] - self.counted * curves[..., self.begin, self.output]
+
+
 class Comparison:
     """The times at which a run is needed, and how its curves become one prediction for each observation."""
 
     def __init__(self, data: Observations) -> None:
-        self._counted = ~np.isnan(data.since)
+        counted = ~np.isnan(data.since)
         self.outputs = tuple(dict.fromkeys(item.output for item in data.observed))
-        self.times = np.array(
-            sorted({data.model.span[0], *data.t.tolist(), *data.since[self._counted].tolist()}), float
-        )
-        self._output = np.array([self.outputs.index(item.output) for item in data.observed])[data.series]
-        self._end = self.times.searchsorted(data.t)
-        self._begin = self.times.searchsorted(np.where(self._counted, data.since, data.t))
-        self._has_counts = self._counted.any()
+        self.times = np.array(sorted({data.model.span[0], *data.t.tolist(), *data.since[counted].tolist()}), float)
+        output = np.array([self.outputs.index(item.output) for item in data.observed])[data.series]
+        end, begin = (self.times.searchsorted(t) for t in (data.t, np.where(counted, data.since, data.t)))
+        self.places, self._has_counts = Places(output, end, begin, 1.0 * counted), counted.any()
 
     def __call__(self, curves: NDArray) -> NDArray:
         """array[k, observation] for curves[k, time, output]."""
-        at_end = curves[:, self._end, self._output]
-        return at_end - self._counted * curves[:, self._begin, self._output] if self._has_counts else at_end
+        return self.places.predicted(curves) if self._has_counts else curves[:, self.places.end, self.places.output]

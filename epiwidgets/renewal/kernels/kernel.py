@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.arguments import finite_number, require_known
 from epiwidgets.basics.errors import ModelError, collect_warnings, warn
 from epiwidgets.basics.memory import count_of, in_parts, require_memory
 from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
@@ -24,7 +24,7 @@ from epiwidgets.renewal.kernels.pieces import Pieces, sampler
 if TYPE_CHECKING:
     import pandas as pd
 
-_MAX_GAMMA_SHAPE = 1e5
+_MAX_GAMMA_SHAPE, _MAX_LAGS = 1e5, 100_000
 _SAVED = {
     "histogram": ("frequencies", "edges"),
     "gamma": ("shape", "scale", "cutoff"),
@@ -109,16 +109,27 @@ class Kernel(Pictured):
         return cls.histogram(frequencies, edges=edges)
 
     @classmethod
-    def gamma(cls, shape: float, scale: float, cutoff: float) -> "Kernel":
+    def gamma(cls, shape: float, scale: float, cutoff: float, shift: float = 0) -> "Kernel":
         """The gamma density, cut off and not scaled up again, so that its `mass` is a little below 1.
 
         All three numbers must be above zero, and `shape` at most 100,000. A mass below 0.95 gets a warning.
+        `shift` delays it: nobody infects another sooner than that. The cutoff counts from infection all the same.
         """
         shape, scale, cutoff = positive("shape", shape), positive("scale", scale), positive("cutoff", cutoff)
         if shape > _MAX_GAMMA_SHAPE:
             raise ModelError(f"shape is past the limit of {_MAX_GAMMA_SHAPE:,.0f}. Use a histogram of one narrow bin.")
         saved: dict[str, Json] = {"type": "gamma", "shape": shape, "scale": scale, "cutoff": cutoff}
-        kernel = cls(_gamma_pieces(shape, scale, cutoff), saved)._checked()
+        if not 0 <= (shift := finite_number("shift", shift)) < cutoff:
+            raise ModelError(f"shift must be from 0 up to the cutoff, {cutoff:g}; got {shift:g}.")
+        pieces = _gamma_pieces(shape, scale, cutoff - shift)
+        if shift:
+            edges = np.concatenate([[0], shift + pieces.edges[:-1], [cutoff]])
+            kept = np.diff(edges) > 0  # the shortest pieces are lost in the rounding of the shift
+            masses = np.append(0, pieces.terms[:, 0] * np.diff(pieces.edges))
+            terms, saved["shift"] = np.vstack([0 * pieces.terms[:1], pieces.terms])[kept], shift
+            terms[:, 0] = np.add.reduceat(masses, np.flatnonzero(kept)) / np.diff(edges)[kept]
+            pieces = Pieces(np.unique(edges), terms)
+        kernel = cls(pieces, saved)._checked()
         if kernel.mass < 0.95:
             warn(f"A cutoff of {cutoff:g} keeps only {kernel.mass:.1%} of this gamma distribution. Try a longer one.")
         return kernel
@@ -217,6 +228,27 @@ class Kernel(Pictured):
             bins = self if self.form == "histogram" else self.to_histogram()
         return self.gamma(*gamma_fit(bins.frequencies, bins.edges), self.cutoff if cutoff is None else cutoff)
 
+    def daily(self, step: float = 1) -> NDArray:
+        """Weights for the lags 0, 1, 2, … of counts that are `step` apart. They add up to 1, and keep the mean.
+
+        An infector's moment is spread evenly over its day, so a bin of one day gives half to the day at either end.
+
+        >>> Kernel.histogram([0.2, 0.8]).daily().round(2).tolist()
+        [0.1, 0.5, 0.4]
+        """
+        if self.pieces.shape or not self.pieces.nonnegative:
+            raise ModelError("Only a kernel of single numbers, none of them negative, has daily weights.")
+        step = positive("step", step)
+        if (count := int(np.ceil(self.cutoff / step - NEGLIGIBLE))) > _MAX_LAGS:
+            raise ModelError(
+                f"{count:,} lags are past the limit of {_MAX_LAGS:,}. Lengthen the step, or lower the cutoff."
+            )
+        ages, masses = self.pieces.rule(np.union1d(self.pieces.edges, step * np.arange(count)), 1)
+        lag = np.minimum(ages.mean(axis=1, keepdims=True) // step, max(count - 1, 0)).astype(int)
+        later, size = (masses * (ages / step - lag)).sum(axis=1), max(count, 1) + 1
+        weights = np.bincount(lag[:, 0], masses.sum(axis=1) - later, size) + np.bincount(lag[:, 0] + 1, later, size)
+        return np.maximum(weights, 0) / weights.sum()
+
     def __call__(self, age: ArrayLike) -> float | NDArray:
         """g(age), for one age or an array of them. It is zero below 0 and past the cutoff."""
         self._require_memory("ages", age, copies=2)
@@ -246,8 +278,8 @@ class Kernel(Pictured):
             raise ModelError(f"A kernel must be saved as names and values, with its type; got {data!r:.60}.")
         require_known(given := data.get("type", ""), _SAVED, "type of kernel")
         form = str(given)
-        entries(f"A {form} kernel", data, ("type", *_SAVED[form]))
-        values = {name: data[name] for name in _SAVED[form]}
+        entries(f"A {form} kernel", data, ("type", *_SAVED[form]), ("shift",) * (form == "gamma"))
+        values = {name: data[name] for name in (*_SAVED[form], "shift") if name in data}
         if form == "function":
             return cls._of_pieces(Pieces.from_lists(*values.values()))
         makers: dict[str, Callable[..., Kernel]] = {
@@ -290,7 +322,8 @@ class Kernel(Pictured):
 
     def __str__(self) -> str:
         if self.form == "gamma":
-            return f"gamma, shape {self._saved['shape']:.3g}, scale {self._saved['scale']:.3g}"
+            shift = f", shift {self._saved['shift']:.3g}" if "shift" in self._saved else ""
+            return f"gamma, shape {self._saved['shape']:.3g}, scale {self._saved['scale']:.3g}{shift}"
         return "several delays" if self.form == "delays" else self.form
 
     def __repr__(self) -> str:

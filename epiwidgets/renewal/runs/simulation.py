@@ -1,6 +1,7 @@
 """Runs of a renewal model: `solve`, `trace`, the effective reproduction number and the fundamental matrix."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from epiwidgets.basics.times import output_times
 from epiwidgets.basics.tolerances import TINY
 from epiwidgets.basics.types import Array, Times
 from epiwidgets.models.solution import Solution, failed_run, stored_series
+from epiwidgets.renewal.changes import factors_at
 from epiwidgets.renewal.checks import numbers
-from epiwidgets.renewal.model import Renewal, require_renewal
+from epiwidgets.renewal.model import Renewal, require_starting_r
 from epiwidgets.renewal.runs.footprint import require_memory_for_steps, run_numbers
 from epiwidgets.renewal.runs.quadrature import kink_spacing
 from epiwidgets.renewal.runs.stepping import Grid, compiled_march, extrapolated, grid_of, march
@@ -46,7 +48,7 @@ class _Run(NamedTuple):
 def solve_renewal(model: Renewal, times: Times, settings: Settings) -> Solution:
     _warn_of_method(settings)
     t, n = output_times(times, model.span), model.groups
-    y, step, error = _run(model, t - t[0], settings)
+    y, step, error = _run(model, t, settings)
     good = int(np.append(np.isfinite(y).all(axis=1), False).argmin())
     stats = {"status": "ok", "method": "product trapezoid", "rtol": settings.rtol, "atol": settings.atol}
     stats |= {"step": step, "steps": 3 * math.ceil((t[-1] - t[0]) / step), "error": error}
@@ -73,11 +75,12 @@ def _warn_of_method(settings: Settings) -> None:
 
 
 @interruptible(SOLVING)
-def _run(model: Renewal, elapsed: NDArray, settings: Settings) -> _Run:
+def _run(model: Renewal, t: NDArray, settings: Settings) -> _Run:
     """Halves the step until two extrapolated runs agree. The error is NaN for a fixed step."""
+    elapsed = t - t[0]
 
     def at(step: float) -> NDArray:
-        return compiled_march(model.values, grid_of(model, elapsed, step))
+        return compiled_march(model.values, grid_of(model, t, step))
 
     def affordable(step: float, work: float) -> bool:
         steps = elapsed[-1] / step
@@ -122,6 +125,8 @@ def _error(rough: NDArray, better: NDArray, settings: Settings) -> float:
 def _first_step(model: Renewal, length: float) -> float:
     """Short beside the generation interval and the fastest growth, and a whole fraction of the bins."""
     wanted = min(model.kernel.mean / 12, length / 8)
+    if model.changes:
+        model = replace(model, R=model.R * max(1, *(factor for _, factor in model.changes)))
     # Finding the growth rate takes as long as the run, and one evaluation mostly shows that it cannot matter.
     if not model.nonnegative or spectral_radius(model.R * model.kernel.laplace(0.25 / wanted)) > 1:
         wanted = min(wanted, 0.25 / max(fastest_rate(model), TINY))
@@ -133,9 +138,9 @@ def trace_renewal(model: Renewal, times: Times, outputs: tuple[str, ...], settin
     """The step is the one that `solve` settles on for the model's own values."""
     _warn_of_method(settings)
     t = output_times(times, model.span)
-    settled = _run(model, t - t[0], settings).step
+    settled = _run(model, t, settings).step
     allowed = math.inf if settings.step else 0.02
-    arguments = grid_of(model, t - t[0], settled), grid_of(model, t - t[0], settled / 2), allowed
+    arguments = grid_of(model, t, settled), grid_of(model, t, settled / 2), allowed
     run = _run_function(tuple(map(model.series.index, outputs)))
     return Traced(run, model.value_names, model.values, arguments, t, outputs, has_one_step=not settings.step)
 
@@ -157,6 +162,7 @@ def effective_of_renewal(model: Renewal, run: Solution) -> NDArray:
     shares = np.ones((len(run.t), model.groups))
     if model.population:
         shares = np.column_stack([run[name] for name in model.by_group("S")]) / model.population
+    shares = shares * factors_at(model.changes, run.t)[:, None]
     masses = model.R * model.kernel.mass
     return np.concatenate([spectral_radius(part[:, :, None] * masses) for part in in_parts(shares, masses.size)])
 
@@ -192,7 +198,7 @@ def fundamental_matrix(model: Renewal, t: ArrayLike) -> NDArray:
     >>> ew.renewal.fundamental_matrix(model, [-1, 0]).round(3).tolist()
     [[[-2.0]], [[-1.0]]]
     """
-    require_renewal("fundamental_matrix", model)
+    require_starting_r("fundamental_matrix", model)
     t, resting = numbers("t", t, "[0, 1, 2]"), resting_matrix(model)
     if resting is None:
         raise ModelError("This system has a root at zero, as when R₀ = 1, so it has no fundamental matrix. Change R.")

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, ROUNDING
 from epiwidgets.basics.types import Array
 from epiwidgets.renewal.model import Renewal
+from epiwidgets.renewal.runs.jumps import Jumps
 from epiwidgets.renewal.runs.quadrature import Weights, interpolation, kink_spacing, quadrature_weights
 from epiwidgets.solvers.compiling.loops import count_up
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
@@ -40,6 +41,10 @@ class Grid(NamedTuple):
     missed_past: NDArray
     missed_tail: NDArray
     history_cases: NDArray
+    # For changes of R: an array as long as they are many, the time of the start, and the outputs' places in steps.
+    changes: NDArray
+    start: float
+    places: NDArray
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,13 @@ class _Request:
     step: float
 
 
-def grid_of(model: Renewal, elapsed: NDArray, step: float) -> Grid:
+def grid_of(model: Renewal, t: NDArray, step: float) -> Grid:
+    return _grid_from_zero(model, t - t[0], step)._replace(
+        changes=np.zeros(len(model.changes), bool), start=float(t[0])
+    )
+
+
+def _grid_from_zero(model: Renewal, elapsed: NDArray, step: float) -> Grid:
     if (len(elapsed) + elapsed[-1] / step) * model.R.size > _MOST_KEPT:
         return _new_grid(model, elapsed, step)
     key = model.kernel.pieces, model.history.profile, model.groups, elapsed.tobytes()
@@ -75,7 +86,9 @@ def _new_grid(model: Renewal, elapsed: NDArray, step: float) -> Grid:
     missed_past = model.history.infectiousness(kernel, elapsed) - np.einsum("tk,tkij->tij", cubic, weights.past[known])
     missed_tail = tails[length:] - np.einsum("tk,tkij->tij", cubic, tails[known])
     room, cases = np.zeros(_rounded_up(steps + 1, 4), bool), model.history.cases(kernel.end)
-    return Grid(step, steps, weights, room, nodes, cubic, missed_past, missed_tail, cases)
+    return Grid(
+        step, steps, weights, room, nodes, cubic, missed_past, missed_tail, cases, room[:0], 0.0, elapsed / step
+    )
 
 
 def _rounded_up(count: int, base: int) -> int:
@@ -85,7 +98,7 @@ def _rounded_up(count: int, base: int) -> int:
 class _Marched(NamedTuple):
     # Incidence as [group, step], after a window of zeros.
     recent: jax.Array
-    # [step, force or exposure, group]; and those two at the last step.
+    # [step, force before any factor or exposure, group]; and those two at the last step.
     saved: jax.Array
     force: jax.Array
     exposure: jax.Array
@@ -104,7 +117,10 @@ class _Iterate(NamedTuple):
 def march(values: jax.Array, grid: Grid) -> jax.Array:
     """[time, series] by the second-order rule, for values and series in the order of the model's names."""
     n = len(grid.history_cases)
+    values, changes = jnp.split(values, [len(values) - 2 * len(grid.changes)])
     R, levels, population = values[: n * n].reshape(n, n), values[n * n : n * n + n], values[n * n + n :]
+    jumps = Jumps.of(changes.reshape(-1, 2), grid.start, grid.step) if len(changes) else None
+    factors = jumps and jumps.at_nodes(len(grid.room))
     lags, first, past = grid.weights
     window, limited = len(lags), len(population) > 0
     share_0 = 1 - levels * grid.history_cases / population if limited else jnp.ones(n)
@@ -116,8 +132,11 @@ def march(values: jax.Array, grid: Grid) -> jax.Array:
         """The share still susceptible, given the integral of the force of infection."""
         return share_0 * jnp.exp(-exposure / population) if limited else share_0
 
+    def factor(k: jax.Array | int) -> jax.Array | float:
+        return 1.0 if factors is None else factors[k]
+
     force_0 = infect(past[0], levels)
-    x_0 = share_0 * force_0
+    x_0 = share_0 * factor(0) * force_0
     given = infect(past, levels) + infect(first, x_0)
     oldest_first = jnp.moveaxis(lags[:0:-1], 0, -1)
 
@@ -127,10 +146,11 @@ def march(values: jax.Array, grid: Grid) -> jax.Array:
         known = given[jnp.minimum(k, window - 1)] + (R * _dot(oldest_first, earlier)).sum(axis=-1)
 
         def exposed(new: jax.Array) -> jax.Array:
-            return exposure + grid.step * (force + new) / 2
+            return exposure + grid.step * (factor(k - 1) * force + factor(k) * new) / 2
 
-        new = _fixed_point(lambda guess: known + infect(lags[0], share(exposed(guess)) * guess), force)
-        recent = jax.lax.dynamic_update_slice(recent, (share(exposed(new)) * new)[:, None], (0, k + window - 1))
+        new = _fixed_point(lambda guess: known + infect(lags[0], share(exposed(guess)) * factor(k) * guess), force)
+        cases = share(exposed(new)) * factor(k) * new
+        recent = jax.lax.dynamic_update_slice(recent, cases[:, None], (0, k + window - 1))
         saved = jax.lax.dynamic_update_slice(saved, jnp.stack([new, exposed(new)])[None], (k, 0, 0))
         return _Marched(recent, saved, new, exposed(new))
 
@@ -139,6 +159,11 @@ def march(values: jax.Array, grid: Grid) -> jax.Array:
     saved = count_up(1, grid.steps + 1, advance, start).saved
     force, exposure = jnp.einsum("tk,tksi->sti", grid.cubic, saved[grid.nodes])
     force += infect(grid.missed_past, levels) - infect(grid.missed_tail, x_0)
+    if jumps:
+        outputs, forces = (grid.nodes, grid.cubic, grid.places), saved[:, 0]
+        force += _dot(R, jumps.missed(share(saved[:, 1]) * forces, lags, first, *outputs))
+        force, exposure = jumps.factor(grid.places)[:, None] * force, jumps.integrals(forces, *outputs, grid.step)
+        force *= jnp.where((changes[1::2] >= 0).all(), 1.0, np.nan)
     if not limited:
         return jnp.hstack([force, exposure])
     cumulative = -share_0 * population * jnp.expm1(-exposure / population)

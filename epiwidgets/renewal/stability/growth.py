@@ -9,7 +9,7 @@ from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.tolerances import ROUNDING, TINY
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.kernels.kernel import Kernel
-from epiwidgets.renewal.model import Renewal, require_renewal
+from epiwidgets.renewal.model import Renewal, require_starting_r, say_starting_r
 from epiwidgets.renewal.stability.real_root import positive_growth_rate, spectral_radius
 from epiwidgets.renewal.stability.spectrum import roots
 
@@ -22,6 +22,7 @@ def r0_of_renewal(model: Renewal, symbolic: bool = False) -> float:
         raise ModelError(
             "A renewal model's R₀ is the spectral radius of R times the kernel's mass. Drop symbolic=True."
         )
+    say_starting_r(model)
     if not model.nonnegative:
         warn("With negative entries, R₀ does not decide stability. The sign of the growth rate does.")
     return float(spectral_radius(model.R * model.kernel.mass))
@@ -53,9 +54,9 @@ def growth_rate(model: Renewal) -> float:
     >>> round(ew.growth_rate(ew.Renewal(2, kernel)), 3)
     0.26
     """
-    require_renewal("growth_rate", model)
+    require_starting_r("growth_rate", model)
     if not model.nonnegative:
-        return float(roots(model, 1).values.real.max(initial=-math.inf))
+        return float(roots(model.set(changes=None), 1).values.real.max(initial=-math.inf))
     return positive_growth_rate(model)
 
 
@@ -85,8 +86,8 @@ def doubling_time(model: Renewal) -> float:
     >>> round(ew.renewal.doubling_time(ew.Renewal(2, kernel)), 2)
     2.67
     """
-    require_renewal("doubling_time", model)
-    rate = growth_rate(model)
+    require_starting_r("doubling_time", model)
+    rate = growth_rate(model.set(changes=None))
     return math.log(2) / rate if abs(rate) * model.kernel.cutoff > ROUNDING else math.inf
 
 

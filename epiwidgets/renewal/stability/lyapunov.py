@@ -18,7 +18,7 @@ from epiwidgets.basics.tolerances import NEGLIGIBLE, ROUNDING
 from epiwidgets.charts.chart import PALETTE, Chart, Line
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.renewal.checks import matrices, numbers
-from epiwidgets.renewal.model import Renewal, require_renewal
+from epiwidgets.renewal.model import Renewal, require_starting_r
 from epiwidgets.renewal.stability import galerkin
 from epiwidgets.renewal.stability.growth import growth_rate, resting_matrix
 
@@ -189,7 +189,7 @@ def lyapunov_matrix(model: Renewal, W: ArrayLike | None = None) -> LyapunovMatri
     >>> U.smallest_eigenvalue() > 0
     True
     """
-    require_renewal("lyapunov_matrix", model)
+    require_starting_r("lyapunov_matrix", model)
     W, K0, kernel = checked_weight(W, model.groups), resting_matrix(model), model.kernel.pieces
     if K0 is None:
         raise Undetermined(
@@ -273,7 +273,7 @@ def lyapunov_test(model: Renewal, order: int = 1, W: ArrayLike | None = None) ->
     >>> ew.lyapunov_test(ew.renewal.example("stable")), ew.lyapunov_test(ew.renewal.example("unstable"))
     (True, False)
     """
-    require_renewal("lyapunov_test", model)
+    require_starting_r("lyapunov_test", model)
     order = checked_order(order, model.groups)
     passes = lyapunov_matrix(model, W).passes(order)
     if passes is None:

@@ -17,7 +17,7 @@ from epiwidgets.charts.contours import level_curve
 from epiwidgets.charts.pictured import Drawing
 from epiwidgets.renewal.checks import numbers
 from epiwidgets.renewal.kernels.kernel import Kernel
-from epiwidgets.renewal.model import Renewal
+from epiwidgets.renewal.model import Renewal, say_starting_r
 from epiwidgets.renewal.stability.lyapunov import checked_order, checked_weight
 from epiwidgets.renewal.stability.lyapunov_map import lyapunov_verdicts
 from epiwidgets.renewal.stability.real_root import spectral_radius
@@ -63,6 +63,7 @@ class RenewalRegion(Region):
 def region_of_renewal(model: Renewal, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> RenewalRegion:
     """The option `method` is "spectrum" or "lyapunov". An `order` or a `W` implies the latter."""
     known_names(options, ("method", "order", "W"), "option")
+    say_starting_r(model)
     return _mapped(model, x, y, **options)
 
 

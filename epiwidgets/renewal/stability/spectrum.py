@@ -14,7 +14,7 @@ from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import ROUNDING
 from epiwidgets.charts.chart import BLUE, GREY, RED, Chart, Layer, Line, Points
 from epiwidgets.charts.pictured import Pictured
-from epiwidgets.renewal.model import Renewal, require_renewal
+from epiwidgets.renewal.model import Renewal, require_starting_r
 from epiwidgets.renewal.stability.characteristic import Characteristic
 from epiwidgets.renewal.stability.real_root import fastest_rate
 
@@ -145,7 +145,7 @@ def roots(model: Renewal, count: int = 9) -> Roots:
     >>> (found.values.real > 0).tolist()
     [True, False, False]
     """
-    require_renewal("roots", model)
+    require_starting_r("roots", model)
     count, cutoff = whole_number("count", count, MAX_ROOTS), model.kernel.cutoff
     factors = [f for f in Characteristic(model.R, model.kernel.pieces).factors() if not _is_constant(f)]
     if not factors:

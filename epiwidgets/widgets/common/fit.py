@@ -19,6 +19,7 @@ from epiwidgets.widgets.controls.data_picker import DataPicker
 from epiwidgets.widgets.controls.observed_menus import ObservedMenus
 from epiwidgets.widgets.controls.series_menus import SeriesMenus
 from epiwidgets.widgets.controls.value_names import listed_parameters
+from epiwidgets.widgets.fitting.question import Panel, Question
 from epiwidgets.widgets.parts import (
     button,
     close_all,
@@ -100,18 +101,24 @@ class FitTab(Tab[AnyModel]):
         self.fit = button("Fit", self._start_fit, "Move the sliders to the best fit", button_style="primary")
         self._free_row, self._free_label = row(), self.own(w.Label("free"))
         self._form = column(self.observed.widget, row(self.origin, self.interval, self.reported), self._free_row)
-        self._form.children += (row(self.fit, self.loss, self.profile),)
+        self.uncertainty = w.ToggleButton(description="Uncertainty", tooltip="Priors, intervals and a forecast")
+        self.rt = w.ToggleButton(
+            description="Rt from the data", tooltip="Is it growing? With no model but the interval"
+        )
+        self._form.children += (row(self.fit, self.loss, self.profile, self.uncertainty, self.rt),)
+        self._panel_of: dict[w.ToggleButton, Panel] = {}
+        self._opened = column()
         self.plot = self.view(height=270, css="epi-fit", lines=lambda: self._lines(0))
         self.residuals = self.view(height=170, legend=False, lines=lambda: self._lines(1))
         self.summary = styled(w.HTML, "epi-fit-summary")
         self._below = pair(self.residuals, self.summary)
-        self.watch(self.origin, self.interval, self.reported)
-        return column(self.picker.widget, self.menus.widget, self._form, self.plot, self._below)
+        self.watch(self.origin, self.interval, self.reported, self.free_share, self.loss, self.uncertainty, self.rt)
+        return column(self.picker.widget, self.menus.widget, self._form, self._opened, self.plot, self._below)
 
     def update(self, model: AnyModel, solution: Solution | None) -> None:
         self.picker.list_files()
         series = self._series(model)
-        for part in (self._form, self._below):
+        for part in (self._form, self._opened, self._below):
             set_hidden(part, series is None)
         if series is None:
             self.pause()
@@ -120,6 +127,7 @@ class FitTab(Tab[AnyModel]):
             self.plot.show(time_chart(self.explorer))
             return
         self._offer(model, series)
+        self._show_panels(series)
         choice, solver, share = self._choice(), traceable_options(self.explorer), self._share()
         request = self._request
         if request is not None and (request.model, request.choice) == (model, choice):
@@ -133,6 +141,27 @@ class FitTab(Tab[AnyModel]):
     def fail(self, error: Exception) -> None:
         self._request, self.summary.value = None, ""
         super().fail(error)
+
+    def _show_panels(self, series: "pd.DataFrame") -> None:
+        """Each is made when it is first opened."""
+        question, opened = self._question(series), [switch for switch in (self.uncertainty, self.rt) if switch.value]
+        for switch in opened:
+            if switch not in self._panel_of:
+                self._panel_of[switch] = self._new_panel(switch, question)
+                self.subtabs.append(self._panel_of[switch])
+            self._panel_of[switch].question = question
+            self._panel_of[switch].refresh()
+        self._opened.children = [self._panel_of[switch].widget for switch in opened]
+
+    def _new_panel(self, switch: w.ToggleButton, question: Question) -> Panel:
+        from epiwidgets.widgets.fitting.rt_panel import RtPanel
+        from epiwidgets.widgets.fitting.uncertainty_panel import UncertaintyPanel
+
+        return (RtPanel if switch is self.rt else UncertaintyPanel)(self.explorer, question)
+
+    def _question(self, series: "pd.DataFrame") -> Question:
+        reading = _keywords(series, self._choice())
+        return Question(series, self.menus.version, reading, self._share(), tuple(self._free()), self.loss.value)
 
     def _choice(self) -> _Choice:
         return _Choice(self.menus.version, self.origin.value, self.interval.value, self.observed.chosen)
@@ -192,6 +221,7 @@ class FitTab(Tab[AnyModel]):
         if names == list(self.free):
             return
         old, first = self.free, [] if self.free.keys() & set(names) else [n for n in names if n in parameters]
+        known = set(old)
         first = first if len(first) <= _FREE_AT_FIRST else first[:2]
         self.free = {
             name: old.pop(name, None)
@@ -200,17 +230,19 @@ class FitTab(Tab[AnyModel]):
             )
             for name in names
         }
+        self.watch(*(switch for name, switch in self.free.items() if name not in known))
         self._free_row.children = [self._free_label, *self.free.values(), self.free_share]
         close_all(*old.values())
 
-    def _start_fit(self) -> None:
+    def _free(self) -> list[str]:
         from epiwidgets.analysis.fits.reporting import share_name
 
+        free = [name for name, switch in self.free.items() if switch.value]
+        return free + [share_name(self.explorer.model.controls)] * (self._share() is not None and self.free_share.value)
+
+    def _start_fit(self) -> None:
         with self.explorer.lock:
-            free = [name for name, switch in self.free.items() if switch.value]
-            share = self._share()
-            if share is not None and self.free_share.value:
-                free.append(share_name(self.explorer.model.controls))
+            free, share = self._free(), self._share()
             options = _FitOptions(free=free, reported=share, loss=self.loss.value, profile=self.profile.value)
             if share == 1 and self.free_share.value:  # a search that starts on a bound is slow to leave it
                 options["reported"] = "fit"
@@ -249,7 +281,6 @@ class FitTab(Tab[AnyModel]):
         return self._share() is None or self.reported.value == _percent_reported(result)
 
     def _lines(self, plot: int) -> str | None:
-        """They hold the points themselves, since an uploaded table is in no file that they could read."""
         if (series := self.menus.series) is None:
             return None
         choice, colors = self._choice(), self.explorer.colors
@@ -259,9 +290,7 @@ class FitTab(Tab[AnyModel]):
         }
         keywords = _keywords(series, choice) | looks | dict(traceable_options(self.explorer))
         found = call("ew.compare_data", MODEL, Source("data"), **keywords)
-        return (
-            f"data = {call('pd.DataFrame', series.to_dict('list'))}\nresult = {found}\nchart = result.charts()[{plot}]"
-        )
+        return f"{self._question(series).data_line}\nresult = {found}\nchart = result.charts()[{plot}]"
 
     def _draw(self, charts: tuple[Chart, ...]) -> None:
         overlay, residuals = charts

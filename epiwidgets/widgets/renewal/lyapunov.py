@@ -31,7 +31,7 @@ class LyapunovTab(Tab[Renewal]):
 
     def update(self, model: Renewal, solution: Solution | None) -> None:
         self.choosers.show(model)
-        choices, linear = self.choosers.choices, Renewal(model.R, model.kernel)
+        choices, linear = self.choosers.choices, Renewal(model.R, model.kernel, changes=model.changes[:1])
         name, other = choices.name_of(model.kernel), choices.other_than(model.kernel)
         others = {other: choices.kernels[other]} if other else {}
         self.in_background(lambda: _compared(linear, name, others), self._draw, (linear, others))

@@ -31,7 +31,8 @@ class RootsTab(Tab[Renewal]):
     def update(self, model: Renewal, solution: Solution | None) -> None:
         self.choosers.show(model)
         self.beside.show(time_chart(self.explorer))
-        self.in_background(lambda: _found(model), self._draw, (model.R.tobytes(), model.kernel), "Finding roots…")
+        key = model.R.tobytes(), model.kernel, bool(model.changes)
+        self.in_background(lambda: _found(model), self._draw, key, "Finding roots…")
 
     def clear(self) -> None:
         self.plot.clear()

@@ -1,0 +1,1 @@
+"""Bayesian fits: priors, the sampler, the posterior and its forecasts."""

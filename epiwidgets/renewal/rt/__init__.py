@@ -1,0 +1,1 @@
+"""Rt from counts of cases."""

@@ -1,0 +1,1 @@
+"""The panels that open under the Fit tab."""
