@@ -45,9 +45,13 @@ def with_rebop(size: int) -> Callable[[int], Any]:
 
 def with_roadrunner(size: int) -> Callable[[int], Any]:
     import roadrunner
-    from epiwidgets.files.sbml.writing import sbml_text
 
-    runner = roadrunner.RoadRunner(sbml_text(sir(size)))
+    runner = roadrunner.RoadRunner()
+    runner.addCompartment("town", 1)
+    for name, count in zip("SIR", (size - 10, 10, 0), strict=True):
+        runner.addSpecies(name, "town", initAmount=count, hasOnlySubstanceUnits=True)
+    runner.addReaction("infection", ["S"], ["I"], f"0.3*S*I/{size}")
+    runner.addReaction("recovery", ["I"], ["R"], "0.1*I")
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size, runner.integrator.seed = False, 1
 

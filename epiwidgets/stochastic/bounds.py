@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Bounds:
         return Span(*(jnp.stack(side) for side in zip(*(spans[k] for k in self.outputs), strict=True)))
 
 
-def _operation(name: str, data: object) -> Callable[..., Span]:
+def _operation(name: str, data: Any) -> Callable[..., Span]:
     if name in _RISING:
         return lambda *spans: Span(*(_PLAIN[name](*side) for side in zip(*spans, strict=True)))
     if name in ("interpolate", "stepwise"):
@@ -126,10 +126,12 @@ def _table(name: str, points: tuple[tuple[float, ...], tuple[float, ...]], x: Sp
     """Its values at both ends, and at the points between them."""
     xs, sides = np.array(points[0]), []
     inside = (xs >= x.low) & (xs <= x.high)
-    for k, (extreme, nothing) in enumerate([(jnp.min, np.inf), (jnp.max, -np.inf)]):
+    for k, sign in enumerate([1, -1]):
         heights = [y[k] for y in ys]
         ends = jnp.stack([_PLAIN[name](points, end, *heights) for end in x])
-        sides.append(extreme(jnp.append(ends, jnp.where(inside, jnp.array(heights or points[1]), nothing))))
+        sides.append(
+            sign * jnp.append(sign * ends, jnp.where(inside, sign * jnp.array(heights or points[1]), np.inf)).min()
+        )
     return Span(*sides)
 
 

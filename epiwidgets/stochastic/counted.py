@@ -38,7 +38,7 @@ def counted_flows(structure: Structure, reactions: list[Reaction]) -> dict[str, 
     samples, found = evaluator(program, np, _GENERIC)(Point(time[0], states, values)), {}
     for row, (state, _) in enumerate(changing, count):
         possible = np.array([k for k in range(count) if not used[k] & ~used[row] and samples[k].any()], int)
-        options = _sums(samples[possible], samples[row])
+        options = _sums(np.asarray(samples[possible]), np.asarray(samples[row]))
         if not options:
             raise NoFlows(f"{state} has an equation, but chance needs flows, which say who moves where.")
         if len(options) > 1:

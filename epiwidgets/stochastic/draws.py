@@ -91,7 +91,7 @@ def _inverted(
         k, chance, left = now
         return (left > chance) & (k < jnp.minimum(most, _FAR_TAIL))
 
-    def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def step(now: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
         k, chance, left = now
         return k + 1, chance * ratio(k), left - chance
 

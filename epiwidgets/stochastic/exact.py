@@ -51,7 +51,7 @@ class Direct(Walker):
         k = _chosen(rates, u * _total(rates))
         y, infections = changed(walk.y, self.scheme.changes, k), walk.infections + entry(terms.infections, k)
         return self.planned(
-            walk._replace(t=t, y=y, stream=stream, count=walk.count + 1, infections=infections), stretch, terms
+            walk._replace(t=t, y=y, stream=stream, moves=walk.moves + 1, infections=infections), stretch, terms
         )
 
 
@@ -103,7 +103,7 @@ class Thinning(Walker):
             changed(walk.y, self.scheme.changes, k, 1.0 * fires),
             walk.infections + fires * entry(terms.infections, k),
         )
-        return self._proposed(Walk(t, y, stream, (), walk.count + fires, infections, is_sound), window, stretch, terms)
+        return self._proposed(Walk(t, y, stream, (), walk.moves + fires, infections, is_sound), window, stretch, terms)
 
 
 def _total(rates: jax.Array) -> jax.Array:
@@ -115,7 +115,7 @@ def _chosen(rates: jax.Array, target: jax.Array) -> jax.Array:
     if len(rates) <= _WRITTEN_OUT:
         return sum((1 * (passed <= target) for passed in accumulate(list(rates)[:-1])), jnp.zeros((), int))
 
-    def further(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def further(now: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
         k, last, left = now
         return k + 1, jnp.where(entry(rates, k) > 0, k, last), left - entry(rates, k)
 

@@ -18,7 +18,7 @@ _GOLDEN = 0x9E3779B97F4A7C15
 
 def key_of(seed: int) -> NDArray[np.uint64]:
     """Two words, from a whole number of any size."""
-    return np.random.SeedSequence(seed).generate_state(2, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(2, np.uint64).astype(np.uint64)
 
 
 def stream_of(key: jax.Array, run: jax.Array) -> Stream:

@@ -92,7 +92,9 @@ class Kernel:
 
         def one_run(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             done, rows, summaries, _ = carry
-            walk = Walk(start, y0, stream_of(key, first + done), (), zero, jnp.zeros(()), jnp.asarray(True))
+            walk = Walk(
+                start, jnp.asarray(y0), stream_of(key, first + done), (), zero, jnp.zeros(()), jnp.asarray(True)
+            )
             run = self._arrived(given, memory, terms, walk, memory.tally, zero, zero)
 
             def under_way(now: tuple[_Run, jax.Array]) -> jax.Array:
@@ -109,13 +111,18 @@ class Kernel:
             stood = jnp.concatenate(
                 [jnp.array([done + 1, run.fault, walk.t, clock], float), walk.y, run.tally.assigned]
             )
-            return done + 1, rows, set_row(summaries, done, jnp.array([walk.count, walk.infections], float)), stood
+            return done + 1, rows, set_row(summaries, done, jnp.array([walk.moves, walk.infections], float)), stood
 
         def goes_on(carry: tuple[jax.Array, ...]) -> jax.Array:
             return (carry[0] < count) & (carry[3][1] == Fault.NONE) & not_stopped(carry[0])
 
         width = self.system.width
-        blank = zero, jnp.zeros((self.rows, width)), jnp.zeros((MOST_RUNS, 2)), jnp.zeros(4 + width)
+        blank: tuple[jax.Array, ...] = (
+            zero,
+            jnp.zeros((self.rows, width)),
+            jnp.zeros((MOST_RUNS, 2)),
+            jnp.zeros(4 + width),
+        )
         return jax.lax.while_loop(goes_on, one_run, blank)[1:]
 
     def _leg(self, given: Given, memory: Memory, terms: Terms, run: _Run, output: Array, most: Array) -> _Run:
@@ -125,14 +132,14 @@ class Kernel:
 
         def goes_on(now: tuple[Walk, jax.Array]) -> Array:
             walk, tries = now
-            is_allowed = (tries < last) & (walk.count < most) & walk.is_sound
+            is_allowed = (tries < last) & (walk.moves < most) & walk.is_sound
             return walker.is_due(walk, until) & is_allowed & jnp.logical_not(walker.has_turned(walk, stretch))
 
         walk, tries = jax.lax.while_loop(
             goes_on, lambda now: (walker.stepped(now[0], stretch, terms, until), now[1] + 1), (run.walk, run.tries)
         )
         is_due, has_turned = walker.is_due(walk, until), jnp.asarray(walker.has_turned(walk, stretch))
-        is_spent = is_due & ((walk.count >= most) | (tries >= 4 * most + _BURST))
+        is_spent = is_due & ((walk.moves >= most) | (tries >= 4 * most + _BURST))
         fault = jnp.where(walk.is_sound, jnp.where(is_spent, Fault.TOO_LONG, Fault.NONE), Fault.BAD_RATE)
         fault = jnp.where(walk.y.max() < LARGEST_COUNT, fault, Fault.TOO_LARGE)
         run = run._replace(walk=walk, tries=tries, fault=fault, filled=run.filled + (~is_due & ~stops & ~has_turned))
@@ -149,8 +156,9 @@ class Kernel:
         self, given: Given, memory: Memory, terms: Terms, walk: Walk, tally: Tally, tries: jax.Array, filled: jax.Array
     ) -> _Run:
         """Fires what is due, and begins the next stretch."""
-        course, t, fault = self.course, walk.t, jnp.zeros((), int)
-        clock, now = clock_after(t, terms.length), jnp.asarray(just_after(t))
+        course, t = self.course, walk.t
+        fault: Array = jnp.zeros((), int)
+        clock, now = jnp.asarray(clock_after(t, terms.length)), jnp.asarray(just_after(t))
         if self.pulses:
             timely = given.schedules.next_after(tally.done_until, jnp) <= now
             point = Point(t, walk.y, given.origin.values, t if self.walker.follows_the_clock else clock)
@@ -160,14 +168,14 @@ class Kernel:
         if self.system.has_stops:
             stop = course.next_stop(given, memory._replace(tally=tally), t)
             jump, fault = (
-                stop.next_jump,
+                jnp.asarray(stop.next_jump),
                 jnp.where((stop.status > 0) | (given.status > 0), Fault.TOO_MANY_BREAKS, fault),
             )
         values = course.values(given, tally.assigned)
         stretch = Stretch(
             values, clock, self.walker.program.prepare(Point(t, walk.y, values, clock)), tally.holds, jump
         )
-        return _Run(self.walker.planned(walk, stretch, terms), tally, stretch, jump, tries, fault, filled)
+        return _Run(self.walker.planned(walk, stretch, terms), tally, stretch, jump, tries, jnp.asarray(fault), filled)
 
 
 def kernel_for(structure: Structure, method: str, times: int) -> Kernel:

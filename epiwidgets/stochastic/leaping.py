@@ -62,7 +62,7 @@ class Leaping(Walker):
         then = jnp.where(is_sound, jnp.where(walk.t + h * (1 + NEGLIGIBLE**0.5) >= until, until, walk.t + h), walk.t)
         leap = _Leap(walk.y, jnp.zeros_like(walk.y), walk.stream, walk.infections, jnp.ones(()))
         leap = self._others(self._exits(leap, rates, then - walk.t, terms), rates, then - walk.t, terms)
-        return Walk(then, leap.left + leap.gained, leap.stream, (), walk.count + 1, leap.infections, is_sound)
+        return Walk(then, leap.left + leap.gained, leap.stream, (), walk.moves + 1, leap.infections, is_sound)
 
     def _usual_step(self, rates: jax.Array, y: jax.Array, terms: Terms) -> jax.Array:
         pace = jnp.where(self.is_watched, self.traffic(Point(0.0, rates, rates)) / jnp.maximum(y, 1), 0).max()

@@ -38,7 +38,7 @@ class Walk(NamedTuple):
     stream: Stream
     plan: tuple[jax.Array, ...]
     # Events or leaps so far; and how many of the firings were infections.
-    count: jax.Array
+    moves: jax.Array
     infections: jax.Array
     is_sound: jax.Array
 

@@ -33,7 +33,9 @@ def branching_extinction(model: Model, start: NDArray) -> float:
     state = origins_of(model, infection).returned(ill, start[None])
     state[:, ill] = TRACE
     changes = scheme.changes.matrix(len(start))[:, ill]
-    rates = jacobians(scheme.rates, model.span[0], state, model.values[None], ill)[0] * changes.any(axis=1)[:, None]
+    rates = jacobians(scheme.rates, model.span[0], state, model.values[None], ill)[0] * changes.any(
+        axis=1, keepdims=True
+    )
     reactions, makers = np.nonzero(abs(rates) > np.sqrt(TRACE))
     # When a reaction fires by one case of a type, that case is replaced by these.
     offspring, rates = changes[reactions] + np.eye(len(ill))[makers], rates[reactions, makers]
