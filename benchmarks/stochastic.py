@@ -1,6 +1,9 @@
 """SIR with R0 = 3, ten first cases and 201 outputs, warm, on one core: the time for a million events, through each
 public call. The Numba loop is written for this model alone. A peer that is not installed is left out. The last row
-has the time for one run in a small and in a large ensemble, and the memory that the large one adds."""
+has the time for one run in a small and in a large ensemble, and the memory that the large one adds.
+
+At N = 10,000 the public calls' own overhead no longer counts, and each event waits for the one before: the Numba loop
+is itself under three times as fast as rebop there."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -45,9 +48,13 @@ def with_rebop(size: int) -> Callable[[int], Any]:
 
 def with_roadrunner(size: int) -> Callable[[int], Any]:
     import roadrunner
-    from epiwidgets.files.sbml.writing import sbml_text
 
-    runner = roadrunner.RoadRunner(sbml_text(sir(size)))
+    runner = roadrunner.RoadRunner()
+    runner.addCompartment("town", 1)
+    for name, count in zip("SIR", (size - 10, 10, 0), strict=True):
+        runner.addSpecies(name, "town", initAmount=count, hasOnlySubstanceUnits=True)
+    runner.addReaction("infection", ["S"], ["I"], f"0.3*S*I/{size}")
+    runner.addReaction("recovery", ["I"], ["R"], "0.1*I")
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size, runner.integrator.seed = False, 1
 
