@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     lab.set_defaults(command=_lab)
 
     run = commands.add_parser("run", help="solve a model, and write CSV or a picture")
-    run.add_argument("file", help="a .epi file, a scenario, a Crystal program, or the name of a catalog model")
+    run.add_argument("file", help="a .epi or SBML file, a scenario, a Crystal program, or the name of a catalog model")
     run.add_argument(
         "-o",
         "--output",
@@ -79,7 +79,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _describe_export(export: argparse.ArgumentParser) -> None:
-    export.add_argument("file", help="a notebook, a .epi file, a scenario, a Crystal program, or a catalog model")
+    export.add_argument(
+        "file", help="a notebook, a .epi or SBML file, a scenario, a Crystal program, or a catalog model"
+    )
     export.add_argument("-o", "--output", help="a .html file; default: the same name, ending in .html")
     export.add_argument("--title")
     model = export.add_argument_group("for a model")
@@ -182,9 +184,9 @@ def _export(options: argparse.Namespace) -> None:
 def _program_in(file: str) -> str | None:
     """The file's text, if it is a Crystal program."""
     from epiwidgets.crystal.syntax import looks_like_crystal
-    from epiwidgets.files.loading import is_scenario, read_text
+    from epiwidgets.files.loading import is_sbml, is_scenario, read_text
 
-    if not Path(file).is_file() or is_scenario(file):
+    if not Path(file).is_file() or is_scenario(file) or is_sbml(file):
         return None
     text = read_text(file)
     return text if Path(file).suffix == ".crystal" or looks_like_crystal(text) else None

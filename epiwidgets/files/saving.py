@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, Unpack, cast, runtime_che
 
 from epiwidgets.basics.errors import DataError, ModelError
 from epiwidgets.basics.types import FilePath
+from epiwidgets.files.sbml.document import SBML_SUFFIXES
+from epiwidgets.files.sbml.writing import sbml_text
 from epiwidgets.files.scenario_format import (
     MAX_SCENARIO_BYTES,
     Scenario,
@@ -66,7 +68,7 @@ def save(
     notes: str | None = None,
     **solver: Unpack[SolverOptions],
 ) -> Path:
-    """Writes a scenario, a model's text or a result's table. `ew.load` opens the first two.
+    """Writes a scenario, a model's text, SBML or a result's table. `ew.load` opens the first three.
 
     Parameters
     ----------
@@ -74,8 +76,9 @@ def save(
         A Solution brings its curves and settings, a fit its estimates as notes, and an explorer its settings and
         the model as the sliders stand. For a .csv file: any result that has `.to_frame()`, or a DataFrame.
     path : str or path
-        A name ending in .epi gets a typed model's text, and one in .csv a table. With .json, or an ending of your
-        own, it gets a scenario. A file that is there already is replaced, and stays whole if writing fails.
+        A name ending in .epi gets a typed model's text, one in .xml or .sbml its SBML, and one in .csv a table. With
+        .json, or an ending of your own, it gets a scenario.
+        A file that is there already is replaced, and stays whole if writing fails.
     results : bool or Solution, optional
         A run of this model to keep in the scenario; or True to run it now, unless a run came with `model` and no
         settings are given; or False to keep none. By default only a run that came with `model` is kept.
@@ -94,7 +97,7 @@ def save(
     DataError
         If the file cannot be written or would pass 100 MB; if its ending is another format's, such as .xlsx, or
         does not suit what is to be saved; if the run failed, or is of another model; or if the model's values are
-        such that the file could not be opened again.
+        such that the file could not be opened again. SBML takes no delays and no adaptive behaviour.
     ModelError
         If `model` is none of the above, or a solver setting is unknown or wrong.
     SolveError
@@ -115,11 +118,13 @@ def save(
         raise DataError(f'save takes a model and then a file name, as in ew.save(m, "flu.json"); got {path!r:.60}.')
     refuse_other_formats(path, (".json", ".epi", ".csv"))
     suffix = Path(path).suffix.lower()
-    if suffix in (".csv", ".epi") and (results or notes or solver):
+    if suffix in (".csv", ".epi", *SBML_SUFFIXES) and (results or notes or solver):
         raise DataError(f"A {suffix} file has no room for results, notes or solver settings. End the name in .json.")
     if suffix == ".csv":
         return write_atomically(path, _table_text(model).encode("utf-8-sig", "replace"))
     scenario = _scenario(model, results, notes, solver)
+    if suffix in SBML_SUFFIXES:
+        return write_atomically(path, sbml_text(scenario.model))
     if suffix == ".epi":
         return write_atomically(path, kind_of(scenario.model).text(scenario.model))
     return write_atomically(path, _content(scenario))

@@ -1,18 +1,22 @@
 """The model's text, to change, run and save. Warnings and errors show in place; after an error the plot stays."""
 
 from pathlib import Path
+from typing import Any
 
 import ipywidgets as w
 
+from epiwidgets.basics.decoding import decode
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.crystal.syntax import looks_like_crystal
-from epiwidgets.files.loading import model_from_text
+from epiwidgets.files.loading import model_from_sbml, model_from_text
+from epiwidgets.files.sbml.document import SBML_SUFFIXES, looks_like_xml
+from epiwidgets.files.sbml.writing import sbml_text
 from epiwidgets.files.writing import safe_file_name, write_atomically
 from epiwidgets.models.adapted import with_options_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.overwriting import OverwriteGuard
-from epiwidgets.widgets.parts import button, column, error_note, note, row, styled
+from epiwidgets.widgets.parts import Change, button, column, error_note, note, row, styled
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.runs import full_run, quick_run
 from epiwidgets.widgets.tab import Tab
@@ -27,17 +31,35 @@ class EditorTab(Tab[Model]):
         self.file_name = w.Text("model.epi", description="as")
         self.run = button("Run", self._run, "Use this text", button_style="primary")
         self.save = button("Save", self._save, "Write this text to a file beside the notebook")
+        self.save_sbml = button("Save as SBML", lambda: self._save(as_sbml=True), "For COPASI, Tellurium and others")
+        self.upload = w.FileUpload(description="Open a file", accept=",".join((".epi", ".crystal", *SBML_SUFFIXES)))
+        self.upload.observe(self._opened, "value")
         self.status = w.HTML()
         self.plot = self.view(height=250)
         # What the box held when it last agreed with the model; anything else in it is the user's unfinished work.
         self._agreed = ""
         self._guard = OverwriteGuard()
-        return column(self.text, row(self.run, self.save, self.file_name), self.status, self.plot)
+        return column(
+            self.text, row(self.run, self.save, self.file_name, self.save_sbml, self.upload), self.status, self.plot
+        )
 
     def update(self, model: Model, solution: Solution | None) -> None:
         if self.text.value == self._agreed:
             self.text.value = self._agreed = model.text
         self.plot.show(time_chart(self.explorer))
+
+    def _opened(self, change: Change[tuple[dict[str, Any], ...]]) -> None:
+        """What is in the box stays there unless the file can be read."""
+        for file in change.new:
+            self.upload.value, name, content = (), file["name"], bytes(file["content"])
+            try:
+                is_sbml = looks_like_xml(content) or name.lower().endswith(SBML_SUFFIXES)
+                self.text.value = model_from_sbml(content, name).text if is_sbml else decode(content)
+            except EpiError as error:
+                self.status.value = error_note(error)
+            else:
+                self.file_name.value = safe_file_name(Path(name).stem, ".epi")
+                self._run()
 
     def _run(self) -> None:
         explorer, text = self.explorer, self.text.value
@@ -53,18 +75,25 @@ class EditorTab(Tab[Model]):
                 self.status.value = error_note(error)
                 return
             self.status.value = "".join(note(slip, "warning") for slip in slips)
+            if looks_like_xml(text):
+                self.text.value = text = model.text
             # A Crystal program stays as it was typed; model text follows the sliders from here on.
             self._agreed = "" if looks_like_crystal(text) else text
             explorer.replace(model, run)
 
-    def _save(self) -> None:
-        suffix = ".crystal" if looks_like_crystal(self.text.value) else ".epi"
-        self.file_name.value = safe_file_name(
-            self.file_name.value.removesuffix(".epi").removesuffix(".crystal"), suffix
-        )
-        path = Path(self.file_name.value).absolute()
+    def _save(self, as_sbml: bool = False) -> None:
+        text, name = self.text.value, self.file_name.value.strip()
+        typed = next((end for end in (".epi", ".crystal", *SBML_SUFFIXES) if name.endswith(end)), "")
+        own = ".xml" if as_sbml or looks_like_xml(text) else ".crystal" if looks_like_crystal(text) else ".epi"
+        suffix = typed if typed in SBML_SUFFIXES else own
+        path = Path(safe_file_name(name.removesuffix(typed), suffix)).absolute()
+        self.file_name.value = self.file_name.value if as_sbml else path.name
         try:
+            with collect_warnings():
+                content = (
+                    sbml_text(model_from_text(text)) if suffix in SBML_SUFFIXES and not looks_like_xml(text) else text
+                )
             question = self._guard.question(path)
-            self.status.value = question or note(f"Saved as {write_atomically(path, self.text.value).name}.")
+            self.status.value = question or note(f"Saved as {write_atomically(path, content).name}.")
         except EpiError as error:
             self.status.value = error_note(error)

@@ -1,0 +1,1 @@
+"""SBML files, in and out. See docs/sbml.md."""
