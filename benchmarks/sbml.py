@@ -40,7 +40,7 @@ def time_course(file: Path, settings: dict[str, str], expected: pd.DataFrame, ti
     return all(
         np.allclose(
             curve(name) / (curve(homes[name]) if name in listed(settings, "concentration") and name in homes else 1),
-            expected[name].astype(float),
+            expected[name],
             float(settings["relative"]),
             float(settings["absolute"]),
         )
@@ -67,7 +67,8 @@ def verdict(folder: Path, check: Callable[..., bool]) -> str | None:
     settings = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
     if not files or not settings.get("duration"):
         return None
-    expected = pd.read_csv(next(folder.glob("*-results.csv")), skipinitialspace=True).rename(columns=str.strip)
+    table = pd.read_csv(next(folder.glob("*-results.csv")), header=None, dtype=str, keep_default_na=False)
+    expected = table.iloc[1:, 1:].astype(float).set_axis(table.iloc[0, 1:].str.strip(), axis=1)  # an id may be "time"
     times = float(settings["start"]) + np.linspace(0, float(settings["duration"]), int(settings["steps"]) + 1)
     try:
         return RIGHT if check(files[-1], settings, expected, times) else WRONG
