@@ -7,7 +7,8 @@ BIN := .venv/bin
 CORE := tests/solvers/test_solve.py tests/solvers/test_guest.py tests/basics/test_stopping.py \
 	tests/solvers/test_disk_cache.py tests/analysis/fits/test_fitting.py tests/tables/series/test_time_series.py \
 	tests/files/test_scenarios.py tests/widgets/test_explorer.py tests/browser/test_explorer.py \
-	tests/browser/test_stop_button.py tests/browser/test_still.py tests/export/test_notebook.py
+	tests/browser/test_stop_button.py tests/browser/test_still.py tests/export/test_notebook.py \
+	tests/analysis/fits/test_posterior.py::test_the_posterior_agrees_with_quadrature tests/stochastic/test_draws.py
 
 .PHONY: lab test test-floors test-newest check bench environment
 
@@ -25,8 +26,7 @@ check: .venv/development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# numbalsoda and CasADi are peers in one benchmark each; without them, their rows are left out. The first needs gfortran
-# and CMake.
+# These are peers in the benchmarks alone; without one, its rows are left out. numbalsoda needs gfortran and CMake.
 bench: .venv/development
 	-$(BIN)/pip install --quiet numbalsoda
 	-$(BIN)/pip install --quiet casadi emcee libroadrunner numba rebop

@@ -21,7 +21,7 @@ SCHOOL = ew.model(
     "S -> I : beta*S*I/763; I -> R : gamma*I; beta = 1.7 in [0, 10]; gamma = 0.5 in [0, 5]; S(0) = 762; I(0) = 1"
 )
 PRIORS = {"beta": "normal(2, 1)", "gamma": "normal(0.4, 0.5)", "overdispersion": "exponential(0.2)"}
-WALKERS, STEPS, OUTBREAKS = 16, 1500, 100
+WALKERS, STEPS, OUTBREAKS = 16, 1500, 300
 
 
 def ours(counts: Any, priors: dict[str, str], **options: Any) -> Any:

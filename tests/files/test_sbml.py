@@ -204,6 +204,17 @@ def test_the_declared_encoding_is_used(encoding, name):
     assert opened(text.encode(encoding)).label("A") == name
 
 
+def test_r0_of_a_model_whose_phases_are_flags():
+    """As COPASI's users write them. The formula of a later phase is negative at the start."""
+    model = ew.model("""
+        S -> C : phase*(t - 30)*S; C -> S : C; S -> Q : 0.1*S*I; S -> I : 0.4*S*I; Q -> S : Q; Q -> I : Q; I -> R : 0.1*I
+        at 30: phase = 1
+        phase = 0; S(0) = 0.99; I(0) = 0.01
+    """)
+    with pytest.warns(ew.EpiWarning, match="has events"):
+        assert ew.r0(model) == pytest.approx((0.4 + 0.1 / 2) / 0.1)
+
+
 def test_names_and_notes_stay_text():
     name = "a&quot;; k = 1 ”&#10;z' = 1 &lt;b&gt;"
     notes = "<notes><p>It is described in the article: A title.\nk = 5 Abstract: more</p></notes>"
