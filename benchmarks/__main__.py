@@ -19,19 +19,16 @@ def duration(seconds: float | None) -> str:
 
 def line(row: Row) -> str:
     ratio = None if row.theirs is None else row.theirs / row.ours
-    verdict = (
-        "" if row.target is None or ratio is None else f"{row.target:.3g}: {'met' if ratio >= row.target else 'missed'}"
-    )
+    is_missed = row.target is not None and ratio is not None and ratio < row.target
+    remark = "; ".join(filter(None, [f"**under the target of {row.target:.3g}**" if is_missed else "", row.remark]))
     speed = "" if ratio is None else f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-    return (
-        f"| {' | '.join([row.case, duration(row.ours), row.peer, duration(row.theirs), speed, verdict, row.remark])} |"
-    )
+    return f"| {' | '.join([row.case, duration(row.ours), row.peer, duration(row.theirs), speed, remark])} |"
 
 
 def report(name: str) -> None:
     module = import_module(f"benchmarks.{name}")
     print(f"\n### {name}\n\n{module.__doc__.strip()}\n")
-    print("| Case | Ours | Peer | Peer's | Times as fast | Target | Remarks |\n" + "|---" * 7 + "|")
+    print("| Case | Ours | Peer | Peer's | Times as fast | Remarks |\n" + "|---" * 6 + "|")
     for row in module.rows():
         print(line(row), flush=True)
     print(f"\nPeak memory of the process: {peak_megabytes():.0f} MB.", flush=True)

@@ -1,9 +1,6 @@
 """SIR with R0 = 3, ten first cases and 201 outputs, warm, on one core: the time for a million events, through each
 public call. The Numba loop is written for this model alone. A peer that is not installed is left out. The last row
-has the time for one run in a small and in a large ensemble, and the memory that the large one adds.
-
-At N = 10,000 the public calls' own overhead no longer counts, and each event waits for the one before: the Numba loop
-is itself under three times as fast as rebop there."""
+has the time for one run in a small and in a large ensemble, and the memory that the large one adds."""
 
 import os
 from collections.abc import Callable, Iterator

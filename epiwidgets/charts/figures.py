@@ -94,7 +94,9 @@ def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] 
             raise ModelError(f"There are {len(results)} results, but {len(titles)} titles. Give one for each.")
         groups = [[replace(chart, title=title) for chart in group] for group, title in zip(groups, titles, strict=True)]
     charts = [chart for group in groups for chart in group]
-    columns = max(1, min(columns, len(charts)))
+    if not isinstance(columns, int | float | np.number) or (1 < columns < len(charts) and columns % 1):
+        raise ModelError(f"columns is a whole number, as in columns=2; got {columns!r:.40}.")
+    columns = int(max(1, min(columns, len(charts))))
     rows = -(-len(charts) // columns)
     picture = Picture(figsize=(6.6 if columns == 1 else 4.6 * columns, 3.7 * rows), layout="constrained")
     for k, chart in enumerate(charts):

@@ -9,3 +9,10 @@ def test_each_result_gets_its_title_as_plain_text():
     assert [axes.get_title("left") for axes in picture.axes] == ["costs $1", "or $2"]
     with pytest.raises(ew.ModelError, match="Give one for each"):
         ew.figure(run, run, titles="only one")
+
+
+@pytest.mark.parametrize("columns", ["a", None, 1.5])
+def test_a_figure_needs_a_whole_number_of_columns(columns):
+    run = ew.solve(ew.catalog.get("sir"))
+    with pytest.raises(ew.ModelError, match="whole number"):
+        ew.figure(run, run, columns=columns)

@@ -207,7 +207,8 @@ def test_the_declared_encoding_is_used(encoding, name):
 def test_r0_of_a_model_whose_phases_are_flags():
     """As COPASI's users write them. The formula of a later phase is negative at the start."""
     model = ew.model("""
-        S -> C : phase*(t - 30)*S; C -> S : C; S -> Q : 0.1*S*I; S -> I : 0.4*S*I; Q -> S : Q; Q -> I : Q; I -> R : 0.1*I
+        S -> C : phase*(t - 30)*S; C -> S : C
+        S -> Q : 0.1*S*I; S -> I : 0.4*S*I; Q -> S : Q; Q -> I : Q; I -> R : 0.1*I
         at 30: phase = 1
         phase = 0; S(0) = 0.99; I(0) = 0.01
     """)
