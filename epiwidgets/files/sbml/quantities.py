@@ -5,12 +5,14 @@ from xml.etree.ElementTree import Element
 
 from epiwidgets.files.sbml.contents import Contents, Quantity, reference, resting_on
 from epiwidgets.files.sbml.document import invalid, one_line
-from epiwidgets.files.sbml.formula import TIME, ZERO, Formula, is_finite, joined, number, product
+from epiwidgets.files.sbml.formula import TIME, ZERO, Formula, is_finite, joined, number, product, require_room
 from epiwidgets.files.sbml.headings import Kept
 from epiwidgets.files.sbml.mathml import THE_TIME, MathReader, Scope, ids_in
 from epiwidgets.files.sbml.naming import Namer
 
 _RESERVED = ("t", "and", "or", "not", "pi")
+# A formula may be read again for its start, or as a trigger's time.
+_MOST_READINGS = 2
 
 
 class Quantities:
@@ -32,6 +34,7 @@ class Quantities:
         # The definitions that a start needs the first value of, with its name; and those not yet written.
         self._first_values: dict[str, str] = {}
         self._pending: list[Quantity] = []
+        self._length = 0
 
     def formula(
         self,
@@ -44,7 +47,10 @@ class Quantities:
         def meaning(name: str) -> Formula:
             return self.meaning(owner.local_ids.get(name, name) if owner else name, place, at_start)
 
-        return self._math(element, Scope(place, meaning, after))
+        formula = self._math(element, Scope(place, meaning, after))
+        self._length += len(formula.text)
+        require_room(self._length // _MOST_READINGS)
+        return formula
 
     def meaning(self, name: str, place: str, at_start: bool = False) -> Formula:
         """Of an id in a formula."""
