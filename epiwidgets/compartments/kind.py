@@ -138,6 +138,9 @@ class CompartmentsKind(TypedKind[Model]):
 
         return interval_moments(model)
 
+    def for_sbml(self, model: Model) -> Model:
+        return model
+
     def branching_extinction(self, model: Model, start: NDArray) -> float:
         from epiwidgets.analysis.thresholds.branching import branching_extinction
 

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from epiwidgets.analysis.long_run.regions import MapAxis
     from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
     from epiwidgets.analysis.seasons.periods import Period
+    from epiwidgets.models.model import Model
     from epiwidgets.models.solution import Solution
     from epiwidgets.renewal.kernels.kernel import Kernel
     from epiwidgets.solvers.settings import Settings
@@ -196,6 +197,12 @@ class Kind(ABC, Generic[_Model]):
 
     def text(self, model: _Model, /) -> str:
         raise DataError("Only a typed model can be saved as .epi text. End the name in .json for a scenario.")
+
+    def for_sbml(self, model: _Model, /) -> Model:
+        raise DataError(
+            "Only a typed model in which nobody chooses can be saved as SBML, which has no adaptive behaviour and no "
+            "renewal equations. End the name in .json for a scenario; or save an adapted model's .plain."
+        )
 
     def event_lines(self, model: _Model, /) -> tuple[int, ...]:
         """The line of its text on which each event stands."""

@@ -14,6 +14,7 @@ from epiwidgets.files.sbml.event_writing import Triggered, triggered_events
 from epiwidgets.files.sbml.math_writing import MathWriter, node
 from epiwidgets.files.sbml.naming import Namer, ascii_id
 from epiwidgets.models.any_model import AnyModel
+from epiwidgets.models.kind import kind_of
 from epiwidgets.models.model import Model
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"
@@ -22,12 +23,8 @@ _AVOIDED = ("time",)
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def sbml_text(model: AnyModel) -> str:
-    if not isinstance(model, Model) or model.structure.conduct:
-        raise DataError(
-            "Only a typed model in which nobody chooses can be saved as SBML, which has no adaptive behaviour and no "
-            "renewal equations. End the name in .json for a scenario; or save an adapted model's .plain."
-        )
+def sbml_text(given: AnyModel) -> str:
+    model = kind_of(given).for_sbml(given)
     if delays := model.structure.delays:
         raise DataError(
             f"A delay cannot be saved as SBML, and {delays[0].of} has one. Use stages, or end the name in .epi."
