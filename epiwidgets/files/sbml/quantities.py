@@ -102,7 +102,8 @@ class Quantities:
 
     def parameters(self, needed: set[str]) -> Iterator[str]:
         """One with no finite value is left out unless it is `needed`, and so is a plain stoichiometry."""
-        for quantity in self.all.values():
+        # The first ones lead the sliders and span the first map, which is no place for a compartment's size.
+        for quantity in sorted(self.all.values(), key=lambda each: each.kind == "compartment"):
             if quantity.rule is None and quantity.kind != "reaction" and quantity.id not in self.states:
                 is_sound = quantity.kind != "speciesReference" and is_finite(quantity.value or "")
                 if is_sound or quantity.start is not None or quantity.id in needed or quantity.kind == "compartment":
