@@ -33,7 +33,7 @@ _Result = TypeVar("_Result")
 PROGRESS_AFTER, _REDRAW, GLANCE, _GRACE = 3.0, 0.5, 0.1, 0.5
 # JAX reads an array in place, and so sees it change, only if it starts at a multiple of this many bytes.
 FLAG_SIZE = 64
-SOLVING = "Solving"
+SOLVING, SAMPLING = "Solving", "Sampling"
 
 
 class Stop(BaseException):

@@ -15,7 +15,7 @@ from epiwidgets.analysis.fits.reporting import Reported
 from epiwidgets.basics.arguments import check_seed, checked_level, whole_number
 from epiwidgets.basics.errors import collect_warnings, warn
 from epiwidgets.basics.memory import require_memory
-from epiwidgets.basics.stopping import interruptible
+from epiwidgets.basics.stopping import SAMPLING, interruptible
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.traced import require_memory_for_gradient, with_tight_rtol
@@ -27,7 +27,7 @@ MAX_DRAWS, MAX_CHAINS, _FEWEST_DRAWS = 1_000_000, 64, 10
 _RTOL = 1e-7
 
 
-@interruptible("Sampling")
+@interruptible(SAMPLING)
 def posterior(
     model: AnyModel,
     data: Table,

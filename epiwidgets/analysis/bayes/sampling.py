@@ -17,12 +17,11 @@ from numpy.typing import NDArray
 
 from epiwidgets.analysis.bayes.density import Density, Facts, Slopes
 from epiwidgets.analysis.bayes.mode import Shape
-from epiwidgets.basics.stopping import check_stop, report
+from epiwidgets.basics.stopping import SAMPLING, check_stop, report
 from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.loops import count_up, set_row
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, on_all_cores
 
-SAMPLING = "Sampling"
 _BLOCK = 50
 # The draws of warm-up: for the step alone; and in each round that also learns the whole shape.
 _WARM_UP, _ROUNDS = 150, (100, 150, 300)

@@ -55,6 +55,10 @@ def growth_rate(model: Renewal) -> float:
     0.26
     """
     require_starting_r("growth_rate", model)
+    return _rate(model)
+
+
+def _rate(model: Renewal) -> float:
     if not model.nonnegative:
         return float(roots(model.set(changes=None), 1).values.real.max(initial=-math.inf))
     return positive_growth_rate(model)
@@ -87,7 +91,7 @@ def doubling_time(model: Renewal) -> float:
     2.67
     """
     require_starting_r("doubling_time", model)
-    rate = growth_rate(model.set(changes=None))
+    rate = _rate(model)
     return math.log(2) / rate if abs(rate) * model.kernel.cutoff > ROUNDING else math.inf
 
 

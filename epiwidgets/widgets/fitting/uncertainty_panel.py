@@ -10,6 +10,7 @@ import epiwidgets
 from epiwidgets.analysis.controls import control_of
 from epiwidgets.analysis.fits.reporting import share_name
 from epiwidgets.basics.literals import Source, call, literal
+from epiwidgets.basics.stopping import SAMPLING
 from epiwidgets.files.writing import frame_csv
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
@@ -131,7 +132,7 @@ class UncertaintyPanel(Panel):
             drawing = partial(epiwidgets.posterior, asked.model, asked.question.series, **asked.keywords)
 
             def sampled() -> Iterator["Posterior"]:
-                yield self.worker.unless_outdated(drawing, "Sampling", partial(setattr, self.progress, "value"))
+                yield self.worker.unless_outdated(drawing, SAMPLING, partial(setattr, self.progress, "value"))
 
             self.in_background(sampled, self._sampled, doing="Sampling…")
 
