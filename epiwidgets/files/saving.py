@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, Unpack, cast, runtime_che
 from epiwidgets.basics.errors import DataError, ModelError
 from epiwidgets.basics.types import FilePath
 from epiwidgets.files.sbml.document import SBML_SUFFIXES
-from epiwidgets.files.sbml.writing import sbml_text
 from epiwidgets.files.scenario_format import (
     MAX_SCENARIO_BYTES,
     Scenario,
@@ -124,10 +123,16 @@ def save(
         return write_atomically(path, _table_text(model).encode("utf-8-sig", "replace"))
     scenario = _scenario(model, results, notes, solver)
     if suffix in SBML_SUFFIXES:
-        return write_atomically(path, sbml_text(scenario.model))
+        return write_atomically(path, as_sbml_text(scenario.model))
     if suffix == ".epi":
         return write_atomically(path, kind_of(scenario.model).text(scenario.model))
     return write_atomically(path, _content(scenario))
+
+
+def as_sbml_text(model: AnyModel) -> str:
+    from epiwidgets.files.sbml.writing import sbml_text  # late, or every explorer's first curve would wait for it
+
+    return sbml_text(model)
 
 
 def save_in_folder(explorer: Explored, path: Path, results: bool, notes: str) -> None:

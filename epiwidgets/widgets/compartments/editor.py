@@ -9,8 +9,8 @@ from epiwidgets.basics.decoding import decode
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.loading import model_from_sbml, model_from_text
+from epiwidgets.files.saving import as_sbml_text
 from epiwidgets.files.sbml.document import SBML_SUFFIXES, looks_like_xml
-from epiwidgets.files.sbml.writing import sbml_text
 from epiwidgets.files.writing import safe_file_name, write_atomically
 from epiwidgets.models.adapted import with_options_of
 from epiwidgets.models.model import Model
@@ -91,7 +91,9 @@ class EditorTab(Tab[Model]):
         try:
             with collect_warnings():
                 content = (
-                    sbml_text(model_from_text(text)) if suffix in SBML_SUFFIXES and not looks_like_xml(text) else text
+                    as_sbml_text(model_from_text(text))
+                    if suffix in SBML_SUFFIXES and not looks_like_xml(text)
+                    else text
                 )
             question = self._guard.question(path)
             self.status.value = question or note(f"Saved as {write_atomically(path, content).name}.")
