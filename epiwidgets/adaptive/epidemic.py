@@ -52,7 +52,7 @@ def one_day(
     y: jax.Array, contacts: ByClass, p: Values[jax.Array], rtol: Scalar, h: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The state a day later, or NaN; the step size to go on with; and the number of steps tried."""
-    solver, term = Rosenbrock(), diffrax.ODETerm(lambda t, y, args: rates(y, contacts, p))
+    solver, term = Rosenbrock(written_out=True), diffrax.ODETerm(lambda t, y, args: rates(y, contacts, p))
 
     def step(day: _Day) -> _Day:
         t, y, h, tried = day

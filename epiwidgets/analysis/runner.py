@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -50,7 +50,7 @@ class Runner:
         # Equal for runners that compile and run alike, whatever their values.
         self.design = self._first.run, tuple(names), self.t.tobytes()
         numbers = (1 + len(names)) * len(self.t) * max(len(model.states), len(outputs))
-        self._fits_one_kernel = self._first.is_smooth and numbers <= MOST_FUSED_NUMBERS
+        self._fits_one_kernel = numbers <= MOST_FUSED_NUMBERS
         self._rows = np.zeros((1 + len(names), len(self._first.values)))
         self._rows[_VALUES] = self._first.values
         self._rows[1 + self._columns, self._places] = 1.0
@@ -77,10 +77,12 @@ class Runner:
     def slopes(self, row: NDArray) -> NDArray:
         """array[k, time, output]: the run itself for k = 0, and then its derivative in each name."""
         self._rows[_VALUES].put(self._places, row[self._columns])
-        fused = self._explicit and self._fits_one_kernel
-        found = _with_slopes(self._first.run, fused)(self._rows, self._first.arguments)
+        if self._explicit and self._fits_one_kernel and self._first.with_slopes:
+            found = _fused(self._first.with_slopes)(self._rows, self._first.arguments)
+        else:
+            found = _with_slopes(self._first.run)(self._rows, self._first.arguments)
         if self._explicit and math.isnan(found[0, -1, 0]):
-            found = _with_slopes(self._second.run, False)(self._rows, self._second.arguments)
+            found = _with_slopes(self._second.run)(self._rows, self._second.arguments)
             if not math.isnan(found[0, -1, 0]):  # stiff, and so will its neighbours be
                 self._first, self._explicit = self._second, False
         return found
@@ -101,16 +103,12 @@ def _may_start_explicit(model: AnyModel, solver: SolverOptions) -> bool:
 
 
 _batched = lru_cache(maxsize=32)(first_rows)
+_fused = lru_cache(maxsize=32)(partial(compiled, fused=True, stoppable=True))
 
 
 @lru_cache(maxsize=32)
-def _with_slopes(
-    run: Callable[[jax.Array, _Arguments], jax.Array], fused: bool
-) -> Callable[[NDArray, _Arguments], NDArray]:
-    """From (rows, arguments) to the run and its slope in each direction.
-
-    `fused` makes one kernel that carries all directions through one run. Outside one kernel, a loop is quicker.
-    """
+def _with_slopes(run: Callable[[jax.Array, _Arguments], jax.Array]) -> Callable[[NDArray, _Arguments], NDArray]:
+    """From (rows, arguments) to the run and its slope in each direction. Outside one kernel, a loop is quickest."""
 
     def both(rows: jax.Array, arguments: _Arguments) -> jax.Array:
         at, directions = rows[_VALUES], rows[_DIRECTIONS]
@@ -118,7 +116,7 @@ def _with_slopes(
         def along(direction: jax.Array) -> tuple[jax.Array, jax.Array]:
             return jax.jvp(lambda values: run(values, arguments), (at,), (direction,))
 
-        curves, slopes = jax.vmap(along)(directions) if fused else jax.lax.map(along, directions)
+        curves, slopes = jax.lax.map(along, directions)
         return jnp.concatenate([curves[:1], slopes])
 
-    return compiled(both, fused, stoppable=True)
+    return compiled(both, stoppable=True)

@@ -5,6 +5,7 @@ in both, and Python can see an interrupt in between.
 """
 
 import math
+import struct
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -30,9 +31,14 @@ from epiwidgets.solvers.system import System, system_of
 
 # Larger models start on an explicit method, since the cost of a Rosenbrock step grows with the cube of their size.
 ALWAYS_IMPLICIT_UP_TO = 12
+# With so few states a loop over the stages is a third of a run, and writing them out compiles quickly enough.
+_WRITTEN_OUT_UP_TO = 3
 # Output times go in a buffer of one size, so that their number compiles nothing.
 _BUFFER = 512
+_NO_TIMES = np.zeros(_BUFFER)
 _SCALARS, _STANDING = len(Request._fields) - 2, len(Standing._fields)
+# Several times as quick as making an array of a tuple.
+_pack = struct.Struct(f"{_SCALARS + len(Pause._fields) + _STANDING}d").pack
 # The operations in one call: a few tenths of a second. They are counted and not timed, so every run is cut alike.
 _RATION = 2e8
 
@@ -44,7 +50,7 @@ def request_scalars(system: System, settings: Settings, t: NDArray) -> tuple[flo
     # About what a whole run by the Rosenbrock method costs, in explicit steps.
     stiff_steps = 300 + 12 * size if settings.method == "auto" else math.inf
     atol = -1.0 if settings.atol is None else settings.atol
-    return t[0], t[-1], system.rtol_of_step(settings.rtol), atol, settings.step or 0.0, max_steps, stiff_steps
+    return t.item(0), t.item(-1), system.rtol_of_step(settings.rtol), atol, settings.step or 0.0, max_steps, stiff_steps
 
 
 def methods_to_try(size: int, method: str) -> tuple[str, ...]:
@@ -58,6 +64,8 @@ def run_compiled(model: Model, t: NDArray, settings: Settings, room: int, place:
     for method in methods_to_try(len(model.structure.states), settings.method):
         kernel = _kernel(model.structure, method, settings.step is not None, room)
         outcome = _Run(kernel, model, t, settings, place, second_try=False).outcome()
+        if not outcome.status:
+            break
         stuck = outcome.status in (Status.STEP_LIMIT, Status.STEP_VANISHED)
         if stuck and kernel.stepper.can_try_again(settings.atol is None):
             outcome = _Run(kernel, model, t, settings, place, second_try=True).outcome()
@@ -72,7 +80,8 @@ class _Kernel:
     def __init__(self, structure: Structure, method: str, fixed: bool, room: int) -> None:
         system = system_of(structure)
         self.method, self.size, self.width, self.count = method, system.size, system.width, len(structure.value_names)
-        self.stepper = Stepper(system, method, fixed, room=room)
+        is_tiny = system.size <= _WRITTEN_OUT_UP_TO and not system.has_stops
+        self.stepper = Stepper(system, method, fixed, room=room, written_out=is_tiny)
         self.ration = max(1, int(_RATION / self.stepper.cost_of_step(COMPILED[method])))
         self.is_compiled = False
         self.log_width, logged = 1 + system.events.count, LOGGED_ROUNDS * bool(system.events.count)
@@ -82,6 +91,7 @@ class _Kernel:
         ends = np.cumsum([_BUFFER * self.width, logged * self.log_width, _STANDING + 3]).tolist()
         self.log, self.numbers, self.arrays = slice(*ends[:2]), slice(*ends[1:]), slice(ends[2], None)
         is_small = max(_BUFFER * self.width, logged * self.log_width, self.carried) <= MOST_FUSED_NUMBERS
+        self.nothing_carried = np.zeros(self.carried)
         self.call = compiled(self._leg, fused=self.stepper.fits_one_kernel and is_small)
 
     def _leg(self, packed: jax.Array) -> jax.Array:
@@ -125,7 +135,7 @@ class _Run:
         self.values, self.scalars = model.values, request_scalars(kernel.stepper.system, settings, t)
         # A time of NaN asks for a fresh start.
         self.standing = Standing(math.nan, 0.0, 0, 0, math.inf, 0, second_try)
-        self.arrays: NDArray | float = 0.0
+        self.arrays = kernel.nothing_carried
         self.rows, self.filled, self.status = np.empty((len(t), kernel.width)), 0, 0
         self.logs: list[NDArray] = []
         if place is not None:
@@ -147,22 +157,18 @@ class _Run:
             self._advance()
         if not self.status and self.filled < len(self.t):
             interruptibly(self._finish, SOLVING)
-        standing, cost = self.standing, COMPILED[self.kernel.method]
-        tried = int(standing.accepted + standing.rejected)
+        kernel, (t, _, accepted, rejected, negative_at, _, second_try) = self.kernel, self.standing
+        cost, tried = COMPILED[kernel.method], int(accepted + rejected)
         stats: Effort = {
-            "method": self.kernel.method,
-            "steps": int(standing.accepted),
-            "rejected": int(standing.rejected),
+            "method": kernel.method,
+            "steps": int(accepted),
+            "rejected": int(rejected),
             "evaluations": tried * cost.evaluations,
             "jacobians": tried * cost.jacobians,
-            "second_try": bool(standing.second_try),
+            "second_try": bool(second_try),
         }
-        state, rounds = (
-            np.asarray(self.arrays)[: self.kernel.size],
-            np.concatenate(self.logs) if self.logs else NO_ROUNDS,
-        )
-        stopped = self.status, float(standing.t), state, float(standing.negative_at)
-        return Outcome(self.rows[: self.filled], *stopped, stats, rounds)
+        rows, rounds = self.rows[: self.filled], np.concatenate(self.logs) if self.logs else NO_ROUNDS
+        return Outcome(rows, self.status, float(t), self.arrays[: kernel.size], float(negative_at), stats, rounds)
 
     def _finish(self) -> None:
         while not self.status and self.filled < len(self.t):
@@ -173,18 +179,12 @@ class _Run:
     def _advance(self) -> None:
         kernel, standing, times = self.kernel, self.standing, self.t[self.filled : self.filled + _BUFFER]
         pause = standing.accepted + standing.rejected + kernel.ration, self.filled + _BUFFER < len(self.t)
-        numbers = len(times), *self.scalars, *pause, *standing
-        middle = kernel.count + len(numbers)
-        packed, head = np.zeros(middle + kernel.carried + _BUFFER), middle + kernel.carried
-        packed[: kernel.count], packed[kernel.count : middle], packed[middle:head] = self.values, numbers, self.arrays
-        packed[head : head + len(times)] = times
-        result = kernel.call(packed)
+        numbers = np.frombuffer(_pack(len(times), *self.scalars, *pause, *standing))
+        result = kernel.call(np.concatenate((self.values, numbers, self.arrays, times, _NO_TIMES[len(times) :])))
         *stood, status, filled, logged = result[kernel.numbers].tolist()
-        self.standing, self.arrays, self.status = Standing(*stood), result[kernel.arrays], int(status)
-        self.rows[self.filled : self.filled + int(filled)] = result[: int(filled) * kernel.width].reshape(
-            -1, kernel.width
-        )
-        self.filled += int(filled)
+        self.standing, self.arrays, self.status = Standing._make(stood), result[kernel.arrays], int(status)
+        first, self.filled = self.filled, self.filled + int(filled)
+        self.rows[first : self.filled] = result[: int(filled) * kernel.width].reshape(-1, kernel.width)
         if logged:
             self.logs.append(result[kernel.log].reshape(-1, kernel.log_width)[: int(logged)].copy())
 

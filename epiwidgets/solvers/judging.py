@@ -8,9 +8,10 @@ from epiwidgets.solvers.breaks.finder import just_after
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import frozen
 from epiwidgets.solvers.compiling.runtime import jnp
-from epiwidgets.solvers.compiling.with_diffrax import diffrax
 from epiwidgets.solvers.course import Course, Given
 from epiwidgets.solvers.methods.control import LEAST_STEP, judge_step
+from epiwidgets.solvers.methods.stages import combined
+from epiwidgets.solvers.methods.tsitouras import WEIGHTS
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Progress, Request
 from epiwidgets.solvers.settings import COMPILED, MAX_FIXED_STEPS
@@ -65,7 +66,8 @@ class Judge:
             if self.system.has_stops:  # they cut steps short, and may be any number
                 status = jnp.where(progress.accepted < 2 * MAX_FIXED_STEPS, status, Status.STEP_LIMIT)
             return finite, progress._replace(status=status)
-        t0, t1, y0, y1, error = frozen((progress.t, t1, progress.y, y1, error))
+        size = self.system.size
+        t0, t1, y0, y1, error = frozen((progress.t, t1, progress.y[:size], y1[:size], error[:size]))
         h, blur = t1 - t0, 16 * _EPS * jnp.abs(t1)
         atol = _absolute_tolerance(request, given)
         followed = self.system.regrowing & (request.atol < 0) & ~progress.second_try
@@ -84,8 +86,7 @@ class Judge:
 
     def watch_stiffness(self, request: Request, progress: Progress, keep: Array, k: Array) -> Progress:
         """Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda."""
-        rows = diffrax.Tsit5.tableau.a_lower
-        apart = sum(w * k[i] for i, w in enumerate(rows[-1] - np.append(rows[-2], 0.0)))
+        apart = combined(WEIGHTS[-1] - WEIGHTS[-2], k)
         at_the_edge = ((k[-1] - k[-2]) ** 2).sum() > 2.8**2 * jnp.sum(apart**2)
         count = jnp.maximum(progress.stiff_count + jnp.where(keep, jnp.where(at_the_edge, 2, -1), 0), 0)
         hopeless = (count > 12) & (request.end - progress.t > request.stiff_steps * progress.h)

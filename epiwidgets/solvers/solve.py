@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import warn
-from epiwidgets.basics.memory import require_memory
+from epiwidgets.basics.memory import fits, require_memory
 from epiwidgets.basics.times import output_times
 from epiwidgets.basics.types import Times
 from epiwidgets.models.any_model import AnyModel, require_model
@@ -118,9 +118,10 @@ def solve(
 
 def solve_compartments(model: Model, times: Times, settings: Settings) -> Solution:
     t = output_times(times, model.span, settings.step)
-    settings = with_fixed_step(settings, t[-1] - t[0])
+    start, end = t.item(0), t.item(-1)
+    settings = with_fixed_step(settings, end - start)
     require_memory_for_run(model, len(t), copies=1)
-    require_fixed_times(model, t[0], t[-1])
+    require_fixed_times(model, start, end)
     outcome = _run(model, t, settings)
     solution = solution_of(model, t, settings, outcome)
     if outcome.negative_at < math.inf:
@@ -151,11 +152,9 @@ def solution_of(model: Model, t: NDArray, settings: Settings, outcome: Outcome) 
 def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str = "A run") -> None:
     """For work that holds each state at each time `copies` times over."""
     states = len(model.states)
-    require_memory(
-        times * (copies * states + 2),
-        f"{what} of {states:,} states at {times:,} times",
-        "Ask for fewer times, as in times=np.linspace(0, 100, 1001)",
-    )
+    if not fits(numbers := times * (copies * states + 2)):  # writing the message would be a twentieth of a small run
+        remedy = "Ask for fewer times, as in times=np.linspace(0, 100, 1001)"
+        require_memory(numbers, f"{what} of {states:,} states at {times:,} times", remedy)
 
 
 def preview(model: Model) -> Solution:

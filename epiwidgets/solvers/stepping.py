@@ -28,6 +28,7 @@ from epiwidgets.solvers.methods.protocol import RateInputs
 from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
 from epiwidgets.solvers.methods.runge_kutta import RK4
 from epiwidgets.solvers.methods.tableaus import RODAS4, RODAS5P, ROS4
+from epiwidgets.solvers.methods.tsitouras import Tsit5
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Pause, Progress, Request
 from epiwidgets.solvers.settings import Method
@@ -37,7 +38,7 @@ SOLVERS: dict[str, Callable[[], diffrax.AbstractSolver]] = {
     "rosenbrock": lambda: Rosenbrock(RODAS5P),
     "rodas4": lambda: Rosenbrock(RODAS4),
     "ros4": lambda: Rosenbrock(ROS4),
-    "tsit5": lambda: diffrax.Tsit5(scan_kind="lax"),
+    "tsit5": Tsit5,
     "euler": diffrax.Euler,
     "heun": lambda: diffrax.Heun(scan_kind="lax"),
     "midpoint": lambda: diffrax.Midpoint(scan_kind="lax"),
@@ -56,10 +57,19 @@ _JUDGED = ("h", "status", "stiff_count", "accepted")
 class Stepper:
     """With `record`, each accepted step's end is saved in place of an output, in the first column.
 
-    `room` is the number of steps that are kept for the delays.
+    `room` is the number of steps that are kept for the delays. `written_out` is as in `methods/stages.py`.
+    Slopes may be carried after the states, and are not judged.
     """
 
-    def __init__(self, system: System, method: str, fixed: bool, record: bool = False, room: int = FIRST_ROOM) -> None:
+    def __init__(
+        self,
+        system: System,
+        method: str,
+        fixed: bool,
+        record: bool = False,
+        room: int = FIRST_ROOM,
+        written_out: bool = False,
+    ) -> None:
         self.course, self.room = Course(system, JAX), room
         self.system, self.solver, self.fixed, self.record = system, SOLVERS[method](), fixed, record
         self.judge = Judge(self.course, method, fixed)
@@ -69,8 +79,10 @@ class Stepper:
         if isinstance(self.solver, Rosenbrock):
             # A fixed step is never rejected, so it needs the safety of pivoting. A lag of zero adds to the Jacobian.
             plan = None if fixed or system.delays.count else sparse_plan(system.rates)
-            self.solver = Rosenbrock(self.solver.tableau, plan)
+            self.solver = Rosenbrock(self.solver.tableau, plan, written_out)
             self.dense = plan.core if plan else system.size
+        elif isinstance(self.solver, Tsit5):
+            self.solver = Tsit5(written_out=written_out)
         self.fits_one_kernel = self.dense < LAPACK_FROM and not system.switches.curves.outputs
         self.rates = Staged(system.rates, jnp)
         self.term = diffrax.ODETerm(lambda t, y, args: self.rates(self._point(t, y, args), args.prepared))
@@ -150,7 +162,7 @@ class Stepper:
             progress = jax.lax.while_loop(goes_on, stretch, progress)
         else:
             progress = self._stretch(request, pause, given, progress, request.end)
-        spoiled = (progress.status == Status.OK) & ~jnp.isfinite(progress.y).all()
+        spoiled = (progress.status == Status.OK) & ~jnp.isfinite(progress.y[: self.system.size]).all()
         progress = progress._replace(status=jnp.where(spoiled, Status.NOT_FINITE, progress.status))
         if self.record:
             return progress
@@ -164,7 +176,7 @@ class Stepper:
         self, request: Request, pause: Pause | None, given: Given, progress: Progress, stop: Scalar
     ) -> Progress:
         """From one break point to the next, or to where a watched switch changes."""
-        course, memory = self.course, progress.memory
+        course, memory, size = self.course, progress.memory, self.system.size
         softness, floor = jnp.where(progress.second_try, _SOFTNESS, 0.0), 1e-2 * smallest_amount(frozen(given.y0), jnp)
         inputs = RateInputs(
             course.values(given, memory.tally.assigned), frozen((progress.t + stop) / 2), softness, floor
@@ -208,8 +220,8 @@ class Stepper:
                 )
             if samples is not None:
                 judged = self._remember(given, judged, samples, (t0, t1), end, keep)
-            highest = jnp.maximum(progress.highest, frozen(jnp.abs(y1)))
-            negative_at = self.judge.negative_at(request, given, progress, end, y1)
+            highest = jnp.maximum(progress.highest, frozen(jnp.abs(y1[:size])))
+            negative_at = self.judge.negative_at(request, given, progress, end, y1[:size])
             moved = {"t": end, "y": y1, "solver_state": state, "highest": highest, "negative_at": negative_at}
             return _chosen(keep, judged, moved), stop if crossed is None else jnp.where(keep & crossed, end, stop)
 

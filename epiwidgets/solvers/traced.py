@@ -40,8 +40,9 @@ class Traced:
     outputs: tuple[str, ...]
     # Whether the step was chosen once, for `values`, and so may not suit others.
     has_one_step: bool = False
-    # Whether it is known to have no switch, so that its derivatives fit in one kernel.
-    is_smooth: bool = False
+    # Where there is a quicker way than to differentiate `run`: from the values and directions in them, as rows, and the
+    # arguments, to the run and its slope in each direction. It too is the same object for all models of one structure.
+    with_slopes: Run | None = None
 
     def positions(self, names: Sequence[str]) -> list[int]:
         for name in names:

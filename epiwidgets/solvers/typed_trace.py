@@ -1,5 +1,7 @@
 """A typed model's run as a pure JAX function."""
 
+from functools import partial
+
 import numpy as np
 
 from epiwidgets.basics.errors import ModelError, warn
@@ -13,6 +15,7 @@ from epiwidgets.solvers.compiled import methods_to_try, request_scalars
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.delays.history import FIRST_ROOM
 from epiwidgets.solvers.events.limits import require_fixed_times
+from epiwidgets.solvers.methods.sensitivities import run_with_slopes
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Request
 from epiwidgets.solvers.settings import MAX_FIXED_STEPS, SCIPY, Settings, with_fixed_step
@@ -40,7 +43,14 @@ def trace_compartments(model: Model, times: Times, outputs: tuple[str, ...], set
         )
     run = _run_function(structure, settings.method, settings.step is not None, outputs, _room(model, settings))
     arguments = t, np.array(request_scalars(system, settings, t))
-    return Traced(run, structure.value_names, model.values, arguments, t, outputs, is_smooth=not system.has_stops)
+    is_plain = settings.method == "tsit5" and settings.step is None and not system.has_stops
+    with_slopes = _slopes_function(structure, outputs) if is_plain else None
+    return Traced(run, structure.value_names, model.values, arguments, t, outputs, with_slopes=with_slopes)
+
+
+@per_structure
+def _slopes_function(structure: Structure, outputs: tuple[str, ...]) -> Run:
+    return partial(run_with_slopes, system_of(structure), evaluator(names_program(structure, outputs), jnp))
 
 
 def _room(model: Model, settings: Settings) -> int:

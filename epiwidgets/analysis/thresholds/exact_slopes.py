@@ -4,8 +4,9 @@ R0 is the dominant eigenvalue of V⁻¹F at the disease-free state. JAX differen
 the eigenvalue, which are found by iteration, are differentiated implicitly.
 """
 
+import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
 # Eigenvalues this near to each other are one double eigenvalue, which rounding splits by its own square root.
 _DOUBLE = 1e-7
+# Larger models may multiply by matrices, which one kernel cannot hold.
+_FUSED_UP_TO = 12
 
 
 class _Parts(NamedTuple):
@@ -52,8 +55,7 @@ def exact_r0_slope(model: Model, control: Control) -> float:
     )
 
     def linearised(shift: NDArray) -> tuple[_Parts, _Parts]:
-        at, slope = _linearisation(infection)(time, state, values, shift, direction)
-        return _Parts(*at), _Parts(*slope)
+        return _linearisation(infection)(time, state, values, shift, direction)
 
     at, slope = linearised(0 * state)
     shift = origins_of(model, infection).returned(infection.infected, slope.start)
@@ -94,18 +96,35 @@ def _eigenvalue_slope(new: NDArray, other: NDArray, new_slope: NDArray, other_sl
 
 
 @lru_cache(maxsize=16)
-def _linearisation(infection: Infection) -> Callable[..., tuple[NDArray, ...]]:
+def _linearisation(infection: Infection) -> Callable[..., tuple[_Parts, _Parts]]:
     """From (time, state, values, shift of the state, direction of the values) to the _Parts and their slopes."""
     programs = infection.healthy_program, initial_program(infection.structure), infection.program
     healthy, initial, ill = (evaluator(program, jnp) for program in programs)
-    count = len(infection.infected)
+    size, count, others = len(infection.structure.states), len(infection.infected), len(infection.healthy)
+    seeds = np.eye(size)[infection.infected]
+    shapes = (others,), (others, size), (size,), (count, count), (count, count)
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
 
-    def parts(time: jax.Array, state: jax.Array, values: jax.Array) -> tuple[Array, ...]:
+    def parts(time: jax.Array, state: jax.Array, values: jax.Array) -> jax.Array:
         def rates(y: jax.Array) -> Array:
             return healthy(Point(time, y, values))
 
-        both = jax.jacfwd(lambda y: ill(Point(time, y, values)))(state.at[infection.infected].set(TRACE))
-        new, whole = both[:count, infection.infected], both[count:, infection.infected]
-        return rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole
+        def along(seed: Array) -> Array:
+            seeded = jnp.where(seeds.any(axis=0), TRACE, state)
+            return jax.jvp(lambda y: ill(Point(time, y, values)), (seeded,), (seed,))[1]
 
-    return compiled(lambda time, y, p, dy, dp: jax.jvp(lambda y, p: parts(time, y, p), (y, p), (dy, dp)))
+        new, whole = jnp.split(jax.vmap(along, out_axes=1)(seeds), 2)
+        found = rates(state), jax.jacfwd(rates)(state), initial(Point(time, None, values)), new, new - whole
+        return jnp.concatenate([part.ravel() for part in found])
+
+    def with_slopes(time: jax.Array, y: jax.Array, p: jax.Array, dy: jax.Array, dp: jax.Array) -> jax.Array:
+        return jnp.stack(jax.jvp(partial(parts, time), (y, p), (dy, dp)))
+
+    # One kernel compiles in a third of the time.
+    packed = compiled(with_slopes, fused=size <= _FUSED_UP_TO)
+
+    def unpacked(*args: float | NDArray) -> tuple[_Parts, _Parts]:
+        at, slope = (_Parts(*map(np.reshape, np.split(row, ends[:-1]), shapes)) for row in packed(*args))
+        return at, slope
+
+    return unpacked

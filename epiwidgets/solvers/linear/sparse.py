@@ -7,6 +7,7 @@ up, as a contact matrix leaves one unknown for each group, is the core, and is s
 """
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -19,12 +20,16 @@ from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import entry, in_turn, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.linear.bordered import Entries, bordered, entries_of
-from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, LinearSolve, factorise
+from epiwidgets.solvers.linear.dense import LinearSolve, factorise
 from epiwidgets.solvers.methods.protocol import RateInputs
 
 _MAX_UPDATES = 300_000
 # A pivot that takes more updates than this leaves the rest to dense elimination.
 _COSTLY = 400
+# A plan of at most this many rows is written out. It then runs four times as fast as in loops, and compiles as quickly.
+_WRITTEN_OUT = 100
+# Up to this size, even a full matrix has such a plan.
+_ALWAYS_PLANNED = 6
 
 
 class _Pivot(NamedTuple):
@@ -50,9 +55,32 @@ class SparsePlan:
 
     def solver(self, t: Scalar, y: Array, args: RateInputs, shift: jax.Array) -> LinearSolve:
         """A function that solves (shift*I - J) x = b, with J the Jacobian of the rates at that time and state."""
-        n, core, numbers = len(y), self.core, np.arange(len(self.entries.sources))
+        n, numbers = len(y), np.arange(len(self.entries.sources))
         a = jnp.where(np.isin(numbers, self.diagonal[:n]), shift, np.isin(numbers, self.diagonal[n:]))
-        a = in_turn(_eliminate, a - self.entries.at(args.at(t, y)), *self.updates.T)
+        a -= self.entries.at(args.at(t, y))
+        is_short = not self.core and len(self.updates) + len(self.forward) + len(self.backward) <= _WRITTEN_OUT
+        return self._written_out(a, n) if is_short else self._in_loops(a, n)
+
+    def _written_out(self, entries: jax.Array, n: int) -> LinearSolve:
+        """Every entry is a scalar of its own, which the compiler keeps in a register."""
+        a = list(entries)
+        # A pivot is final by the time that it is first used.
+        inverse = cache(lambda pivot: 1 / a[pivot])
+        for target, left, right, pivot in self.updates.tolist():
+            a[target] -= a[left] * inverse(pivot) * a[right]
+        inverses = [inverse(pivot) for pivot in self.diagonal[self.order].tolist()]
+        substitutions = [(i, j, a[k] * inverses[j]) for i, j, k in (*self.forward.tolist(), *self.backward.tolist())]
+
+        def solve(b: jax.Array) -> jax.Array:
+            x = [b[unknown] if unknown < n else 0.0 for unknown in self.order.tolist()]
+            for i, j, weight in substitutions:
+                x[i] -= weight * x[j]
+            return jnp.stack([x[k] * inverses[k] for k in np.argsort(self.order)[:n]])
+
+        return solve
+
+    def _in_loops(self, entries: jax.Array, n: int) -> LinearSolve:
+        a, core = in_turn(_eliminate, entries, *self.updates.T), self.core
         inverse = jnp.concatenate([jnp.ones(core), 1 / a[self.diagonal[self.order[core:]]]])
         forward, backward = ((i, j, a[k] * inverse[j]) for i, j, k in (self.forward.T, self.backward.T))
         solve_core = factorise(a[: core**2].reshape(core, core)) if core else None
@@ -75,12 +103,10 @@ def _substitute(x: jax.Array, i: jax.Array, j: jax.Array, weight: jax.Array) -> 
 
 
 def sparse_plan(rates: Program) -> SparsePlan | None:
-    """None where dense elimination is as fast, or the model so small that pivoting costs little."""
-    if (states := len(rates.outputs)) <= UNROLLED_UP_TO:
-        return None
-    system = bordered(rates)
+    """None where dense elimination is as fast."""
+    states, system = len(rates.outputs), bordered(rates)
     pattern = system.pattern
-    if sum(map(len, pattern)) > len(pattern) ** 2 / 2:
+    if len(pattern) > _ALWAYS_PLANNED and sum(map(len, pattern)) > len(pattern) ** 2 / 2:
         return None
     pivots = _pivots(pattern, min(200 + states**3 / 25, _MAX_UPDATES))
     others = sorted(pivot.unknown for pivot in pivots)

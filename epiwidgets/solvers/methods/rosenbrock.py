@@ -2,21 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
 from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.backend import Flag, Scalar
-from epiwidgets.solvers.compiling.loops import entry, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.compiling.with_diffrax import diffrax, eqx
-from epiwidgets.solvers.linear.dense import UNROLLED_UP_TO, factorise, finite_slopes
+from epiwidgets.solvers.linear.dense import factorise, finite_slopes
 from epiwidgets.solvers.linear.sparse import SparsePlan
 from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, Step, Term
-from epiwidgets.solvers.methods.tableaus import RODAS5P, Row, Tableau, between
-
-_Stages: TypeAlias = list[jax.Array] | jax.Array
+from epiwidgets.solvers.methods.stages import Stages, combined, stages
+from epiwidgets.solvers.methods.tableaus import RODAS5P, Tableau, between
 
 
 class RosenbrockInterpolation(diffrax.AbstractLocalInterpolation):
@@ -42,6 +40,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
     tableau: Tableau = eqx.field(static=True, default=RODAS5P)
     # For a model's own rates, forward in time.
     sparse: SparsePlan | None = eqx.field(static=True, default=None)
+    written_out: bool = eqx.field(static=True, default=False)
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = RosenbrockInterpolation
 
@@ -83,43 +82,20 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
         else:
             solve = _dense_solver(partial(f, t0), y0, shift)
 
-        def stage(k: _Stages, a: Row | Array, c: Row | Array, alpha: Scalar, d: Scalar) -> jax.Array:
+        def stage(k: Stages, a: Array, c: Array, alpha: Scalar, d: Scalar) -> jax.Array:
             slope = f(t0 + alpha * h, y0 + combined(a, k))
             return solve(slope + combined(c, k) * (1 / h) + (h * d) * dfdt)
 
-        first = solve(f0 + (h * tableau.d[0]) * dfdt)
-        # Unrolled is twice as fast; for a larger model, or one with delays, it only lengthens compiling.
-        is_small = len(y0) <= UNROLLED_UP_TO and not (args and args.past)
-        k = (_unrolled_stages if is_small else _looped_stages)(tableau, first, stage)
-        y1, error = y0 + combined(tableau.m, k), combined(tableau.error, k)
-        if tableau.dense:
-            q = jnp.stack([combined(row, k) for row in tableau.matrix(tableau.dense)])
-        else:  # Hermite's cubic
+        tables = tableau.matrix(tableau.a), tableau.matrix(tableau.c), np.array(tableau.alpha), np.array(tableau.d)
+        k = stages(stage, tables, [], len(y0), self.written_out)
+        sums = combined(tableau.matrix([tableau.m, tableau.error, *tableau.dense]), k)
+        y1, error, q = y0 + sums[0], sums[1], sums[2:]
+        if not tableau.dense:  # Hermite's cubic
             q = jnp.stack([h * f0 - (y1 - y0), 2 * (y1 - y0) - h * (f0 + f(t0 + h, y1))])
         return y1, error, {"y0": y0, "y1": y1, "q": q}, None, SUCCESSFUL
-
-
-def _unrolled_stages(tableau: Tableau, first: jax.Array, stage: Callable[..., jax.Array]) -> _Stages:
-    k = [first]
-    for row in list(zip(tableau.a, tableau.c, tableau.alpha, tableau.d, strict=True))[1:]:
-        k.append(stage(k, *row))
-    return k
-
-
-def _looped_stages(tableau: Tableau, first: jax.Array, stage: Callable[..., jax.Array]) -> _Stages:
-    rows = tableau.matrix(tableau.a), tableau.matrix(tableau.c), np.array(tableau.alpha), np.array(tableau.d)
-    k = set_row(jnp.zeros((len(tableau.m), len(first))), 0, first)
-    return jax.lax.fori_loop(1, len(k), lambda i, k: set_row(k, i, stage(k, *(entry(r, i) for r in rows))), k)
 
 
 def _dense_solver(
     f: Callable[[jax.Array], jax.Array], y: jax.Array, shift: jax.Array
 ) -> Callable[[jax.Array], jax.Array]:
     return factorise(shift * np.eye(len(y)) - finite_slopes(jax.jacfwd(f)(y)))
-
-
-def combined(weights: Row | Array, k: _Stages) -> jax.Array:
-    """sum_i weights_i k_i, written out: XLA hands a `dot` to a library, and that breaks up the loop's one kernel."""
-    fixed = not isinstance(weights, jax.Array)
-    terms = [weights[i] * k[i] for i in range(len(k) - (not fixed)) if not fixed or weights[i]]
-    return sum(terms[1:], terms[0])

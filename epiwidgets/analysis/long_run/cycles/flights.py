@@ -19,7 +19,6 @@ from epiwidgets.solvers.compiled import run_compiled
 from epiwidgets.solvers.compiling.loops import row_by_row, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp, not_stopped
 from epiwidgets.solvers.delays.history import FIRST_ROOM
-from epiwidgets.solvers.methods.tsitouras import UnrolledTsit5
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Request
 from epiwidgets.solvers.settings import COMPILED, Settings
@@ -118,10 +117,9 @@ class Flow:
 @per_structure
 def _kernel(structure: Structure, method: str) -> tuple[Callable[..., NDArray], float]:
     system = system_of(structure)
-    stepper, size, count = Stepper(system, method, fixed=False), system.size, len(structure.value_names)
+    size, count = system.size, len(structure.value_names)
+    stepper = Stepper(system, method, fixed=False, written_out=size <= _UNROLLED_UP_TO)
     course = stepper.course
-    if method == "tsit5" and size <= _UNROLLED_UP_TO:
-        stepper.solver = UnrolledTsit5()
 
     def flights(row: jax.Array, shared: jax.Array) -> jax.Array:
         values, first, start, length = row[:count], row[count:-2], row[-2], row[-1]

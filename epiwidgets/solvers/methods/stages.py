@@ -1,0 +1,46 @@
+"""The stages of a step: as one loop, in which the rates are traced and compiled once; or written out.
+
+Written out, a step of a few states takes a half to two thirds as long, and compiling it nearly twice as long.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.basics.types import Array
+from epiwidgets.solvers.compiling.loops import entry, set_row
+from epiwidgets.solvers.compiling.runtime import jax, jnp
+
+# array[stage, state], with zeros for those still to come; or, written out, a list of those so far.
+Stages: TypeAlias = jax.Array | list[jax.Array]
+# With more states, XLA may hand a sum over an axis to a library, and that breaks up the loop's one kernel.
+_SUMMED_UP_TO = 64
+
+
+def stages(
+    stage: Callable[..., jax.Array], tables: tuple[NDArray, ...], known: list[jax.Array], size: int, written_out: bool
+) -> Stages:
+    """After those that are `known`, each is `stage(the earlier ones, its row of each table)`."""
+    count = len(tables[0])
+    if written_out:
+        found = list(known)
+        for i in range(len(known), count):
+            found.append(stage(found, *(table[i] for table in tables)))
+        return found
+
+    def add(i: jax.Array, k: jax.Array) -> jax.Array:
+        return set_row(k, i, stage(k, *(entry(table, i) for table in tables)))
+
+    return jax.lax.fori_loop(len(known), count, add, jnp.vstack([*known, np.zeros((count - len(known), size))]))
+
+
+def combined(weights: Array, k: Stages) -> Array:
+    """`weights @ k`. It is no `dot`, which XLA hands to a library at any size."""
+    if not isinstance(k, list) and k.shape[1] <= _SUMMED_UP_TO:
+        return jnp.sum(weights[..., None] * k, axis=-2)
+    if weights.ndim > 1:
+        return jnp.stack([combined(row, k) for row in weights])
+    terms = [weights[i] * row for i, row in enumerate(k) if isinstance(weights, jax.Array) or weights[i]]
+    return sum(terms[1:], terms[0]) if terms else np.zeros(1)
