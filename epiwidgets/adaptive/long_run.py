@@ -159,8 +159,11 @@ class _Family:
         linear = linearised(self.scheme, y[None], self._values(p), self.direction)
         return linear.balance[0], linear.balance_slopes[0]
 
-    def growth_rates(self, y: NDArray, p: float) -> NDArray:
-        return np.log(day_map_eigenvalues(self.scheme, y[None], self._values(p))[0] + TINY)
+    def corrector(self, origin: NDArray, scale: NDArray) -> None:
+        return None
+
+    def growth_rates(self, y: NDArray, p: NDArray) -> NDArray:
+        return np.log(day_map_eigenvalues(self.scheme, y, self._values(p)) + TINY)
 
 
 def _has_default_scheme(model: Adaptive) -> bool:

@@ -58,7 +58,7 @@ class _OneByOne:
         outputs = [results[k] for k in self.outputs]
         if xp is not np:
             return xp.stack(outputs) if outputs else xp.zeros(0)
-        shape = point.batch_shape
-        return np.array([np.broadcast_to(o, shape) for o in outputs] if shape else outputs).reshape(
-            len(outputs), *shape
-        )
+        found = np.empty((len(outputs), *point.batch_shape), np.result_type(float, *outputs))
+        for k, output in enumerate(outputs):
+            found[k] = output
+        return found

@@ -41,6 +41,19 @@ class Origins(NamedTuple):
 
 
 def origins_of(model: Model, infection: Infection) -> Origins:
+    latest, key = _latest(model.structure), (infection, model.values.tobytes(), model.span)
+    if (found := latest.get(key)) is None:  # one question asks many times
+        latest.clear()
+        found = latest[key] = _origins(model, infection)
+    return found
+
+
+@per_structure
+def _latest(structure: Structure) -> dict[object, Origins]:
+    return {}
+
+
+def _origins(model: Model, infection: Infection) -> Origins:
     net, ill = infection.network, infection.network.marked(infection.infected)
     entries = np.flatnonzero(infection.entries & (net.transfer | net.tied(Tie.REMAINDER)))
     passages = net.starts_in(ill) & net.ends_in(ill)

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.controls import control_of, entries_of
+from epiwidgets.analysis.long_run.corrector import Corrector
 from epiwidgets.analysis.long_run.cycles.branches import with_cycles
 from epiwidgets.analysis.long_run.cycles.flights import require_few_states
 from epiwidgets.analysis.long_run.diagram import diagram
 from epiwidgets.analysis.long_run.results import Bifurcation
 from epiwidgets.analysis.long_run.steady_states import Grid, Posing, SteadyProblem
 from epiwidgets.analysis.long_run.strains import Strains
-from epiwidgets.analysis.thresholds.disease_free import Fate
+from epiwidgets.analysis.thresholds.disease_free import Fate, Threshold
 from epiwidgets.analysis.totals_by_name import Amounts, states_called
 from epiwidgets.basics.arguments import checked_range
 from epiwidgets.basics.errors import warn
@@ -114,17 +115,27 @@ class _Compartments:
 
     def __init__(self, model: Model, parameter: str, bounds: tuple[float, float], pose: Posing) -> None:
         self.model = model
-        self.direction = np.isin(model.structure.value_names, entries_of(model, parameter)).astype(float)
+        self._varies = np.isin(model.structure.value_names, entries_of(model, parameter))
+        self.direction = self._varies.astype(float)
+        # Each value of the parameter is asked about several times.
+        self._thresholds: dict[float, tuple[NDArray, ...]] = {}
         samples = self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds))
         self.problem = pose(model, samples)
         self._strains = Strains(self.problem, samples)
         self.names, self.cases = tuple(model.states[k] for k in self.problem.active), self.problem.cases
 
     def _values(self, p: ArrayLike) -> NDArray:
-        return np.where(self.direction > 0, np.asarray(p)[..., None], self.model.values)
+        return np.where(self._varies, np.asarray(p)[..., None], self.model.values)
+
+    def _threshold(self, p: NDArray) -> Threshold | None:
+        if new := [value for value in p.tolist() if value not in self._thresholds]:
+            if (found := self.problem.threshold(self._values(new))) is None:
+                return None
+            self._thresholds.update(zip(new, zip(*found, strict=True), strict=True))
+        return Threshold(*map(np.array, zip(*map(self._thresholds.__getitem__, p.tolist()), strict=True)))
 
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray] | None:
-        found = self.problem.threshold(self._values(p))
+        found = self._threshold(p)
         return found and (found.state[:, self.problem.active], found.r0)
 
     def strains(self, p: NDArray) -> NDArray:
@@ -132,12 +143,15 @@ class _Compartments:
 
     def seeds(self, p: NDArray) -> Iterable[tuple[float, NDArray]]:
         problem, values = self.problem, self._values(p)
-        grid = Grid(problem, values, problem.sizes(values, problem.threshold(values)), len(p))
+        grid = Grid(problem, values, problem.sizes(values, self._threshold(p)), len(p))
         grid.fill(int(np.clip(2000 // len(self.names) ** 2, 2, 60)))
         return zip(p[grid.found.cells].tolist(), grid.found.states, strict=True)
 
     def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
         return self.problem.linearise(y, self._values(p), self.direction)
 
-    def growth_rates(self, y: NDArray, p: float) -> NDArray:
-        return self.problem.eigenvalues(y[None], self._values([p]))[0]
+    def corrector(self, origin: NDArray, scale: NDArray) -> Corrector | None:
+        return self.problem.corrector(self._values(0.0), self.direction, origin, scale)
+
+    def growth_rates(self, y: NDArray, p: NDArray) -> NDArray:
+        return self.problem.eigenvalues(y, self._values(p))

@@ -3,6 +3,7 @@
 A point u has the unknowns and then the parameters, scaled so that the whole diagram is about one unit across.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -10,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.scalar_roots import Probe, root_between
 from epiwidgets.basics.stopping import check_stop
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, NEGLIGIBLE, TINY
@@ -22,6 +24,7 @@ PAST_A_CORNER = (1e-9, 1e-7)
 EXTINCT = 1e-7
 # A curve that gets this far out has run off to infinity.
 _FAR_OUT = 1e4
+MOST_CORRECTIONS = 10
 # The parts of u, where it has one parameter.
 STATE, PARAMETER = slice(None, -1), -1
 
@@ -79,14 +82,39 @@ class Curve(ABC):
     def growth_rates(self, u: NDArray) -> NDArray:
         """Eigenvalues that have a positive real part where the solution is unstable."""
 
+    def corrected(self, guess: NDArray, normal: NDArray) -> tuple[NDArray, NDArray] | None:
+        """The point of the curve in the plane through `guess`, and the tangent there on the side of `normal`."""
+        u, matrix, right = guess.copy(), np.empty((len(guess), len(guess))), np.zeros((len(guess), 2))
+        matrix[-1], right[-1, 1] = normal, 1.0
+        for _ in range(MOST_CORRECTIONS):
+            right[:-1, 0], matrix[:-1] = self.linearise(u, guess)
+            try:
+                step, tangent = np.linalg.solve(matrix, right).T
+            except np.linalg.LinAlgError:
+                return None
+            if not (size := abs(step).max()) <= 1:
+                return None
+            u = u - step
+            if size < self.strides.on_the_curve:
+                return u, tangent / _length(tangent)
+        return None
+
+    def rated(self, stations: list[Station]) -> list[Station]:
+        """The stations of a march, with what `met` has left undone."""
+        return stations
+
+    def met(self, u: NDArray, tangent: NDArray) -> Station:
+        """A station of a march, which needs no growth rates to go on."""
+        return station_with(self.growth_rates(u), u, tangent)
+
     def prevalence(self, u: NDArray) -> float:
-        return u[: len(self.cases)][self.cases].sum()
+        return float(u[: len(self.cases)] @ self.cases)
 
     def room(self, last: Station) -> float:
         """The longest step from here, or 0 where the curve ends."""
-        if not self.cases.any():
-            return np.inf
         prevalence, change = self.prevalence(last.u), self.prevalence(last.tangent)
+        if not prevalence and not self.cases.any():
+            return np.inf
         if prevalence < self.extinct and change < 0:
             return 0.0
         # Features near the disease-free state are as small as the prevalence there.
@@ -112,10 +140,21 @@ def _reversed(station: Station) -> Station:
 
 
 def distance_to(stations: list[Station], u: NDArray) -> float:
+    return float(distances_to(stations, u[None])[0])
+
+
+def distances_to(stations: list[Station], places: NDArray) -> NDArray:
+    """From each place to the nearest chord between two stations."""
     points = np.array([station.u for station in stations])
-    a, chords = points, np.diff(points, axis=0, append=points[-1:])
-    along = np.clip(((u - a) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), TINY), 0, 1)
-    return float(np.linalg.norm(a + along[:, None] * chords - u, axis=1).min())
+    chords = np.diff(points, axis=0, append=points[-1:])
+    lengths = np.maximum((chords**2).sum(axis=1), TINY)
+
+    def nearest(part: NDArray) -> NDArray:
+        offsets = part[:, None] - points
+        offsets -= np.clip(np.einsum("psk,sk->ps", offsets, chords) / lengths, 0, 1)[..., None] * chords
+        return np.sqrt(np.einsum("psk,psk->ps", offsets, offsets).min(axis=1))
+
+    return np.concatenate([nearest(part) for part in in_parts(places, 2 * points.size)])
 
 
 def _tangent(curve: Curve, u: NDArray) -> NDArray | None:
@@ -125,38 +164,32 @@ def _tangent(curve: Curve, u: NDArray) -> NDArray | None:
     return np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), TINY))[2][-1]
 
 
+def station_with(rates: NDArray, u: NDArray, tangent: NDArray) -> Station:
+    growth = rates.real.tolist()
+    return Station(u, tangent, rates, sum(each > 0 for each in growth), all(each < 0 for each in growth))
+
+
 def _station(curve: Curve, u: NDArray, tangent: NDArray) -> Station:
-    rates = curve.growth_rates(u)
-    return Station(u, tangent, rates, int((rates.real > 0).sum()), bool((rates.real < 0).all()))
+    return station_with(curve.growth_rates(u), u, tangent)
 
 
-def _correct(curve: Curve, guess: NDArray, normal: NDArray) -> tuple[NDArray, NDArray] | None:
-    """The point of the curve in the plane through `guess`, and the tangent there on the side of `normal`."""
-    u, right = guess.copy(), np.zeros((len(guess), 2))
-    right[-1, 1] = 1.0
-    for _ in range(10):
-        g, slopes = curve.linearise(u, guess)
-        right[:-1, 0] = -g
-        try:
-            step, tangent = np.linalg.solve(np.vstack([slopes, normal]), right).T
-        except np.linalg.LinAlgError:
-            return None
-        if not np.isfinite(step).all() or abs(step).max() > 1:
-            return None
-        u = u + step
-        if abs(step).max() < curve.strides.on_the_curve:
-            return u, tangent / np.linalg.norm(tangent)
-    return None
+def _length(vector: NDArray) -> float:
+    return math.sqrt(vector @ vector)
 
 
 def at(curve: Curve, base: Station, length: float) -> Station | None:
     """So far along the tangent of `base`."""
-    found = _correct(curve, base.u + length * base.tangent, base.tangent)
+    found = curve.corrected(base.u + length * base.tangent, base.tangent)
     return found and _station(curve, *found)
 
 
 def march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
     """The stations from `first` on, and whether they came back to it."""
+    stations, is_closed = _march(curve, first)
+    return curve.rated(stations), is_closed
+
+
+def _march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
     strides, renewed = curve.strides, first
     stations, length = [first], strides.longest * strides.first
     shares, heading = (each[-curve.parameters :] for each in (first.u, first.tangent))
@@ -172,16 +205,17 @@ def march(curve: Curve, first: Station) -> tuple[list[Station], bool]:
             length = strides.longest * strides.first
         if (length := min(length, curve.room(last))) <= 0:
             return stations, False
-        new = at(curve, last, length)
-        if new is None or new.tangent @ last.tangent < strides.smooth or np.linalg.norm(new.u - last.u) > 1.05 * length:
+        found = curve.corrected(last.u + length * last.tangent, last.tangent)
+        new = found and curve.met(*found)
+        if new is None or new.tangent @ last.tangent < strides.smooth or _length(new.u - last.u) > 1.05 * length:
             length /= 2
             if curve.has_rough_tangents and last is not renewed and (tangent := _tangent(curve, last.u)) is not None:
                 stations[-1] = renewed = last._replace(tangent=tangent * np.sign(tangent @ last.tangent))
             continue
         if (edge := _edge(curve, last, new)) is not None:
             return stations + edge, False
-        is_back = new.tangent @ first.tangent > 0.9 and distance_to([last, new], first.u) < 0.05 * length
-        if len(stations) > 10 and is_back:
+        is_near = len(stations) > 10 and _length(new.u - first.u) < 2 * length and new.tangent @ first.tangent > 0.9
+        if is_near and distance_to([last, new], first.u) < 0.05 * length:
             return [*stations, first], True
         stations.append(new)
         length = min(1.5 * length, strides.longest * max(1.0, abs(new.u).max() / 2))
@@ -209,8 +243,11 @@ def _round_a_corner(curve: Curve, last: Station) -> Station | None:
 
 def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
     """None while `new` is in range and feasible; else the station on the edge, if there is one to add."""
-    if new.u.max() > _FAR_OUT:
+    entries = new.u.tolist()
+    if max(entries) > _FAR_OUT:
         return []
+    if min(entries) >= max(curve.least, 0.0) and max(entries[-curve.parameters :]) <= 1:
+        return None
     is_parameter = np.arange(len(new.u))[::-1] < curve.parameters
     limit = np.where(is_parameter, np.clip(new.u, 0.0, 1.0), np.maximum(new.u, curve.least))
     outside = abs(new.u - limit) > ACCUMULATED_ROUNDING
@@ -220,14 +257,15 @@ def _edge(curve: Curve, last: Station, new: Station) -> list[Station] | None:
     k = int(np.argmin(shares))
     if shares[k] < NEGLIGIBLE:
         return []
-    found = _correct(
-        curve, last.u + shares[k] * (new.u - last.u), np.eye(len(new.u))[k] * np.sign(last.tangent[k] or 1)
+    found = curve.corrected(
+        last.u + shares[k] * (new.u - last.u), np.eye(len(new.u))[k] * np.sign(last.tangent[k] or 1)
     )
     if found is not None and is_parameter[k]:
         return [_station(curve, *found)]
     if found is None or found[1] @ last.tangent < curve.strides.smooth:  # as where another branch runs along that edge
         inside, _ = bisect(curve, last, new, lambda station: (station.u[k] - limit[k]) * (last.u[k] - limit[k]) > 0)
         found = inside.u, inside.tangent
+    (last,) = curve.rated([last])
     # Where a state reaches zero an eigenvalue does too, so its sign there is noise.
     return [_station(curve, *found)._replace(rising=last.rising, stable=last.stable)]
 
@@ -251,7 +289,7 @@ def locate(curve: Curve, a: Station, b: Station, test: Callable[[Station], float
     def tested(length: float) -> float:
         low, high = max(s for s in known if s <= length), min(s for s in known if s > length)
         guess = known[low].u + (length - low) / (high - low) * (known[high].u - known[low].u)
-        if (found := _correct(curve, guess, a.tangent)) is None:
+        if (found := curve.corrected(guess, a.tangent)) is None:
             raise _OffTheCurve
         known[length] = _station(curve, *found)
         if not np.isfinite(value := test(known[length])):

@@ -135,6 +135,9 @@ class DayMapProblem(SteadyProblem):
         local = self._local(y[None], values[None], newton.Conditions(self.time, self.laws, self.cases), direction)
         return local.residual.value[0], local.in_all(local.residual)[0]
 
+    def corrector(self, values: NDArray, direction: NDArray, origin: NDArray, scale: NDArray) -> None:
+        return None
+
     def slopes(self, states: NDArray, values: NDArray) -> NDArray:
         local = self._near(states, values)
         return local.in_all(local.rates)[..., :-1]

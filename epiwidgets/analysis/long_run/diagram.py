@@ -8,11 +8,23 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.long_run.continuation import EXTINCT, PARAMETER, STATE, Curve, Station, distance_to, follow
+from epiwidgets.analysis.long_run.continuation import (
+    EXTINCT,
+    PARAMETER,
+    STATE,
+    Curve,
+    Station,
+    distances_to,
+    follow,
+    station_with,
+)
+from epiwidgets.analysis.long_run.corrector import Corrector
 from epiwidgets.analysis.long_run.results import Bifurcation, Branch, PointKind, SpecialPoint
 from epiwidgets.analysis.long_run.special_points import with_special_points
 from epiwidgets.basics.errors import warn
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.scalar_roots import FULL_PRECISION, Probe, root_between
+from epiwidgets.basics.stopping import check_stop
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 
 _GRID = np.linspace(0, 1, 201)
@@ -28,6 +40,8 @@ _JOINS = 1e-3
 _SAME_CURVE = 1.5e-3
 # Special points this near to each other are one, met from two branches.
 _SAME_POINT = 1e-6
+_LATER = np.zeros(0)
+_COPIES_OF_JACOBIAN = 6
 
 
 class Family(Protocol):
@@ -48,7 +62,11 @@ class Family(Protocol):
     def linearise(self, y: NDArray, p: float) -> tuple[NDArray, NDArray]:
         """The equations of those states, and their slopes in (y, p)."""
 
-    def growth_rates(self, y: NDArray, p: float) -> NDArray: ...
+    def corrector(self, origin: NDArray, scale: NDArray) -> Corrector | None:
+        """A quicker way than `Curve.corrected`, if there is one, where (y, p) is `origin + scale * u`."""
+
+    def growth_rates(self, y: NDArray, p: NDArray) -> NDArray:
+        """rates[k] for the steady states y[k]."""
 
 
 class _Crossing(NamedTuple):
@@ -68,7 +86,7 @@ class _Scaled(Curve):
         largest = abs(states).max(axis=0)
         self.scale = np.append(np.where(largest > 0, largest, largest.max() or 1.0), bounds[1] - bounds[0])
         self.origin = np.append(np.zeros(len(largest)), bounds[0])
-        self.evaluations = 0
+        self.evaluations, self._corrector = 0, family.corrector(self.origin, self.scale)
 
     @property
     def exhausted(self) -> bool:
@@ -83,8 +101,31 @@ class _Scaled(Curve):
         g, slopes = self.family.linearise(*self.point(u))
         return g, slopes * self.scale
 
+    def corrected(self, guess: NDArray, normal: NDArray) -> tuple[NDArray, NDArray] | None:
+        if self._corrector is None:
+            return super().corrected(guess, normal)
+        found, evaluations = self._corrector(guess, normal)
+        self.evaluations += evaluations
+        return found
+
     def growth_rates(self, u: NDArray) -> NDArray:
-        return self.family.growth_rates(*self.point(u))
+        return self._growth_rates(u[None])[0]
+
+    def _growth_rates(self, places: NDArray) -> NDArray:
+        check_stop()
+        plain = self.origin + self.scale * places
+        return self.family.growth_rates(plain[:, STATE], plain[:, PARAMETER])
+
+    def met(self, u: NDArray, tangent: NDArray) -> Station:
+        """The growth rates wait, since those of a whole branch take little longer than one station's."""
+        return Station(u, tangent, _LATER, 0, False)
+
+    def rated(self, stations: list[Station]) -> list[Station]:
+        done, waiting = list(stations), np.flatnonzero([station.rates is _LATER for station in stations])
+        for part in in_parts(waiting, _COPIES_OF_JACOBIAN * len(self.scale) ** 2) if len(waiting) else ():
+            for k, rates in zip(part, self._growth_rates(np.array([stations[k].u for k in part])), strict=True):
+                done[k] = station_with(rates, stations[k].u, stations[k].tangent)._replace(kind=stations[k].kind)
+        return done
 
 
 def diagram(family: Family, parameter: str, bounds: tuple[float, float], shown: str) -> Bifurcation:
@@ -155,13 +196,12 @@ def _roots(number: Callable[[NDArray], NDArray], grid: NDArray, on_grid: NDArray
 
 def _distinct_curves(curve: _Scaled, seeds: list[tuple[float, NDArray]]) -> list[list[Station]]:
     curves: list[list[Station]] = []
-    for p, y in seeds:
-        if curve.exhausted:
-            break
-        u = (np.append(y, p) - curve.origin) / curve.scale
-        singular = (curve.growth_rates(u) == 0).any() if all(distance_to(c, u) > _SAME_CURVE for c in curves) else True
-        if not singular and len(stations := follow(curve, u)) > 1:
+    left = np.array([(np.append(y, p) - curve.origin) / curve.scale for p, y in seeds])
+    while len(left) and not curve.exhausted:
+        u, left = left[0], left[1:]
+        if not (curve.growth_rates(u) == 0).any() and len(stations := follow(curve, u)) > 1:
             curves.append(with_special_points(curve, stations))
+            left = left[distances_to(curves[-1], left) > _SAME_CURVE]
     return curves
 
 
@@ -180,8 +220,10 @@ def _branch(
         for s, (y, p) in zip(stations, places, strict=True)
         if s.kind and s.kind != "lost"
     ]
+    r0 = _r0(family, np.array([p for _, p in places]))
+    prevalences = np.array([curve.prevalence(station.u) for station in stations])
     for end, inward in ((0, 1), (-1, -1)):
-        prevalence = np.array([curve.prevalence(station.u) for station in stations[::inward]])
+        prevalence = prevalences[::inward]
         nearest = min(crossings, key=lambda crossing: abs(crossing.value - places[end][1]), default=None)
         if (
             nearest
@@ -192,10 +234,10 @@ def _branch(
             forward = nearest.number(np.array([a_little_way]))[0] > 1
             folds = any(point.kind == "fold" for point in special)
             directions[nearest.value] = "backward" if not forward else "forward-backward" if folds else "forward"
-            places[end] = nearest.state, nearest.value
+            places[end], r0[end] = (nearest.state, nearest.value), _r0(family, np.array([nearest.value]))[0]
     states, values = np.maximum([y for y, _ in places], 0.0), np.array([p for _, p in places])
     named = dict(zip(family.names, states.T, strict=True))
-    return Branch(values, named, np.array(stable), _r0(family, values), neutral=neutral), special
+    return Branch(values, named, np.array(stable), r0, neutral=neutral), special
 
 
 def _r0(family: Family, values: NDArray) -> NDArray:

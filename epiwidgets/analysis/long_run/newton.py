@@ -14,7 +14,7 @@ from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import initial_program, rates_program
 from epiwidgets.solvers.compiling.loops import row_by_row
-from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
+from epiwidgets.solvers.compiling.runtime import FUSED_STATES, compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.linear.dense import factorise
 
 MAX_ITERATIONS = 50
@@ -110,26 +110,37 @@ def _root_finder(structure: Structure) -> Callable[[NDArray, Conditions], NDArra
     return row_by_row(root, chunk=int(np.clip(40_000 // n**2, 4, 2048)))
 
 
+def packed_setting(values: NDArray, direction: NDArray, conditions: Conditions) -> NDArray:
+    """One array is the quickest to pass, thousands of times."""
+    time, laws, cases = conditions
+    return np.concatenate((values, direction, [time], laws.ravel(), cases))
+
+
+def side_by_side(structure: Structure) -> Callable[[jax.Array, jax.Array], jax.Array]:
+    """From (y, a shift along the setting's direction) and the setting, to the residual beside its slopes in those."""
+    residual, n, count = residual_of(structure), int((~counters(structure)).sum()), len(structure.value_names)
+
+    def linearised(at: jax.Array, setting: jax.Array) -> jax.Array:
+        values, direction, (time,), laws, cases = jnp.split(setting, np.cumsum([count, count, 1, n * n]))
+        conditions = Conditions(time, laws.reshape(n, n), cases > 0)
+
+        def along(u: jax.Array) -> tuple[jax.Array, jax.Array]:
+            state, shift = u[:-1], u[-1]
+            return (residual(state, values + shift * direction, conditions),) * 2
+
+        slopes, g = jax.jacfwd(along, has_aux=True)(at)
+        return jnp.column_stack([g, slopes])
+
+    return linearised
+
+
 @per_structure
 def linearisation(structure: Structure) -> Callable[[NDArray, NDArray, NDArray, Conditions], tuple[NDArray, NDArray]]:
     """From (y, values, direction, conditions) to the residual, and its slopes in y and along `direction`."""
-    residual = residual_of(structure)
-
-    # It is called thousands of times. Plain arrays in, and a single one out, are the quickest to pass.
-    @compiled
-    def side_by_side(
-        y: jax.Array, values: jax.Array, direction: jax.Array, time: float, laws: Array, cases: Array
-    ) -> jax.Array:
-        def along(u: jax.Array) -> tuple[jax.Array, jax.Array]:
-            state, shift = u[:-1], u[-1]
-            return (residual(state, values + shift * direction, Conditions(time, laws, cases)),) * 2
-
-        slopes, g = jax.jacfwd(along, has_aux=True)(jnp.append(y, 0.0))
-        return jnp.column_stack([g, slopes])
+    call = compiled(side_by_side(structure), fused=len(structure.states) <= FUSED_STATES)
 
     def linearise(y: NDArray, values: NDArray, direction: NDArray, conditions: Conditions) -> tuple[NDArray, NDArray]:
-        both = side_by_side(y, values, direction, *conditions)
-        g, slopes = both[:, 0], both[:, 1:]
-        return g, slopes
+        both = call(np.append(y, 0.0), packed_setting(values, direction, conditions))
+        return both[:, 0], both[:, 1:]
 
     return linearise

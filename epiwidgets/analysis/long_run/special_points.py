@@ -40,8 +40,10 @@ def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Stati
         return bool(curve.cases.any() and curve.prevalence(station.u) < 10 * EXTINCT)
 
     turns = a.tangent[PARAMETER] * b.tangent[PARAMETER] < 0
+    if not turns and a.rising == b.rising:
+        return []
     if a.tangent @ b.tangent < curve.strides.smooth and np.linalg.norm(a.u - b.u) < 2 * PAST_A_CORNER[-1]:
-        return [_at_a_corner(a, b)] if turns or a.rising != b.rising else []
+        return [_at_a_corner(a, b)]
     if turns and not near_zero(a) and not near_zero(b):
         before, after = bisect(curve, a, b, lambda station: station.tangent[PARAMETER] > 0)
         if _jumps(before, after):

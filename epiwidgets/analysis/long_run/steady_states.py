@@ -15,6 +15,7 @@ from epiwidgets.analysis.flows.infected import NoDisease
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.totals import kept_totals, sampled_rates, within_totals
 from epiwidgets.analysis.long_run import newton
+from epiwidgets.analysis.long_run.corrector import Corrector, corrector
 from epiwidgets.analysis.long_run.results import Equilibrium
 from epiwidgets.analysis.probes import CANCELLED, TRACE, eigenvalues, jacobians
 from epiwidgets.analysis.thresholds.autonomy import has_imports, require_steady
@@ -24,6 +25,7 @@ from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING, TINY
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import initial_program, rates_program
+from epiwidgets.solvers.compiling.runtime import FUSED_STATES
 
 MAX_PER_CELL = 24
 # At a steady state the rates are below this share of their usual size, and the totals right to this share.
@@ -94,6 +96,13 @@ class SteadyProblem:
         conditions = newton.Conditions(self.time, self.laws, self.cases)
         return newton.linearisation(self.structure)(y, values, direction, conditions)
 
+    def corrector(self, values: NDArray, direction: NDArray, origin: NDArray, scale: NDArray) -> Corrector | None:
+        """For the curve of those equations from `values` along `direction`. None where it would gain little."""
+        if len(self.structure.states) > FUSED_STATES:
+            return None
+        setting = newton.packed_setting(values, direction, newton.Conditions(self.time, self.laws, self.cases))
+        return corrector(self.structure, setting, origin, scale)
+
     def described(self, found: Equilibrium) -> Equilibrium:
         """As it is reported."""
         return found
@@ -135,9 +144,10 @@ class SteadyProblem:
     def verified(self, found: Found, values: NDArray, sizes: NDArray) -> Found:
         """Those that are steady and have the model's own totals. Where rates are huge, a small step shows neither."""
         cells, states = found
-        values, sizes = values[cells], sizes[cells]
+        distinct, places = np.unique(cells, return_inverse=True)
+        pace, values, sizes = self._pace(values[distinct], sizes[distinct])[places], values[cells], sizes[cells]
         residual = self._speeds(np.where(self.cases & (states == 0), TRACE, states), self.acting(states, values))
-        allowed = _RESIDUAL * self._pace(values, sizes) * np.maximum(sizes, abs(states).sum(axis=1))
+        allowed = _RESIDUAL * pace * np.maximum(sizes, abs(states).sum(axis=1))
         start = evaluate(initial_program(self.structure), Point(0.0, None, values.T))[self.active].T
         drift, total = abs((states - start) @ self.laws.T), (abs(states) + abs(start)) @ abs(self.laws.T)
         good = (residual <= allowed) & (drift <= _RESIDUAL * total).all(axis=1)

@@ -142,11 +142,12 @@ def _settle(infection: Infection, time: float, start: NDArray, values: NDArray) 
     size = np.where(size > 0, size, 1.0)
     rows, h = np.flatnonzero(fate), np.full(len(start), np.nan)
     for _ in range(_MAX_ITERATIONS):
+        f = evaluate(program, Point(time, state[rows].T, values[rows].T)).T
+        moves = (f[:, active] != 0).any(axis=1)  # most models start at rest, and then need no slopes
+        fate[rows[~moves]], rows, f = Fate.SETTLES, rows[moves], f[moves]
         if not len(rows):
             break
-        y = state[np.ix_(rows, healthy)]
-        f = evaluate(program, Point(time, state[rows].T, values[rows].T)).T
-        slopes = jacobians(program, time, state[rows], values[rows], healthy)
+        y, slopes = state[np.ix_(rows, healthy)], jacobians(program, time, state[rows], values[rows], healthy)
         noise = ROUNDING * (abs(slopes) @ (abs(y) + SMALL_STATE * size[rows, None])[..., None])[..., 0]
         settled, huge = (
             (abs(f) <= noise)[:, active].all(axis=1),

@@ -25,12 +25,10 @@ from epiwidgets.models.any_model import Control
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import initial_program
-from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
+from epiwidgets.solvers.compiling.runtime import FUSED_STATES, compiled, jax, jnp
 
 # Eigenvalues this near to each other are one double eigenvalue, which rounding splits by its own square root.
 _DOUBLE = 1e-7
-# Larger models may multiply by matrices, which one kernel cannot hold.
-_FUSED_UP_TO = 12
 
 
 class _Parts(NamedTuple):
@@ -121,7 +119,7 @@ def _linearisation(infection: Infection) -> Callable[..., tuple[_Parts, _Parts]]
         return jnp.stack(jax.jvp(partial(parts, time), (y, p), (dy, dp)))
 
     # One kernel compiles in a third of the time.
-    packed = compiled(with_slopes, fused=size <= _FUSED_UP_TO)
+    packed = compiled(with_slopes, fused=size <= FUSED_STATES)
 
     def unpacked(*args: float | NDArray) -> tuple[_Parts, _Parts]:
         at, slope = (_Parts(*map(np.reshape, np.split(row, ends[:-1]), shapes)) for row in packed(*args))

@@ -126,6 +126,8 @@ def compiled(function: Callable[..., object], fused: bool = False, stoppable: bo
 
 # XLA shares the copying of a larger array among threads, which it cannot do from inside one kernel.
 MOST_FUSED_NUMBERS = 16_384
+# A model with more states may multiply by matrices, which XLA hands to a library.
+FUSED_STATES = 12
 _ONE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 
 
@@ -170,4 +172,4 @@ def on_all_cores(function: Callable[[_Chunk], _Result], chunks: list[_Chunk]) ->
         return list(pool.map(lambda chunk: context.copy().run(run, chunk), chunks))
 
 
-__all__ = ["CORES", "MOST_FUSED_NUMBERS", "compiled", "jax", "jnp", "not_stopped", "on_all_cores"]
+__all__ = ["CORES", "FUSED_STATES", "MOST_FUSED_NUMBERS", "compiled", "jax", "jnp", "not_stopped", "on_all_cores"]
