@@ -42,11 +42,17 @@ class Reaction(NamedTuple):
 
     @property
     def arrow(self) -> str:
-        def side(sign: int) -> str:
-            sizes = ((state, sign * size) for state, size in self.change if sign * size > 0)
-            return " + ".join(state if size == 1 else f"{float(size):.15g} {state}" for state, size in sizes)
+        return arrow_of(dict(self.change))
 
-        return f"{side(-1)} -> {side(1)}".strip()
+
+def arrow_of(change: Mapping[str, Fraction]) -> str:
+    """The two ends of a flow with this net change, as model text that keeps every digit."""
+
+    def side(sign: int) -> str:
+        sizes = ((state, float(sign * size)) for state, size in change.items() if sign * size > 0)
+        return " + ".join(state if size == 1 else f"{repr(size).removesuffix('.0')} {state}" for state, size in sizes)
+
+    return f"{side(-1)} -> {side(1)}".strip()
 
 
 class Compound(NamedTuple):

@@ -10,6 +10,7 @@ from epiwidgets.basics.types import FilePath
 from epiwidgets.crystal.syntax import looks_like_crystal
 from epiwidgets.files.sbml.document import MAX_SBML_BYTES, SBML_SUFFIXES, looks_like_xml
 from epiwidgets.files.scenario_format import MAX_SCENARIO_BYTES, Scenario, looks_like_scenario, parse_scenario
+from epiwidgets.files.writing import suffix_of
 from epiwidgets.language.model_text import model
 from epiwidgets.language.parsing.tokens import MAX_TEXT_BYTES
 from epiwidgets.models.any_model import AnyModel
@@ -89,15 +90,11 @@ def model_from_sbml(content: str | bytes, name: str) -> Model:
 
 def is_scenario(path: FilePath) -> bool:
     """By its name, or else by how it begins, since no model text begins with a brace."""
-    return _suffix(path) == ".json" or looks_like_scenario(_beginning(path))
+    return suffix_of(path) == ".json" or looks_like_scenario(_beginning(path))
 
 
 def is_sbml(path: FilePath) -> bool:
-    return _suffix(path) in SBML_SUFFIXES or looks_like_xml(_beginning(path))
-
-
-def _suffix(path: FilePath) -> str:
-    return os.path.splitext(path)[1].lower() if isinstance(path, str | os.PathLike) else ""
+    return suffix_of(path) in SBML_SUFFIXES or looks_like_xml(_beginning(path))
 
 
 def _beginning(path: FilePath) -> str:

@@ -115,7 +115,7 @@ def save(
     """
     if not isinstance(path, str | PathLike):
         raise DataError(f'save takes a model and then a file name, as in ew.save(m, "flu.json"); got {path!r:.60}.')
-    refuse_other_formats(path, (".json", ".epi", ".csv"))
+    refuse_other_formats(path, (".json", ".epi", *SBML_SUFFIXES, ".csv"))
     suffix = Path(path).suffix.lower()
     if suffix in (".csv", ".epi", *SBML_SUFFIXES) and (results or notes or solver):
         raise DataError(f"A {suffix} file has no room for results, notes or solver settings. End the name in .json.")

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 _FORMATS = frozenset(
-    {".ipynb", ".py", ".epi", ".crystal", ".json", ".html", ".htm", ".md", ".docx"}
+    {".ipynb", ".py", ".epi", ".crystal", ".json", ".xml", ".sbml", ".html", ".htm", ".md", ".docx"}
     | {".csv", ".tsv", ".xlsx", ".xls", ".png", ".jpg", ".jpeg", ".svg", ".pdf"}
 )
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -63,10 +63,14 @@ def _is_writable(file: Path) -> bool:
     return bool(file.stat().st_mode & stat.S_IWUSR) and os.access(file, os.W_OK)
 
 
+def suffix_of(path: FilePath) -> str:
+    """In small letters; and "" for what is no path, which reading or writing will refuse."""
+    return os.path.splitext(path)[1].lower() if isinstance(path, str | PathLike) else ""
+
+
 def refuse_other_formats(path: FilePath, own: Sequence[str]) -> None:
     """A slip in a name must not put a scenario or a page in place of a notebook, a workbook or a model."""
-    suffix = os.path.splitext(path)[1].lower() if isinstance(path, str | PathLike) else ""
-    if suffix in _FORMATS and suffix not in own:
+    if (suffix := suffix_of(path)) in _FORMATS and suffix not in own:
         raise DataError(
             f"This would not be a {suffix} file, so nothing was written. End the name in {' or '.join(own)}."
         )

@@ -314,3 +314,27 @@ def test_the_editor_opens_and_saves(explore):
     tab.text.value = decay(2).replace("0.25", "0.5")
     tab.run.click()
     assert app.wait().model.parameters["pair_k"] == 0.5 and "2 A -> B" in tab.text.value
+
+
+def test_an_id_does_not_hide_the_function_of_its_name():
+    text = sbml(
+        Parameters=values(floor=2.5, exp=3, x=0),
+        InitialAssignments='<initialAssignment symbol="x">{exp}</initialAssignment>',
+        Rules=rule("rate", "exp", "0") + rule("rate", "x", "floor(floor)"),
+    )
+    model = opened(text)
+    assert model.parameters == {"floor_": 2.5}
+    np.testing.assert_allclose(ew.solve(model, TIMES)["x"], 3 + 2 * TIMES)
+
+
+def test_a_range_keeps_a_value_that_lies_on_its_end():
+    path = ew.save(ew.model("y' = -g*k*y; g = 1/3 in [0, 1/3]; k = 2; y(0) = 1"), "model.xml")
+    model = opened(path.read_text("utf-8").replace('value="2.0"', 'value="3.0"'))
+    assert model.parameters == {"g": 1 / 3, "k": 3, "everywhere": 1} and model.controls["g"].high == 1 / 3
+
+
+def test_a_page_does_not_replace_an_sbml_file():
+    path = ew.save(model := ew.catalog.get("sir"), "model.sbml")
+    with pytest.raises(ew.DataError, match="nothing was written"):
+        ew.export_html(model, path)
+    assert ew.load(path) == model

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from epiwidgets.files.sbml.document import OURS, one_line
 from epiwidgets.files.sbml.formula import Formula, is_finite
+from epiwidgets.language.parsing.tokens import is_name
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _ARTICLE = re.compile(r"described in the (?:article|paper|publication):? (.{10,400}?)(?: Abstract\b|$)")
@@ -23,7 +24,7 @@ class Kept:
         self.length = float(length) if is_finite(length := own.get("length", "")) and float(length) > 0 else None
         self._values = {each.get("id", ""): each.attrib for each in own.iterfind(f"{{{OURS}}}value")}
         names = {key: value.get("name", "") for key, value in self._values.items()}
-        self.names = {key: name for key, name in names.items() if name.isidentifier() and len(name) < 200}
+        self.names = {key: name for key, name in names.items() if len(name) < 200 and is_name(name)}
 
     def range_of(self, key: str, value: Formula) -> str:
         """As model text. Another tool may have moved the value out of it."""
@@ -33,7 +34,8 @@ class Kept:
             return ""
         low, inside, high = map(float, numbers)
         log = " log" * (kept.get("log") == "true" and low > 0)
-        return f" in [{low:.15g}, {high:.15g}]{log}" if low <= inside <= high and low < high else ""
+        ends = ", ".join(repr(end).removesuffix(".0") for end in (low, high))
+        return f" in [{ends}]{log}" if low <= inside <= high and low < high else ""
 
 
 def heading_lines(model: Element, kept: Kept) -> Iterator[str]:

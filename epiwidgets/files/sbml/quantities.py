@@ -9,8 +9,10 @@ from epiwidgets.files.sbml.formula import TIME, ZERO, Formula, is_finite, joined
 from epiwidgets.files.sbml.headings import Kept
 from epiwidgets.files.sbml.mathml import THE_TIME, MathReader, Scope, ids_in
 from epiwidgets.files.sbml.naming import Namer
+from epiwidgets.language.synonyms import MODEL_FUNCTIONS
 
-_RESERVED = ("t", "and", "or", "not", "pi")
+# A value or a state would hide the function of its name, and a start such as exp(0) would read as a call.
+_RESERVED = ("t", "and", "or", "not", "pi", *MODEL_FUNCTIONS)
 # A formula may be read again for its start, or as a trigger's time.
 _MOST_READINGS = 2
 

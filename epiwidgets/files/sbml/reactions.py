@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
+from epiwidgets.equations.structure import arrow_of
 from epiwidgets.files.sbml.contents import Quantity, ends_of, reference
 from epiwidgets.files.sbml.document import invalid, is_true, one_line
 from epiwidgets.files.sbml.formula import Formula, number, product
@@ -62,13 +63,4 @@ class Flows:
 
     def _arrow(self, change: dict[str, Fraction]) -> str:
         self.moved.update(change)
-
-        def side(sign: int) -> str:
-            sizes = ((self._quantities.names[species], sign * size) for species, size in change.items())
-            return " + ".join(
-                name if size == 1 else f"{repr(float(size)).removesuffix('.0')} {name}"
-                for name, size in sizes
-                if size > 0
-            )
-
-        return f"{side(-1)} -> {side(1)}".strip()
+        return arrow_of({self._quantities.names[species]: size for species, size in change.items()})

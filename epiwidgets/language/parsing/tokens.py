@@ -87,6 +87,12 @@ _INSTEAD = {
 }
 
 
+def is_name(text: str) -> bool:
+    """Whether it can be typed as one name. Python allows more, such as a middle dot, which here is a product."""
+    is_one_word = re.fullmatch(_PATTERNS["NAME"], text.translate(_PLAIN))
+    return bool(is_one_word) and text.isidentifier() and text not in _WORDS
+
+
 def respelled(token: Token, kind: str, value: str) -> Token:
     """Another token in the same place, so that errors still point at what was typed."""
     return Token(kind, value, token.start_pos, end_pos=token.end_pos)
