@@ -8,7 +8,9 @@ import sympy as sp
 
 from epiwidgets.equations.groups import canonical_name
 from epiwidgets.language.model_text import read_model
-from epiwidgets.language.printing import TextPrinter
+from epiwidgets.language.parsing.tokens import is_name
+from epiwidgets.language.printing import TextPrinter, functions_in
+from epiwidgets.language.synonyms import SYNONYMS
 from epiwidgets.models.model import Model
 
 
@@ -32,10 +34,8 @@ class Equations:
     def to_model(self, start: Sequence[float], span: tuple[float, float], labels: Sequence[str] = ()) -> Model:
         rates, definitions = self._tidied()
         wanted = {name: self.spellings.get(name, "part") for name in [*self.parameters, *self.states, *definitions]}
-        usable = (label.isidentifier() and label not in ("and", "or", "not") for label in labels)
-        names = _distinct(
-            wanted | {s: label for s, label, fits in zip(self.states, labels, usable, strict=False) if fits}
-        )
+        wanted |= {state: label for state, label in zip(self.states, labels, strict=False) if is_name(label)}
+        names = _distinct(wanted, functions_in(sp.Tuple(*rates, *definitions.values())) & SYNONYMS.keys())
         show = TextPrinter(names).doprint
         lines = [
             f"# {self.title}",
@@ -61,9 +61,9 @@ class Equations:
         return rates, {name: formula for name, formula in self.locals.items() if uses[name] and name not in returned}
 
 
-def _distinct(wanted: dict[str, str]) -> dict[str, str]:
-    """In model text each name has one meaning, and t is the time."""
-    taken, counts, names = {"t"}, Counter[str](), {}
+def _distinct(wanted: dict[str, str], called: set[str]) -> dict[str, str]:
+    """In model text each name has one meaning: t is the time, and a name would hide a function that is `called`."""
+    taken, counts, names = {"t", *called}, Counter[str](), {}
     for key, spelling in wanted.items():
         name = spelling
         while canonical_name(name) in taken:

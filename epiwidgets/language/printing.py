@@ -13,6 +13,11 @@ _NAMED = {fn.Choice: "if", fn.Least: "min", fn.Most: "max", fn.Magnitude: "abs"}
 _NAMED |= {fn.Floor: "floor", fn.Ceiling: "ceil", fn.Modulo: "mod"}
 
 
+def functions_in(expr: sp.Expr) -> set[str]:
+    """The names of the functions of one argument that its text calls."""
+    return {_NAMED.get(call.func, call.func.__name__) for call in expr.atoms(sp.Function) if len(call.args) == 1}
+
+
 class TextPrinter(StrPrinter):
     """`names` gives some symbols other names."""
 

@@ -123,3 +123,14 @@ def test_the_words_of_groups_and_events_are_plain_names():
         rows = m.solve('RK45', 0, 3, 1);
     """)
     assert run.variables["rows"][0] == pytest.approx(np.exp(-np.arctan(0.5) * np.arange(3)), rel=1e-3)
+
+
+def test_a_local_may_have_the_name_of_a_function_that_the_model_calls():
+    run = ew.run_crystal("model m(s) { floor = s/s + 1.5; return floor(floor)*floor; } r = m.solve('RK45', 0, 3, 1);")
+    assert run.variables["r"][0] == pytest.approx([1, 6, 11])
+
+
+@pytest.mark.parametrize(("label", "state"), [("atan", "atan_1"), ("col·lectiu", "s"), ("ติดเชื้อ", "s"), ("Sí", "Sí")])
+def test_any_label_can_be_plotted(label, state):
+    run = ew.run_crystal(f"model m(s) {{ return atan(s); }} plot('p', m.solve('RK45', 0, 3, 1), 0, 3, '{label}');")
+    assert run.plots[0].labels == (label,) and run.plots[0].model.states == (state,)
