@@ -69,3 +69,15 @@ def test_whatever_is_a_model_can_be_shown(name):
             continue
         shown += bool(equations(model) and picture(model)[0])
     assert shown
+
+
+@pytest.mark.parametrize("line", ["f(z) = sqrt()", "f(z) = if(z)", "v[g] = abs(); v[a] = 1; v[b] = sum(x)"])
+def test_a_formula_that_is_never_written_out_is_shown_as_typed(line):
+    with collect_warnings():
+        model = ew.model(f"group g: a, b\nx[g]' = -x[g]; x[g](0) = 1\n{line}")
+    assert re.search("sqrt|if|abs", line)[0] + r"\left(" in "".join(equations(model))
+
+
+def test_an_index_needs_a_group_even_in_a_function_that_nothing_calls():
+    with pytest.raises(ew.ModelError, match="needs a group"):
+        ew.model("x' = -x; x(0) = 1; f(z) = x[1]")

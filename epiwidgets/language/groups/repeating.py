@@ -63,7 +63,10 @@ def written_out(text: Text, statements: Iterator[Statement], files: DataFiles) -
 def _without_indices(text: Text, statement: Statement) -> Statement:
     parts = statement.actions if isinstance(statement, TypedEvent) else [statement]
     loops = (loop for part in parts if isinstance(part, Looping) for loop in part.loops)
-    if found := next((node for node in (*subjects_of(statement), *loops) if node.kind != "name"), None):
+    # Other formulas are refused as they are lowered, but a function that nothing calls never is.
+    body = statement.value.walk() if isinstance(statement, Setting) and statement.inside else ()
+    nodes = *subjects_of(statement), *loops, *body
+    if found := next((node for node in nodes if node.kind in ("indexed", "loop")), None):
         raise text.error(found.token, NO_GROUPS)
     return statement
 

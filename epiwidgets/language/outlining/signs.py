@@ -73,10 +73,11 @@ class Latex(Notation):
         return Piece(rf"\sum_{{{under}}} {self.held(term, Level.SERIES)}", Level.SERIES)
 
     def built_in(self, name: str, arguments: Sequence[Piece]) -> Piece | None:
-        if name in ("if", "ifelse"):
+        """The count can be wrong in a formula that nothing uses, since that is never written out."""
+        if name in ("if", "ifelse") and len(arguments) == 3:
             condition, a, b = arguments
             return Piece(_CHOICE % (self.held(a, Level.SUM), condition.text, self.held(b, Level.SUM)))
-        return Piece(_AROUND[name] % arguments[0].text) if name in _AROUND else None
+        return Piece(_AROUND[name] % arguments[0].text) if name in _AROUND and len(arguments) == 1 else None
 
 
 class Plain(Notation):
