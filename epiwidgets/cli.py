@@ -186,7 +186,7 @@ def _program_in(file: str) -> str | None:
     from epiwidgets.crystal.syntax import looks_like_crystal
     from epiwidgets.files.loading import is_sbml, is_scenario, read_text
 
-    if not Path(file).is_file() or is_scenario(file) or is_sbml(file):
+    if not os.path.isfile(file) or is_scenario(file) or is_sbml(file):
         return None
     text = read_text(file)
     return text if Path(file).suffix == ".crystal" or looks_like_crystal(text) else None
@@ -218,7 +218,7 @@ def _opened(options: argparse.Namespace) -> tuple["AnyModel", "SolverOptions"]:
     """The model with the values that were set, and the solver settings that it was saved with."""
     model: AnyModel
     saved: SolverOptions
-    if not Path(options.file).exists() and options.file in ew.catalog.names():
+    if not os.path.exists(options.file) and options.file in ew.catalog.names():
         model, saved = ew.catalog.get(options.file), {}
     else:
         scenario = ew.load(options.file, full=True)

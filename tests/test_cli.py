@@ -76,3 +76,9 @@ def test_printed_csv_is_utf8_whatever_the_systems_code_page(tmp_path):
     command = [sys.executable, "-m", "epiwidgets", "run", str(path), "--method", "LSODA"]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert printed.decode().split()[:2] == ["t,ψ", "0.0,1.0"]
+
+
+@pytest.mark.parametrize("command", ["run", "export"])
+def test_a_name_that_is_too_long_is_told(command, capsys):
+    assert cli.main([command, "m" * 300]) == 1
+    assert "Check the name" in capsys.readouterr().err

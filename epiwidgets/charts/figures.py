@@ -76,7 +76,7 @@ def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] 
     Raises
     ------
     ModelError
-        If there is no result, one of them has no picture, or there is not one title for each.
+        If there is no result or no picture, something else is among them, or there is not one title for each.
 
     Examples
     --------
@@ -94,6 +94,8 @@ def figure(*results: HasCharts | Chart, columns: int = 2, titles: Sequence[str] 
             raise ModelError(f"There are {len(results)} results, but {len(titles)} titles. Give one for each.")
         groups = [[replace(chart, title=title) for chart in group] for group, title in zip(groups, titles, strict=True)]
     charts = [chart for group in groups for chart in group]
+    if not charts:
+        raise ModelError("There is no picture in this result, as in a Crystal program with no plot. Pass another.")
     if not isinstance(columns, int | float | np.number) or (1 < columns < len(charts) and columns % 1):
         raise ModelError(f"columns is a whole number, as in columns=2; got {columns!r:.40}.")
     columns = int(max(1, min(columns, len(charts))))

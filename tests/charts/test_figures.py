@@ -16,3 +16,8 @@ def test_a_figure_needs_a_whole_number_of_columns(columns):
     run = ew.solve(ew.catalog.get("sir"))
     with pytest.raises(ew.ModelError, match="whole number"):
         ew.figure(run, run, columns=columns)
+
+
+def test_a_result_without_a_picture_is_refused():
+    with pytest.raises(ew.ModelError, match="no picture"):
+        ew.run_crystal("print 1;").plot()
