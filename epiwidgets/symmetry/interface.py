@@ -13,7 +13,7 @@ from epiwidgets.models.model import Model
 from epiwidgets.symmetry.algebra import Symmetries
 from epiwidgets.symmetry.conditions.condition import Conditions
 from epiwidgets.symmetry.conditions.condition_search import equation_conditions
-from epiwidgets.symmetry.exact_forms.equation import Generator, primed
+from epiwidgets.symmetry.exact_forms.equation import Generator
 from epiwidgets.symmetry.exact_forms.rational import exact, ordered
 from epiwidgets.symmetry.limits import SECONDS, step
 from epiwidgets.symmetry.search.dimension import dimension_of
@@ -161,7 +161,7 @@ def is_symmetry(
     equation, _, values = equation_of("is_symmetry", subject, keep, independent, time_limit)
     known = {equation.t, equation.y, *values, *equation.rhs.free_symbols} - {equation.p}
     for symbol in ordered(sp.Tuple(*parts).free_symbols):
-        if symbol == primed(equation.y):
+        if symbol == equation.p:
             raise ModelError(f"A point symmetry cannot depend on {symbol}. Use only {equation.t} and {equation.y}.")
         require_known(symbol.name, sorted(name.name for name in known), "variable or parameter")
     given = Generator(*(part.xreplace(values) for part in parts))

@@ -8,7 +8,8 @@ import sympy as sp
 from sympy.polys.domains.domainelement import DomainElement
 from sympy.polys.rings import PolyElement
 
-from epiwidgets.symmetry.exact_forms.rational import fraction_substituted, substituted
+from epiwidgets.symmetry.exact_forms.rational import field_of, fraction, fraction_substituted, linear_root, substituted
+from epiwidgets.symmetry.exact_forms.typeset import readable
 
 # The variable's index, and the numerator and denominator of its value.
 _Step = tuple[int, PolyElement, PolyElement]
@@ -24,7 +25,14 @@ def families(
         yield _back_substituted(steps)
 
 
-def best_variable(poly: PolyElement, first: frozenset[sp.Symbol] = frozenset()) -> int | None:
+def solved_for_one(zero: sp.Expr, preferred: sp.Symbol | None = None) -> Solved:
+    """zero = 0, for one name that it holds linearly; or nothing."""
+    top = fraction(field_of([sp.Dummy()], zero), zero).numer
+    index = _best_variable(top, frozenset([preferred] if preferred else [])) if top else None
+    return {} if index is None else {top.ring.symbols[index]: readable(linear_root(top, index))}
+
+
+def _best_variable(poly: PolyElement, first: frozenset[sp.Symbol]) -> int | None:
     """The linear variable to solve for: one of `first`, else one that needs no division and comes out positive."""
 
     def awkwardness(index: int) -> tuple[bool, int, bool, int, int]:
@@ -45,7 +53,7 @@ def _branch(
     chosen = next((poly for poly in polys if all(_solvable(f, unknowns) for f in factors_of(poly))), polys[0])
     others = [poly for poly in polys if poly != chosen]
     for factor in factors_of(chosen):
-        if factor not in nonzero and (index := best_variable(factor, unknowns)) is not None:
+        if factor not in nonzero and (index := _best_variable(factor, unknowns)) is not None:
             top, bottom = -factor.coeff_wrt(index, 0), factor.coeff_wrt(index, 1)
             kept = [substituted(poly, index, top, bottom) for poly in (*nonzero, bottom)]
             if all(kept):

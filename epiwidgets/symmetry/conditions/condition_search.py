@@ -16,7 +16,7 @@ from epiwidgets.symmetry.exact_forms.equation import Equation
 from epiwidgets.symmetry.exact_forms.rational import cancelled, coefficients, field_of, fraction, ordered
 from epiwidgets.symmetry.exact_forms.reduction import Reduction, reduced
 from epiwidgets.symmetry.search.determining import ETA, XI, determining_terms
-from epiwidgets.symmetry.search.lie_test import is_cubic, lie_invariants
+from epiwidgets.symmetry.search.lie_test import is_cubic, is_linearisable, lie_invariants
 
 _UNKNOWNS = (sp.Dummy("k"), sp.Dummy("c0"), sp.Dummy("c1"))
 
@@ -61,7 +61,7 @@ def _substituted(equation: Equation, values: Solved) -> Equation:
 def _candidates(equation: Equation) -> Iterator[list[Solved]]:
     """One batch from Lie's test, then one from each trial form."""
     f = equation.rational
-    if not equation.parameters or is_cubic(equation) and not any(lie_invariants(equation)):
+    if not equation.parameters or is_linearisable(equation):
         return
     if is_cubic(equation):
         yield list(_where_zero(lie_invariants(equation), f.denom, 3))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from epiwidgets.symmetry.conditions.branching import Solved, factors_of, families
-from epiwidgets.symmetry.exact_forms.rational import cancelled, field_of, fraction, uncancelled
+from epiwidgets.symmetry.exact_forms.rational import cancelled, field_of, fraction, linear_root, uncancelled
 
 _SHORT_ENOUGH = 8
 
@@ -40,7 +40,7 @@ def _exchanges(solved: Solved) -> Iterator[tuple[Solved, sp.Expr]]:
         for index, other in enumerate(top.ring.symbols):
             if index and top.degree(index) == 1:
                 divisor, rest = top.coeff_wrt(index, 1).as_expr(), {k: v for k, v in solved.items() if k != name}
-                yield combined(rest, {other: cancelled(-top.coeff_wrt(index, 0).as_expr() / divisor)}), divisor
+                yield combined(rest, {other: cancelled(linear_root(top, index))}), divisor
 
 
 def _restricted(solved: Solved, zero: sp.Expr) -> list[Solved]:

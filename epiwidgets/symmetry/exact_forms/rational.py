@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 
 import sympy as sp
 from sympy.polys.domains.domainelement import DomainElement
@@ -19,6 +20,7 @@ TOLERANCE = 1e-11
 # A float stands for a short number if it is this near: about ten units in its last place.
 _ROUNDING = 2e-15
 _MAX_BITS = 4000
+DIVIDES_BY_ZERO = "At these values the equations divide by zero. Change the parameter in the divisor."
 
 
 def exact(value: float) -> sp.Rational:
@@ -42,7 +44,7 @@ def with_values(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         return values.get(expr, expr)
     args = [with_values(arg, values) for arg in expr.args]
     if expr.is_Pow and args[0] == 0 and args[1].is_negative:
-        raise ModelError("At these values the equations divide by zero. Change the parameter in the divisor.")
+        raise ModelError(DIVIDES_BY_ZERO)
     huge = expr.is_Pow and args[1].is_Number and not _is_small_power(*args)
     built = sp.Pow(*args, evaluate=False) if huge else expr.func(*args) if args else expr
     if built.free_symbols or built.is_Rational:
@@ -105,12 +107,20 @@ def fraction(field: FracField, expr: sp.Expr) -> FracElement:
     return field.new(*uncancelled(field.ring, expr))
 
 
+def over_one_denominator(terms: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[PolyElement]:
+    """The numerators, in the ring of the variables and then any other symbols."""
+    field = field_of(variables, *terms)
+    fractions = [fraction(field, term) for term in terms]
+    common = reduce(lambda a, b: a.lcm(b), {item.denom.monic() for item in fractions})
+    return [item.numer * common.exquo(item.denom) for item in fractions]
+
+
 def uncancelled(ring: PolyRing, expr: sp.Expr) -> tuple[PolyElement, PolyElement]:
     """A numerator and a denominator of a rational expression."""
     if expr.is_Pow:
         top, bottom = uncancelled(ring, expr.base)
         if expr.exp < 0 and not top:
-            raise ModelError("At these values the equations divide by zero. Change the parameter in the divisor.")
+            raise ModelError(DIVIDES_BY_ZERO)
         power = abs(int(expr.exp))
         return (top**power, bottom**power) if expr.exp > 0 else (bottom**power, top**power)
     if not expr.args:
@@ -135,6 +145,11 @@ def coefficients(poly: PolyElement, count: int) -> dict[tuple[int, ...], PolyEle
     for powers, number in poly.items():
         groups.setdefault(powers[:count], {})[(0,) * count + powers[count:]] = number
     return {powers: poly.ring.from_dict(terms) for powers, terms in groups.items()}
+
+
+def linear_root(poly: PolyElement, index: int) -> sp.Expr:
+    """The value at which the polynomial is zero, of a variable that it holds linearly."""
+    return -poly.coeff_wrt(index, 0).as_expr() / poly.coeff_wrt(index, 1).as_expr()
 
 
 def substituted(poly: PolyElement, index: int, top: PolyElement, bottom: PolyElement) -> PolyElement:

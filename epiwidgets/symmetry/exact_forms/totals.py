@@ -15,8 +15,8 @@ from epiwidgets.symmetry.exact_forms.rational import (
     cancelled,
     coefficients,
     exact,
-    field_of,
-    fraction,
+    linear_root,
+    over_one_denominator,
     substituted,
 )
 from epiwidgets.symmetry.exact_forms.system import System
@@ -48,7 +48,7 @@ def conserved(system: System) -> list[Total]:
 
 def vanishing_sums(terms: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> sp.Matrix:
     """Rows of weights, free of the variables, with which these rational functions add up to zero."""
-    columns = [coefficients(top, len(variables)) for top in _over_one_denominator(terms, variables)]
+    columns = [coefficients(top, len(variables)) for top in over_one_denominator(terms, variables)]
     monomials = sorted(set().union(*columns)) or [()]
     rows = [[column[m].as_expr() if m in column else sp.S.Zero for column in columns] for m in monomials]
     return DomainMatrix.from_list_sympy(len(rows), len(terms), rows).to_field().nullspace(divide_last=True).to_Matrix()
@@ -57,7 +57,7 @@ def vanishing_sums(terms: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> 
 def steady_levels(system: System) -> Iterator[Total]:
     """Sums that stay at one level once they are there, as S + I + R does at 1 if births are mu and deaths mu*N."""
     states = list(system.rates)
-    rates = _over_one_denominator(list(system.rates.values()), [*states, sp.Dummy("level"), TIME])
+    rates = over_one_denominator(list(system.rates.values()), [*states, sp.Dummy("level"), TIME])
     ring = rates[0].ring
     sizes = range(len(states), 0, -1) if len(states) <= _MAX_STATES_FOR_LEVELS else [len(states)]
     for members in (group for size in sizes for group in combinations(range(len(states)), size)):
@@ -78,15 +78,7 @@ def _common_roots(poly: PolyElement, index: int) -> Iterator[sp.Expr]:
         return
     for factor, _ in reduce(lambda a, b: a.gcd(b), sorted(groups.values(), key=len)).factor_list()[1]:
         if factor.degree(index) == 1 and factor != level:
-            yield -factor.coeff_wrt(index, 0).as_expr() / factor.coeff_wrt(index, 1).as_expr()
-
-
-def _over_one_denominator(terms: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> list[PolyElement]:
-    """The numerators, in the ring of the variables and then the parameters."""
-    field = field_of(variables, *terms)
-    rates = [fraction(field, term) for term in terms]
-    common = reduce(lambda a, b: a.lcm(b), (rate.denom for rate in rates))
-    return [rate.numer * common.exquo(rate.denom) for rate in rates]
+            yield linear_root(factor, index)
 
 
 def _rounded(level: sp.Expr) -> sp.Expr:

@@ -1,7 +1,6 @@
 """The search for generators."""
 
 from collections.abc import Iterator
-from functools import reduce
 from itertools import chain
 
 import sympy as sp
@@ -10,7 +9,7 @@ from sympy.polys.matrices import DomainMatrix
 from sympy.polys.rings import PolyElement, PolyRing
 
 from epiwidgets.symmetry.exact_forms.equation import Equation, Generator
-from epiwidgets.symmetry.exact_forms.rational import coefficients, field_of, fraction
+from epiwidgets.symmetry.exact_forms.rational import coefficients, over_one_denominator
 from epiwidgets.symmetry.search.ansatz import EXTRA, Ansatz, ansatzes, partial_fractions, poles_in
 from epiwidgets.symmetry.search.constant_system import kernel, solutions
 from epiwidgets.symmetry.search.determining import determining_terms
@@ -47,7 +46,7 @@ def _rational_in_time(equation: Equation, ansatz: Ansatz) -> Iterator[Generator]
     in_time = partial_fractions(t, poles_in(equation, t), 4, 5)
     by_order = [_columns(equation, ansatz, order) for order in range(3)]
     ring = by_order[0][0].ring
-    derivatives = _cleared(ring, [function.diff(t, order) for function in in_time for order in range(3)])
+    derivatives = over_one_denominator([f.diff(t, order) for f in in_time for order in range(3)], ring.symbols)
     columns = [
         sum(derivatives[3 * k + order] * by_order[order][index] for order in range(3))
         for index in range(len(by_order[0]))
@@ -67,20 +66,12 @@ def _columns(equation: Equation, ansatz: Ansatz, order: int) -> list[PolyElement
         for _ in range(3):
             derivatives.append(function)
             function = function.diff(equation.y) + ansatz.slope * function.diff(EXTRA)
-    cleared = _cleared(ring, derivatives)
+    cleared = over_one_denominator(derivatives, ring.symbols)
     return [
         sum((poly * cleared[3 * k + in_y] for (of, _, in_y), poly in terms.items() if of == function), ring.zero)
         for function in (0, 1)
         for k in range(len(ansatz.functions))
     ]
-
-
-def _cleared(ring: PolyRing, expressions: list[sp.Expr]) -> list[PolyElement]:
-    """The numerators over a common denominator."""
-    field = field_of(ring.symbols)
-    fractions = [fraction(field, expr) for expr in expressions]
-    common = reduce(lambda a, b: a.lcm(b), {item.denom.monic() for item in fractions})
-    return [item.numer * common.exquo(item.denom) for item in fractions]
 
 
 def _matrix(columns: list[PolyElement], equation: Equation) -> DomainMatrix:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -118,10 +118,7 @@ class _Request:
     keep: str | None
     seconds: float
     known: list[Candidate]
-
-    @cached_property
-    def notes(self) -> Notes:
-        return Notes()
+    notes: Notes = field(default_factory=Notes)
 
     @property
     def form(self) -> Candidate | None:

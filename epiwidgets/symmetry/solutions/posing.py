@@ -14,10 +14,16 @@ from epiwidgets.equations.functions import TIME, Table, standard_form
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.models.algebra import without_tables
 from epiwidgets.models.model import Model
-from epiwidgets.symmetry.conditions.branching import best_variable
+from epiwidgets.symmetry.conditions.branching import solved_for_one
 from epiwidgets.symmetry.derivation.phases import MAX_SWITCHES
 from epiwidgets.symmetry.derivation.problem import Formulas, Problem
-from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, exact, field_of, fraction, irrational_parts, is_plain
+from epiwidgets.symmetry.exact_forms.rational import (
+    DIVIDES_BY_ZERO,
+    TOLERANCE,
+    exact,
+    irrational_parts,
+    is_plain,
+)
 from epiwidgets.symmetry.exact_forms.system import system_of
 from epiwidgets.symmetry.exact_forms.totals import steady_levels
 from epiwidgets.symmetry.exact_forms.typeset import readable
@@ -50,7 +56,7 @@ class Posing:
         rates = {x: standard_form(without_tables(rate, MAX_SWITCHES + 1)) for x, rate in typed.items()}
         rates = {x: put(rate, {n: exact(float(n)) for n in rate.atoms(sp.Float)} | known) for x, rate in rates.items()}
         if any(rate.has(sp.zoo, sp.nan) for rate in rates.values()):
-            raise ModelError("At these values the equations divide by zero. Change the parameter in the divisor.")
+            raise ModelError(DIVIDES_BY_ZERO)
         _require_few_switches(rates)
         start = {x: put(sp.Symbol(initial_name(x.name)), known) for x in rates}
         first, last = self.span
@@ -61,7 +67,7 @@ class Posing:
         """With further relations, each of which may use names that earlier ones give."""
         relations = dict(self.relations)
         for name, formula in more.items():
-            if solved := _solved(put(name - formula, relations), name):
+            if solved := solved_for_one(put(name - formula, relations), name):
                 relations = {other: readable(put(f, solved)) for other, f in relations.items()} | solved
         return replace(self, relations=tuple(relations.items()))
 
@@ -103,7 +109,7 @@ class Posing:
         sums = (part for part in sp.Tuple(*formulas.values()).atoms(sp.Add) if part.free_symbols <= set(self.present))
         for total in sorted((part for part in sums if not any(irrational_parts(part))), key=sp.default_sort_key):
             terms = [values(term) for term in total.args]
-            if abs(sum(terms)) <= TOLERANCE * sum(map(abs, terms)) != 0 and (solved := _solved(total)):
+            if abs(sum(terms)) <= TOLERANCE * sum(map(abs, terms)) != 0 and (solved := solved_for_one(total)):
                 return self.on(solved)
         return None
 
@@ -118,15 +124,6 @@ def _require_few_switches(rates: Formulas) -> None:
                 f"No closed form is sought for rates with {what}, since a formula can follow only {MAX_SWITCHES} "
                 "switches. Use ew.solve."
             )
-
-
-def _solved(zero: sp.Expr, preferred: sp.Symbol | None = None) -> dict[sp.Symbol, sp.Expr]:
-    """zero = 0, for one name that it holds linearly."""
-    top = fraction(field_of([sp.Dummy()], zero), zero).numer
-    index = best_variable(top, frozenset([preferred] if preferred else [])) if top else None
-    if index is None:
-        return {}
-    return {top.ring.symbols[index]: readable(-top.coeff_wrt(index, 0).as_expr() / top.coeff_wrt(index, 1).as_expr())}
 
 
 def require_solvable(model: Model) -> None:

@@ -16,7 +16,7 @@ from epiwidgets.charts.pictured import Drawing
 from epiwidgets.models.solution import Solution
 from epiwidgets.symmetry.derivation.first_integral import FirstIntegral
 from epiwidgets.symmetry.derivation.problem import Step, equation
-from epiwidgets.symmetry.exact_forms.typeset import math, plain, plain_equation
+from epiwidgets.symmetry.exact_forms.typeset import plain, plain_equation, relations_latex
 from epiwidgets.symmetry.solutions.comparison import comparison_charts
 
 # Past this many characters of LaTeX, a formula is no longer for reading, and takes a browser seconds to set.
@@ -41,7 +41,7 @@ def equations_html(relations: Iterable[sp.Eq]) -> str:
     """One under another, each in a box that scrolls where the page is too narrow."""
 
     def typeset(relation: sp.Eq) -> str:
-        latex = f"{math(relation.lhs)} = {math(relation.rhs)}"
+        latex = relations_latex([relation])
         if len(latex) > _MAX_TYPESET:
             return as_text(f"The formula for {plain(relation.lhs)} is too long to show here. It is in .formulas.")
         return rf"\(\displaystyle {escape(latex)}\)"

@@ -9,11 +9,11 @@ import sympy as sp
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.models.model import Model
-from epiwidgets.symmetry.conditions.branching import best_variable
+from epiwidgets.symmetry.conditions.branching import solved_for_one
 from epiwidgets.symmetry.conditions.condition import Condition, relations_of
 from epiwidgets.symmetry.conditions.simplest import combined
-from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, cancelled, field_of, fraction
-from epiwidgets.symmetry.exact_forms.typeset import plain, readable
+from epiwidgets.symmetry.exact_forms.rational import TOLERANCE, cancelled
+from epiwidgets.symmetry.exact_forms.typeset import plain
 from epiwidgets.symmetry.limits import SECONDS, step
 from epiwidgets.symmetry.solutions.families import Form, Relation
 from epiwidgets.symmetry.solutions.recognition import Match, matches
@@ -136,13 +136,7 @@ def _gap(match: Match, relation: Relation, solved: dict[sp.Symbol, sp.Expr]) -> 
 
 def _solved(gap: sp.Expr, relation: Relation) -> dict[sp.Symbol, sp.Expr]:
     """gap = 0, for one parameter: the one that the paper solves for, if the model has its name."""
-    if not gap.free_symbols:
-        return {}
-    top = fraction(field_of([], gap), gap).numer
-    index = best_variable(top, frozenset([sp.Symbol(relation.text.split()[0])]))
-    if index is None:
-        return {}
-    return {top.ring.symbols[index]: readable(-top.coeff_wrt(index, 0).as_expr() / top.coeff_wrt(index, 1).as_expr())}
+    return solved_for_one(gap, sp.Symbol(relation.text.split()[0]))
 
 
 def _miss(match: Match, relation: Relation) -> str:
