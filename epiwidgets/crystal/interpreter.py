@@ -13,8 +13,8 @@ from epiwidgets.crystal.models import Equations
 from epiwidgets.crystal.results import CrystalRun, Plot
 from epiwidgets.crystal.syntax import statements
 from epiwidgets.crystal.values import MAX_VALUES, Declared, Result, Value, kind_of, plain, printed
-from epiwidgets.language.declarations import MAX_STATES
-from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
+from epiwidgets.language.declarations import MAX_STATES, too_many_states
+from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.model_text import DEFAULT_SPAN
 from epiwidgets.language.parsing.recursion import recursive
 from epiwidgets.language.parsing.syntax import Node
@@ -96,7 +96,7 @@ class Interpreter:
         if not names or len(set(names)) != len(arguments or ()):
             raise self.text.error(name, f"A model takes its states as different names, as in: model {name}(s, i)")
         if len(names) > MAX_STATES:
-            raise self.text.error(name, f"This is past the limit of {MAX_STATES:,} states. Merge some compartments.")
+            raise too_many_states(self.text, name)
         self.outer[str(name)] = Declared(name, names, body)
         self.solved.pop(name, None)
 
@@ -136,20 +136,15 @@ class Interpreter:
             return None
         if node.kind == "comparison" and len(node.args) == 2 and all(map(self._is_string, node.args)):
             a, b = map(self._value, node.args)
-            return (
-                {"==": a == b, "!=": a != b}.get(node.operators[1])
-                if node.operators[1] in ("==", "!=")
-                else self.lower(node)
-            )
+            if (sign := node.operators[1]) in ("==", "!="):
+                return (a == b) == (sign == "==")
         value = self.lower(node)
         return bool(value) if node.kind in ("comparison", "and", "or", "not") and value.is_Number else value
 
     def _further_function(self, node: Node) -> sp.Expr:
         """One such as floor or atan, whose name a program may take for itself."""
-        name, function = str(node.token), SYNONYMS[node.token]
-        if len(node.args) != len(function.arguments):
-            form = f"{name}({', '.join(function.arguments)})"
-            raise self.text.error(node.token, wrong_count(name, form, len(node.args)))
+        function = SYNONYMS[node.token]
+        self.lower.check_count(node, function.arguments)
         return self.lower.checked(node, function.build(self.lower, node, [self.lower(arg) for arg in node.args]))
 
     def _is_string(self, node: Node) -> bool:

@@ -8,7 +8,7 @@ from functools import cache
 from lark import Lark, Token, Tree, v_args
 
 from epiwidgets.language.parsing.syntax import Expressions, Node, node, parse, parser
-from epiwidgets.language.parsing.tokens import ENDS_VALUE, MAX_NESTING, Text
+from epiwidgets.language.parsing.tokens import ENDS_VALUE, MAX_NESTING, Text, respelled
 
 _STATEMENT_ENDS = ("_SEMICOLON", "_LBRACE", "_RBRACE")
 _TELLTALES = re.compile(
@@ -54,7 +54,7 @@ def _marked(text: Text, tokens: list[Token]) -> list[Token]:
                 token.type = token.upper()
                 dropped |= _outer_brackets(kinds, k + 1)
         elif token.type == "_EQUALS" and not (k == start + 1 and kinds[start] == "NAME"):
-            tokens[k] = Token("COMPARE", "==", token.start_pos, end_pos=token.end_pos)
+            tokens[k] = respelled(token, "COMPARE", "==")
         elif token.type in _STATEMENT_ENDS:
             start, depth = k + 1, depth + (token.type == "_LBRACE") - (token.type == "_RBRACE")
             if depth > MAX_NESTING:

@@ -9,14 +9,26 @@ from sympy.logic.boolalg import Boolean
 from sympy.printing.latex import LatexPrinter
 
 
-class Condition(sp.Function):
+class _Typeset(sp.Function):
+    """In LaTeX, its arguments fill the `template`."""
+
+    template = ""
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        return self.base_latex(printer) + (f"^{{{exp}}}" if exp else "")
+
+    def base_latex(self, printer: LatexPrinter) -> str:
+        return self.template % ", ".join(map(printer._print, self.args))
+
+
+class Condition(_Typeset):
     sign = ""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
 
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        return rf"\left[{self.bare_latex(printer)}\right]" + (f"^{{{exp}}}" if exp else "")
+    def base_latex(self, printer: LatexPrinter) -> str:
+        return rf"\left[{self.bare_latex(printer)}\right]"
 
     def bare_latex(self, printer: LatexPrinter) -> str:
         return f" {self.sign} ".join(printer._print(a) for a in self.args)
@@ -62,8 +74,10 @@ class Not(Condition):
         return rf"\text{{not }}{printer._print(self.args[0])}"
 
 
-class Choice(sp.Function):
+class Choice(_Typeset):
     """if(condition, a, b)."""
+
+    template = r"\left\{\begin{array}{ll}%s & \text{if } %s \\ %s & \text{otherwise}\end{array}\right\}"
 
     @classmethod
     def eval(cls, condition: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
@@ -75,18 +89,14 @@ class Choice(sp.Function):
         condition, a, b = self.args
         return Choice(condition, a.diff(symbol), b.diff(symbol))
 
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+    def base_latex(self, printer: LatexPrinter) -> str:
         condition, a, b = self.args
         when = condition.bare_latex(printer) if isinstance(condition, Condition) else printer._print(condition)
-        cases = rf"{printer._print(a)} & \text{{if }} {when} \\ {printer._print(b)} & \text{{otherwise}}"
-        return rf"\left\{{\begin{{array}}{{ll}}{cases}\end{{array}}\right\}}" + (f"^{{{exp}}}" if exp else "")
+        return self.template % (printer._print(a), when, printer._print(b))
 
 
-class Kinked(sp.Function):
-    template = ""
-
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        return self.template % ", ".join(printer._print(a) for a in self.args) + (f"^{{{exp}}}" if exp else "")
+class Kinked(_Typeset):
+    """Continuous, with a corner."""
 
 
 class Least(Kinked):
@@ -110,16 +120,11 @@ class Magnitude(Kinked):
         return Choice(Less(self.args[0], 0), -1, 1)
 
 
-class Rounded(sp.Function):
+class Rounded(_Typeset):
     """A whole number near its argument."""
-
-    template = ""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.Zero
-
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        return self.template % printer._print(self.args[0]) + (f"^{{{exp}}}" if exp else "")
 
 
 class Floor(Rounded):
@@ -130,8 +135,10 @@ class Ceiling(Rounded):
     template = r"\left\lceil %s \right\rceil"
 
 
-class Modulo(sp.Function):
+class Modulo(_Typeset):
     """mod(a, b)."""
+
+    template = r"\operatorname{mod}\left(%s\right)"
 
     @property
     def written_out(self) -> sp.Expr:
@@ -141,12 +148,8 @@ class Modulo(sp.Function):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return self.written_out.diff(symbol)
 
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        inside = ", ".join(printer._print(a) for a in self.args)
-        return rf"\operatorname{{mod}}\left({inside}\right)" + (f"^{{{exp}}}" if exp else "")
 
-
-class Table(sp.Function):
+class Table(_Typeset):
     """A function of x that is given at two or more points. Its arguments are x, the rising `xs`, and the `ys`."""
 
     word = ""
@@ -163,13 +166,12 @@ class Table(sp.Function):
         slopes = [y.diff(symbol) for y in self.ys]
         return self.func(self.args[0], *self.xs, *slopes) if any(slope != 0 for slope in slopes) else sp.S.Zero
 
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+    def base_latex(self, printer: LatexPrinter) -> str:
         if len(self.xs) > _MOST_POINTS_SHOWN:
             points = rf"\text{{{len(self.xs)} points}}"
         else:
             points = ", ".join(f"[{', '.join(map(printer._print, row))}]" for row in (self.xs, self.ys))
-        call = rf"\operatorname{{{self.word}}}\left({printer._print(self.args[0])}, {points}\right)"
-        return call + (f"^{{{exp}}}" if exp else "")
+        return rf"\operatorname{{{self.word}}}\left({printer._print(self.args[0])}, {points}\right)"
 
 
 class Stepwise(Table):
@@ -190,7 +192,7 @@ class Interpolated(Table):
         return super()._eval_derivative(symbol) + self.slope * self.args[0].diff(symbol)
 
 
-class Delayed(sp.Function):
+class Delayed(_Typeset):
     """A state, a definition or an assigned parameter, as it was a `lag` ago."""
 
     @property
@@ -201,9 +203,8 @@ class Delayed(sp.Function):
     def lag(self) -> sp.Expr:
         return self.args[1]
 
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        call = rf"{printer._print(self.args[0])}\left({printer._print(TIME - self.lag)}\right)"
-        return call + (f"^{{{exp}}}" if exp else "")
+    def base_latex(self, printer: LatexPrinter) -> str:
+        return rf"{printer._print(self.args[0])}\left({printer._print(TIME - self.lag)}\right)"
 
 
 TIME = sp.Symbol("t")

@@ -13,6 +13,7 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.conduct import Conduct
 from epiwidgets.equations.functions import Delayed
 from epiwidgets.equations.groups import Groups
+from epiwidgets.equations.reach import reach
 
 # Starts the name of a formula that the parser made up, to keep a deeply nested expression shallow. No user can type it.
 PART = "⟨"
@@ -230,14 +231,7 @@ class Structure:
 
     def reach(self, *expressions: sp.Expr) -> set[str]:
         """Every name that the expressions use, directly or through formulas."""
-        found: set[str] = set()
-        pending = list(names_in(*expressions))
-        while pending:
-            name = pending.pop()
-            if name not in found:
-                found.add(name)
-                pending.extend(self.uses.get(name, ()))
-        return found
+        return reach(names_in(*expressions), self.uses)
 
     def resting_on(self, names: Iterable[str]) -> set[str]:
         """The names, and each formula that uses one of them, directly or not."""

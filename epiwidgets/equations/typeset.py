@@ -93,11 +93,6 @@ def latex(expr: sp.Basic, last: Sequence[str] = ()) -> str:
     return printer.doprint(expr.xreplace(stand_ins | decimals))
 
 
-def aligned(rows: list[tuple[str, str]]) -> str:
-    """Pairs of LaTeX as equations under one another."""
-    return _lined_up((left, f"= {right}") for left, right in rows)
-
-
 def _lined_up(rows: Iterable[Row]) -> str:
     return r"\begin{aligned}" + r" \\[3pt] ".join(f"{left} &{rest}" for left, rest in rows) + r"\end{aligned}"
 

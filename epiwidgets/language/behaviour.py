@@ -1,7 +1,7 @@
 """The lines `chooses` and `utility`, and `own`: from their declarations to the problem that one person faces."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from graphlib import TopologicalSorter
 
 import sympy as sp
@@ -9,6 +9,7 @@ import sympy as sp
 from epiwidgets.basics.errors import ModelError, suggest
 from epiwidgets.equations import functions as fn
 from epiwidgets.equations.conduct import DISCOUNT, HORIZON, Conduct, Exit, own_name
+from epiwidgets.equations.reach import reach
 from epiwidgets.equations.structure import PART, Structure, names_in
 from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.declarations import Declarations, TypedFlow
@@ -148,7 +149,7 @@ class _Reader:
         elif own_name(choice) not in self._reach(row):
             message = f"own({choice}) is in no flow that leaves {chooser}, who chooses it. Write it in such a flow."
             raise self.text.error(self.names.owned[choice].token, message)
-        (worth,) = self._rewritten([worth], own, through=lambda name: name.startswith(PART))
+        (worth,) = self._rewritten([worth], own, only_parts=True)
         self._require_no_jump(choice, [worth, *rates])
         return self._rewritten([worth, *rates], {k: v for k, v in self.crowd.items() if k != own_name(choice)})
 
@@ -163,21 +164,17 @@ class _Reader:
                     "jump and have no greatest value. Use min, max, interpolate or tanh there.",
                 )
 
-    def _reach(self, expressions: Iterable[sp.Expr], through: Callable[[str], bool] = bool) -> set[str]:
-        found, pending = set(), list(names_in(*expressions))
-        while pending:
-            if (name := pending.pop()) not in found:
-                found.add(name)
-                pending += self.uses.get(name, ()) if through(name) else ()
-        return found
+    def _reach(self, expressions: Iterable[sp.Expr]) -> set[str]:
+        return reach(names_in(*expressions), self.uses)
 
     def _rewritten(
-        self, expressions: list[sp.Expr], changes: Mapping[str, sp.Expr], through: Callable[[str], bool] = bool
+        self, expressions: list[sp.Expr], changes: Mapping[str, sp.Expr], only_parts: bool = False
     ) -> list[sp.Expr]:
-        """With some names changed; also in copies of the formulas that they use, where `through` allows it."""
-        needed, changed = self._reach(expressions, through), {sp.Symbol(name): new for name, new in changes.items()}
+        """With some names changed; also in copies of the formulas that they use, or only of the parser's parts."""
+        uses = {name: used for name, used in self.uses.items() if name.startswith(PART)} if only_parts else self.uses
+        needed, changed = reach(names_in(*expressions), uses), {sp.Symbol(name): new for name, new in changes.items()}
         names = set(changes)
-        for name in [name for name in self.formulas if name in needed and through(name)]:
+        for name in [name for name in self.formulas if name in needed and name in uses]:
             if not names.isdisjoint(self.uses[name]):
                 names.add(name)
                 changed[sp.Symbol(name)] = self._named(self.formulas[name].xreplace(changed), name)

@@ -9,6 +9,7 @@ from lark import Token
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.groups import Groups, canonical_name
+from epiwidgets.equations.reach import resting_on
 from epiwidgets.equations.structure import initial_name
 from epiwidgets.language.advice.spelling import DERIVATIVE_WORDS, START_WORDS, nearest_name, state_changed_by
 from epiwidgets.language.lowering import FUNCTIONS
@@ -150,32 +151,21 @@ class Declarations:
     @cached_property
     def varying(self) -> set[str]:
         """The states, what events assign, and the definitions and functions that follow those or the time."""
-        return self._following([*self.states, *self.assigned, *filter(self.is_time, self._users)])
+        times = set(filter(self.is_time, set[str]().union(*self._uses.values())))
+        return self.following_states | (resting_on(times, self._uses) - times)
 
     @cached_property
     def following_states(self) -> set[str]:
         """The same, but for what follows the time alone."""
-        return self._following([*self.states, *self.assigned])
+        return resting_on([*self.states, *self.assigned], self._uses)
 
     @cached_property
-    def _users(self) -> dict[str, list[str]]:
+    def _uses(self) -> dict[str, set[str]]:
         formulas = {name: value.expression for name, value in self.values.items()}
         uses = {name: _present_names(formula) for name, formula in formulas.items() if formula.kind != "number"}
         for name, function in self.functions.items():
             uses.setdefault(name, _present_names(function.body) - set(function.arguments))
-        users: dict[str, list[str]] = {}
-        for name, used in uses.items():
-            for other in used:
-                users.setdefault(other, []).append(name)
-        return users
-
-    def _following(self, pending: list[str]) -> set[str]:
-        found = {*self.states, *self.assigned}
-        while pending:
-            fresh = [name for name in self._users.get(pending.pop(), ()) if name not in found]
-            found.update(fresh)
-            pending += fresh
-        return found
+        return uses
 
     def _state(self, token: Token) -> str:
         name = str(token)

@@ -8,6 +8,7 @@ import sympy as sp
 from epiwidgets.equations.structure import Compound, Event, Flow, Reaction, Schedule
 from epiwidgets.language.declarations import DeclaredEvent, TypedFlow
 from epiwidgets.language.lowering import Lowering, truth
+from epiwidgets.language.parsing.forms import is_transfer
 
 
 def lowered_flows(flows: Iterable[TypedFlow], lower: Lowering) -> tuple[Flow, ...]:
@@ -18,15 +19,11 @@ def compounds_in(flows: Iterable[TypedFlow], lower: Lowering) -> tuple[Compound,
     found, place = [], 0
     for flow in flows:
         sizes = sorted(flow.change.values())
-        count = 1 if _is_transfer(flow) else len(sizes)
+        count = 1 if is_transfer(flow.change) else len(sizes)
         if sizes not in ([-1], [1], [-1, 1]):
             found.append(Compound(Reaction(tuple(flow.change.items()), lower(flow.rate)), range(place, place + count)))
         place += count
     return tuple(found)
-
-
-def _is_transfer(flow: TypedFlow) -> bool:
-    return len(flow.change) == 2 and not sum(flow.change.values())
 
 
 def _parts(flow: TypedFlow, lower: Lowering) -> Iterator[Flow]:
@@ -40,7 +37,7 @@ def _parts(flow: TypedFlow, lower: Lowering) -> Iterator[Flow]:
     def times(size: Fraction) -> sp.Expr:
         return rate if size == 1 else lower.checked(flow.rate, sp.Rational(size.numerator, size.denominator) * rate)
 
-    if _is_transfer(flow):
+    if is_transfer(flow.change):
         source, target = sorted(flow.change, key=flow.change.__getitem__)
         yield Flow(source, target, times(flow.change[target]))
     else:

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import islice
 
@@ -26,6 +26,7 @@ _SMOOTH: dict[str, tuple[type[sp.Function], Callable[[float], float]]] = {
     "tanh": (sp.tanh, math.tanh),
 }
 FUNCTIONS = (*_SMOOTH, "sqrt", "abs", "min", "max", "if")
+_ARGUMENTS = {"min": ("a", "b"), "max": ("a", "b"), "if": ("condition", "a", "b")}
 _TESTS = {fn.Less: operator.lt, fn.LessEqual: operator.le, fn.Equal: lambda a, b: a - b == 0 or float(a) == float(b)}
 _SIGNS = {"≤": "<=", "≥": ">=", "≠": "!=", "< =": "<=", "> =": ">="}
 
@@ -158,7 +159,8 @@ class Lowering:
 
     def _call(self, node: Node, args: list[sp.Expr]) -> sp.Expr:
         name = str(node.token)
-        self._check_count(node, len(args))
+        if name not in ("min", "max") or len(args) < 2:
+            self.check_count(node, _ARGUMENTS.get(name, ("x",)))
         if name == "if":
             return fn.Choice(truth(args[0]), *args[1:])
         if name == "sqrt":
@@ -174,14 +176,14 @@ class Lowering:
             raise self.text.error(node.token, "log needs a number above zero. Check its argument.")
         return as_number(numeric(float(args[0])))
 
-    def _check_count(self, node: Node, count: int) -> None:
-        name = str(node.token)
-        if name in ("min", "max"):
-            form, right = f"{name}(a, b)", count >= 2
-        else:
-            form, right = ("if(condition, a, b)", count == 3) if name == "if" else (f"{name}(x)", count == 1)
-        if not right:
-            raise self.text.error(node.token, wrong_count(name, form, count))
+    def check_count(self, call: Node, arguments: Sequence[str]) -> None:
+        """`arguments` are the names in the function's form."""
+        name, count = call.token, len(call.args)
+        if count != len(arguments):
+            base = " The logarithm of x to the base b is log(x)/log(b)." * (name == "log" and count == 2)
+            comma = " A comma separates arguments, so decimals take a point." * (count > len(arguments))
+            got = f"{name} got {count} argument{'s' * (count != 1)}"
+            raise self.text.error(name, f"{got}, but its form is {name}({', '.join(arguments)}).{base}{comma}")
 
 
 _BUILDERS: dict[str, Callable[[Lowering, Node, list[sp.Expr]], sp.Expr]] = {
@@ -205,12 +207,6 @@ def compare(sign: str, a: sp.Expr, b: sp.Expr) -> sp.Expr:
         return compare(sign.replace(">", "<"), b, a)
     kind = {"<": fn.Less, "<=": fn.LessEqual, "==": fn.Equal}[sign]
     return sp.Integer(int(bool(_TESTS[kind](float(a), float(b))))) if a.is_number and b.is_number else kind(a, b)
-
-
-def wrong_count(name: str, form: str, count: int) -> str:
-    base = " The logarithm of x to the base b is log(x)/log(b)." if name == "log" and count == 2 else ""
-    comma = " A comma separates arguments, so decimals take a point." if count > form.count(",") + 1 else ""
-    return f"{name} got {count} argument{'s' * (count != 1)}, but its form is {form}.{base}{comma}"
 
 
 def truth(expr: sp.Expr) -> sp.Expr:

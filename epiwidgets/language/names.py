@@ -15,7 +15,7 @@ from epiwidgets.language.declarations import Declarations, Function
 from epiwidgets.language.expansion import check_expansion
 from epiwidgets.language.groups.long_sums import LongSums
 from epiwidgets.language.lookups import lookup
-from epiwidgets.language.lowering import FUNCTIONS, Lowering, wrong_count
+from epiwidgets.language.lowering import FUNCTIONS, Lowering
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.synonyms import SYNONYMS, TABLES, built_in
 
@@ -56,7 +56,7 @@ class Names:
             return self._call(node)
         if node.kind == "terms":
             return self._sums.total(node)
-        raise self.text.error(node.token, misplaced(self.declared, node))
+        raise self.text.error(node.token, misplaced(node))
 
     def _factor(self, node: Node) -> sp.Expr:
         """A node that many terms of a sum may share is lowered once."""
@@ -140,11 +140,11 @@ class Names:
             return self._own(call)
         if name not in SYNONYMS:
             return None
-        self._check_count(call, SYNONYMS[name].arguments)
+        self.lower.check_count(call, SYNONYMS[name].arguments)
         return SYNONYMS[name].build(self.lower, call, self._lowered(call))
 
     def _own(self, call: Node) -> sp.Expr:
-        self._check_count(call, ("c",))
+        self.lower.check_count(call, ("c",))
         (choice,) = self._lowered(call)
         if not choice.is_Symbol or choice.name not in self.declared.values:
             raise self.text.error(call.token, OWN_TAKES)
@@ -152,7 +152,7 @@ class Names:
         return sp.Symbol(own_name(choice.name)) if choice.name in self._chosen else choice
 
     def _own_function(self, call: Node, function: Function) -> sp.Expr:
-        self._check_count(call, function.arguments)
+        self.lower.check_count(call, function.arguments)
         name, outer = str(call.token), self._scope
         arguments = dict(zip(function.arguments, map(self.lower.repeatable, self._lowered(call)), strict=True))
         time = next((value for formal, value in arguments.items() if canonical_name(formal) == "t"), outer.time)
@@ -171,11 +171,6 @@ class Names:
 
     def _lowered(self, call: Node) -> list[sp.Expr]:
         return [self.lower.lower(argument) for argument in call.args]
-
-    def _check_count(self, call: Node, arguments: tuple[str, ...]) -> None:
-        if len(call.args) != len(arguments):
-            form = f"{call.token}({', '.join(arguments)})"
-            raise self.text.error(call.token, wrong_count(call.token, form, len(call.args)))
 
 
 def _delayed_inside(function: str, name: str) -> str:

@@ -21,7 +21,7 @@ _MOST_ROWS = 2000
 
 def member_column(data: bytes, group: str, members: Members, column: str | None) -> list[float]:
     rows, separator = _rows(data)
-    header, place = _header_with(rows, column) if column else _only_column(rows, members)
+    header, place = _header_with(rows, column) if column else _only_column(rows)
     body = _without_notes([row for row in rows if header is None or row.line > header.line], members, place > 0)
     labels = [row.cell(0) for row in body]
     if place and (_has_member(labels, members) or not all(map(is_number, labels))):
@@ -102,7 +102,7 @@ def _header_with(rows: Sequence[Row], column: str) -> tuple[Row, int]:
     return header, headings.index(str(found))
 
 
-def _only_column(rows: Sequence[Row], members: Members) -> tuple[Row | None, int]:
+def _only_column(rows: Sequence[Row]) -> tuple[Row | None, int]:
     width = max(len(row.cells) for row in rows)
     first = next(row for row in rows if len(row.cells) == width)
     if width > 2:

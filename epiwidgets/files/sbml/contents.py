@@ -1,7 +1,6 @@
 """What an SBML model holds, by id, and what each thing rests on. It refuses the features that model text lacks."""
 
 import re
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
@@ -173,22 +172,3 @@ class Contents:
             if is_set and home and (self.quantities[home].rule is not None or home in self.assigned):
                 feature = "a rate rule or event on a concentration whose compartment is set by a rule or event"
                 raise unsupported(feature, species.place)
-
-
-def reach(names: Iterable[str], uses: Mapping[str, set[str]]) -> set[str]:
-    """The names, and all that they rest on."""
-    pending = list(found := set(names))
-    while pending:
-        fresh = uses.get(pending.pop(), set()) - found
-        found |= fresh
-        pending += fresh
-    return found
-
-
-def resting_on(names: Iterable[str], uses: Mapping[str, set[str]]) -> set[str]:
-    """The names, and all that rests on them."""
-    users: dict[str, set[str]] = {}
-    for name, used in uses.items():
-        for other in used:
-            users.setdefault(other, set()).add(name)
-    return reach(names, users)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.equations import functions as fn
 from epiwidgets.equations.structure import Event, Schedule
 from epiwidgets.models.model import Model
@@ -89,11 +90,10 @@ def _scheduled(model: Model, schedule: Schedule, events: dict[int, Event], new_v
     missed = fn.Most(0, fn.Ceiling((start - first) / period))
     counter = new_value("count", sp.S.Zero if first.is_number and first >= start else missed, False)
     time = first + counter * period
-    # As here, a last time that is missed only by rounding counts.
-    ends = [] if last is None else [fn.LessEqual(time, last + period * sp.Float(1e-9))]
-    return _Together(
-        fn.Both(fn.LessEqual(time, fn.TIME), *ends) if ends else fn.LessEqual(time, fn.TIME), events, None, counter
-    )
+    trigger = fn.LessEqual(time, fn.TIME)
+    if last is not None:  # as here, a last time that is missed only by rounding counts
+        trigger = fn.Both(trigger, fn.LessEqual(time, last + period * sp.Float(NEGLIGIBLE)))
+    return _Together(trigger, events, counter=counter)
 
 
 def _may_clash(one: _Together, other: _Together) -> bool:

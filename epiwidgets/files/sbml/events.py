@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from epiwidgets.files.sbml.contents import SbmlEvent, reach
+from epiwidgets.equations.reach import reach
+from epiwidgets.files.sbml.contents import SbmlEvent
 from epiwidgets.files.sbml.document import is_true, one_line, unsupported
 from epiwidgets.files.sbml.formula import TIME, Binding, Formula, filled, joined
 from epiwidgets.files.sbml.mathml import ids_in

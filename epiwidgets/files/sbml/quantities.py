@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from xml.etree.ElementTree import Element
 
-from epiwidgets.files.sbml.contents import Contents, Quantity, reference, resting_on
+from epiwidgets.equations.reach import resting_on
+from epiwidgets.files.sbml.contents import Contents, Quantity, reference
 from epiwidgets.files.sbml.document import invalid, one_line
 from epiwidgets.files.sbml.formula import TIME, ZERO, Formula, is_finite, joined, number, product, require_room
 from epiwidgets.files.sbml.headings import Kept

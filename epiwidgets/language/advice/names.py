@@ -28,7 +28,7 @@ def undefined_name(declared: Declarations, node: Node) -> ModelError:
     return declared.misnamed_derivative(name) or declared.text.error(node.token, message)
 
 
-def misplaced(declared: Declarations, node: Node) -> str:
+def misplaced(node: Node) -> str:
     """For a list, text or an index that stands where a value should."""
     if node.kind == "text":
         return "Text in quotes is a label after a value, a member of a group, or a file for table or interpolate."

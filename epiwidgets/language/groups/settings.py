@@ -1,15 +1,13 @@
 """The values, starts and equations of a name with groups: lists, tables, and which line wins for each entry."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
-from math import prod
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.groups import Groups
 from epiwidgets.language.data_files import DataFiles
 from epiwidgets.language.groups.indices import Families, Index, Scope
 from epiwidgets.language.groups.members import Group
-from epiwidgets.language.groups.templates import Binding, Template, Templates, entry_namer, named
+from epiwidgets.language.groups.templates import Binding, Template, Templates, bindings, entry_namer, named, repeats
 from epiwidgets.language.parsing.forms import Setting
 from epiwidgets.language.parsing.syntax import Node
 from epiwidgets.language.parsing.tokens import respelled
@@ -39,7 +37,7 @@ class FamilyLine:
         templates = Templates(families, function_arguments(families, setting))
         # A group that is on the left twice does not say which of its places is meant.
         inner = {name: group for name, group in self.axes.items() if not {name[-1], *self.axes} & {"'", f"{name}'"}}
-        count = prod(map(len, self.axes.values()))
+        count = repeats(self.axes)
         self.items: list[Node | Template] = []
         if self.is_table:
             self.size = count, count
@@ -97,16 +95,15 @@ class FamilyLine:
 
     def entries(self) -> Iterator[tuple[str, Node | Template, Binding]]:
         """Each entry that it gives, with its formula. That is written out only for the line that wins."""
-        every = product(*(range(len(group)) for group in self.axes.values()))
-        bindings = [dict(zip(self.axes, positions, strict=True)) for positions in every]
-        names = list(map(entry_namer(self.families, self.subject, self.indices), bindings))
+        every = list(bindings(self.axes))
+        names = list(map(entry_namer(self.families, self.subject, self.indices), every))
         if not any(names):
             raise self.text.error(self.subject.token, f"{self._left} lies outside its group. Name one of its members.")
         if self.is_table:
             groups = [(group.name, group.members) for group in self.axes.values()]
             self.items = list(self.files.entries(self.setting.value, groups))
         items = self.items * len(names) if len(self.items) == 1 else self.items
-        return (each for each in zip(names, items, bindings, strict=True) if each[0])  # type: ignore[misc]
+        return (each for each in zip(names, items, every, strict=True) if each[0])  # type: ignore[misc]
 
 
 def winning_settings(lines: Sequence[FamilyLine], groups: Groups) -> Iterator[Setting]:

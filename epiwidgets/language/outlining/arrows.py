@@ -8,7 +8,7 @@ from epiwidgets.equations.outline import Arrow
 from epiwidgets.language.outlining.notation import Naming, Piece, as_typed
 from epiwidgets.language.outlining.repeats import Repeats, Subject, exceptions
 from epiwidgets.language.outlining.signs import Plain
-from epiwidgets.language.parsing.forms import Move, Setting
+from epiwidgets.language.parsing.forms import Move, Setting, is_transfer
 from epiwidgets.language.parsing.recursion import recursive
 from epiwidgets.language.parsing.syntax import Node
 
@@ -30,7 +30,7 @@ def flow_arrows(plain: Plain, flow: Repeats) -> Iterator[Arrow]:
         ends = [(flow, end) if end else None for end in (source, target)]
         return Arrow(source and source.family, target and target.family, text, _remark(plain, *ends))
 
-    if len(change) == 2 and not sum(change.values()):
+    if is_transfer(change):
         source, target = sorted(change, key=change.__getitem__)
         yield arrow(source, target, change[target])
     else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from epiwidgets.language.groups.indices import Families, Index
 from epiwidgets.language.groups.members import Group
 from epiwidgets.language.outlining.notation import Naming, Notation, Running, place_of
-from epiwidgets.language.parsing.forms import Move, Setting
+from epiwidgets.language.parsing.forms import Move, Setting, change_by, is_transfer
 from epiwidgets.language.parsing.syntax import Node
 
 
@@ -49,18 +49,13 @@ class Repeats:
     @property
     def change(self) -> dict[Subject, Fraction]:
         """What one unit of a flow does to each end. It is empty for a flow that is always left out."""
-        assert isinstance(move := self.statement, Move)
-        sizes = [-Fraction(str(end.number or 1)) for end in move.sources]
-        sizes += [Fraction(str(end.number or 1)) for end in move.targets]
-        change: dict[Subject, Fraction] = {}
-        for subject, size in zip(self.subjects, sizes, strict=True):
-            change[subject] = change.get(subject, Fraction()) + size
-        return {subject: size for subject, size in change.items() if size and all(self.reach.values())}
+        assert isinstance(self.statement, Move)
+        return change_by(self.statement, self.subjects) if all(self.reach.values()) else {}
 
     def apart(self, naming: Naming) -> list[tuple[Running, Running]]:
         """For a flow within one name whose ends can meet: the places, of which one pair must differ."""
         change = self.change
-        if len(change) != 2 or sum(change.values()) != 0 or len({end.family for end in change}) > 1:
+        if not is_transfer(change) or len({end.family for end in change}) > 1:
             return []
         pairs = [(a, b) for a, b in zip(*(self.places(end, naming) for end in change), strict=True) if a != b]
         return [] if any(a.name == b.name for a, b in pairs) else pairs

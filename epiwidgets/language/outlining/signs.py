@@ -3,18 +3,13 @@
 import re
 from collections.abc import Sequence
 
+from epiwidgets.equations.functions import Ceiling, Choice, Floor, Magnitude
 from epiwidgets.equations.typeset import greek_letter, name_latex, text_latex
 from epiwidgets.language.outlining.notation import Level, Naming, Notation, Piece
 from epiwidgets.language.parsing.syntax import Node
 
 _COMMANDS = {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "∈": r"\in", "…": r"\ldots", "→": r"\to", "←": r"\leftarrow"}
-_AROUND = {
-    "sqrt": r"\sqrt{%s}",
-    "abs": r"\left|%s\right|",
-    "floor": r"\left\lfloor %s \right\rfloor",
-    "ceil": r"\left\lceil %s \right\rceil",
-}
-_CHOICE = r"\left\{\begin{array}{ll}%s & \text{if } %s \\ %s & \text{otherwise}\end{array}\right\}"
+_AROUND = {"sqrt": r"\sqrt{%s}", "abs": Magnitude.template, "floor": Floor.template, "ceil": Ceiling.template}
 
 
 class Latex(Notation):
@@ -76,7 +71,7 @@ class Latex(Notation):
         """The count can be wrong in a formula that nothing uses, since that is never written out."""
         if name in ("if", "ifelse") and len(arguments) == 3:
             condition, a, b = arguments
-            return Piece(_CHOICE % (self.held(a, Level.SUM), condition.text, self.held(b, Level.SUM)))
+            return Piece(Choice.template % (self.held(a, Level.SUM), condition.text, self.held(b, Level.SUM)))
         return Piece(_AROUND[name] % arguments[0].text) if name in _AROUND and len(arguments) == 1 else None
 
 

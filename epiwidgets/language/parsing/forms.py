@@ -1,13 +1,15 @@
 """The statements of model text, as they were typed. A subject is a Node for a name, with or without an index."""
 
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from lark import Token
 
 from epiwidgets.language.parsing.syntax import Interval, Node
 
 MOST_AT_AN_END = 1e15
+_Key = TypeVar("_Key")
 
 
 class End(NamedTuple):
@@ -131,9 +133,18 @@ def state_subjects(statement: Statement) -> tuple[Node, ...]:
 
 def net_change(move: Move) -> dict[str, Fraction]:
     """What one unit of a flow does to each state that it changes."""
-    change: dict[str, Fraction] = {}
-    for sign, ends in ((-1, move.sources), (1, move.targets)):
-        for number, subject in ends:
-            size = Fraction(repr(min(float(number), MOST_AT_AN_END + 1))) if number else 1
-            change[str(subject.token)] = change.get(subject.token, Fraction()) + sign * size
-    return {state: size for state, size in change.items() if size}
+    return change_by(move, [str(subject.token) for subject in move.subjects])
+
+
+def change_by(move: Move, keys: Iterable[_Key]) -> dict[_Key, Fraction]:
+    """The same, with a key for each of its subjects."""
+    change: dict[_Key, Fraction] = {}
+    for k, (key, (number, _)) in enumerate(zip(keys, move.sources + move.targets, strict=True)):
+        size = Fraction(repr(min(float(number), MOST_AT_AN_END + 1))) if number else 1
+        change[key] = change.get(key, Fraction()) + (-size if k < len(move.sources) else size)
+    return {key: size for key, size in change.items() if size}
+
+
+def is_transfer(change: Mapping[_Key, Fraction]) -> bool:
+    """Whether one end gains just what one other loses."""
+    return len(change) == 2 and not sum(change.values())

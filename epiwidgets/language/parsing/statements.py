@@ -190,7 +190,7 @@ def _split_at_commas(tokens: list[Token]) -> list[list[Token]]:
 
 
 def _takes_actions(tokens: Sequence[Token]) -> bool:
-    """Of a statement that follows a comma. A pulse there has always ended at the next comma, so it still does."""
+    """Of a statement that follows a comma. A pulse there ends at the next comma, since saved texts rely on that."""
     is_pulse = tokens[0] == "at" and next((t.type for t in tokens if t.type in MAKES_STATEMENT), "") == "_ARROW"
     return has_heading(tokens) and not is_pulse
 

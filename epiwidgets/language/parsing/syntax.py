@@ -10,7 +10,7 @@ from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
 from epiwidgets.language.advice.expressions import expression_remedy
-from epiwidgets.language.parsing.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text
+from epiwidgets.language.parsing.tokens import MAX_NESTING, RAISED_TO_PLAIN, Text, respelled
 
 _Item = TypeVar("_Item")
 
@@ -122,8 +122,7 @@ class Expressions(Transformer):
         return node("power", base.token, [base, exponent], nests=exponent.kind in ("power", "sign"))
 
     def raised(self, base: Node, digits: Token) -> Node:
-        exponent = Token("NUMBER", digits.translate(RAISED_TO_PLAIN), digits.start_pos, end_pos=digits.end_pos)
-        return self.power(base, node("number", exponent))
+        return self.power(base, node("number", respelled(digits, "NUMBER", digits.translate(RAISED_TO_PLAIN))))
 
     def number(self, token: Token) -> Node:
         return node("number", token)

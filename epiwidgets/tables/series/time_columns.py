@@ -58,14 +58,14 @@ def time_choices(frame: pd.DataFrame, observed: Collection[Hashable] = ()) -> li
     best = choices[0]
     for choice in choices[1:]:
         # A date of download never changes, a year is coarser than a date, and a date spares joining weeks.
-        is_coarse = counts[best] == 1 or not _is_fine(frame, best)
+        is_coarse = counts[best] == 1 or not _is_fine(best)
         wins_ties = len(best) > 1 and holds_dates(frame[choice[0]])
         if is_coarse and counts[choice] + wins_ties > counts[best]:
             best = choice
     return [best, *(choice for choice in choices if choice != best)]
 
 
-def _is_fine(frame: pd.DataFrame, choice: TimeColumns) -> bool:
+def _is_fine(choice: TimeColumns) -> bool:
     return len(choice) == 1 and not says(choice[0], "year", "month", "week")
 
 
