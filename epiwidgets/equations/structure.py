@@ -13,6 +13,7 @@ from epiwidgets.basics.errors import ModelError
 from epiwidgets.equations.conduct import Conduct
 from epiwidgets.equations.functions import Delayed
 from epiwidgets.equations.groups import Groups
+from epiwidgets.equations.reach import reach
 
 # Starts the name of a formula that the parser made up, to keep a deeply nested expression shallow. No user can type it.
 PART = "⟨"
@@ -42,11 +43,17 @@ class Reaction(NamedTuple):
 
     @property
     def arrow(self) -> str:
-        def side(sign: int) -> str:
-            sizes = ((state, sign * size) for state, size in self.change if sign * size > 0)
-            return " + ".join(state if size == 1 else f"{float(size):.15g} {state}" for state, size in sizes)
+        return arrow_of(dict(self.change))
 
-        return f"{side(-1)} -> {side(1)}".strip()
+
+def arrow_of(change: Mapping[str, Fraction]) -> str:
+    """The two ends of a flow with this net change, as model text that keeps every digit."""
+
+    def side(sign: int) -> str:
+        sizes = ((state, float(sign * size)) for state, size in change.items() if sign * size > 0)
+        return " + ".join(state if size == 1 else f"{repr(size).removesuffix('.0')} {state}" for state, size in sizes)
+
+    return f"{side(-1)} -> {side(1)}".strip()
 
 
 class Compound(NamedTuple):
@@ -224,14 +231,7 @@ class Structure:
 
     def reach(self, *expressions: sp.Expr) -> set[str]:
         """Every name that the expressions use, directly or through formulas."""
-        found: set[str] = set()
-        pending = list(names_in(*expressions))
-        while pending:
-            name = pending.pop()
-            if name not in found:
-                found.add(name)
-                pending.extend(self.uses.get(name, ()))
-        return found
+        return reach(names_in(*expressions), self.uses)
 
     def resting_on(self, names: Iterable[str]) -> set[str]:
         """The names, and each formula that uses one of them, directly or not."""
