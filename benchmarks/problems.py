@@ -98,6 +98,25 @@ VAN_DER_POL = Problem(
 SMALL = (SIR, ROBERTSON, HIRES, OREGONATOR, VAN_DER_POL)
 
 
+def _seirs(y: Any, t: float) -> Any:
+    s, e, i, r = y
+    n, mu = s + e + i + r, 4e-5
+    new = 0.5 * s * i / n
+    return (mu * (n - s) - new + 0.005 * r, new - (0.2 + mu) * e, 0.2 * e - (0.1 + mu) * i, 0.1 * i - (0.005 + mu) * r)
+
+
+SEIRS = Problem(
+    "SEIRS with births",
+    """S -> E : beta*S*I/N; E -> I : sigma*E; I -> R : gamma*I; R -> S : omega*R; N = S + E + I + R
+    -> S : mu*N; S -> : mu*S; E -> : mu*E; I -> : mu*I; R -> : mu*R
+    beta = 0.5; sigma = 0.2; gamma = 0.1; omega = 0.005; mu = 4e-5; S(0) = 990; I(0) = 10; t in [0, 365]""",
+    _seirs,
+    [990.0, 0.0, 10.0, 0.0],
+    np.linspace(0, 365, 401),
+    1e-9,
+)
+
+
 def towns(states: int, stiff: bool = False) -> Problem:
     """A ring of SIR towns, each infected by itself and its neighbours. In the stiff one, they trade cases fast."""
     count = states // 3

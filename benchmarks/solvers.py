@@ -87,8 +87,10 @@ def by_numbalsoda(problem: Problem) -> Run:
     return lambda: lsoda(address, start, times, rtol=1e-6, atol=problem.atol, mxstep=10**7)[0]
 
 
-def against_all(name: str, peer_of: Callable[[Problem], Run], target: float) -> Iterator[Row]:
-    rows = [Contest(problem).row(name, peer_of(problem), same_error=True) for problem in SMALL]
+def against_all(
+    name: str, peer_of: Callable[[Problem], Run], target: float, each: float | None = None
+) -> Iterator[Row]:
+    rows = [Contest(problem).row(name, peer_of(problem), True, each) for problem in SMALL]
     yield from rows
     yield Row(
         "Geometric mean of the five",
@@ -108,6 +110,6 @@ def rows() -> Iterator[Row]:
         yield contest.row("diffrax Kvaerno5", by_kvaerno5(problem), False)
     yield from against_all("odeint", by_odeint, 10)
     try:
-        yield from against_all("numbalsoda", by_numbalsoda, 1)
+        yield from against_all("numbalsoda", by_numbalsoda, 1.5, each=0.8)
     except ImportError:
         print("| numbalsoda is not installed |")

@@ -159,10 +159,12 @@ def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str
 
 def preview(model: Model) -> Solution:
     """A rough run that needs no JAX and gives up early, to draw while the model compiles."""
-    method = PREVIEW if len(model.states) <= 30 and not model.structure.delays else "LSODA"
-    return solve_compartments(
-        model, None, Settings(method, _PREVIEW_RTOL, None, None, 600 if method == PREVIEW else 4000)
-    )
+    states = len(model.states)
+    if states <= 30:
+        method, steps = ("LSODA", 4000) if model.structure.delays else (PREVIEW, 600)
+    else:  # a Jacobian costs LSODA an evaluation for each state, so for many only an explicit method has a bound
+        method, steps = ("LSODA", 400) if states <= 100 else ("RK45", 100)
+    return solve_compartments(model, None, Settings(method, _PREVIEW_RTOL, None, None, steps))
 
 
 def step_times(solution: Solution) -> NDArray:
