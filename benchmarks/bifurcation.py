@@ -1,5 +1,6 @@
 """A warm bifurcation diagram of SEIRS with births, over beta from 0.02 to 1, beside 15 runs of that model by `odeint`
-for a year at its default tolerances. The larger model has 16 groups and a full contact matrix; its peer is vectorised."""
+for a year at its default tolerances. The larger model has 16 groups and a full contact matrix, and
+its peer is vectorised."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -10,10 +10,12 @@ import subprocess
 import sys
 import time
 import urllib.request
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import nbformat
+from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -121,14 +123,25 @@ class Lab:
             kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
             cells = [nbformat.v4.new_code_cell(cell) for cell in source]
             nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), self.root / name)
-        context = self.browser.new_context(viewport={"width": width, "height": height}, reduced_motion="reduce")
-        try:
-            page = f"notebooks/{name}?" if notebook_7 else f"lab/tree/{name}?reset&"
-            yield Notebook(context.new_page(), f"{self.url}/{page}token={self.token}")
-        finally:
-            context.close()
-            for session in self.api("sessions"):
-                self.api(f"sessions/{session['id']}", "DELETE")
+        page = f"notebooks/{name}?" if notebook_7 else f"lab/tree/{name}?reset&"
+        # Jupyter itself now and then never reports a new kernel as ready. No cell has run by then, so it is tried anew.
+        for tries_left in (2, 1, 0):
+            context = self.browser.new_context(viewport={"width": width, "height": height}, reduced_motion="reduce")
+            try:
+                try:
+                    opened = Notebook(context.new_page(), f"{self.url}/{page}token={self.token}")
+                except BrowserTimeout as error:
+                    log = (self.home / "server.log").read_text()[-2000:]
+                    if not tries_left:
+                        raise RuntimeError(f"{name} did not open. The server said:\n{log}") from error
+                    warnings.warn(f"{name} is opened again. The server said:\n{log}", stacklevel=1)
+                    continue
+                yield opened
+                return
+            finally:
+                context.close()
+                for session in self.api("sessions"):
+                    self.api(f"sessions/{session['id']}", "DELETE")
 
 
 class Notebook:
@@ -144,7 +157,8 @@ class Notebook:
         self.page.wait_for_function(
             """() => { const k = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
                        return k?.status === 'idle' && k.connectionStatus === 'connected'
-                           && !document.querySelector('#jupyterlab-splash'); }"""
+                           && !document.querySelector('#jupyterlab-splash'); }""",
+            timeout=60_000,
         )
 
     def command(self, name, **arguments):
