@@ -4,9 +4,10 @@ import pytest
 
 from tests.browser.lab import CHROMIUM, Lab, chromium
 
-# Each worker has one core, on which BLAS's own threads would spin while they wait for each other.
-if "PYTEST_XDIST_WORKER" in os.environ:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+def pytest_configure(config):
+    if config.getoption("numprocesses", None):  # a worker has one core, on which BLAS's threads would spin and wait
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
