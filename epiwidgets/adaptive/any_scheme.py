@@ -27,9 +27,7 @@ infected i
 def as_typed(model: Adaptive) -> tuple[Model, Posing]:
     values = dict(zip(VALUE_NAMES, model.values.tolist(), strict=True))
     limits = np.array([[0.0] * len(CONTACTS), [np.inf] * len(CONTACTS)])
-    habit = Habit(
-        _plan(model.scheme), np.zeros(0), CONTACTS, limits, 1.0, model.scheme != Scheme(utility=model.utility)
-    )
+    habit = Habit(_plan(model.scheme), np.zeros(0), CONTACTS, limits, 1.0, remembers=True)
     usual = dict(zip(CONTACTS, (most / 2 for most in model.b), strict=True))
     return _typed().set(values | usual), partial(DayMapProblem, habit)
 

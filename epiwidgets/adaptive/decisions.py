@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.choice import Chooser, Hazard
 from epiwidgets.adaptive.model import STATES, Adaptive, Scheme, Triple, Values, shares
 from epiwidgets.adaptive.planner import Planner
-from epiwidgets.adaptive.planning import Plan
+from epiwidgets.adaptive.planning import DRAWN_SHARES, Plan
 from epiwidgets.adaptive.search import polished
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import ModelError, SolveError
@@ -19,8 +19,6 @@ from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
-
-_SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +88,9 @@ def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None
     if np.isnan(values[0]).any():
         raise SolveError('At this state there is no equilibrium choice of contacts. Use others="previous".')
     stages = slice(model.tau + 1)
-    return Decision(STATES, values[stages], policy[stages], model.b[0] * _SHARES, objective, utility, np.float64(best))
+    return Decision(
+        STATES, values[stages], policy[stages], model.b[0] * DRAWN_SHARES, objective, utility, np.float64(best)
+    )
 
 
 @lru_cache(maxsize=16)
@@ -101,9 +101,9 @@ def _decision(scheme: Scheme) -> Callable[..., tuple[NDArray, ...]]:
         values, policy = planner.plan(y, yesterday, MAX_HORIZON + 2)
         later, chooser, taste = planner.look_ahead(0, values[1]), planner.choosers[0], planner.tastes[0]
         lam, cost = planner.hazard(y, yesterday).at(policy[0, 0]), planner.p.delta * (later[0] - later[1])
-        choices = jnp.append(taste.b * _SHARES, policy[0, 0])
+        choices = jnp.append(taste.b * DRAWN_SHARES, policy[0, 0])
         objective, utility = (jax.vmap(chooser.objective(taste, lam, d))(choices) for d in (cost, 0.0))
-        curve, chosen = slice(len(_SHARES)), len(_SHARES)
+        curve, chosen = slice(len(DRAWN_SHARES)), len(DRAWN_SHARES)
         return values, policy, objective[curve], utility[curve], objective[chosen]
 
     return compiled(decision)

@@ -78,8 +78,8 @@ def equilibria(model: Adaptive) -> Equilibria:
 def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object]) -> Region:
     refuse_options(options)
     scheme, samples = model.scheme, int(np.clip(100_000 // (len(x.values) * len(y.values)), 32, 600))
-    places = [_position(model, axis.name) for axis in (x, y)]
     for axis in (x, y):
+        require_known(axis.name, model.controls)
         for value in np.unique(axis.values) if axis.name == "tau" else ():
             model.set(tau=value)
     if not _has_default_scheme(model):
@@ -87,9 +87,7 @@ def region(model: Adaptive, x: MapAxis, y: MapAxis, options: Mapping[str, object
         return region_of_compartments(typed, x, y, options, pose)
 
     def tile(across: NDArray, up: NDArray) -> list[NDArray]:
-        values = np.tile(model.values, (across.size, 1))
-        values[:, places] = np.column_stack([across.ravel(), up.ravel()])
-        return _r0_and_regimes(scheme, values, samples)
+        return _r0_and_regimes(scheme, _value_rows(model, (x.name, y.name), across, up), samples)
 
     # Each sample of the prevalence has a row of values, which is copied on its way to the compiled scan.
     number, regime = by_tiles(tile, x.values, y.values, 3 * samples * len(model.values))
@@ -102,10 +100,14 @@ def regimes_at(model: Adaptive, names: tuple[str, str], across: NDArray, up: NDA
         typed, pose = as_typed(model)
         rows = rows_of_values(typed, names, (across, up))
         return r0_and_regimes(pose(typed, rows[:: max(1, len(rows) // 6)]), rows, len(rows), len(rows))[1]
-    values = np.tile(model.values, (len(across), 1))
-    values[:, [_position(model, name) for name in names]] = np.column_stack([across, up])
-    parts = in_parts(values, 3 * _POINT_SAMPLES * len(model.values))
+    parts = in_parts(_value_rows(model, names, across, up), 3 * _POINT_SAMPLES * len(model.values))
     return np.concatenate([_r0_and_regimes(model.scheme, part, _POINT_SAMPLES)[1] for part in parts])
+
+
+def _value_rows(model: Adaptive, names: tuple[str, str], across: NDArray, up: NDArray) -> NDArray:
+    values = np.tile(model.values, (across.size, 1))
+    values[:, [_position(model, name) for name in names]] = np.column_stack([across.ravel(), up.ravel()])
+    return values
 
 
 def _r0_and_regimes(scheme: Scheme, values: NDArray, samples: int) -> list[NDArray]:

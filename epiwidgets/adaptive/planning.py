@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.model import MAX_CHOICES
 from epiwidgets.adaptive.recursion import Choice, backward_induction, expected_values
 from epiwidgets.adaptive.search import best_multiple, global_maximum, polished, slope_of
-from epiwidgets.basics.arguments import checked_range, finite_number
+from epiwidgets.basics.arguments import checked_range, finite_number, whole_number
 from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.memory import bounded_list, count_of
 from epiwidgets.basics.stopping import interruptible
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOT_TRACEABLE = "Write it with jax.numpy in place of math or numpy, and jnp.where in place of if."
+# The shares of a range at which a choice is drawn: closer at the ends, where a utility is steepest.
+DRAWN_SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
 # How far a row of chances may sum from 1, since they may have been typed to six digits.
 _SUM_SLACK = 1e-6
 
@@ -132,7 +134,8 @@ def bellman(
     [0.25, 0.5]
     """
     states = tuple(bounded_list("states", states))
-    low, width, last = _checked(states, actions, horizon, terminal, step)
+    horizon = whole_number("horizon", horizon, MAX_HORIZON, least=0)
+    low, width, last = _checked(states, actions, terminal, step)
     discount, reward, row = finite_number("discount", discount), _with_stage(utility), _with_stage(transition)
 
     def chances(state: Hashable, action: jax.Array, k: Array) -> jax.Array:
@@ -158,7 +161,7 @@ def bellman(
         return Choice(chosen, [reward(s, a, k) for s, a in pairs], expected)
 
     def plan() -> tuple[jax.Array, ...]:
-        values, policy = backward_induction(stage, discount, int(horizon), last, 0 * last, int(horizon) + 1)
+        values, policy = backward_induction(stage, discount, horizon, last, 0 * last, horizon + 1)
         stages = np.arange(len(policy))
         rows = [jax.vmap(lambda a, k, s=s: chances(s, a, k))(policy[:, j], stages) for j, s in enumerate(states)]
         return values, policy, jnp.stack(rows)
@@ -175,17 +178,11 @@ def bellman(
 
 
 def _checked(
-    states: tuple[Hashable, ...],
-    actions: tuple[float, float],
-    horizon: int,
-    terminal: Sequence[float] | None,
-    step: float | None,
+    states: tuple[Hashable, ...], actions: tuple[float, float], terminal: Sequence[float] | None, step: float | None
 ) -> tuple[float, float, NDArray]:
     if not 0 < len(set(states)) == len(states) <= 100:
         raise ModelError('states must be 1 to 100 different names, as in ("well", "ill").')
     low, high = checked_range("actions", actions)
-    if finite_number("horizon", horizon) not in range(MAX_HORIZON + 1):
-        raise ModelError(f"horizon must be a whole number in [0, {MAX_HORIZON}]; got {horizon}.")
     width = high - low
     if step is not None and finite_number("step", step) < width / MAX_CHOICES:
         raise ModelError(f"step must be at least {width / MAX_CHOICES:g}; got {step}. Leave it out for any action.")

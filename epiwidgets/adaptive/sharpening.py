@@ -6,7 +6,7 @@ from functools import partial
 from epiwidgets.adaptive.long_run import regimes_at
 from epiwidgets.adaptive.model import Adaptive
 from epiwidgets.analysis.long_run.refining import refined
-from epiwidgets.basics.arguments import require_known
+from epiwidgets.basics.arguments import require_known, whole_number
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.axes import chart_axes
 from epiwidgets.charts.chart import Cells, Chart
@@ -47,8 +47,7 @@ def sharpen(model: Adaptive, chart: Chart, cells: int) -> Chart:
     coarse, *others = chart.layers if isinstance(chart, Chart) and chart.layers else [None]
     if not isinstance(model, Adaptive) or not isinstance(coarse, Cells):
         raise ModelError("sharpen takes an Adaptive model and its map, ew.stability_region(model, x, y).charts()[0].")
-    if not isinstance(cells, int) or not 2 <= cells <= _MAX_CELLS:
-        raise ModelError(f"cells must be a whole number from 2 to {_MAX_CELLS:,}; got {cells!r:.60}.")
+    cells = whole_number("cells", cells, _MAX_CELLS, least=2)
     names, centres = (chart.x_label, chart.y_label), []
     for name, axis, ends in zip(names, chart_axes(chart), (chart.x_range, chart.y_range), strict=True):
         require_known(name, model.controls)

@@ -61,6 +61,16 @@ def rows_of_values(model: Model, names: Sequence[str], columns: Sequence[NDArray
     return value_rows(model, list(places), (columns[k] for k in places.values()))
 
 
+def places_set_by(model: Model, name: str) -> NDArray:
+    """Marks the values that a name sets."""
+    return np.isin(model.structure.value_names, entries_of(model, name))
+
+
+def values_with_start(model: Model) -> NDArray:
+    """With a number for each initial value, which it keeps when a parameter in its formula changes during a run."""
+    return np.append(model.values[: -len(model.states)], model.start)
+
+
 def with_values(model: AnyModel, names: Sequence[str], values: Sequence[float] | NDArray) -> AnyModel:
     return model.set({entry: float(values[k]) for entry, k in columns_by_entry(model, names).items()})
 

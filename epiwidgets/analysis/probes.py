@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.basics.memory import part_slices
 from epiwidgets.basics.tolerances import COMPLEX_STEP
 from epiwidgets.basics.types import Array
 from epiwidgets.models.model import Model
@@ -59,6 +60,11 @@ class Trial(NamedTuple):
         generic = np.where(np.arange(len(values)) < len(model.structure.parameters), nudged, values)
         least = np.min(model.start, where=model.start > 0, initial=1.0)
         return cls(start + 0.0137 * (end - start), _SMALL * least * (1 + noise[:count]) / count, generic)
+
+    def before_events(self, model: Model) -> "Trial":
+        """With the model's own values for what events assign, so that a phase that is still off stays off."""
+        is_assigned = np.isin(model.structure.value_names, model.structure.assigned)
+        return self._replace(values=np.where(is_assigned, model.values, self.values))
 
     @property
     def spread(self) -> NDArray:
@@ -116,15 +122,9 @@ def jacobians(program: Program, time: float | NDArray, states: NDArray, values: 
     """array[point, output, column] for states[point, state] and values[point, value], exact by the complex step."""
     columns, time = np.asarray(columns, int), np.broadcast_to(time, len(states))
     nudge = 1j * COMPLEX_STEP * np.eye(states.shape[1])[:, None, columns]
-    size = max(1, _MAX_ENTRIES // (len(program.operations) * max(len(columns), 1)))
     parts = [
-        evaluate(
-            program,
-            Point(
-                time[k : k + size, None], states[k : k + size].T[..., None] + nudge, values[k : k + size].T[..., None]
-            ),
-        )
-        for k in range(0, max(len(states), 1), size)
+        evaluate(program, Point(time[rows, None], states[rows].T[..., None] + nudge, values[rows].T[..., None]))
+        for rows in part_slices(len(states), len(program.operations) * max(len(columns), 1), _MAX_ENTRIES)
     ]
     return np.concatenate(parts, axis=1).imag.transpose(1, 0, 2) / COMPLEX_STEP
 

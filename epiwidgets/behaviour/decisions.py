@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.adaptive.planning import Plan
+from epiwidgets.adaptive.planning import DRAWN_SHARES, Plan
 from epiwidgets.basics.arguments import finite_number, require_known
 from epiwidgets.basics.errors import ModelError, SolveError
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.behaviour.failures import why_not_on
 from epiwidgets.behaviour.planner import plan, today
-from epiwidgets.behaviour.prospects import Day, problem_of
+from epiwidgets.behaviour.prospects import Day, first_day, problem_of
 from epiwidgets.behaviour.replies import Objectives
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.equations.conduct import HORIZON
@@ -22,7 +22,6 @@ from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.along import point_along
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 
-_SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
 _MOST_LINES = 12
 
 
@@ -96,18 +95,11 @@ def decide(model: Adapted | Solution, time: float | None = None) -> Decision:
     conduct, stages = model.conduct, int(model.parameters[HORIZON]) + 1
     actions = np.full((stages, len(conduct.states)), np.nan)
     actions[:, [conduct.states.index(state) for _, state in conduct.choices]] = policy[:stages]
-    grid = day.low + np.outer(_SHARES, day.high - day.low)
+    grid = day.low + np.outer(DRAWN_SHARES, day.high - day.low)
     tables = policy[0].tolist(), grid.T, objective[:-1].T, utility[:-1].T, objective[-1].tolist()
     return Decision(
         conduct.states, values[:stages], actions, *(dict(zip(conduct.chosen, t, strict=True)) for t in tables)
     )
-
-
-def first_day(model: Adapted) -> Day:
-    values = np.append(model.values[: -len(model.states)], model.start)
-    typed = values[problem_of(model.structure).places]
-    low, high = model.limits
-    return Day(float(model.span[0]), np.array(model.start), values, float(model.step), low, high, typed, typed)
 
 
 def _day_of(run: Solution, row: int) -> Day:
@@ -138,10 +130,8 @@ def _decision(structure: Structure, others: str) -> Callable[[Day], tuple[NDArra
         values, policy = plan(problem, others, day, MAX_HORIZON + 2)
         gains = day.values[problem.discount] * problem.choosers.gains(values[1])
         objectives = Objectives(problem.choosers, day, gains, others == "nash")
-        crowd, own = (
-            objectives.crowd(policy[0]),
-            jnp.vstack([day.low + np.outer(_SHARES, 1) * (day.high - day.low), policy[0]]),
-        )
+        crowd = objectives.crowd(policy[0])
+        own = jnp.vstack([day.low + np.outer(DRAWN_SHARES, 1) * (day.high - day.low), policy[0]])
         utility = jax.vmap(lambda own: problem.choosers.utilities(day, own, crowd))(own)
         return values, policy, jax.vmap(lambda own: objectives.of(own, crowd))(own), utility
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.tolerances import NEGLIGIBLE
-from epiwidgets.behaviour.prospects import Day, problem_of
+from epiwidgets.behaviour.prospects import Day, first_day, problem_of
 from epiwidgets.models.adapted import Adapted
 from epiwidgets.programs.evaluation import evaluate
 from epiwidgets.solvers.system import system_of
@@ -15,13 +15,10 @@ _SHARES = np.linspace(0, 1, 65)[1:-1]
 
 def why_no_plan(model: Adapted, t: float, row: NDArray, row_before: NDArray | None) -> str:
     """From that day's row of a run, in which the choices are NaN."""
-    system, size = system_of(model.structure), len(model.states)
-    values = np.append(model.values[:-size], model.start)
-    yesterday = values if row_before is None else system.with_assigned(values, row_before[size:], np)
-    places = problem_of(model.structure).places
-    low, high = model.limits
-    today = system.with_assigned(values, row[size:], np)
-    day = Day(t, row[:size], today, model.step, low, high, values[places], yesterday[places])
+    system, size, first = system_of(model.structure), len(model.states), first_day(model)
+    today = system.with_assigned(first.values, row[size:], np)
+    before = first.values if row_before is None else system.with_assigned(first.values, row_before[size:], np)
+    day = first._replace(t=t, y=row[:size], values=today, yesterday=before[problem_of(model.structure).places])
     return why_not_on(model, day, f"On day {t:g}" if model.step == 1 else f"On the day that starts at t = {t:g}")
 
 

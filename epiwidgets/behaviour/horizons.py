@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.horizons import summaries_by_horizon
 from epiwidgets.analysis.observables import NEW_CASES, main_series
 from epiwidgets.basics.stopping import interruptible
-from epiwidgets.behaviour.decisions import first_day
+from epiwidgets.behaviour.prospects import first_day
 from epiwidgets.charts.chart import GREEN, RED, Chart, Line, assign_colors
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.conduct import HORIZON
@@ -45,14 +45,12 @@ class HorizonEffect(Pictured):
     def charts(self) -> tuple[Chart, ...]:
         across, colors = "planning horizon, in days", assign_colors(self.farthest)
         sizes = [Line(self.horizon, self.peak, f"peak of {self.series}", RED)]
-        sizes += [Line(self.horizon, self.infections, "all infections", GREEN)] * int(
-            np.isfinite(self.infections).any()
-        )
+        if np.isfinite(self.infections).any():
+            sizes.append(Line(self.horizon, self.infections, "all infections", GREEN))
         choices = tuple(Line(self.horizon, values, name, colors[name]) for name, values in self.farthest.items())
         is_dwarfed = bool((self.infections > _DWARFS * self.peak).any())
-        return Chart(tuple(sizes), across, y_log=is_dwarfed), Chart(
-            choices, across, "choice farthest from the typed one"
-        )
+        farthest = Chart(choices, across, "choice farthest from the typed one")
+        return Chart(tuple(sizes), across, y_log=is_dwarfed), farthest
 
 
 @interruptible("Computing")

@@ -15,10 +15,10 @@ from epiwidgets.analysis.thresholds.reproduction import r0_of_compartments
 from epiwidgets.basics.errors import NotApplicable, SolveError
 from epiwidgets.basics.tolerances import ACCUMULATED_ROUNDING
 from epiwidgets.basics.types import Array
-from epiwidgets.behaviour.decisions import choices_on, first_day
+from epiwidgets.behaviour.decisions import choices_on
 from epiwidgets.behaviour.failures import why_not_on
 from epiwidgets.behaviour.planner import today
-from epiwidgets.behaviour.prospects import Day, problem_of
+from epiwidgets.behaviour.prospects import Day, first_day, problem_of
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.adapted import Adapted
 from epiwidgets.programs.evaluation import evaluate

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from epiwidgets.analysis.controls import values_with_start
 from epiwidgets.basics.types import Array
 from epiwidgets.equations.conduct import DISCOUNT, HORIZON, own_name
 from epiwidgets.equations.structure import Structure, per_structure
+from epiwidgets.models.adapted import Adapted
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import Operation, Program, compile_program
 from epiwidgets.solvers.compiling.backend import Scalar
@@ -102,6 +104,12 @@ class Problem:
 
 
 problem_of = per_structure(Problem)
+
+
+def first_day(model: Adapted) -> Day:
+    values, (low, high) = values_with_start(model), model.limits
+    typed = values[problem_of(model.structure).places]
+    return Day(float(model.span[0]), np.array(model.start), values, float(model.step), low, high, typed, typed)
 
 
 def sum_of_slots(table: jax.Array) -> jax.Array:

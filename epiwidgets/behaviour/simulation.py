@@ -32,6 +32,7 @@ from epiwidgets.solvers.progress import Progress
 from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.system import system_of
 from epiwidgets.solvers.traced import Run, Traced
+from epiwidgets.solvers.typed_trace import SWITCH_ON_A_STATE
 
 _METHODS = ("rosenbrock", "rodas4", "ros4", "tsit5")
 # A call fills a buffer of one size, so that the length of a run compiles nothing.
@@ -226,7 +227,7 @@ def trace_adapted(model: Adapted, times: Times, outputs: tuple[str, ...], settin
     t, days = whole_days(model, times)
     method, calendar = _checked(model, t, days, settings)
     if system_of(model.structure).switches_on_states:
-        warn("This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh.")
+        warn(SWITCH_ON_A_STATE)
     # The length of an array is known when compiling, so an array carries the number of days.
     arguments = days, np.zeros(days[-1] + 1, bool), model.limits, np.array(calendar, float)
     names = tuple(f"the typed {name}" if name in model.choices else name for name in model.structure.value_names)

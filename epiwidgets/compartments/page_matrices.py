@@ -12,7 +12,6 @@ import sympy as sp
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import NOWHERE, REMAINDER, Origins, origins_of
-from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.analysis.thresholds.disease_free import Fate
 from epiwidgets.analysis.thresholds.threshold_checks import checked_threshold
@@ -64,8 +63,8 @@ def _rivals(infection: Infection, origins: Origins) -> dict[str, Json] | None:
     """If a course of infection is entered from several states, the page ranks them anew as the values change."""
     net = infection.network
     people = net.marked(infection.infected[origins.states != NOWHERE])
-    entries = np.flatnonzero(infection.entries & (net.transfer | net.tied(Tie.REMAINDER)))
-    passages = list(net.steps(net.starts_in(people) & net.ends_in(people)))
+    entries = np.flatnonzero(infection.entries & net.takes_people)
+    passages = net.steps(net.starts_in(people) & net.ends_in(people))
     courses, sources = linked_labels(net.size, passages)[net.target[entries]].tolist(), net.source[entries].tolist()
     if len(set(zip(courses, sources, strict=True))) == len(set(courses)):
         return None

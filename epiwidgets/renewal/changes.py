@@ -28,13 +28,9 @@ GivenChanges: TypeAlias = Mapping[float, float] | Iterable[ArrayLike] | Estimate
 
 def read_changes(given: GivenChanges) -> Changes:
     """In the order given, so that each keeps its sliders when one is moved past another."""
-    pairs = (
-        given.changes
-        if isinstance(given, Estimate)
-        else list(given.items())
-        if given is not None and hasattr(given, "items")
-        else given
-    )
+    pairs = given.changes if isinstance(given, Estimate) else given
+    if pairs is not None and hasattr(pairs, "items"):
+        pairs = list(pairs.items())
     if pairs is None or not count_of(pairs):
         return ()
     if count_of(pairs) > 2 * MAX_CHANGES:

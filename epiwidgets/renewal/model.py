@@ -178,11 +178,8 @@ class Renewal:
             controls.append(Control(name, value, *((-reach, usual) if value < 0 else (0.0, reach)), label))
         for k, (time, factor) in enumerate(self.changes, 1):
             controls.append(Control(f"time{k}", time, min(time, self.span[0]), max(time, self.span[1]), "R changes at"))
-            controls.append(
-                Control(
-                    f"factor{k}", factor, 0.0, 2.0 if factor <= 2 else round_up(1.2 * factor), "Times R from then on"
-                )
-            )
+            reach = 2.0 if factor <= 2 else round_up(1.2 * factor)
+            controls.append(Control(f"factor{k}", factor, 0.0, reach, "Times R from then on"))
         label = "Incidence before the start" if self.history.profile is None else "Multiplies the history"
         for name, value in zip(self.by_group("history"), self.history.levels, strict=True):
             reach = round_up(10 * abs(value) or 10 * max(map(abs, self.history.levels)) or 1.0)

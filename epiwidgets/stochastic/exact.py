@@ -99,10 +99,8 @@ class Thinning(Walker):
         rates, is_sound = self.rates(t, walk.y, stretch, terms)
         fires = (bound > 0) & (u * bound < _total(rates)) & is_sound
         k = _chosen(rates, u * bound)
-        y, infections = (
-            changed(walk.y, self.scheme.changes, k, 1.0 * fires),
-            walk.infections + fires * entry(terms.infections, k),
-        )
+        y = changed(walk.y, self.scheme.changes, k, 1.0 * fires)
+        infections = walk.infections + fires * entry(terms.infections, k)
         return self._proposed(Walk(t, y, stream, (), walk.moves + fires, infections, is_sound), window, stretch, terms)
 
 

@@ -71,10 +71,8 @@ class Kernel:
         self._call = compiled(self._runs, stoppable=True)
 
     def __call__(self, values: NDArray, start: NDArray, t: NDArray, key: NDArray, runs: range, limits: Limits) -> Batch:
-        times, numbers = (
-            np.append(t, np.zeros(self.room - len(t))),
-            np.array([len(t), runs.start, len(runs), limits.most]),
-        )
+        times = np.append(t, np.zeros(self.room - len(t)))
+        numbers = np.array([len(t), runs.start, len(runs), limits.most])
         rows, summaries, stood = self._call(values, start, times, key, numbers, limits.step, limits.infections)
         done, fault = map(int, stood[:2])
         counts, infections = summaries[:done].T
@@ -167,10 +165,8 @@ class Kernel:
         tally, jump = tally._replace(done_until=now), jnp.asarray(np.inf)
         if self.system.has_stops:
             stop = course.next_stop(given, memory._replace(tally=tally), t)
-            jump, fault = (
-                jnp.asarray(stop.next_jump),
-                jnp.where((stop.status > 0) | (given.status > 0), Fault.TOO_MANY_BREAKS, fault),
-            )
+            jump = jnp.asarray(stop.next_jump)
+            fault = jnp.where((stop.status > 0) | (given.status > 0), Fault.TOO_MANY_BREAKS, fault)
         values = course.values(given, tally.assigned)
         stretch = Stretch(
             values, clock, self.walker.program.prepare(Point(t, walk.y, values, clock)), tally.holds, jump

@@ -103,10 +103,8 @@ class Leaping(Walker):
         if not changes.are_whole:  # one draw for all ends, so that a loss and its equal gain stay equal
             u, stream = uniform(stream)
             amounts = jnp.sign(amounts) * jnp.floor(jnp.abs(amounts) + u)
-        left, gained = (
-            added(leap.left, states, jnp.minimum(amounts, 0)),
-            added(leap.gained, states, jnp.maximum(amounts, 0)),
-        )
+        left = added(leap.left, states, jnp.minimum(amounts, 0))
+        gained = added(leap.gained, states, jnp.maximum(amounts, 0))
         return _Leap(left, gained, stream, leap.infections + count * entry(terms.infections, k), leap.chance_left)
 
 

@@ -22,10 +22,8 @@ class Changes:
     @classmethod
     def of(cls, structure: Structure, reactions: list[Reaction]) -> "Changes":
         """The state that loses most comes first."""
-        place, ends = (
-            {name: k for k, name in enumerate(structure.states)},
-            max((len(r.change) for r in reactions), default=1),
-        )
+        place = {name: k for k, name in enumerate(structure.states)}
+        ends = max((len(reaction.change) for reaction in reactions), default=1)
         states, amounts = np.zeros((len(reactions), ends), int), np.zeros((len(reactions), ends))
         for k, reaction in enumerate(reactions):
             for end, (state, amount) in enumerate(sorted(reaction.change, key=lambda pair: pair[1])):

@@ -53,10 +53,8 @@ class Prediction(Pictured):
         data, percent = self._data, f"{100 * self.level:g}%"
         colors, charts = assign_colors([item.name for item in data.observed]), []
         for k, (column, item) in enumerate(zip(data.columns, data.observed, strict=True)):
-            t, (low, _, high, curve_low, curve, curve_high) = (
-                self.t[self._series == k],
-                self._bands[:, self._series == k],
-            )
+            t = self.t[self._series == k]
+            low, _, high, curve_low, curve, curve_high = self._bands[:, self._series == k]
             color, own = colors[item.name], data.series == k
             layers = (
                 replace(band(t, low, high, f"{percent} of observations", color), opacity=0.15),

@@ -94,12 +94,11 @@ class Posterior(Pictured):
     @cached_property
     def r0(self) -> NDArray:
         """For each draw, as an array [chain, draw]. NaN where it is undefined."""
-        r0(self.model)  # for its refusals and warnings
+        at_the_medians = r0(self.model)  # which also refuses and warns
         own = self._unknowns.own
-        numbers = (
-            r0_of_runs(self._given, own, self._rows[:, : len(own)]) if own else np.full(len(self._rows), r0(self.model))
-        )
-        return numbers.reshape(self._draws.shape[:2])
+        if not own:
+            return np.full(self._draws.shape[:2], at_the_medians)
+        return r0_of_runs(self._given, own, self._rows[:, : len(own)]).reshape(self._draws.shape[:2])
 
     @property
     def last_time(self) -> float:
@@ -172,11 +171,8 @@ class Posterior(Pictured):
         return tuple(map(self._chart, range(min(len(self._unknowns.names), _MOST_PANELS))))
 
     def _chart(self, k: int) -> Chart:
-        draws, law, low, high = (
-            self._rows[:, k],
-            self._unknowns.priors[k].law,
-            *(end[k] for end in self._unknowns.limits[:2]),
-        )
+        draws, law = self._rows[:, k], self._unknowns.priors[k].law
+        low, high = (end[k] for end in self._unknowns.limits[:2])
         first, last = np.quantile(draws, [0.001, 0.999])
         reach = (last - first) / 2 or abs(first) / 10 or 1.0
         counts, edges = np.histogram(draws, _BARS, (first, last))

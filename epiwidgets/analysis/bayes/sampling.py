@@ -69,10 +69,8 @@ class Sampler:
         self, chains: list[_Chain], shape: Shape, count: int, target: float | None
     ) -> tuple[list[_Chain], Draws]:
         """With a `target`, each chain tunes its step on the way."""
-        block, keys = (
-            _block_of(self.density.slopes),
-            self.random.integers(2**32, size=(len(chains), 2), dtype=np.uint32),
-        )
+        block = _block_of(self.density.slopes)
+        keys = self.random.integers(2**32, size=(len(chains), 2), dtype=np.uint32)
 
         def follow(k: int) -> tuple[_Chain, NDArray]:
             height, slopes = self.density(chains[k].z)

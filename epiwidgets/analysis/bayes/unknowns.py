@@ -89,7 +89,7 @@ def unknowns_of(
     if not isinstance(priors, Mapping) or not priors or not all(isinstance(name, str) for name in priors):
         example = {control.name: default_prior(control) for control in chosen_controls(model, None)[:2]}
         raise ModelError(f"priors names each value to estimate, as in priors={example}. The forms are {FORMS}.")
-    if not isinstance(bounds or {}, Mapping):
+    if not isinstance(bounds := bounds or {}, Mapping):
         raise ModelError('bounds gives names and ranges, as in bounds={"beta": (0, 5)}.')
     given = {name: read_prior(name, text) for name, text in priors.items()}
     scatters = {f"{SCATTER[loss]} {column}": k for k, column in enumerate(data.columns) if loss in SCATTER}
@@ -99,10 +99,8 @@ def unknowns_of(
         if name not in model.controls and (word := name.partition(" ")[0]) in SCATTER.values():
             offered = f"Choose from {', '.join(map(repr, [shared, *scatters]))}." if scatters else "Leave it out."
             raise ModelError(f'There is no {word} called {name!r:.60} with loss="{loss}". {offered}')
-    shares, own_bounds = (
-        reporting(data, reported, free),
-        {n: r for n, r in (bounds or {}).items() if n not in scatters and n != shared},
-    )
+    shares = reporting(data, reported, free)
+    own_bounds = {name: ends for name, ends in bounds.items() if name not in scatters and name != shared}
     if not free and not shares.free:
         raise ModelError(f"priors names no value of the model. Add one, such as {next(iter(model.controls))!r}.")
     box, chosen = make_box(model, free, own_bounds, shares.free), dict[str, Prior]()
@@ -113,7 +111,7 @@ def unknowns_of(
     listed = [chosen.get(name) or read_prior(name, SHARE_PRIOR) for name in box.names]
     ends, start = list(zip(box.low, box.high, strict=True)), list(box.start)
     for name, k in scatters.items():
-        y, wanted = data.y[data.series == k], (bounds or {}).get(name, (bounds or {}).get(shared, (0, np.inf)))
+        y, wanted = data.y[data.series == k], bounds.get(name, bounds.get(shared, (0, np.inf)))
         listed.append(given.get(name) or given.get(shared) or read_prior(name, default_scatter(loss, y)))
         least, most = checked_range(name, wanted, finite=False)
         ends.append((max(least, 0), most))

@@ -23,6 +23,8 @@ class Network:
         self.target = np.array([self.index[route.target] for route in routes.listed], int)
         self._ties = np.array([route.tie.value for route in routes.listed], int)
         self.transfer = (self.source >= 0) & (self.target >= 0)
+        # Those that take people from a state, or from what remains of a total.
+        self.takes_people = self.transfer | self.tied(Tie.REMAINDER)
         self.nobody = np.zeros(self.size, bool)
         # Whether the state makes the route run with nobody else present.
         self.alone = self.raised_by(self.nobody)
@@ -54,7 +56,7 @@ class Network:
     def contacts(self) -> NDArray:
         """Whether meeting the state makes people take the route, who would not without it, or would less often."""
         with_others = (self.uses & (np.arange(self.size) != self.source[:, None])).any(axis=1)
-        wanted = with_others & (self.transfer | self.tied(Tie.REMAINDER))
+        wanted = with_others & self.takes_people
         found = self._met(wanted, self.nobody)
         # In beta*S*I the rate beta may be a state too.
         if (unexplained := wanted & ~self.spontaneous & ~found.any(axis=1)).any():
@@ -72,7 +74,7 @@ class Network:
     @property
     def _surroundings(self) -> NDArray:
         """The states that are there whether or not anybody catches anything."""
-        caught = self.marked(self.target[~self.spontaneous & (self.transfer | self.tied(Tie.REMAINDER))])
+        caught = self.marked(self.target[~self.spontaneous & self.takes_people])
         return self.born_into | ~reached_from(self.size, self.causes(self.uses), caught)
 
     @cached_property

@@ -42,7 +42,7 @@ class Origins(NamedTuple):
 
 def origins_of(model: Model, infection: Infection) -> Origins:
     net, ill = infection.network, infection.network.marked(infection.infected)
-    entries = np.flatnonzero(infection.entries & (net.transfer | net.tied(Tie.REMAINDER)))
+    entries = np.flatnonzero(infection.entries & net.takes_people)
     passages = net.starts_in(ill) & net.ends_in(ill)
     passages &= ~_multiplies(model, infection, passages)
     onward: dict[int, list[int]] = {}

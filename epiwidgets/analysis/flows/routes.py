@@ -99,11 +99,9 @@ def _routes(model: Model) -> Routes:
         known[negative.tobytes()] = _with_stays(_Assembly(Ledger(expansion, trial, negative)).routes(), trial)
     routes = known[negative.tobytes()]
     backwards = (trial.run(routes.program) < 0) & _can_turn(routes)
-    if backwards.any() and (flags := [model.position(name) for name in model.structure.assigned]):
+    if backwards.any() and model.structure.assigned:
         # The trial switches every phase on a little, and a later one's formula may be negative before its time.
-        values = trial.values.copy()
-        values[flags] = model.values[flags]
-        backwards &= trial._replace(values=values).run(routes.program) < 0
+        backwards &= trial.before_events(model).run(routes.program) < 0
     if not backwards.any():
         return routes
     key = negative.tobytes() + backwards.tobytes()

@@ -36,11 +36,8 @@ def growth_factor(method: str, z: ArrayLike) -> NDArray:
 def stability_chart(colors: dict[str, str], z: NDArray) -> Chart:
     """The edge of each method's region, with the points z = h*lambda of a run."""
     z = z[np.isfinite(z)]
-    left = max(4.0, min(1.1 * -z.real.min(initial=0), 1e6))
-    right, height = (
-        max(1.0, min(1.1 * z.real.max(initial=0), 1e6)),
-        max(3.4, min(1.1 * abs(z.imag).max(initial=0), 1e6)),
-    )
+    reaches = [1.1 * side.max(initial=0) for side in (-z.real, z.real, abs(z.imag))]
+    left, right, height = np.clip(reaches, [4, 1, 3.4], 1e6).tolist()
     x, y = np.union1d(np.linspace(-4, 1, 160), np.linspace(-left, right, 120)), np.linspace(-height, height, 201)
     layers: list[Layer] = []
     for method, color in colors.items():

@@ -20,7 +20,7 @@ from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import Cells, Chart, Line, cell_edges, is_geometric
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.equations.structure import Structure, per_structure
-from epiwidgets.models.model import Model
+from epiwidgets.models.model import Model, require_typed
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.solvers.compiling.loops import row_by_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
@@ -116,7 +116,7 @@ def feasible_steps(model: Model, x: tuple[str, ArrayLike], steps: ArrayLike, met
     [[True, True], [True, False]]
     """
     require_known(method, COMPILED, "fixed-step method")
-    amounts = never_negative(accurate_run("feasible_steps", model, None))
+    amounts = never_negative(accurate_run(require_typed("feasible_steps", model), None))
     (name, values), sizes = checked_axis(model, "x", x), finite_values("steps", steps)
     if sizes is None or not (sizes > 0).all():
         raise ModelError("steps must be numbers above zero, as in np.geomspace(0.001, 1, 40).")

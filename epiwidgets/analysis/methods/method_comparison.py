@@ -25,7 +25,7 @@ from epiwidgets.charts.chart import INK, PALETTE, Chart, Layer, Line, Points
 from epiwidgets.charts.pictured import Pictured
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution, model_of
-from epiwidgets.solvers.settings import DEFAULTS, checked_settings, method_name
+from epiwidgets.solvers.settings import DEFAULT_RTOL, checked_settings, method_name
 from epiwidgets.solvers.solve import solve
 
 if TYPE_CHECKING:
@@ -130,17 +130,8 @@ class Comparison(Pictured):
             )
             for name, trial in self.trials.items()
         )
-        return html_table(
-            (
-                "method",
-                f"max error, {state or self.state}",
-                "L2 error",
-                "steps",
-                "evaluations",
-                "feasible",
-            ),
-            rows,
-        )
+        header = "method", f"max error, {state or self.state}", "L2 error", "steps", "evaluations", "feasible"
+        return html_table(header, rows)
 
     def _repr_html_(self) -> str:
         return self.table_html()
@@ -158,11 +149,8 @@ class Comparison(Pictured):
         layers += [Line(t, y, self._label(name), self._color(name), width=1.5) for name, y in curves.items()]
         for name, y in curves.items():
             bad = np.flatnonzero(self.trials[name].infeasible[shown] & np.isfinite(y))[:60]
-            layers += (
-                [Points(t[bad], y[bad].clip(floor, ceiling), "infeasible", self._color(name), "cross")]
-                if len(bad)
-                else []
-            )
+            if len(bad):
+                layers.append(Points(t[bad], y[bad].clip(floor, ceiling), "infeasible", self._color(name), "cross"))
         seen = np.clip([accurate, *curves.values()], floor, ceiling)
         bounds = np.nanmin(seen) - margin / 15, np.nanmax(seen) + margin / 15
         return Chart(tuple(layers), "time", state or self.state, x_range=(low, high), y_range=bounds)
@@ -228,7 +216,7 @@ def compare_methods(model: Model, times: Times = None, step: float = 0.1, method
     names = list(dict.fromkeys(map(method_name, listed_names(methods, "method"))))
     if not names:
         raise ModelError('Name at least one method to compare, as in methods=["euler", "rk4"].')
-    checked_settings("euler", DEFAULTS["rtol"], None, step := finite_number("step", step))
+    checked_settings("euler", DEFAULT_RTOL, None, step := finite_number("step", step))
     t = output_times(times, model.span, step)
     # Feasibility is judged at every step, whether or not that is an output time.
     grid = output_times(None, (t[0], t[-1]), step)
@@ -240,7 +228,7 @@ def compare_methods(model: Model, times: Times = None, step: float = 0.1, method
         f"Comparing {len(names)} methods on {len(model.states):,} states at {len(fine):,} times and steps",
         "Use a larger step, fewer times or fewer methods",
     )
-    accurate, wanted = accurate_run("compare_methods", model, fine), fine.searchsorted(t)
+    accurate, wanted = accurate_run(model, fine), fine.searchsorted(t)
     trials = {name: _trial(accurate, name, step if name in FIXED_STEP else None, wanted) for name in names}
     extras = None if accurate.extras is None else accurate.extras[wanted]
     reference = replace(accurate, t=t, y=accurate.y[wanted], extras=extras)
@@ -260,9 +248,8 @@ def _trial(accurate: Solution, method: str, step: float | None, wanted: NDArray)
             run, failure = error.partial, str(error)
     y = np.full(accurate.y.shape, np.nan)
     y[: len(run.y)] = run.y
-    negative = (
-        y < -(ACCUMULATED_ROUNDING if step else _ADAPTIVE_ERROR) * abs(accurate.y).max(axis=0)
-    ) & never_negative(accurate)
+    slack = (ACCUMULATED_ROUNDING if step else _ADAPTIVE_ERROR) * abs(accurate.y).max(axis=0)
+    negative = (y < -slack) & never_negative(accurate)
     infeasible = (negative | ~np.isfinite(y)).any(axis=1)
     first = float(accurate.t[infeasible.argmax()]) if infeasible.any() else None
     return Trial(y[wanted], infeasible[wanted], first, run.stats, failure)

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.controls import values_with_start
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.totals import conservation_laws, sampled_rates, within_totals
 from epiwidgets.analysis.methods.absolute_stability import stability_chart
 from epiwidgets.analysis.probes import eigenvalues
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import warn
+from epiwidgets.basics.memory import in_parts
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.times import output_times
 from epiwidgets.basics.types import Times
@@ -122,7 +124,7 @@ def stiffness(model: Model, times: Times = None) -> Stiffness:
             "The delayed values are held fixed, as they are within a solver's step. So these eigenvalues tell of the "
             "steps that a method needs, and not of the model's stability."
         )
-    return stiffness_along(accurate_run("stiffness", model, t))
+    return stiffness_along(accurate_run(model, t))
 
 
 def require_memory_for_stiffness(model: Model, times: int) -> None:
@@ -130,8 +132,7 @@ def require_memory_for_stiffness(model: Model, times: int) -> None:
     require_memory_for_run(model, times, copies=7, what="The stiffness")
 
 
-def accurate_run(purpose: str, model: Model, times: Times) -> Solution:
-    require_typed(purpose, model)
+def accurate_run(model: Model, times: Times) -> Solution:
     return solve(model, times, rtol=_ACCURATE)
 
 
@@ -144,9 +145,8 @@ def stiffness_along(run: Solution) -> Stiffness:
     laws = conservation_laws(sampled_rates(model, _values_met(model, assigned))[active])
     delayed = point_along(run).delayed if model.structure.delays else None
     table = np.column_stack([run.t, run.y, *assigned, *([] if delayed is None else delayed)])
-    # An initial value keeps its number, though a parameter in its formula is assigned.
-    values, size = np.append(model.values[: -len(active)], model.start), max(1, 4_000_000 // len(active) ** 2)
-    blocks = (_jacobians(model.structure)(table[k : k + size], values) for k in range(0, len(table), size))
+    values, jacobians = values_with_start(model), _jacobians(model.structure)
+    blocks = (jacobians(part, values) for part in in_parts(table, len(active) ** 2))
     return Stiffness(
         run.t, np.concatenate([eigenvalues(within_totals(b[:, active][..., active], laws)) for b in blocks])
     )

@@ -53,14 +53,10 @@ class Trial:
     def run(self) -> Solution:
         """As a run of the user's model, in which the controls have a course as assigned parameters do."""
         inner, model = self._run, self.problem.model
-        rows, structure = (
-            inner.t.searchsorted(self._shown),
-            _as_if_assigned(model.structure, tuple(self.problem.steered)),
-        )
-        y, extras = (
-            inner.y[rows, : len(model.states)],
-            np.column_stack([inner[name][rows] for name in structure.assigned]),
-        )
+        rows = inner.t.searchsorted(self._shown)
+        structure = _as_if_assigned(model.structure, tuple(self.problem.steered))
+        y = inner.y[rows, : len(model.states)]
+        extras = np.column_stack([inner[name][rows] for name in structure.assigned])
         parts = model.states, inner.stats, replace(model, structure=structure), structure.derived, derive_definition
         return Solution(self._shown, y, *parts, extras, inner.events)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.controls import values_with_start
 from epiwidgets.analysis.policy.grid import PIECE
 from epiwidgets.analysis.policy.passes import passes_of
 from epiwidgets.analysis.policy.problem import Problem
@@ -36,7 +37,7 @@ class Objective:
         self.problem, self.count, self.pieces = problem, count, steps[:, PIECE].astype(int)
         self.passes = passes_of(scored.structure, tuple(problem.steered.items()), problem.counts, method)
         self.start = np.append(scored.start, scored.values[system_of(scored.structure).assigned])
-        self.values = np.append(scored.values[: -len(scored.start)], scored.start)
+        self.values = values_with_start(scored)
         room = _LEAST_ROOM
         while room < count:
             room *= _MORE_ROOM
@@ -48,7 +49,7 @@ class Objective:
         # For each entry of an excess: the step and the score that it is of.
         self.step_of = np.concatenate([np.full(budgets, count - 1), np.tile(np.arange(count), limits)])
         self.score_of = 1 + np.repeat(np.arange(budgets + limits), [1] * budgets + [count] * limits)
-        self.most = np.array([*problem.budgets.values(), *problem.limits.values()])[self.score_of - 1]
+        self.most = problem.most[self.score_of - 1]
         self.sizes = sizes[self.score_of - 1]
         self.runs = self.gradients = 0
         self._last: tuple[bytes, NDArray, Scored] | None = None

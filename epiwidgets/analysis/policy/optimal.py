@@ -1,7 +1,6 @@
 """`optimal_policy`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.policy.planner import Planned, Planner
 from epiwidgets.analysis.policy.problem import Problem, posed
 from epiwidgets.analysis.policy.result import Policy, on_pieces
-from epiwidgets.basics.arguments import check_seed
+from epiwidgets.basics.arguments import check_seed, whole_number
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.stopping import interruptible
@@ -95,8 +94,7 @@ def optimal_policy(
     (2.34, 0.1)
     """
     model = require_typed("optimal_policy", model)
-    if not isinstance(starts, Integral) or not 1 <= starts <= MAX_STARTS:
-        raise ModelError(f"starts must be a whole number from 1 to {MAX_STARTS}; got {starts!r:.40}.")
+    starts = whole_number("starts", starts, MAX_STARTS)
     check_seed(seed)
     problem = posed(model, controls, (cost, final_cost), limits, budgets, bounds, pieces)
     if system_of(problem.scored.structure).switches_on_states:
@@ -107,7 +105,7 @@ def optimal_policy(
             "With the typed values, the cost or a limit is not a finite number. Look for a division by zero, or the "
             "log of zero; or type another value for the control."
         )
-    best = min(_searched(planner, int(starts), seed), key=lambda found: _rank(planner, found))
+    best = min(_searched(planner, starts, seed), key=lambda found: _rank(planner, found))
     return _reported(planner, best)
 
 

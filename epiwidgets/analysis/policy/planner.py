@@ -38,7 +38,7 @@ class Planner:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.stops = problem, stops_of(problem)
         self.baseline = self.tried(problem.typed)
-        most = np.abs([*problem.budgets.values(), *problem.limits.values()])
+        most = abs(problem.most)
         usual = np.append(abs(self.baseline.spent), abs(self.baseline.limited).max(axis=1))
         # Of the budgets and the limits. One at zero has no size of its own.
         self.sizes = np.where(most > 0, most, np.where(usual > 0, usual, 1.0))
@@ -52,8 +52,7 @@ class Planner:
 
     def excess(self, trial: Trial) -> NDArray:
         """Of each budget and each limit, in units of what is promised."""
-        most = np.array([*self.problem.budgets.values(), *self.problem.limits.values()])
-        return (np.append(trial.spent, trial.peaks) - most) / (self.sizes * self.holds)
+        return (np.append(trial.spent, trial.peaks) - self.problem.most) / (self.sizes * self.holds)
 
     def best_from(self, start: NDArray) -> Planned:
         """`start[piece, control]` is in shares of the ranges."""

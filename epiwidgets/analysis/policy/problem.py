@@ -52,6 +52,11 @@ class Problem:
         return low, high
 
     @property
+    def most(self) -> NDArray:
+        """Of each budget, and then each limit."""
+        return np.array([*self.budgets.values(), *self.limits.values()])
+
+    @property
     def counts(self) -> tuple[int, int]:
         return len(self.budgets), len(self.limits)
 

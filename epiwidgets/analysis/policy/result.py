@@ -106,10 +106,8 @@ class Policy(Pictured):
 
     def charts_beside(self, best: "Policy | None" = None) -> tuple[Chart, Chart]:
         """As your own policy, beside the best one if that is given: the first control, and the first of the runs."""
-        policies, name = (
-            {"yours": (self, PURPLE), **({"the best": (best, GREEN)} if best else {})},
-            next(iter(self.values)),
-        )
+        policies = {"yours": (self, PURPLE), **({"the best": (best, GREEN)} if best else {})}
+        name = next(iter(self.values))
         steps = tuple(as_steps(each.t, each.values[name], label, color) for label, (each, color) in policies.items())
         runs = self._run_charts({label: (each._trial, color) for label, (each, color) in policies.items()})
         return replace(self.control_chart(), layers=steps, y_label=name), runs[0]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.controls import entries_of
+from epiwidgets.analysis.controls import places_set_by
 from epiwidgets.analysis.long_run.continuation import Station, follow
 from epiwidgets.analysis.long_run.cycles.flights import first_places
 from epiwidgets.analysis.long_run.cycles.following import Orbits, with_crossings
@@ -38,7 +38,7 @@ def doublings_along(
     if not np.ptp(points):
         return (), []
     model = scope.seasons.model
-    direction = np.isin(model.structure.value_names, entries_of(model, name))
+    direction = places_set_by(model, name)
 
     def values_at(value: float) -> NDArray:
         return np.where(direction, value, model.values)

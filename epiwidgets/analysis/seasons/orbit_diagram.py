@@ -76,8 +76,8 @@ class OrbitDiagram(Pictured):
                 layers.append(Points(x[chosen], samples[chosen], label, color, size=3.5))
         layers += [Marks(self.doublings, "period doubling", ORANGE, "dashed")] if self.doublings else []
         ends = (float(self.values.min()), float(self.values.max())) if np.ptp(self.values) else None
-        scales = {"x_log": is_geometric(self.values), "y_log": is_log}
-        return Chart(tuple(layers), self.parameter, f"{state} at the end of a period", x_range=ends, **scales)  # type: ignore[arg-type]
+        up = f"{state} at the end of a period"
+        return Chart(tuple(layers), self.parameter, up, x_range=ends, x_log=is_geometric(self.values), y_log=is_log)
 
     def charts(self) -> tuple[Chart, ...]:
         return (self.chart(),)

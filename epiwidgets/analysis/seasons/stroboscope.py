@@ -1,6 +1,7 @@
 """A model with seasons as it stands at the end of each period, and the orbits that close after some of them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,10 +36,8 @@ class Stroboscope:
         longest = np.nan_to_num(seasons.lengths(seasons.samples), posinf=0).max()
         self.frames = Frames(model.with_span(start, max(end, start + longest)), seasons.samples, empty)
         self.infected = np.zeros(len(self.frames.moving), bool)
-        try:
+        with suppress(NoDisease):
             self.infected[infection_of(model).infected if empty is None else empty] = True
-        except NoDisease:
-            self.infected[:] = False
 
     def samples(self, values: NDArray, places: NDArray, skip: int, keep: int) -> NDArray:
         """array[set, sample, entry] for runs from these places, with NaN from where one fails."""

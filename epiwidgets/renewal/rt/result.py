@@ -77,16 +77,14 @@ class RtEstimate(Pictured):
             band(x, self.low, self.high, f"{self.level:.0%} interval"),
             Line(x[[0, -1]] + [0, self.step / 2], [1, 1], "R = 1", GREY, "dashed", 1.5),
         ]
-        layers += [Line(x, np.where(is_sure, self.mean, np.nan), "from the counts", BLUE, width=2.5)] * bool(
-            is_sure.any()
-        )
-        layers += [Line(x, np.where(unsure, self.mean, np.nan), "too few cases", BLUE, "dotted")] * bool(unsure.any())
+        if is_sure.any():
+            layers.append(Line(x, np.where(is_sure, self.mean, np.nan), "from the counts", BLUE, width=2.5))
+        if unsure.any():
+            layers.append(Line(x, np.where(unsure, self.mean, np.nan), "too few cases", BLUE, "dotted"))
         layers += [Line(beside.t, beside["Rt"], "the model's", INK)] if beside else []
         # Where there are few cases the band is that of the prior, and would leave no room for the rest.
-        top = round_up(
-            1.05
-            * max(1.5, *(self.high[is_sure] if is_sure.any() else self.high), *(beside["Rt"][:1] if beside else ()))
-        )
+        highs = self.high[is_sure] if is_sure.any() else self.high
+        top = round_up(1.05 * max(1.5, *highs, *(beside["Rt"][:1] if beside else ())))
         ends = float(x[0] - self.step * self.window), float(x[-1] + self.step / 2)
         chart = Chart(tuple(layers), "time", "Rt", x_range=ends, y_range=(0, top))
         if not self._is_dated:

@@ -84,11 +84,8 @@ def _run(model: Renewal, t: NDArray, settings: Settings) -> _Run:
 
     def affordable(step: float, work: float) -> bool:
         steps = elapsed[-1] / step
-        sums = (
-            steps
-            * min(steps, model.kernel.cutoff / step)
-            * (model.R.size if model.kernel.pieces.shape else model.groups)
-        )
+        entries = model.R.size if model.kernel.pieces.shape else model.groups
+        sums = steps * min(steps, model.kernel.cutoff / step) * entries
         return bool(steps <= min(settings.max_steps or MAX_STEPS, MAX_STEPS) and sums <= work)
 
     step = settings.step or _first_step(model, elapsed[-1])

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiwidgets.basics.errors import ModelError
 from epiwidgets.charts.axes import round_up
@@ -38,6 +39,15 @@ def crossing_axes(model: Renewal, sliders: Mapping[str, Control], preferred: tup
     return best
 
 
+def r_of_cells(model: Renewal, grids: Mapping[str, NDArray]) -> NDArray:
+    """R for each cell. An axis of the history or the population changes nothing, as it does not bear on stability."""
+    cells, names = next(iter(grids.values())).size, list(model.parameters)
+    R = np.tile(model.R.ravel(), (cells, 1))
+    for name in grids.keys() & names:
+        R[:, names.index(name)] = grids[name].ravel()
+    return R.reshape(cells, *model.R.shape)
+
+
 def _promising_pairs(model: Renewal) -> list[tuple[str, ...]]:
     """Those without which the least would spread come first."""
     names, generation = list(model.parameters), abs(model.R * model.kernel.mass)
@@ -67,11 +77,8 @@ def _ranges(model: Renewal, control: Control) -> Iterator[Control]:
 
 def _smaller_side(model: Renewal, axes: tuple[Control, ...]) -> float:
     """The share of the map that is stable, or that is unstable, whichever is less."""
-    names, grids = list(model.parameters), np.meshgrid(*(cell_centres(axis, _TRIAL_CELLS) for axis in axes))
-    R = np.tile(model.R.ravel(), (grids[0].size, 1))
-    for axis, grid in zip(axes, grids, strict=True):
-        R[:, names.index(axis.name)] = grid.ravel()
-    R = R.reshape(-1, *model.R.shape)
+    grids = np.meshgrid(*(cell_centres(axis, _TRIAL_CELLS) for axis in axes))
+    R = r_of_cells(model, {axis.name: grid for axis, grid in zip(axes, grids, strict=True)})
     if model.nonnegative and R.min() >= 0:
         # R0 then rises with every entry, so two corners tell whether there is an edge.
         least, most = spectral_radius(R[[0, -1]] * model.kernel.mass)

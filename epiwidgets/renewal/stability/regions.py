@@ -20,6 +20,7 @@ from epiwidgets.renewal.kernels.kernel import Kernel
 from epiwidgets.renewal.model import Renewal, say_starting_r
 from epiwidgets.renewal.stability.lyapunov import checked_order, checked_weight
 from epiwidgets.renewal.stability.lyapunov_map import lyapunov_verdicts
+from epiwidgets.renewal.stability.map_axes import r_of_cells
 from epiwidgets.renewal.stability.real_root import spectral_radius
 from epiwidgets.renewal.stability.spectral_map import stability_margins
 
@@ -83,7 +84,7 @@ def _mapped(
         test_order, weight = checked_order(1 if order is None else order, model.groups), checked_weight(W, model.groups)
 
     def tile(across: NDArray, up: NDArray) -> list[NDArray]:
-        R = _cells(model, {x.name: across, y.name: up})
+        R = r_of_cells(model, {x.name: across, y.name: up})
         if weight is None:
             smallest, r0 = np.zeros(len(R)), spectral_radius(R * kernel.mass)
         else:
@@ -102,22 +103,10 @@ def _mapped(
         cases = [stable & (margin < 0), stable, (smallest < 0) & (margin != 0)]
         regime = np.select(cases, [MISLEADS, PASSES, FAILS], UNDETERMINED)
         notes = (f"A failure proves instability. A pass at order {test_order} is no proof of stability.",)
-    label = (
-        "R₀ = 1"
-        if smallest is None and least_entry.min() >= 0 and kernel.nonnegative
-        else "edge of stability, by the roots"
-    )
+    r0_decides = smallest is None and least_entry.min() >= 0 and kernel.nonnegative
+    label = "R₀ = 1" if r0_decides else "edge of stability, by the roots"
     parts = stable, regime, r0, label, colors, notes, test_order or None, smallest
     return RenewalRegion(x.name, x.values, y.name, y.values, *parts, margin=margin)
-
-
-def _cells(model: Renewal, grids: dict[str, NDArray]) -> NDArray:
-    """R for each cell. An axis of the history or the population changes nothing, as it does not bear on stability."""
-    cells, names = next(iter(grids.values())).size, list(model.parameters)
-    R = np.tile(model.R.ravel(), (cells, 1))
-    for name in grids.keys() & names:
-        R[:, names.index(name)] = grids[name].ravel()
-    return R.reshape(cells, *model.R.shape)
 
 
 def verdicts_by_order(kernel: Kernel, R: ArrayLike, orders: int = 6) -> Drawing:

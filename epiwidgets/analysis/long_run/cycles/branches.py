@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.controls import entries_of
+from epiwidgets.analysis.controls import places_set_by
 from epiwidgets.analysis.long_run.continuation import PARAMETER, Station, locate, march
 from epiwidgets.analysis.long_run.cycles.flights import Flow, first_places
 from epiwidgets.analysis.long_run.cycles.following import Orbits, with_crossings
@@ -105,7 +105,7 @@ class _Follower:
         self.model = model = replace(model, structure=_without_pulses(model.structure))
         self.problem, samples = problem_along(model, diagram)
         self.flow, self.frames, self.bounds = Flow(model.structure), Frames(model, samples), diagram.bounds
-        self.direction = np.isin(model.structure.value_names, entries_of(model, diagram.parameter))
+        self.direction = places_set_by(model, diagram.parameter)
 
     def values(self, value: float | NDArray) -> NDArray:
         return np.where(self.direction, np.asarray(value)[..., None], self.model.values)

@@ -60,10 +60,8 @@ def _turn(model: Model, closed: Closed, phases: NDArray, whole: bool = False) ->
     parts, events, counted = [], [], model.start[idle]
     for k in np.unique(legs):
         wanted = closed.start + closed.length * np.maximum(phases[legs == k] * count - k, 0)
-        t, place = (
-            np.union1d([closed.start, closed.start + closed.length][: 1 + whole], wanted),
-            closed.places[k].copy(),
-        )
+        t = np.union1d([closed.start, closed.start + closed.length][: 1 + whole], wanted)
+        place = closed.places[k].copy()
         place[idle] = counted
         run = run_from(model, place, t if len(t) > 1 else np.append(t, t + closed.length))
         counted, shift = run.y[-1, idle], first + k * closed.length - closed.start
