@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.choice import Chooser, Hazard
-from epiwidgets.adaptive.model import STATES, Adaptive, Scheme, Triple, Values, shares
+from epiwidgets.adaptive.model import STATES, Adaptive, Scheme, Triple, Values, require_adaptive, shares
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.adaptive.planning import DRAWN_SHARES, Plan
 from epiwidgets.adaptive.search import polished
@@ -68,7 +68,7 @@ def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None
     Raises
     ------
     ModelError
-        If `state` is not a population, or `previous` is not three numbers of 0 or more.
+        If the model is not an Adaptive, `state` is not a population, or `previous` is not three numbers of 0 or more.
     SolveError
         If there is no equilibrium choice at this state.
 
@@ -78,6 +78,7 @@ def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None
     >>> np.round(day.contacts, 1).tolist()
     [2.4, 3.3, 5.0]
     """
+    require_adaptive("decide", model)
     y = np.append(model.initial if state is None else shares("state", state), 0.0)
     if previous is not None and (
         count_of(previous) != 3 or np.ndim(previous) != 1 or min(finite_number("previous", c) for c in previous) < 0
@@ -163,13 +164,14 @@ def nash_contacts(model: Adaptive, state: Triple, D: float) -> list[float]:
     Raises
     ------
     ModelError
-        If `state` is not a population, or `D` is not a finite number.
+        If the model is not an Adaptive, `state` is not a population, or `D` is not a finite number.
 
     Examples
     --------
     >>> np.round(ew.adaptive.nash_contacts(ew.Adaptive(), (0.8, 0.2, 0), D=10), 2).tolist()
     [0.88]
     """
+    require_adaptive("nash_contacts", model)
     y = np.array(shares("state", state))
     chosen, found = _equilibria(Scheme(utility=model.utility))(model.values, y, finite_number("D", D))
     return [] if np.isnan(chosen) else sorted(found[~np.isnan(found)].tolist(), key=lambda c: abs(c - chosen))

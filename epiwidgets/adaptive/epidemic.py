@@ -13,7 +13,7 @@ from epiwidgets.solvers.compiling.with_diffrax import diffrax
 from epiwidgets.solvers.methods.control import judge_step
 from epiwidgets.solvers.methods.rosenbrock import Rosenbrock
 
-_MAX_STEPS = 100_000
+MAX_STEPS_IN_A_DAY = 100_000
 # Below these, s, i, z and the cases are held to an absolute error. The infected share can come back from any depth.
 _FLOORS = np.array([1e-6, 1e-270, 1e-6, 1e-3])
 # A shorter step is lost in the rounding of the time of day.
@@ -64,7 +64,7 @@ def one_day(
         return _Day(jnp.where(keep, t1, t), jnp.where(keep, y1, y), (t1 - t) * factor, tried + 1)
 
     def under_way(day: _Day) -> jax.Array:
-        return (day.t < 1) & (day.tried < _MAX_STEPS) & (day.h > _LEAST_STEP)
+        return (day.t < 1) & (day.tried < MAX_STEPS_IN_A_DAY) & (day.h > _LEAST_STEP)
 
     end = jax.lax.while_loop(under_way, step, _Day(jnp.zeros(()), y, h, jnp.asarray(0)))
     return jnp.where(end.t < 1, np.nan, end.y), end.h, end.tried

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.adaptive.model import Adaptive
-from epiwidgets.basics.errors import SolveError, warn
+from epiwidgets.adaptive.model import Adaptive, require_adaptive
+from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.memory import bounded_list, require_memory
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREEN, RED, Chart, Line
@@ -43,13 +43,15 @@ def attack_rate(run: Solution) -> float:
     Raises
     ------
     ModelError
-        If the run lacks the series "s" or "cases".
+        If it is given no run, or one that lacks the series "s" or "cases".
 
     Examples
     --------
     >>> round(ew.adaptive.attack_rate(ew.solve(ew.Adaptive())), 2)
     0.64
     """
+    if not isinstance(run, Solution):
+        raise ModelError(f"attack_rate needs a run, as from ew.solve(ew.Adaptive()); got {run!r:.60}.")
     return float(1 - run["s"][0] + run["cases"][-1])
 
 
@@ -94,7 +96,7 @@ def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> Hori
     Raises
     ------
     ModelError
-        For a horizon that is not a whole number in range, or more horizons than the memory limit allows.
+        For another kind of model, a horizon that is not a whole number in range, or too many for the memory limit.
 
     Examples
     --------
@@ -105,6 +107,7 @@ def horizon_effect(model: Adaptive, horizons: Iterable[int] = range(61)) -> Hori
     def summary(run: Solution) -> NDArray:
         return np.array([run["i"].max(), attack_rate(run), run["Cs"].min()])
 
+    require_adaptive("horizon_effect", model)
     days, table = summaries_by_horizon(model, "tau", horizons, summary, 3)
     return HorizonEffect(days, *table)
 
@@ -120,6 +123,8 @@ def summaries_by_horizon(
         except SolveError:
             return np.full(size, np.nan)
 
+    if not np.iterable(horizons):
+        raise ModelError(f"horizons lists whole numbers of days, as in range(30) or [0, 12]; got {horizons!r:.60}.")
     listed = bounded_list("horizons", horizons)
     numbers = (_NUMBERS_FOR_A_HORIZON + len(model.values)) * len(listed)
     require_memory(numbers, f"Runs for {len(listed):,} horizons", "Give fewer")

@@ -283,6 +283,14 @@ class Adaptive:
         return html_table(("name", "value", "meaning"), rows, repr(self))
 
 
+def require_adaptive(function: str, given: object) -> None:
+    if not isinstance(given, Adaptive):
+        raise ModelError(
+            f"ew.adaptive.{function} needs a model from ew.Adaptive(); got {given!r:.60}. For a typed model in which "
+            "people choose, see ew.behaviour."
+        )
+
+
 def within_limits(values: Array) -> Array:
     """For compiled code, which cannot raise: whether a vector of values is one that Adaptive would take."""
     limited = slice(VALUE_NAMES.index("contact_step"))  # that one is no control
@@ -324,7 +332,7 @@ def _checked(name: str, given: object) -> float:
 
 
 def _whole_days(span: tuple[float, float]) -> tuple[float, float]:
-    if np.shape(span) != (2,):
+    if np.array(span, object).shape != (2,):
         raise ModelError(f"span takes a first and a last day, as in (0, 200); got {span!r:.60}.")
     start, end = checked_span(*span)
     return start, start + max(1, round(end - start))

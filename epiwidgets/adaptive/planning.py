@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from epiwidgets.adaptive.model import MAX_CHOICES
 from epiwidgets.adaptive.recursion import Choice, backward_induction, expected_values
 from epiwidgets.adaptive.search import best_multiple, global_maximum, polished, slope_of
-from epiwidgets.basics.arguments import checked_range, finite_number, whole_number
+from epiwidgets.basics.arguments import checked_range, finite_number, finite_values, whole_number
 from epiwidgets.basics.errors import ModelError, SolveError
-from epiwidgets.basics.memory import bounded_list, count_of
+from epiwidgets.basics.memory import bounded_list
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.basics.types import Array
@@ -133,7 +133,7 @@ def bellman(
     >>> plan.policy[:, 0].round(3).tolist()  # careful while there is a tomorrow
     [0.25, 0.5]
     """
-    states = tuple(bounded_list("states", states))
+    states = tuple(bounded_list("states", states)) if np.iterable(states) else ()
     horizon = whole_number("horizon", horizon, MAX_HORIZON, least=0)
     low, width, last = _checked(states, actions, terminal, step)
     discount, reward, row = finite_number("discount", discount), _with_stage(utility), _with_stage(transition)
@@ -180,15 +180,16 @@ def bellman(
 def _checked(
     states: tuple[Hashable, ...], actions: tuple[float, float], terminal: Sequence[float] | None, step: float | None
 ) -> tuple[float, float, NDArray]:
-    if not 0 < len(set(states)) == len(states) <= 100:
+    if not all(isinstance(state, Hashable) for state in states) or not 0 < len(set(states)) == len(states) <= 100:
         raise ModelError('states must be 1 to 100 different names, as in ("well", "ill").')
     low, high = checked_range("actions", actions)
     width = high - low
     if step is not None and finite_number("step", step) < width / MAX_CHOICES:
         raise ModelError(f"step must be at least {width / MAX_CHOICES:g}; got {step}. Leave it out for any action.")
-    if terminal is not None and (count_of(terminal) != len(states) or np.ndim(terminal) != 1):
-        raise ModelError(f"terminal must hold {len(states)} values, one for each state.")
-    return low, width, np.zeros(len(states)) if terminal is None else np.array(terminal, float)
+    last = np.zeros(len(states)) if terminal is None else finite_values("terminal", terminal)
+    if last is None or len(last) != len(states):
+        raise ModelError(f"terminal must hold {len(states)} values, a finite number for each state.")
+    return low, width, last
 
 
 def _with_stage(function: Callable[..., _Result]) -> Callable[[Hashable, jax.Array, Array], _Result]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.adaptive.epidemic import one_day
+from epiwidgets.adaptive.epidemic import MAX_STEPS_IN_A_DAY, one_day
 from epiwidgets.adaptive.model import CONTACTS, STATES, VALUE_NAMES, Adaptive, Scheme, within_limits
 from epiwidgets.adaptive.planner import Planner
 from epiwidgets.basics.errors import ModelError, SolveError, warn
@@ -132,6 +132,8 @@ def _whole_days(times: Times, span: tuple[float, float]) -> tuple[NDArray, NDArr
 def _daily_rtol(settings: Settings) -> float:
     if settings.method not in ("auto", "rosenbrock") or settings.step or settings.atol is not None:
         warn("An adaptive run always takes error-controlled Rosenbrock steps, so method, step and atol are ignored.")
+    if settings.max_steps:
+        warn(f"An adaptive run may always try {MAX_STEPS_IN_A_DAY:,} steps in a day, so max_steps is ignored.")
     return daily_rtol(settings.rtol)
 
 

@@ -1,6 +1,9 @@
 """Which curves of a run to show first, so that the disease can be seen among them."""
 
 from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
 
 from epiwidgets.analysis.observables import infected_states
 from epiwidgets.analysis.totals_by_name import state_families
@@ -10,6 +13,8 @@ from epiwidgets.models.solution import Solution, model_of
 
 # A curve that stays below this share of a plot's height is within a few line widths of the axis.
 _VISIBLE = 0.03
+# A curve that moves by less than this share of its own size stands still, but for the error of the run.
+_STILL = 1e-6
 
 
 def leading_states(model: AnyModel, count: int) -> list[str]:
@@ -30,6 +35,16 @@ def dwarfed_series(run: Solution, names: Sequence[str]) -> list[str]:
         return []
     height, top = (max(abs(run[name]).max() for name in each) for each in (telling, names))
     return telling if 0 < height < _VISIBLE * top else []
+
+
+def flattened_series(run: Solution, names: Sequence[str]) -> list[str]:
+    """Those of `names` that move, but would look level on one axis with the rest. The infectious come first."""
+    curves = np.array([run[name] for name in names])
+    swings = np.ptp(curves, axis=1)
+    is_flat = (swings < _VISIBLE * np.ptp(curves)) & (swings > _STILL * abs(curves).max(axis=1))
+    flat = list(compress(names, is_flat))
+    ill = ill_series(model_of(run)) if flat else []
+    return sorted(flat, key=lambda name: name not in ill)
 
 
 def ill_states(model: AnyModel) -> list[str]:

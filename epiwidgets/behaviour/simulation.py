@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.simulation import MAX_DAYS, daily_rtol
+from epiwidgets.analysis.unseen_jumps import warn_of_jumps
 from epiwidgets.basics.errors import ModelError, warn
 from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import SOLVING, interruptibly, report
@@ -228,6 +229,7 @@ def trace_adapted(model: Adapted, times: Times, outputs: tuple[str, ...], settin
     method, calendar = _checked(model, t, days, settings)
     if system_of(model.structure).switches_on_states:
         warn(SWITCH_ON_A_STATE)
+    warn_of_jumps(model.structure)
     # The length of an array is known when compiling, so an array carries the number of days.
     arguments = days, np.zeros(days[-1] + 1, bool), model.limits, np.array(calendar, float)
     names = tuple(f"the typed {name}" if name in model.choices else name for name in model.structure.value_names)

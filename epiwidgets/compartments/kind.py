@@ -15,16 +15,14 @@ from epiwidgets.analysis.seasons.periods import Period, found_period, is_forced
 from epiwidgets.analysis.thresholds.autonomy import depends_on_time
 from epiwidgets.analysis.thresholds.reproduction import effective_of_compartments, r0_of_compartments
 from epiwidgets.analysis.thresholds.threshold_checks import BEFORE_EVENTS
-from epiwidgets.basics.errors import warn
+from epiwidgets.analysis.unseen_jumps import warn_of_jumps
 from epiwidgets.basics.types import Json, Times
 from epiwidgets.compartments import counting, families, many_values, scenario
-from epiwidgets.equations.functions import Rounded, Stepwise
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.any_model import Control
 from epiwidgets.models.kind import Kind
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.solvers.breaks.switches import argument, follows_a_state, switches_in
 from epiwidgets.solvers.settings import DEFAULTS, NAMES, Settings
 from epiwidgets.solvers.solve import preview, solve_compartments
 from epiwidgets.solvers.system import system_of
@@ -94,11 +92,7 @@ class CompartmentsKind(TypedKind[Model]):
     def trace(self, model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
         from epiwidgets.solvers.typed_trace import trace_compartments
 
-        if _steps_on_a_state(model.structure):
-            warn(
-                "This model has floor, ceil, mod or stepwise of a state, and derivatives miss the moving of its jumps. "
-                "Use interpolate, or an event with 'when'."
-            )
+        warn_of_jumps(model.structure)
         return trace_compartments(model, times, outputs, settings)
 
     def may_start_explicit(self, model: Model) -> bool:
@@ -159,12 +153,6 @@ class CompartmentsKind(TypedKind[Model]):
         from epiwidgets.compartments.page_r0 import page_r0
 
         return page_r0(model, sliders)
-
-
-@per_structure
-def _steps_on_a_state(structure: Structure) -> bool:
-    switches = switches_in(structure, structure.rates.values())
-    return any(isinstance(each, Rounded | Stepwise) and follows_a_state(structure, argument(each)) for each in switches)
 
 
 @per_structure

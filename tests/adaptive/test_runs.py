@@ -141,6 +141,7 @@ def test_gradients_of_the_peak_against_finite_differences():
         ({"beta": -1}, r"beta .*\[0, ∞\)"),
         ({"b": (10, 0, 10)}, "b_i"),
         ({"b": 10}, "three numbers"),
+        ({"span": (0, (1, 2))}, "end time"),
         ({"initial": (0.5, 0.1, 0)}, "population"),
         ({"initial": (1100, -100, 0)}, "population"),
         ({"initial": (0, 0, 0)}, "population"),
@@ -160,3 +161,31 @@ def test_head_counts_and_round_trips():
     changed = model.set({"i(0)": 0.1, "b_z": 12}, others="previous", rho=0.3)
     assert (changed.initial, changed.b) == ((0.9, 0.1, 0), (10, 6.67, 12))
     assert ew.Adaptive.from_dict(changed.to_dict()) == changed
+
+
+@pytest.mark.parametrize("option", [{"method": "rk4"}, {"step": 0.1}, {"atol": 0}, {"max_steps": 2}], ids=str)
+def test_an_option_that_is_ignored_is_named(option):
+    with pytest.warns(ew.EpiWarning, match=f"{next(iter(option))}.* ignored"):
+        assert (ew.solve(ew.Adaptive(), 20, **option).y == ew.solve(ew.Adaptive(), 20).y).all()
+
+
+def planned(states="ab", **options):
+    return ew.adaptive.bellman(states, (0, 1), lambda state, a: a, lambda state, a: [0.5, 0.5], 1, **options)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: ew.adaptive.decide(ew.catalog.get("adaptive_sir")), "see ew.behaviour"),
+        (lambda: ew.adaptive.nash_contacts(ew.catalog.get("sir"), (0.8, 0.2, 0), 1), r"from ew.Adaptive\(\)"),
+        (lambda: ew.adaptive.horizon_effect(3), r"from ew.Adaptive\(\)"),
+        (lambda: ew.adaptive.horizon_effect(ew.Adaptive(), 5), "horizons lists"),
+        (lambda: ew.adaptive.attack_rate(ew.Adaptive()), "needs a run"),
+        (lambda: planned(2), "different names"),
+        (lambda: planned([[1], [2]]), "different names"),
+        (lambda: planned(terminal=["x", "y"]), "terminal must hold 2"),
+    ],
+)
+def test_arguments_of_the_wrong_kind(call, words):
+    with pytest.raises(ew.ModelError, match=words):
+        call()

@@ -81,6 +81,19 @@ def test_values_compile_nothing_and_fits_and_sweeps_work():
     assert swept["peak_I"][1] == pytest.approx(truth["I"].max(), rel=1e-5)
 
 
+def test_max_steps_limits_each_day():
+    assert ew.solve(PEOPLE, 40, max_steps=30).stats["steps"] > 30
+    with pytest.raises(ew.SolveError, match="limit of steps") as failure:
+        ew.solve(PEOPLE, 40, max_steps=2)
+    assert failure.value.time < 1
+
+
+def test_derivatives_warn_of_a_rate_that_jumps_with_a_state():
+    people = ew.adapt(ew.model(MASKS + "I -> R : floor(10*I)*I"), {"m": "S"}, WORTH)
+    with pytest.warns(ew.EpiWarning, match="floor, ceil, mod or stepwise of a state"):
+        ew.as_jax(people, 10)
+
+
 def test_a_day_keeps_its_pulses_and_may_have_any_length():
     model = ew.model(MASKS + "at 3.3: S -> R : 0.5*S")
     careless = ew.solve(ew.adapt(model, {"m": "S"}, WORTH, horizon=0, step=0.5), 20)

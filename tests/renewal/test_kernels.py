@@ -150,3 +150,9 @@ def test_a_function_with_a_jump_and_a_kink():
 def test_bad_kernels(make, message):
     with pytest.raises(ew.EpiError, match=message):
         make()
+
+
+@pytest.mark.parametrize("s", ["a", None])
+def test_a_transform_takes_numbers(s):
+    with pytest.raises(ew.ModelError, match="real or complex numbers"):
+        ew.Kernel.histogram([0.5, 0.5]).laplace(s)

@@ -92,3 +92,10 @@ def test_a_known_rise_in_reporting_is_no_growth():
 def test_refusals(cases, options, words):
     with pytest.raises(ew.EpiError, match=words):
         ew.estimate_rt(cases, **{"kernel": WEIGHTS} | options)
+
+
+def test_the_band_is_named_by_its_level_and_a_projection_takes_a_number():
+    rt = ew.estimate_rt([100 * 2**day for day in range(12)], [0, 0, 1], level=0.999)
+    assert rt.chart().layers[0].label == "99.9% interval"
+    with pytest.raises(ew.ModelError, match="R must be a finite number"):
+        rt.projection(R="2")

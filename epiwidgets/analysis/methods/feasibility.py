@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.controls import rows_of_values
+from epiwidgets.analysis.headings import free_heading
 from epiwidgets.analysis.long_run.regions import MAX_CELLS, checked_axis
 from epiwidgets.analysis.long_run.results import REGIME_COLORS
 from epiwidgets.analysis.methods.method_comparison import never_negative
@@ -64,7 +65,8 @@ class FeasibleSteps(Pictured):
         import pandas as pd
 
         values, steps = np.meshgrid(self.values, self.steps)
-        return pd.DataFrame({self.parameter: values.ravel(), "h": steps.ravel(), "outcome": self.outcome.ravel()})
+        h, outcome = (free_heading(heading, [self.parameter]) for heading in ("h", "outcome"))
+        return pd.DataFrame({self.parameter: values.ravel(), h: steps.ravel(), outcome: self.outcome.ravel()})
 
     def charts(self) -> tuple[Chart, ...]:
         edges = cell_edges(self.values)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from epiwidgets.analysis.policy.planner import Planned, Planner
 from epiwidgets.analysis.policy.problem import Problem, posed
 from epiwidgets.analysis.policy.result import Policy, on_pieces
+from epiwidgets.analysis.unseen_jumps import warn_of_jumps
 from epiwidgets.basics.arguments import check_seed, whole_number
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import ModelError, SolveError, warn
@@ -80,7 +81,7 @@ def optimal_policy(
     Warns
     -----
     EpiWarning
-        If the search does not converge, or the model switches on a state.
+        If the search does not converge, or the model switches or jumps on a state.
 
     Examples
     --------
@@ -99,6 +100,7 @@ def optimal_policy(
     problem = posed(model, controls, (cost, final_cost), limits, budgets, bounds, pieces)
     if system_of(problem.scored.structure).switches_on_states:
         warn(SWITCH_ON_A_STATE)
+    warn_of_jumps(problem.scored.structure, "Use interpolate.")
     planner = Planner(problem)
     if not np.isfinite([planner.baseline.cost, *planner.excess(planner.baseline)]).all():
         raise ModelError(

@@ -139,7 +139,7 @@ def _edges(pieces: int | Sequence[float], span: tuple[float, float], most: int) 
     start, end = span
     if isinstance(pieces, Integral) and not isinstance(pieces, bool) and int(pieces) >= 1:
         count, times = int(pieces), None
-    elif np.ndim(pieces) and (given := finite_values("pieces", pieces)) is not None and (np.diff(given) > 0).all():
+    elif (given := finite_values("pieces", pieces)) is not None and np.ndim(pieces) and (np.diff(given) > 0).all():
         margin = NEGLIGIBLE * (end - start)
         if given[0] < start - margin or given[-1] > end + margin:
             raise ModelError(

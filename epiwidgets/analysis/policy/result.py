@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.analysis.headings import free_heading
 from epiwidgets.analysis.observables import main_series
 from epiwidgets.analysis.policy.accurate import Trial
 from epiwidgets.analysis.policy.planner import BUDGET_HOLDS, LIMIT_HOLDS
@@ -90,8 +91,9 @@ class Policy(Pictured):
         """A row for each piece: its `start`, its `end`, and each control."""
         import pandas as pd
 
+        edges = (free_heading(heading, self.values) for heading in ("start", "end"))
         columns = np.column_stack([self.t[:-1], self.t[1:], self._trial.values])
-        return pd.DataFrame(columns, columns=["start", "end", *self.values])
+        return pd.DataFrame(columns, columns=[*edges, *self.values])
 
     def charts(self) -> tuple[Chart, ...]:
         return self.control_chart(), *self._run_charts({"policy": (self._trial, RED)})

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epiwidgets.analysis.controls import control_name, rows_of_values
+from epiwidgets.analysis.headings import free_heading
 from epiwidgets.analysis.long_run.cycles.flights import first_places, require_few_states
 from epiwidgets.analysis.long_run.cycles.settling import MOST_LOOPS
 from epiwidgets.analysis.observables import main_series
@@ -52,9 +53,10 @@ class OrbitDiagram(Pictured):
         import pandas as pd
 
         keep = self.samples[self.shown].shape[1]
-        columns = {self.parameter: self.values.repeat(keep), "sample": np.tile(np.arange(keep), len(self.values))}
+        sample, repeats = (free_heading(heading, [self.parameter, *self.samples]) for heading in ("sample", "repeats"))
+        columns = {self.parameter: self.values.repeat(keep), sample: np.tile(np.arange(keep), len(self.values))}
         states = {name: table.ravel() for name, table in self.samples.items()}
-        return pd.DataFrame(columns | states | {"repeats": self.repeats.repeat(keep)})
+        return pd.DataFrame(columns | states | {repeats: self.repeats.repeat(keep)})
 
     def chart(self, state: str | None = None) -> Chart:
         if (state := state or self.shown) not in self.samples:

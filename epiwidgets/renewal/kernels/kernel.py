@@ -259,6 +259,8 @@ class Kernel(Pictured):
     def laplace(self, s: ArrayLike) -> NDArray:
         """G(s), the integral of g(a) exp(-s a), for real or complex s. One s gives a NumPy scalar."""
         self._require_memory("values of s", s, copies=4)
+        if np.asarray(s).dtype.kind not in "biufc":
+            raise ModelError(f"s must hold real or complex numbers, as in 0.1 + 2j; got {s!r:.60}.")
         return self.pieces.laplace(s)[()]
 
     def _require_memory(self, name: str, points: ArrayLike, copies: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.display import number_text
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import BLUE, GREY, INK, Chart, Layer, Line, band
@@ -63,7 +64,7 @@ class RtEstimate(Pictured):
         edges = np.append(np.arange(0, cutoff * (1 - 1e-9), self.step), cutoff)
         latest = ((counts.local + counts.imported) / counts.reported)[::-1][: len(edges) - 1] / self.step
         history = History((1.0,), Pieces.steps(edges, np.pad(latest, (0, len(edges) - 1 - len(latest)))[:, None]))
-        number = (self.mean[-1] if R is None else R) / self.kernel.mass
+        number = (self.mean[-1] if R is None else finite_number("R", R)) / self.kernel.mass
         return Renewal(number, self.kernel, history, span=(now, now + positive("length", length)), title="Projection")
 
     def to_frame(self) -> pd.DataFrame:
@@ -74,7 +75,7 @@ class RtEstimate(Pictured):
         x, is_sure = self.days + shift, self.reliable
         unsure = np.convolve(~is_sure, [1, 1, 1])[1:-1] > 0
         layers: list[Layer] = [
-            band(x, self.low, self.high, f"{self.level:.0%} interval"),
+            band(x, self.low, self.high, f"{100 * self.level:g}% interval"),
             Line(x[[0, -1]] + [0, self.step / 2], [1, 1], "R = 1", GREY, "dashed", 1.5),
         ]
         if is_sure.any():

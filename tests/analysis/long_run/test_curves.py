@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -23,6 +25,7 @@ def test_quadratic_incidence_has_its_closed_forms():
         "bautin": approx(((13**0.5 - 3) / 2, 22.9481367346)),
     }
     assert len(found.points) == 2 and len(found.to_frame()) == len(fold.x) + len(hopf.x)
+    assert list(replace(found, names=("kind", "k")).to_frame())[:4] == ["curve", "kind_", "kind", "k"]
 
 
 def test_relapse_has_a_cusp_and_no_hopf_curve():

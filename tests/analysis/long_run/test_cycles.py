@@ -22,7 +22,9 @@ def test_a_circle_has_its_closed_form():
     assert (orbit.period, orbit.low["x"], orbit.high["x"]) == approx((period, 2.5, 3.5), rel=1e-8)
     assert orbit.stable and orbit.multipliers == approx([np.exp(-0.5 * period)], abs=1e-6)
     assert orbit.run.t[[0, -1]] == approx([5, 5 + period]) and orbit.run["r2"] == approx(0.25)
-    assert len(orbit.to_frame()) == 401 and orbit.charts()[0].title == "Stable cycle of period 5.02655"
+    assert len(orbit.to_frame()) == 401 and [chart.title for chart in orbit.charts()] == [
+        "Stable cycle of period 5.02655"
+    ]
 
 
 @pytest.mark.parametrize(("mu", "period"), [(1, 6.6632868593), (1000, 1614.4011)])
@@ -64,6 +66,16 @@ def test_the_annual_and_the_biennial_measles():
     assert found == approx((1, 0.000243112999706, 0.000272892994085, 0.0586134602791), rel=1e-7)
     assert orbit.stable and abs(orbit.multipliers[:2]) == approx([np.exp(-0.02), 0.8755389033], abs=1e-6)
     assert ew.cycle(MEASLES, "auto").period == ew.cycle(MEASLES, 2).period == 2
+
+
+def test_each_curve_of_an_orbit_can_be_seen():
+    orbit = ew.cycle(MEASLES, period=1)
+    charts = orbit.charts()
+    assert charts[0].y_label == "I" and charts[0].title == "Stable cycle of period 2"
+    assert sorted(line.label for chart in charts for line in chart.layers) == sorted(MEASLES.states)
+    for chart in charts:
+        curves = np.array([orbit.run[line.label] for line in chart.layers])
+        assert (np.ptp(curves, axis=1) > 0.03 * np.ptp(curves)).all()
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,3 +80,6 @@ def test_the_map_of_feasible_steps_against_plain_euler():
     found = ew.feasible_steps(SIR, ("beta", betas), steps)
     assert found.feasible.tolist() == [[stays_feasible(beta, h) for beta in betas] for h in steps]
     assert found.feasible[np.outer(steps, betas) < 0.1].all() and not found.feasible.all()
+    # A parameter may have the name of a column.
+    frame = replace(found, parameter="h").to_frame()
+    assert frame["h"].unique().tolist() == betas.tolist() and frame["h_"].unique().tolist() == steps.tolist()

@@ -85,10 +85,11 @@ def test_a_limit_holds_between_the_edges_and_other_numbers_compile_nothing():
 
 
 def test_further_starts_leave_a_local_optimum():
-    model = ew.model("x' = u; u = 1 in [-2, 2]; t in [0, 1]")
+    model = ew.model("x' = end; end = 1 in [-2, 2]; t in [0, 1]")
     cost = {"final_cost": "(x^2 - 1)^2 + 0.3*x", "pieces": 2}
-    assert ew.optimal_policy(model, "u", **cost).cost > 0.29
-    assert ew.optimal_policy(model, "u", starts=8, **cost).cost < -0.3
+    near = ew.optimal_policy(model, "end", **cost)
+    assert near.cost > 0.29 and list(near.to_frame()) == ["start", "end_", "end"]
+    assert ew.optimal_policy(model, "end", starts=8, **cost).cost < -0.3
 
 
 def test_a_budget_that_is_not_used_up_has_no_price_and_a_policy_of_ones_own_is_run_as_given():
@@ -99,9 +100,11 @@ def test_a_budget_that_is_not_used_up_has_no_price_and_a_policy_of_ones_own_is_r
     assert "<img" in best._repr_html_() and len(best.plot().axes) == 2
 
 
-def test_a_switch_on_a_state_is_warned_of():
-    with pytest.warns(ew.EpiWarning, match="switches on a state"):
-        ew.optimal_policy(SIR, "u", cost="u^2 + if(I > 0.5, 1, I)", pieces=3)
+def test_a_switch_or_a_jump_on_a_state_is_warned_of():
+    with pytest.warns(ew.EpiWarning) as said:
+        ew.optimal_policy(SIR, "u", cost="u^2 + if(I > 0.5, 1, I) + floor(I)", pieces=3)
+    for words in ("switches on a state", "floor, ceil, mod or stepwise of a state"):
+        assert any(words in str(each.message) for each in said)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +123,7 @@ def test_a_switch_on_a_state_is_warned_of():
         ("", {"bounds": {"beta": (0, 1)}}, "no control"),
         ("", {"pieces": 10**6}, "past the limit"),
         ("", {"pieces": [50, 20]}, "rising times"),
+        ("", {"pieces": [[0, 1], [2]]}, "rising times"),
         ("", {"starts": 0}, "starts must be"),
         ("v = 0 in [0, 1]; idle = v", {"controls": "v"}, "no effect"),
         ("R(0) = u", {}, "sets an initial value"),

@@ -1,5 +1,7 @@
 """Figures that have no formula are from Brent's method on matrices and orbits by SciPy's DOP853, at 1e-11 or less."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -130,6 +132,7 @@ def test_measles_doubles_and_a_slow_transient_does_not():
     assert np.sort(diagram.samples["I"][:3, -2:]) == approx(np.array(expected), rel=1e-4)
     assert np.ptp(np.log(diagram.samples["I"][3])) > 0.01
     assert diagram.chart().y_log and len(diagram.to_frame()) == 80
+    assert list(replace(diagram, parameter="sample").to_frame()) == ["sample", "sample_", *MEASLES.states, "repeats"]
 
 
 def test_doublings_are_found_from_either_end_and_past_extinction():

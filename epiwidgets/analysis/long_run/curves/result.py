@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.headings import free_heading
 from epiwidgets.charts.chart import BLUE, GREEN, PURPLE, Chart, Dash, Layer, Line, Marker, Points
 from epiwidgets.charts.pictured import Pictured
 
@@ -84,9 +85,11 @@ class BifurcationCurves(Pictured):
         import pandas as pd
 
         x, y = self.names
-        columns = [{"curve": k, "kind": c.kind, x: c.x, y: c.y, **c.states} for k, c in enumerate(self.curves)]
+        taken = [x, y, *(name for each in self.curves for name in each.states)]
+        curve, kind = (free_heading(heading, taken) for heading in ("curve", "kind"))
+        columns = [{curve: k, kind: c.kind, x: c.x, y: c.y, **c.states} for k, c in enumerate(self.curves)]
         return pd.concat(
-            [*map(pd.DataFrame, columns)] or [pd.DataFrame(columns=["curve", "kind", x, y])], ignore_index=True
+            [*map(pd.DataFrame, columns)] or [pd.DataFrame(columns=[curve, kind, x, y])], ignore_index=True
         )
 
     def layers(self, color: str = "") -> list[Layer]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.prominence import flattened_series
 from epiwidgets.basics.display import number_text
 from epiwidgets.charts.chart import GREEN, RED, Chart, Dash, Line, Points
 from epiwidgets.charts.pictured import Pictured
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 End = Literal["hopf", "bound", "long period", "lost"]
+_MOST_PANELS_APART = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +41,13 @@ class Orbit(Pictured):
         return not np.isclose(abs(self.multipliers).max(initial=0), 1)
 
     def charts(self) -> tuple[Chart, ...]:
-        first, *others = self.run.charts()
+        """Those of the run, but a curve that would look level among the others has a chart of its own."""
+        shared, *rest = self.run.charts()
+        lines = {layer.label: layer for layer in shared.layers if isinstance(layer, Line)}
+        flat, marks = flattened_series(self.run, list(lines))[:_MOST_PANELS_APART], self.run.event_marks()
+        apart = [replace(shared, layers=(lines.pop(name), *marks), y_label=name) for name in flat]
+        together = [replace(shared, layers=(*lines.values(), *marks))] if lines else []
+        first, *others = *together, *apart, *rest
         return replace(first, title=f"{self.description.capitalize()} of period {number_text(self.period, 6)}"), *others
 
     def to_frame(self) -> "pd.DataFrame":
