@@ -20,15 +20,28 @@ from tests.widgets.test_python_lines import check
 MODEL, DAYS = ew.model(TOWN), 12
 TABLE = pd.DataFrame({"date": DATES[:DAYS], "cases": ASHBY[:DAYS]})
 PRIORS = {"beta": "lognormal(0.5, 0.5)", "gamma": "gamma(0.2, 0.05)"}
+DECAY = 100 * np.exp(-0.1 * np.arange(1, 21))
+SEEN = 0.4 * DECAY + np.random.default_rng(2).normal(0, 2, 20)
 
 
 def drawn(priors=PRIORS, **options):
     return ew.posterior(MODEL, TABLE, {"cases": "new cases"}, priors, "poisson", **options)
 
 
+def of_the_share(**options):
+    """A posterior that is quick to draw from, for checks that any will serve."""
+    model, priors = ew.model("x' = -0.1*x; x(0) = 100"), {"reported": "beta(1, 1)", "noise": "normal(2, 0.001)"}
+    return ew.posterior(model, {"t": range(1, 21), "y": SEEN}, {"y": "x"}, priors, **options)
+
+
 @pytest.fixture(scope="module")
 def post():
     return drawn()
+
+
+@pytest.fixture(scope="module")
+def share():
+    return of_the_share()
 
 
 def test_the_posterior_agrees_with_quadrature(post):
@@ -49,9 +62,9 @@ def test_the_posterior_agrees_with_quadrature(post):
     assert post.converged and len(post.plot().axes) == 2
 
 
-def test_a_seed_fixes_the_draws(post):
-    np.testing.assert_array_equal(drawn().samples["beta"], post.samples["beta"])
-    assert drawn(seed=1).parameters != post.parameters
+def test_a_seed_fixes_the_draws(share):
+    np.testing.assert_array_equal(of_the_share().samples["reported"], share.samples["reported"])
+    assert of_the_share(seed=1).parameters != share.parameters
 
 
 def test_the_draws_go_to_arviz(post):
@@ -61,7 +74,7 @@ def test_the_draws_go_to_arviz(post):
 
 def test_a_short_run_never_looks_converged():
     with pytest.warns(ew.EpiWarning) as said:
-        short = drawn(draws=20)
+        short = of_the_share(draws=20)
     assert not short.converged and any("effective sample size" in str(each.message) for each in said)
     bands = short.predict()
     shown = repr(short), short._repr_html_(), short.charts()[0].title, bands.chart().title, bands.to_frame().caution[0]
@@ -70,20 +83,16 @@ def test_a_short_run_never_looks_converged():
 
 def test_leaning_on_a_bound_is_said():
     with pytest.warns(ew.EpiWarning, match="beta leans on its bound, 0.4"):
-        assert drawn(bounds={"beta": (0, 0.4)}).samples["beta"].max() < 0.4
+        assert drawn(bounds={"beta": (0, 0.4)}, chains=1).samples["beta"].max() < 0.4
 
 
-def test_a_share_and_normal_noise_against_their_closed_form():
+def test_a_share_and_normal_noise_against_their_closed_form(share):
     """With a flat prior on a factor and a known noise, the posterior is that of least squares."""
-    curve = 100 * np.exp(-0.1 * np.arange(1, 21))
-    y = 0.4 * curve + np.random.default_rng(2).normal(0, 2, 20)
-    model, priors = ew.model("x' = -0.1*x; x(0) = 100"), {"reported": "beta(1, 1)", "noise": "normal(2, 0.001)"}
-    post = ew.posterior(model, {"t": range(1, 21), "y": y}, {"y": "x"}, priors)
-    sd = 2 / np.linalg.norm(curve)
-    assert post.parameters["reported"] == pytest.approx(curve @ y / (curve @ curve), abs=0.1 * sd)
-    assert post.standard_errors["reported"] == pytest.approx(sd, rel=0.1)
-    last = post.predict(40).to_frame().iloc[-1]
-    assert last.high - last.low == pytest.approx(2 * 1.96 * 2, rel=0.08) and list(post.samples)[1] == "noise y"
+    sd = 2 / np.linalg.norm(DECAY)
+    assert share.parameters["reported"] == pytest.approx(DECAY @ SEEN / (DECAY @ DECAY), abs=0.1 * sd)
+    assert share.standard_errors["reported"] == pytest.approx(sd, rel=0.1)
+    last = share.predict(40).to_frame().iloc[-1]
+    assert last.high - last.low == pytest.approx(2 * 1.96 * 2, rel=0.08) and list(share.samples)[1] == "noise y"
 
 
 @pytest.mark.parametrize(
