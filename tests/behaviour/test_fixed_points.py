@@ -15,8 +15,8 @@ utility S : (c*(10 - c))^0.25; utility I : (3.335^2)^0.25 - 1.826; utility Z : 2
 beta = 0.0925; phi = 0.3; discount = 0.99986; S(0) = 0.999; I(0) = 0.001
 """)
 SIS = """S -> I : (1 - m)*beta*S*I; I -> S : I
-S chooses m; utility S : -price*m^2; utility I : -1
-m = 0 in [0, 1]; beta = 3; price = 0.5; S(0) = 0.9; I(0) = 0.1
+S chooses m; utility S : -price*(m - alarm*I)^2; utility I : -1
+m = 0 in [0, 1]; beta = 3; price = 0.5; alarm = 0; S(0) = 0.9; I(0) = 0.1
 """
 
 
@@ -47,10 +47,10 @@ def test_the_multiplier_is_the_slope_of_one_day():
 
 def test_people_who_overreact_swing_from_day_to_day():
     """The choice follows the infected steeply, and a day is long."""
-    model = ew.model(SIS.replace("-price*m^2", "-(m - price*I)^2")).set(horizon=0, step=3, price=8)
+    model = ew.model(SIS).set(horizon=0, step=3, price=1, alarm=8)
     endemic, run = ew.equilibria(model)[-1], ew.solve(model, 600)
     assert endemic.eigenvalues[0].real < -1 and not endemic.stable and np.ptp(run["I"][-20:]) > 0.01
-    region = ew.stability_region(model, ("price", [0.1, 8]), ("beta", [0.5, 3]))
+    region = ew.stability_region(model, ("alarm", [0.1, 8]), ("beta", [0.5, 3]))
     assert region.regime.tolist() == [["disease-free"] * 2, ["endemic", "oscillating"]]
 
 

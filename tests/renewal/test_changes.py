@@ -30,8 +30,9 @@ def sir(changes):
     return np.array([rows[t] for t in TIMES]).T
 
 
-@pytest.mark.parametrize("changes", [{6.3: 0.3, 17.77: 1.2}, {10: 0}, {20: 0.5, -3: 0.8, 99: 5}, {0: 1.5, 0.01: 0.7}])
+@pytest.mark.parametrize("changes", [{6.3: 0.3, 17.77: 1.2}, {10: 0, -3: 0.8}, {99: 5, 20: 0.5}, {0: 1.5, 0.01: 0.7}])
 def test_runs_agree_with_sir(changes):
+    """Each has two, since another number of changes compiles again."""
     run, (incidence, left) = ew.solve(MODEL.set(changes=changes), TIMES), sir(changes)
     np.testing.assert_allclose(run["incidence"], incidence, atol=1e-5 * incidence.max())
     np.testing.assert_allclose(run["S"], left, rtol=1e-5)
