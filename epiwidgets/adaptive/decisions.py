@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.adaptive.choice import Chooser, Hazard
-from epiwidgets.adaptive.model import STATES, Adaptive, Scheme, Triple, Values, shares
+from epiwidgets.adaptive.model import STATES, Adaptive, Scheme, Triple, Values, require_adaptive, shares
 from epiwidgets.adaptive.planner import Planner
-from epiwidgets.adaptive.planning import Plan
+from epiwidgets.adaptive.planning import DRAWN_SHARES, Plan
 from epiwidgets.adaptive.search import polished
 from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.errors import ModelError, SolveError
@@ -19,8 +19,6 @@ from epiwidgets.basics.stopping import interruptible
 from epiwidgets.charts.chart import BLUE, GREY, Chart, Line, Points
 from epiwidgets.models.adapted import MAX_HORIZON
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
-
-_SHARES = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None
     Raises
     ------
     ModelError
-        If `state` is not a population, or `previous` is not three numbers of 0 or more.
+        If the model is not an Adaptive, `state` is not a population, or `previous` is not three numbers of 0 or more.
     SolveError
         If there is no equilibrium choice at this state.
 
@@ -80,6 +78,7 @@ def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None
     >>> np.round(day.contacts, 1).tolist()
     [2.4, 3.3, 5.0]
     """
+    require_adaptive("decide", model)
     y = np.append(model.initial if state is None else shares("state", state), 0.0)
     if previous is not None and (
         count_of(previous) != 3 or np.ndim(previous) != 1 or min(finite_number("previous", c) for c in previous) < 0
@@ -90,7 +89,9 @@ def decide(model: Adaptive, state: Triple | None = None, previous: Triple | None
     if np.isnan(values[0]).any():
         raise SolveError('At this state there is no equilibrium choice of contacts. Use others="previous".')
     stages = slice(model.tau + 1)
-    return Decision(STATES, values[stages], policy[stages], model.b[0] * _SHARES, objective, utility, np.float64(best))
+    return Decision(
+        STATES, values[stages], policy[stages], model.b[0] * DRAWN_SHARES, objective, utility, np.float64(best)
+    )
 
 
 @lru_cache(maxsize=16)
@@ -101,9 +102,9 @@ def _decision(scheme: Scheme) -> Callable[..., tuple[NDArray, ...]]:
         values, policy = planner.plan(y, yesterday, MAX_HORIZON + 2)
         later, chooser, taste = planner.look_ahead(0, values[1]), planner.choosers[0], planner.tastes[0]
         lam, cost = planner.hazard(y, yesterday).at(policy[0, 0]), planner.p.delta * (later[0] - later[1])
-        choices = jnp.append(taste.b * _SHARES, policy[0, 0])
+        choices = jnp.append(taste.b * DRAWN_SHARES, policy[0, 0])
         objective, utility = (jax.vmap(chooser.objective(taste, lam, d))(choices) for d in (cost, 0.0))
-        curve, chosen = slice(len(_SHARES)), len(_SHARES)
+        curve, chosen = slice(len(DRAWN_SHARES)), len(DRAWN_SHARES)
         return values, policy, objective[curve], utility[curve], objective[chosen]
 
     return compiled(decision)
@@ -163,13 +164,14 @@ def nash_contacts(model: Adaptive, state: Triple, D: float) -> list[float]:
     Raises
     ------
     ModelError
-        If `state` is not a population, or `D` is not a finite number.
+        If the model is not an Adaptive, `state` is not a population, or `D` is not a finite number.
 
     Examples
     --------
     >>> np.round(ew.adaptive.nash_contacts(ew.Adaptive(), (0.8, 0.2, 0), D=10), 2).tolist()
     [0.88]
     """
+    require_adaptive("nash_contacts", model)
     y = np.array(shares("state", state))
     chosen, found = _equilibria(Scheme(utility=model.utility))(model.values, y, finite_number("D", D))
     return [] if np.isnan(chosen) else sorted(found[~np.isnan(found)].tolist(), key=lambda c: abs(c - chosen))

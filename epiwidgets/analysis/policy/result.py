@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epiwidgets.analysis.headings import free_heading
 from epiwidgets.analysis.observables import main_series
 from epiwidgets.analysis.policy.accurate import Trial
 from epiwidgets.analysis.policy.planner import BUDGET_HOLDS, LIMIT_HOLDS
@@ -90,8 +91,9 @@ class Policy(Pictured):
         """A row for each piece: its `start`, its `end`, and each control."""
         import pandas as pd
 
+        edges = (free_heading(heading, self.values) for heading in ("start", "end"))
         columns = np.column_stack([self.t[:-1], self.t[1:], self._trial.values])
-        return pd.DataFrame(columns, columns=["start", "end", *self.values])
+        return pd.DataFrame(columns, columns=[*edges, *self.values])
 
     def charts(self) -> tuple[Chart, ...]:
         return self.control_chart(), *self._run_charts({"policy": (self._trial, RED)})
@@ -106,10 +108,8 @@ class Policy(Pictured):
 
     def charts_beside(self, best: "Policy | None" = None) -> tuple[Chart, Chart]:
         """As your own policy, beside the best one if that is given: the first control, and the first of the runs."""
-        policies, name = (
-            {"yours": (self, PURPLE), **({"the best": (best, GREEN)} if best else {})},
-            next(iter(self.values)),
-        )
+        policies = {"yours": (self, PURPLE), **({"the best": (best, GREEN)} if best else {})}
+        name = next(iter(self.values))
         steps = tuple(as_steps(each.t, each.values[name], label, color) for label, (each, color) in policies.items())
         runs = self._run_charts({label: (each._trial, color) for label, (each, color) in policies.items()})
         return replace(self.control_chart(), layers=steps, y_label=name), runs[0]

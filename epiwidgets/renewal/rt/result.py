@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epiwidgets.basics.arguments import finite_number
 from epiwidgets.basics.display import number_text
 from epiwidgets.charts.axes import round_up
 from epiwidgets.charts.chart import BLUE, GREY, INK, Chart, Layer, Line, band
@@ -63,7 +64,7 @@ class RtEstimate(Pictured):
         edges = np.append(np.arange(0, cutoff * (1 - 1e-9), self.step), cutoff)
         latest = ((counts.local + counts.imported) / counts.reported)[::-1][: len(edges) - 1] / self.step
         history = History((1.0,), Pieces.steps(edges, np.pad(latest, (0, len(edges) - 1 - len(latest)))[:, None]))
-        number = (self.mean[-1] if R is None else R) / self.kernel.mass
+        number = (self.mean[-1] if R is None else finite_number("R", R)) / self.kernel.mass
         return Renewal(number, self.kernel, history, span=(now, now + positive("length", length)), title="Projection")
 
     def to_frame(self) -> pd.DataFrame:
@@ -74,19 +75,17 @@ class RtEstimate(Pictured):
         x, is_sure = self.days + shift, self.reliable
         unsure = np.convolve(~is_sure, [1, 1, 1])[1:-1] > 0
         layers: list[Layer] = [
-            band(x, self.low, self.high, f"{self.level:.0%} interval"),
+            band(x, self.low, self.high, f"{100 * self.level:g}% interval"),
             Line(x[[0, -1]] + [0, self.step / 2], [1, 1], "R = 1", GREY, "dashed", 1.5),
         ]
-        layers += [Line(x, np.where(is_sure, self.mean, np.nan), "from the counts", BLUE, width=2.5)] * bool(
-            is_sure.any()
-        )
-        layers += [Line(x, np.where(unsure, self.mean, np.nan), "too few cases", BLUE, "dotted")] * bool(unsure.any())
+        if is_sure.any():
+            layers.append(Line(x, np.where(is_sure, self.mean, np.nan), "from the counts", BLUE, width=2.5))
+        if unsure.any():
+            layers.append(Line(x, np.where(unsure, self.mean, np.nan), "too few cases", BLUE, "dotted"))
         layers += [Line(beside.t, beside["Rt"], "the model's", INK)] if beside else []
         # Where there are few cases the band is that of the prior, and would leave no room for the rest.
-        top = round_up(
-            1.05
-            * max(1.5, *(self.high[is_sure] if is_sure.any() else self.high), *(beside["Rt"][:1] if beside else ()))
-        )
+        highs = self.high[is_sure] if is_sure.any() else self.high
+        top = round_up(1.05 * max(1.5, *highs, *(beside["Rt"][:1] if beside else ())))
         ends = float(x[0] - self.step * self.window), float(x[-1] + self.step / 2)
         chart = Chart(tuple(layers), "time", "Rt", x_range=ends, y_range=(0, top))
         if not self._is_dated:
