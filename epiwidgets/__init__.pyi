@@ -49,8 +49,8 @@ from .renewal import growth_rate as growth_rate
 from .renewal import lyapunov_matrix as lyapunov_matrix
 from .renewal import lyapunov_test as lyapunov_test
 from .renewal.rt.estimation import estimate_rt as estimate_rt
-from .solvers.differentiable import as_jax as as_jax
 from .solvers.solve import solve as solve
+from .solvers.tracing.differentiable import as_jax as as_jax
 from .stochastic.simulation import simulate as simulate
 from .symmetry import exact_solution as exact_solution
 from .symmetry import symmetries as symmetries

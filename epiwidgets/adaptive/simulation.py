@@ -19,7 +19,7 @@ from epiwidgets.models.solution import Solution, failed_run, stored_series
 from epiwidgets.solvers.compiling.loops import set_row
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp, not_stopped
 from epiwidgets.solvers.settings import Settings
-from epiwidgets.solvers.traced import Run, Traced
+from epiwidgets.solvers.tracing.traced import Run, Traced
 
 MAX_DAYS = 1_000_000
 # A run fills a buffer of one size, so that its length compiles nothing. A longer run goes on in a further call.

@@ -17,7 +17,7 @@ from epiwidgets.models.kind import kind_of
 from epiwidgets.solvers.compiling.loops import first_rows
 from epiwidgets.solvers.compiling.runtime import MOST_FUSED_NUMBERS, compiled, jax, jnp
 from epiwidgets.solvers.settings import SolverOptions
-from epiwidgets.solvers.traced import Traced, trace
+from epiwidgets.solvers.tracing.traced import Traced, trace
 
 _BATCH_NUMBERS, _BATCH_RUNS = 1 << 18, 256
 # The rows of the one array that goes into a run with derivatives.

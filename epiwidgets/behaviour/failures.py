@@ -7,9 +7,9 @@ from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.behaviour.prospects import Day, first_day, problem_of
 from epiwidgets.models.adapted import Adapted
 from epiwidgets.programs.evaluation import evaluate
+from epiwidgets.solvers.failures import UNDEFINED
 from epiwidgets.solvers.system import system_of
 
-_UNDEFINED = "Look for a division by zero, or the log or root of a negative number."
 _SHARES = np.linspace(0, 1, 65)[1:-1]
 
 
@@ -34,9 +34,9 @@ def why_not_on(model: Adapted, day: Day, when: str) -> str:
     arrows = [f"{source} -> {[*states, ''][target]}".strip() for source, target in ends]
     for test, where in ((np.all, ""), (np.any, " for some choices")):
         for state in np.compress(test(~np.isfinite(utilities), axis=1), states):
-            return f"{when} the utility of {state} is not a finite number{where}. {_UNDEFINED}"
+            return f"{when} the utility of {state} is not a finite number{where}. {UNDEFINED}"
         for arrow in np.compress(test(~np.isfinite(rates), axis=1), arrows):
-            return f"{when} one person's rate of {arrow} is not a finite number{where}. {_UNDEFINED}"
+            return f"{when} one person's rate of {arrow} is not a finite number{where}. {UNDEFINED}"
         for arrow in np.compress(test(rates < -NEGLIGIBLE, axis=1), arrows):
             return (
                 f"{when} the flow {arrow} is negative{where}, so it gives no chance to plan with. Narrow the range of "

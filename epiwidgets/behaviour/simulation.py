@@ -20,7 +20,7 @@ from epiwidgets.behaviour.failures import why_no_plan
 from epiwidgets.equations.conduct import HORIZON, value_name
 from epiwidgets.equations.structure import Structure, per_structure
 from epiwidgets.models.adapted import MAX_HORIZON, Adapted
-from epiwidgets.models.solution import Firing, Solution, failed_run, model_of
+from epiwidgets.models.solution import Solution, failed_run, model_of
 from epiwidgets.programs.evaluation import Point, evaluator
 from epiwidgets.programs.program import names_program
 from epiwidgets.solvers.along import derive_definition
@@ -31,9 +31,10 @@ from epiwidgets.solvers.failures import explain_failure, explain_negative
 from epiwidgets.solvers.outcome import NO_ROUNDS, Outcome, Status
 from epiwidgets.solvers.progress import Progress
 from epiwidgets.solvers.settings import Settings
+from epiwidgets.solvers.solve import firings_in
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.traced import Run, Traced
-from epiwidgets.solvers.typed_trace import SWITCH_ON_A_STATE
+from epiwidgets.solvers.tracing.traced import Run, Traced
+from epiwidgets.solvers.tracing.typed_trace import SWITCH_ON_A_STATE
 
 _METHODS = ("rosenbrock", "rodas4", "ros4", "tsit5")
 # A call fills a buffer of one size, so that the length of a run compiles nothing.
@@ -136,9 +137,7 @@ def solve_adapted(model: Adapted, times: Times, settings: Settings) -> Solution:
     stats |= {"steps": outcome.stats["steps"], "stages": int(len(table) * stages)}
     solution = _solution(model, t, table[days[days < len(table)]], stats)
     if len(outcome.rounds):
-        rounds, events = np.nonzero(outcome.rounds[:, 1:])
-        lines = np.array(model.source.event_lines)[events]
-        solution.events = list(map(Firing, outcome.rounds[rounds, 0].tolist(), lines.tolist()))
+        solution.events = firings_in(model, outcome.rounds)
     settings, width = Settings(method, settings.rtol, settings.atol, None, settings.max_steps), kernel.days.system.width
     if outcome.status == NO_PLAN:
         before = table[-1] if len(table) else None

@@ -30,7 +30,7 @@ from epiwidgets.solvers.system import system_of
 if TYPE_CHECKING:
     from epiwidgets.analysis.long_run.regions import MapAxis
     from epiwidgets.analysis.long_run.results import Bifurcation, Equilibria, Region
-    from epiwidgets.solvers.traced import Traced
+    from epiwidgets.solvers.tracing.traced import Traced
 
 
 _Typed = TypeVar("_Typed", bound=Model)
@@ -90,7 +90,7 @@ class CompartmentsKind(TypedKind[Model]):
     from_dict = staticmethod(scenario.from_dict)
 
     def trace(self, model: Model, times: Times, outputs: tuple[str, ...], settings: Settings) -> Traced:
-        from epiwidgets.solvers.typed_trace import trace_compartments
+        from epiwidgets.solvers.tracing.typed_trace import trace_compartments
 
         warn_of_jumps(model.structure)
         return trace_compartments(model, times, outputs, settings)

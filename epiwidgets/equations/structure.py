@@ -280,3 +280,11 @@ def per_structure(
         return memo.setdefault(key, function(structure, *args, **named))
 
     return cached
+
+
+def latest_answer(structure: Structure, question: str, key: object, find: Callable[[], _Result]) -> _Result:
+    """What `find` gives. Only the answer for the latest key is kept, since a slider makes keys without end."""
+    kept = structure.__dict__.get(f"_latest {question}")
+    if kept is None or kept[0] != key:
+        kept = structure.__dict__[f"_latest {question}"] = key, find()
+    return kept[1]

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from epiwidgets.models.solution import Solution
     from epiwidgets.renewal.kernels.kernel import Kernel
     from epiwidgets.solvers.settings import Settings
-    from epiwidgets.solvers.traced import Traced
+    from epiwidgets.solvers.tracing.traced import Traced
 
 # By a model's `kind`. Each is loaded when it is first needed, since most bring JAX with them.
 DECLARED = {

@@ -13,7 +13,7 @@ from epiwidgets.solvers.outcome import Outcome, Status
 from epiwidgets.solvers.settings import COMPILED, Settings
 from epiwidgets.solvers.system import system_of
 
-_UNDEFINED = "Look for a division by zero, or the log or root of a negative number."
+UNDEFINED = "Look for a division by zero, or the log or root of a negative number."
 # A state has exploded at this many times the largest initial value, which counts as no less than the second.
 _EXPLODED, _LEAST_START = 1e5, 1e-3
 # A state is blamed only if it falls to this share of the deepest fall. One that falls less may only follow another.
@@ -28,12 +28,12 @@ def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outco
     if outcome.status == Status.TOO_MANY_BREAKS:
         return f"A condition on time switches more than {MAX_CROSSINGS:,} times, which is the limit. Shorten the span."
     if not np.isfinite(model.start).all():
-        return f"{model.states[np.argmin(np.isfinite(model.start))]}(0) is not a finite number. {_UNDEFINED}"
+        return f"{model.states[np.argmin(np.isfinite(model.start))]}(0) is not a finite number. {UNDEFINED}"
     if outcome.status in (Status.TOO_MANY_ROUNDS, Status.TOO_MANY_FIRINGS):
         return _endless(model, outcome, when)
     if outcome.status == Status.BAD_EVENT:
         what = "The amount moved, or the value assigned," if _assigns(model) else "The amount moved"
-        return f"{_lines(model, outcome.rounds[-1:])}: {what} at {when} is not a finite number. {_UNDEFINED}"
+        return f"{_lines(model, outcome.rounds[-1:])}: {what} at {when} is not a finite number. {UNDEFINED}"
     largest = int(np.argmax(abs(outcome.state)))
     exploded = abs(outcome.state[largest]) > _EXPLODED * max(abs(model.start).max(), _LEAST_START)
     if settings.step is not None and outcome.time > t[0] and exploded:
@@ -47,9 +47,9 @@ def explain_failure(model: Model, t: NDArray, settings: Settings, outcome: Outco
             "Check the signs in its rate, or end the span before then."
         )
     if culprit := _undefined_rate(model, t, outcome):
-        return f"The rate of {culprit} is not a finite number at {when}. {_UNDEFINED}"
+        return f"The rate of {culprit} is not a finite number at {when}. {UNDEFINED}"
     if outcome.status != Status.STEP_LIMIT:
-        return f"The solution cannot be continued past {when}: a rate is infinite or undefined there. {_UNDEFINED}"
+        return f"The solution cannot be continued past {when}: a rate is infinite or undefined there. {UNDEFINED}"
     system = system_of(model.structure)
     lags = evaluate(system.delays.lags, Point(t[0], None, model.values))
     if (shortest := lags[lags > 0].min(initial=np.inf)) * outcome.stats["steps"] < 2 * (outcome.time - t[0]):

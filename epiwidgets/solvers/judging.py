@@ -7,7 +7,7 @@ from epiwidgets.basics.types import Array
 from epiwidgets.solvers.breaks.finder import just_after
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.loops import frozen
-from epiwidgets.solvers.compiling.runtime import jnp
+from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.course import Course, Given
 from epiwidgets.solvers.methods.control import LEAST_STEP, judge_step
 from epiwidgets.solvers.methods.stages import combined
@@ -84,7 +84,7 @@ class Judge:
         status = jnp.where(h <= blur + LEAST_STEP, Status.STEP_VANISHED, status)
         return keep, progress._replace(h=h, status=jnp.where(keep & (t1 >= request.end), progress.status, status))
 
-    def watch_stiffness(self, request: Request, progress: Progress, keep: Array, k: Array) -> Progress:
+    def watch_stiffness(self, request: Request, progress: Progress, keep: Array, k: jax.Array) -> Progress:
         """Hairer and Wanner's test: the last two stages share a time, so their difference measures h*lambda."""
         apart = combined(WEIGHTS[-1] - WEIGHTS[-2], k)
         at_the_edge = ((k[-1] - k[-2]) ** 2).sum() > 2.8**2 * jnp.sum(apart**2)

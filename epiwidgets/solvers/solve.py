@@ -95,8 +95,8 @@ def solve(
     A compartment that falls below zero gives a warning. With delays, each step is held to a thousandth of `rtol`.
 
     An `Adaptive` model has one row a day, so its times must be whole days from the start. It always takes Rosenbrock
-    steps, and holds each day to a thousandth of `rtol`. It ignores `method`, `step` and `atol` with a warning, and
-    `max_steps` without one.
+    steps, and holds each day to a thousandth of `rtol`. It ignores `method`, `step`, `atol` and `max_steps` with a
+    warning. In a typed model whose people choose, `max_steps` limits the steps of each day.
 
     A `Renewal` model has a method of its own, and ignores `method` with a warning. It halves its step until the error
     of the whole run, `stats["error"]`, is within `rtol` of the greatest incidence so far, plus `atol`; it warns if it
@@ -141,12 +141,16 @@ def solution_of(model: Model, t: NDArray, settings: Settings, outcome: Outcome) 
     y, extras = (rows, None) if rows.shape[1] == size else (rows[:, :size].copy(), rows[:, size:].copy())
     solution = Solution(t[: len(y)], y, structure.states, stats, model, structure.derived, derive_definition, extras)
     if len(outcome.rounds):
-        rounds, events = np.nonzero(outcome.rounds[:, 1:])
-        lines = np.array(model.source.event_lines)[events]
-        solution.events = list(map(Firing, outcome.rounds[rounds, 0].tolist(), lines.tolist()))
+        solution.events = firings_in(model, outcome.rounds)
     if outcome.status:
         raise failed_run(explain_failure(model, t, settings, outcome), outcome.time, solution)
     return solution
+
+
+def firings_in(model: Model, rounds: NDArray) -> list[Firing]:
+    """From an Outcome's `rounds`."""
+    places, events = np.nonzero(rounds[:, 1:])
+    return list(map(Firing, rounds[places, 0].tolist(), np.array(model.source.event_lines)[events].tolist()))
 
 
 def require_memory_for_run(model: AnyModel, times: int, copies: float, what: str = "A run") -> None:

@@ -1,6 +1,7 @@
 import diffrax
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import epiwidgets as ew
 from epiwidgets.solvers.compiling.runtime import jax, jnp
@@ -27,6 +28,30 @@ def observed_order(method, times):
 def test_observed_order_at_steps_and_between_them(method, order):
     assert observed_order(method, np.linspace(0, 4, 5)) == pytest.approx(order, abs=0.35)
     assert observed_order(method, np.linspace(0, 4, 308)) == pytest.approx(order, abs=0.35)
+
+
+def test_tsit5_is_of_order_five_at_its_steps_and_between_them():
+    # y' = 5 t⁴ is met exactly at the steps, and y' = 4 t³ between them too.
+    run = ew.solve(ew.model("x' = 5*t^4; y' = 4*t^3"), np.linspace(0, 2, 15), method="tsit5", step=1)
+    assert run["x"][[7, 14]] == pytest.approx([1, 32], rel=1e-12)
+    assert run["y"] == pytest.approx(run.t**4, abs=1e-12)
+    assert observed_order("tsit5", np.linspace(0, 4, 308)) > 4.65
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 6])
+def test_small_stiff_systems_with_an_empty_diagonal_match_the_exponential(size):
+    """Their elimination does not pivot, and here each pivot is as small as it can be."""
+    random = np.random.default_rng(size)
+    names = [[f"a{i}_{j}" for j in range(size)] for i in range(size)]
+    rates = (f"x{i}' = " + " + ".join(f"{a}*x{j}" for j, a in enumerate(row)) for i, row in enumerate(names))
+    model = ew.model("\n".join([*rates, *(f"{a} = 1" for a in np.ravel(names)), "x0(0) = 1"]))
+    for _ in range(5):
+        # A companion matrix, with decay rates from 0.1 to 1,000.
+        matrix = np.eye(size, k=1)
+        matrix[-1] = -np.poly(-(10 ** np.append(-1, random.uniform(-1, 3, size - 1))))[:0:-1]
+        run = ew.solve(model.set(dict(zip(np.ravel(names).tolist(), matrix.ravel(), strict=True))), [0, 1, 10, 40])
+        assert run["x0"] == pytest.approx([expm(matrix * t)[0, 0] for t in run.t], rel=1e-4)
+        assert run.stats["steps"] < 2000
 
 
 def test_rosenbrock_works_in_diffeqsolve_both_ways_in_time():

@@ -227,3 +227,13 @@ import epiwidgets as ew; print(ew.solve(ew.model("y' = 1; y(0) = 6e7"), 1)["y"][
         done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
         assert (float(done.stdout), done.stderr) == (pytest.approx(6e7 + 1, abs=1e-6), "")
         assert [entry.write_bytes(b"damaged") for entry in tmp_path.glob("*/*")]
+
+
+def test_the_preview_of_a_large_model_is_right_or_gives_up_early():
+    plain = towns(300)
+    run = preview(ew.model(plain.text))
+    exact = solve_ivp(lambda t, y: plain.rates(y, t), run.t[[0, -1]], plain.start, rtol=1e-9, atol=1e-9).y[:, -1]
+    assert sorted(run.y[-1]) == pytest.approx(sorted(exact), abs=1)
+    with pytest.raises(ew.SolveError) as failure:
+        preview(ew.model(towns(300, stiff=True).text))
+    assert failure.value.partial.stats["evaluations"] < 1000

@@ -16,7 +16,7 @@ from epiwidgets.basics.tolerances import TINY
 from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 from epiwidgets.solvers.settings import SolverOptions
-from epiwidgets.solvers.traced import Run, trace
+from epiwidgets.solvers.tracing.traced import Run, trace
 
 # Below this overdispersion, counts are Poisson to rounding, and k is held here.
 _LEAST_OVERDISPERSION = 1e-8

@@ -18,7 +18,7 @@ from epiwidgets.basics.memory import require_memory
 from epiwidgets.basics.stopping import SAMPLING, interruptible
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.solvers.settings import SolverOptions
-from epiwidgets.solvers.traced import require_memory_for_gradient, with_tight_rtol
+from epiwidgets.solvers.tracing.traced import require_memory_for_gradient, with_tight_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
 

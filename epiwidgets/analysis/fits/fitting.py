@@ -23,7 +23,7 @@ from epiwidgets.basics.errors import DataError, ModelError, SolveError, collect_
 from epiwidgets.basics.stopping import interruptibly_unless_quick
 from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.solvers.settings import SolverOptions
-from epiwidgets.solvers.traced import with_tight_rtol
+from epiwidgets.solvers.tracing.traced import with_tight_rtol
 from epiwidgets.tables.series.source import Table
 from epiwidgets.tables.series.time_columns import TimeChoice
 

@@ -13,7 +13,7 @@ from epiwidgets.analysis.flows.routes import Tie
 from epiwidgets.analysis.flows.totals import MAX_STATES_FOR_TOTALS, conservation_laws, sampled_rates
 from epiwidgets.analysis.probes import jacobians
 from epiwidgets.basics.graphs import linked_labels
-from epiwidgets.equations.structure import Structure, per_structure
+from epiwidgets.equations.structure import Structure, latest_answer, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.programs.evaluation import Point, evaluate
 from epiwidgets.programs.program import Program, compile_program
@@ -41,16 +41,8 @@ class Origins(NamedTuple):
 
 
 def origins_of(model: Model, infection: Infection) -> Origins:
-    latest, key = _latest(model.structure), (infection, model.values.tobytes(), model.span)
-    if (found := latest.get(key)) is None:  # one question asks many times
-        latest.clear()
-        found = latest[key] = _origins(model, infection)
-    return found
-
-
-@per_structure
-def _latest(structure: Structure) -> dict[object, Origins]:
-    return {}
+    key = infection, model.values.tobytes(), model.span
+    return latest_answer(model.structure, "origins", key, lambda: _origins(model, infection))
 
 
 def _origins(model: Model, infection: Infection) -> Origins:

@@ -21,7 +21,7 @@ from epiwidgets.analysis.flows.remainders import Remainders
 from epiwidgets.analysis.plain_equations import present_program
 from epiwidgets.analysis.probes import Trial
 from epiwidgets.equations.functions import Delayed
-from epiwidgets.equations.structure import Flow, Structure, names_in, per_structure
+from epiwidgets.equations.structure import Flow, Structure, latest_answer, names_in, per_structure
 from epiwidgets.models.model import Model
 from epiwidgets.programs.program import Program
 
@@ -85,11 +85,7 @@ class Routes:
 
 def routes_of(model: Model) -> Routes:
     """One object for all values that give the terms the same signs, since nothing else in it depends on them."""
-    latest, key = _latest(model.structure), (model.values.tobytes(), model.span)
-    if (found := latest.get(key)) is None:  # one question asks many times
-        latest.clear()
-        found = latest[key] = _routes(model)
-    return found
+    return latest_answer(model.structure, "routes", (model.values.tobytes(), model.span), lambda: _routes(model))
 
 
 def _routes(model: Model) -> Routes:
@@ -149,11 +145,6 @@ def _expansion(structure: Structure) -> Expansion:
 
 @per_structure
 def _known(structure: Structure) -> dict[bytes, Routes]:
-    return {}
-
-
-@per_structure
-def _latest(structure: Structure) -> dict[object, Routes]:
     return {}
 
 

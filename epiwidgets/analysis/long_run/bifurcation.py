@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiwidgets.analysis.controls import control_of, entries_of
+from epiwidgets.analysis.controls import control_of, places_set_by
 from epiwidgets.analysis.long_run.corrector import Corrector
 from epiwidgets.analysis.long_run.cycles.branches import with_cycles
 from epiwidgets.analysis.long_run.cycles.flights import require_few_states
@@ -115,7 +115,7 @@ class _Compartments:
 
     def __init__(self, model: Model, parameter: str, bounds: tuple[float, float], pose: Posing) -> None:
         self.model = model
-        self._varies = np.isin(model.structure.value_names, entries_of(model, parameter))
+        self._varies = places_set_by(model, parameter)
         self.direction = self._varies.astype(float)
         # Each value of the parameter is asked about several times.
         self._thresholds: dict[float, tuple[NDArray, ...]] = {}

@@ -25,7 +25,7 @@ class _Iterate(NamedTuple):
     u: jax.Array
     tangent: jax.Array
     last_step: jax.Array | float
-    count: jax.Array | int
+    taken: jax.Array | int
 
 
 def corrector(structure: Structure, setting: NDArray, origin: NDArray, scale: NDArray) -> Corrector:
@@ -48,16 +48,16 @@ def _kernel(structure: Structure) -> Callable[[NDArray], NDArray]:
         guess, normal, origin, scale, setting = jnp.split(packed, size * np.arange(1, 5))
 
         def under_way(now: _Iterate) -> jax.Array | bool:
-            return (now.count < MOST_CORRECTIONS) & (now.last_step >= _ON_THE_CURVE) & (now.last_step <= 1)
+            return (now.taken < MOST_CORRECTIONS) & (now.last_step >= _ON_THE_CURVE) & (now.last_step <= 1)
 
         def iterate(now: _Iterate) -> _Iterate:
             both = linearised(origin + scale * now.u, setting)
             solve = factorise(jnp.vstack([both[:, 1:] * scale, normal]))
             step, tangent = solve(jnp.append(both[:, 0], 0.0)), solve(jnp.eye(size)[-1])
             length = jnp.where(jnp.isfinite(step), abs(step), np.inf).max()
-            return _Iterate(now.u - step, tangent, length, now.count + 1)
+            return _Iterate(now.u - step, tangent, length, now.taken + 1)
 
         end = jax.lax.while_loop(under_way, iterate, _Iterate(guess, normal, 1.0, 0))
-        return jnp.hstack([end.u, end.tangent / jnp.sqrt(jnp.sum(end.tangent**2)), end.last_step, end.count])
+        return jnp.hstack([end.u, end.tangent / jnp.sqrt(jnp.sum(end.tangent**2)), end.last_step, end.taken])
 
     return compiled(kernel, fused=True)

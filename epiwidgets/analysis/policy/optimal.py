@@ -15,7 +15,7 @@ from epiwidgets.basics.errors import ModelError, SolveError, warn
 from epiwidgets.basics.stopping import interruptible
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.typed_trace import SWITCH_ON_A_STATE
+from epiwidgets.solvers.tracing.typed_trace import SWITCH_ON_A_STATE
 
 MAX_STARTS = 100
 # A drawn start has this many levels. One for each piece would act much as their mean does.

@@ -33,7 +33,7 @@ from epiwidgets.models.kind import kind_of
 from epiwidgets.models.source import Range
 from epiwidgets.solvers.settings import SolverOptions
 from epiwidgets.solvers.solve import solve
-from epiwidgets.solvers.traced import with_tight_rtol
+from epiwidgets.solvers.tracing.traced import with_tight_rtol
 
 PEAK, PEAK_TIME, FINAL_SIZE, FINAL_VALUE, R0 = "peak", "peak time", "final size", "final value", "R0"
 # The curves and their slope in one parameter: in the solver, out of it, and at the times asked for.

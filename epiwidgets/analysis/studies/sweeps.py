@@ -1,6 +1,6 @@
 """`sweep`: many runs of a model, and a table of what each came to."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epiwidgets.analysis.headings import free_heading
 from epiwidgets.analysis.observables import main_series, observables
 from epiwidgets.analysis.studies.designs import Design, Swept, make_design
 from epiwidgets.analysis.studies.sweep_tasks import SUMMARIES, Results, Submitter, Task, finished_tasks, r0_of_runs
@@ -55,7 +56,7 @@ class Sweep(Pictured):
         """One row a run: its values; each output's peak, peak time and final value; `failed`; and R0 on request."""
         frame, (names, rows, _) = pd.DataFrame(dict(self._columns)), self._design
         if r0:
-            frame[_unused("R0", names)] = r0_of_runs(self.model, names, rows)
+            frame[free_heading("R0", names)] = r0_of_runs(self.model, names, rows)
             for caveat in kind_of(self.model).r0_caveats(self.model):
                 warn(caveat)
         return frame
@@ -169,10 +170,10 @@ def sweep(
     peak_columns: dict[str, str] = {}
     for k, name in enumerate(series):
         for j, prefix in enumerate(SUMMARIES):
-            column = _unused(f"{prefix}_{name.replace(' -> ', '_to_').replace(' ', '_')}", columns)
+            column = free_heading(f"{prefix}_{name.replace(' -> ', '_to_').replace(' ', '_')}", columns)
             columns[column] = runs.summaries[:, k, j]
             peak_columns.setdefault(name, column)
-    columns[_unused("failed", columns)] = failed
+    columns[free_heading("failed", columns)] = failed
     whole = {} if kept is None else {name: kept[:, :, k] for k, name in enumerate(series)}
     headline = peak_columns.get(main_series(model)) or next(iter(peak_columns.values()))
     return Sweep(model, task.t, failed, whole, design, columns, headline)
@@ -200,8 +201,3 @@ def run_all(task: Task, rows: NDArray, executor: Submitter | None, progress: boo
 
     with_progress(fill, len(rows), _SWEEPING, progress)
     return Results(summaries, kept)
-
-
-def _unused(name: str, taken: Container[str]) -> str:
-    """A parameter may itself be called "failed" or "R0"."""
-    return _unused(name + "_", taken) if name in taken else name

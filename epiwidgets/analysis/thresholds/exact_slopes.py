@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from epiwidgets.analysis.controls import entries_of
+from epiwidgets.analysis.controls import places_set_by
 from epiwidgets.analysis.flows.counters import counters
 from epiwidgets.analysis.flows.infection import Infection, infection_of
 from epiwidgets.analysis.flows.origins import origins_of
@@ -47,10 +47,7 @@ def exact_r0_slope(model: Model, control: Control) -> float:
     found = threshold(model, values[None])
     if found.fate[0] in (Fate.GROWS, Fate.UNKNOWN) or not np.isfinite(found.r0[0]):
         return np.nan
-    state, direction = (
-        found.state[0],
-        np.isin(model.structure.value_names, entries_of(model, control.name)).astype(float),
-    )
+    state, direction = found.state[0], places_set_by(model, control.name).astype(float)
 
     def linearised(shift: NDArray) -> tuple[_Parts, _Parts]:
         return _linearisation(infection)(time, state, values, shift, direction)

@@ -27,7 +27,7 @@ from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.solve import solve
-from epiwidgets.solvers.traced import Run, Traced
+from epiwidgets.solvers.tracing.traced import Run, Traced
 
 MAX_STEPS = 1_000_000
 # Products in the sums over earlier steps: past the first, the step is no longer halved; past the second, refused.

@@ -36,11 +36,11 @@ def stages(
     return jax.lax.fori_loop(len(known), count, add, jnp.vstack([*known, np.zeros((count - len(known), size))]))
 
 
-def combined(weights: Array, k: Stages) -> Array:
+def combined(weights: Array, k: Stages) -> jax.Array:
     """`weights @ k`. It is no `dot`, which XLA hands to a library at any size."""
     if not isinstance(k, list) and k.shape[1] <= _SUMMED_UP_TO:
         return jnp.sum(weights[..., None] * k, axis=-2)
     if weights.ndim > 1:
         return jnp.stack([combined(row, k) for row in weights])
     terms = [weights[i] * row for i, row in enumerate(k) if isinstance(weights, jax.Array) or weights[i]]
-    return sum(terms[1:], terms[0]) if terms else np.zeros(1)
+    return sum(terms[1:], terms[0]) if terms else jnp.zeros(())

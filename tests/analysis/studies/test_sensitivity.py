@@ -118,6 +118,15 @@ def test_an_undefined_elasticity_does_not_pass_for_zero():
     assert "<td>undefined</td>" in found._repr_html_()
 
 
+def test_slopes_that_are_carried_as_states_match_the_formula():
+    """With a start that follows a parameter, a rate that follows the time, and an output that is a definition."""
+    model, t = ew.model("x' = -2*k*t*x; flow = k*x; k = 0.3; c = 2; x(0) = 3*c"), np.linspace(0, 3, 7)
+    found = Runner(model, t, ["x", "flow"], ["k", "c"], {"rtol": 1e-9}).slopes(np.array([0.3, 2.0]))
+    x = 6 * np.exp(-0.3 * t**2)
+    expected = [[x, 0.3 * x], [-(t**2) * x, (1 - 0.3 * t**2) * x], [x / 2, 0.15 * x]]
+    np.testing.assert_allclose(found.swapaxes(1, 2), expected, rtol=1e-6, atol=1e-9)
+
+
 def test_many_times_make_the_compiler_complain_of_nothing(capfd):
     model, t = ew.model("x' = -k*x; y' = k*x; k = 0.01; x(0) = 1"), np.linspace(0, 100, 20_000)
     slopes = Runner(model, t, model.states, ["k"], {}).slopes(np.array([0.01]))

@@ -12,7 +12,7 @@ from epiwidgets.models.any_model import AnyModel, require_model
 from epiwidgets.solvers.compiling.backend import Scalar
 from epiwidgets.solvers.compiling.runtime import compiled, jax, jnp
 from epiwidgets.solvers.settings import SolverOptions
-from epiwidgets.solvers.traced import Run, require_memory_for_gradient, trace, with_tight_rtol
+from epiwidgets.solvers.tracing.traced import Run, require_memory_for_gradient, trace, with_tight_rtol
 
 # An optimiser sees the steps' error as noise in the gradient, so it is held below the usual one.
 _RTOL = 1e-8

@@ -15,13 +15,13 @@ from epiwidgets.solvers.compiled import methods_to_try, request_scalars
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.delays.history import FIRST_ROOM
 from epiwidgets.solvers.events.limits import require_fixed_times
-from epiwidgets.solvers.methods.sensitivities import run_with_slopes
 from epiwidgets.solvers.outcome import Status
 from epiwidgets.solvers.progress import Request
 from epiwidgets.solvers.settings import MAX_FIXED_STEPS, SCIPY, Settings, with_fixed_step
 from epiwidgets.solvers.stepping import Stepper
 from epiwidgets.solvers.system import system_of
-from epiwidgets.solvers.traced import Run, Traced
+from epiwidgets.solvers.tracing.carried_slopes import run_with_slopes
+from epiwidgets.solvers.tracing.traced import Run, Traced
 
 SWITCH_ON_A_STATE = (
     "This model switches on a state, and derivatives miss the moving of that switch. Smooth it with tanh."
