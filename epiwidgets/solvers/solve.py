@@ -91,7 +91,7 @@ def solve(
 
     Notes
     -----
-    The first run of a model compiles it, which takes a second or more. Other values and times then reuse that work.
+    The first run of a model compiles it, which takes up to a few seconds. Other values and times then reuse that work.
     A compartment that falls below zero gives a warning. With delays, each step is held to a thousandth of `rtol`.
 
     An `Adaptive` model has one row a day, so its times must be whole days from the start. It always takes Rosenbrock
