@@ -92,7 +92,7 @@ class EpiMagics(Magics):
         earlier = last.explorer if last and last.run != run and not last.explorer.closed else None
         if earlier and last and last.line == line and _fits(earlier, model, options):
             explorer = earlier
-            explorer.replace(model)
+            explorer.show_anew(model)
         else:
             explorer = ew.explore(
                 model, options.tabs, options.sliders, options.series, options.log, split=options.split

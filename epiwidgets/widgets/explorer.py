@@ -31,15 +31,20 @@ from epiwidgets.widgets.controls.tab_bar import Entry, TabBar
 from epiwidgets.widgets.headline import Headline
 from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.map_tab import MapTab
-from epiwidgets.widgets.parts import close_all, column, error_note, note, style_sheet, styled
+from epiwidgets.widgets.parts import close_all, error_note, html, note, styled
 from epiwidgets.widgets.runs import Run, full_run, quick_run
 from epiwidgets.widgets.still.output import StillOutput
 from epiwidgets.widgets.still.picture import still_bundle
+from epiwidgets.widgets.style_sheet import style_sheet
 from epiwidgets.widgets.tab import Tab, tabs_of_kind
 from epiwidgets.widgets.worker import Worker
 
 # Background work holds Python's lock for long stretches, so it starts once the first curve is on screen.
 _HEAD_START = 0.5
+# Nor does R0 come between a slider's move and its new curves, which take up to four frames.
+_REPAINT = 0.07
+# The sliders are a third of the widgets, and the slowest to draw. They follow the plot after this many seconds.
+_PLOT_FIRST = 0.2
 # Those that a model's own series are the last to be given.
 _EPIDEMIC_COLORS = {NEW_CASES: WINE, RT: OLIVE}
 
@@ -145,18 +150,20 @@ class Explorer(w.VBox):
         self.constraint: Callable[[AnyModel], AnyModel] | None = None
         self.tabs: dict[str, Tab[AnyModel]] = {}
         self._original, self._chosen_tabs, self.title = model, tabs, title
-        self._run, self._compiler = Run(None), Worker()
+        self._run, self._compiler, self._panel_filler = Run(None), Worker(), Worker()
         self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
-        self.message = w.HTML()
-        self.panel = SliderPanel(self._moved, self.reset, self._open_tab, self.lock, sliders)
+        self.message = html()
+        self._panel = SliderPanel(self._moved, self.reset, self._open_tab, self.lock, sliders)
+        self._sliders_due = True
         self._bar = TabBar(self._open_tab)
-        self._stage = column(self.message)
+        self._stage = styled(w.VBox, "epi-stage", [self.message])
         self._closed, self._wanted_now = False, threading.Event()
         self.replace(model)
-        parts = [self._stage] if sliders == [] else [self.panel, self._stage]
+        parts = [self._stage] if sliders == [] else [self._panel, self._stage]
         body = styled(w.Box, "epi-body" + " epi-alone" * (sliders == []), parts)
         head = styled(w.HBox, "epi-head", [self._heading, self.headline, self._busy])
         super().__init__([style_sheet(), head, self._bar, body], _dom_classes=("epi", "epi-explorer"))
+        self._fill_panel_soon()
 
     @property
     def closed(self) -> bool:
@@ -173,6 +180,13 @@ class Explorer(w.VBox):
         # The Curves tab sets this whenever it redraws, so the picture follows its scale too.
         self._series = names
         self._still.changed()
+
+    @property
+    def panel(self) -> SliderPanel:
+        """Its sliders are made just after the plot has been sent, or as soon as anything asks for them."""
+        if self._sliders_due:
+            self._load_due_sliders()
+        return self._panel
 
     @property
     def sliders(self) -> Mapping[str, w.ValueWidget]:
@@ -251,13 +265,24 @@ class Explorer(w.VBox):
                 self.panels = None
             self.constraint, self.all_series = None, offered
             self.split = self.split if self.split in splitting_groups(model) else None
-            self._heading.tooltip = title = self.title or model.title or "Model"
-            self._heading.value = as_text(title)
-            self.panel.load(model)
+            with self._heading.hold_sync():
+                self._heading.tooltip = title = self.title or model.title or "Model"
+                self._heading.value = as_text(title)
+            if not self._sliders_due:
+                self._panel.load(model)
             self._arrange_tabs()
             self._show(run or quick_run(model, self.solver_options))
             for listener in self.on_replace:
                 listener(model)
+
+    def show_anew(self, model: AnyModel) -> None:
+        """`replace`, for a cell that is run again. The browser then draws everything afresh, so the plot goes first."""
+        with self.lock:
+            self._sliders_due, self._panel.children = True, ()
+            try:
+                self.replace(model)
+            finally:
+                self._fill_panel_soon()
 
     def reset(self) -> None:
         """Goes back to the values and ranges that the model came with."""
@@ -293,12 +318,27 @@ class Explorer(w.VBox):
                     worker.cancel()
                 for tab in self.tabs.values():
                     tab.close()
-                close_all(self, self.panel, *self.panel.parts())
+                close_all(self, *self._panel.parts())
                 self.tabs.clear()
 
     def _workers(self) -> list[Worker]:
-        own = [self._compiler, self.headline.worker, self._still.worker]
+        own = [self._compiler, self._panel_filler, self.headline.worker, self._still.worker]
         return [*own, *(part.worker for tab in list(self.tabs.values()) for part in (tab, *tab.subtabs))]
+
+    def _fill_panel_soon(self) -> None:
+        def fill(outdated: Callable[[], bool]) -> None:
+            self._wanted_now.wait(_PLOT_FIRST)
+            with self.lock:
+                if not outdated():
+                    self._load_due_sliders()
+
+        self._panel_filler.submit(fill)
+
+    def _load_due_sliders(self) -> None:
+        with self.lock:
+            if self._sliders_due:
+                self._panel.load(self._original)
+                self._sliders_due = False
 
     def _moved(self, name: str, value: float | str) -> None:
         with self.lock:
@@ -326,7 +366,7 @@ class Explorer(w.VBox):
         self.message.value = error_note(run.error) if run.error else note(run.remark) + warnings
         self._open_tab()
         self._still.changed()
-        self.headline.follow(self.model, self.period, _HEAD_START if not self.headline.value else 0.04)
+        self.headline.follow(self.model, self.period, _REPAINT if self.headline.value else _HEAD_START)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
 

@@ -13,13 +13,13 @@ from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import NotApplicable, collect_warnings
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import kind_of
-from epiwidgets.widgets.parts import soft
+from epiwidgets.widgets.parts import lean_traits, soft
 from epiwidgets.widgets.worker import Worker
 
 
 class Headline(w.HTML):
     def __init__(self) -> None:
-        super().__init__(_dom_classes=("epi-headline",))
+        super().__init__(**lean_traits(w.HTML, "epi-headline"))
         self.worker = Worker()
 
     def follow(self, model: AnyModel, period: Period, delay: float) -> None:

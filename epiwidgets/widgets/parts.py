@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from html import escape
-from importlib.resources import files
 from typing import Literal, Protocol, TypeVar
 
 import ipywidgets as w
@@ -17,29 +16,45 @@ from epiwidgets.solvers.compiling.jax_loading import is_for_want_of_jax, jax_fai
 
 _Widget = TypeVar("_Widget", bound=w.DOMWidget)
 _Value = TypeVar("_Value")
+# ipywidgets opens a further widget for each of these, and the browser makes a view of each. Neither needs them.
+_LOOKS = ("layout", "style")
 
 
 class Change(Protocol[_Value]):
     """What a widget's observer is told."""
 
+    name: str
     new: _Value
     owner: w.ValueWidget
 
 
 def styled(kind: Callable[..., _Widget], classes: str, *args: object, **traits: object) -> _Widget:
-    """A widget with CSS classes from the start, which spares the browser a message."""
-    return kind(*args, _dom_classes=tuple(classes.split()), **traits)
+    """A widget with CSS classes from the start. It opens a layout or a style only if one is given, or asked for."""
+    made = kind(*args, **lean_traits(kind, classes, **traits))
+    for event in ("default", "change"):
+        made.observe(_send_look, _LOOKS, event)
+    return made
 
 
-def style_sheet() -> w.HTML:
-    """With the plots' script. A browser runs no script element in a widget, but it does run a handler."""
-    script, css = escape(_packaged("plots/pointer.js")), _packaged("style.css") + _packaged("plots/plots.css")
-    return styled(w.HTML, "epi-style", f'<style onload="{script}">{css}</style>')
+def lean_traits(kind: Callable[..., w.DOMWidget], classes: str = "", **traits: object) -> dict[str, object]:
+    """The keywords for a widget that the style sheet alone lays out."""
+    keys = [key for key in _synced_traits(kind) if key not in _LOOKS or key in traits]
+    return {"keys": keys, "_dom_classes": tuple(classes.split()), **traits}
 
 
 @cache
-def _packaged(name: str) -> str:
-    return (files(__package__) / name).read_text("utf-8")
+def _synced_traits(kind: type[w.DOMWidget]) -> list[str]:
+    return list(kind.class_traits(sync=True))
+
+
+def _send_look(event: Change[object]) -> None:
+    if event.name not in event.owner.keys:
+        event.owner.keys.append(event.name)
+        event.owner.send_state(event.name)
+
+
+def html(value: str = "") -> w.HTML:
+    return styled(w.HTML, "", value)
 
 
 def row(*children: w.Widget) -> w.HBox:
@@ -48,7 +63,7 @@ def row(*children: w.Widget) -> w.HBox:
 
 
 def column(*children: w.Widget) -> w.VBox:
-    return w.VBox(children)
+    return styled(w.VBox, "", children)
 
 
 def pair(*children: w.Widget) -> w.Box:
@@ -56,8 +71,8 @@ def pair(*children: w.Widget) -> w.Box:
     return styled(w.Box, "epi-pair", children)
 
 
-def button(label: str, action: Callable[[], object], tooltip: str = "", **traits: object) -> w.Button:
-    made = w.Button(description=label, tooltip=tooltip, **traits)
+def button(label: str, action: Callable[[], object], tooltip: str = "", css: str = "", **traits: object) -> w.Button:
+    made = styled(w.Button, css, description=label, tooltip=tooltip, **traits)
     made.on_click(lambda _: action())
     return made
 
@@ -137,15 +152,13 @@ def csv_link(name: str, text: str) -> str:
     return download_link("Download CSV", safe_file_name(name, ".csv"), text)
 
 
-def close_all(*roots: w.Widget, keep: Sequence[w.Widget] = ()) -> None:
+def close_all(*roots: w.Widget) -> None:
     """Close widgets with all that they hold. ipywidgets keeps every widget alive until it is closed."""
-    seen, pending = set(keep), list(roots)
-    found = []
+    found, pending = dict[w.Widget, None](), list(roots)
     while pending:
         widget = pending.pop()
-        if widget not in seen:
-            seen.add(widget)
-            found.append(widget)
+        if widget not in found:
+            found[widget] = None
             pending.extend(inner for key in widget.keys for inner in _widgets_in(getattr(widget, key)))
     for widget in found:
         w.Widget.close(widget)

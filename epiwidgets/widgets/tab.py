@@ -21,7 +21,7 @@ from epiwidgets.widgets import common
 from epiwidgets.widgets.controls.tab_bar import GROUPS, Group
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host, ShownModel
-from epiwidgets.widgets.parts import close_all, column, error_note, note
+from epiwidgets.widgets.parts import close_all, column, error_note, html, note
 from epiwidgets.widgets.plots.chart_view import ChartView, ViewOptions
 from epiwidgets.widgets.plots.exporting import ExportPanel
 from epiwidgets.widgets.plots.zooming import Zoom
@@ -47,7 +47,7 @@ class Tab(Generic[ShownModel]):
     def __init__(self, explorer: Host[ShownModel]) -> None:
         self.explorer = explorer
         self.worker = Worker()
-        self.message = w.HTML()
+        self.message = html()
         self._owned: list[w.Widget] = []
         self.chart_views: list[ChartView] = []
         # Parts that are tabs in all but their place. They pause and close with this one.

@@ -17,6 +17,7 @@ from epiwidgets.widgets.parts import Change, button, close_all, row, set_hidden,
 from epiwidgets.widgets.plots.jumps import with_upright_jumps
 from epiwidgets.widgets.plots.marks import legend_html
 from epiwidgets.widgets.plots.time_plot import Plot, curves, first_series, plots_of, series_chart, shared_series
+from epiwidgets.widgets.style_sheet import ink_class
 from epiwidgets.widgets.tab import Tab
 
 _MAX_BUTTONS = 16
@@ -45,17 +46,19 @@ class CurvesTab(Tab[ShownModel]):
         self._leading: set[str] = set()
         self._others: w.Dropdown | None = None
         self._series_row = styled(w.HBox, "epi-row epi-switches")
-        self._grid = styled(w.Box, "epi-panels", [self.plot])
-        self.panels = w.ToggleButton(description="Panels", tooltip="A plot for each series, on its own scale")
-        self.log = w.ToggleButton(self.explorer.log_scale, description="Log scale")
+        self._grid = styled(w.Box, "epi-panels epi-stacked", [self.plot])
+        self.panels = styled(
+            w.ToggleButton, "", description="Panels", tooltip="A plot for each series, on its own scale"
+        )
+        self.log = styled(w.ToggleButton, "", self.explorer.log_scale, description="Log scale")
         self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
-        self.unpin = button("Clear pins", self._unpin, _dom_classes=["epi-hidden"])
         self.summary = styled(w.HTML, "epi-summary")
-        # Most models need neither, and each widget delays the first curve.
+        # Each widget delays the first curve, so these are made once they are needed.
+        self.unpin: w.Button | None = None
         self.split: w.Dropdown | None = None
         self.key: w.HTML | None = None
         self.watch(self.log, self.panels)
-        self._tools = styled(w.HBox, "epi-row epi-right", [self.panels, self.log, self.pin, self.unpin])
+        self._tools = styled(w.HBox, "epi-row epi-right", [self.panels, self.log, self.pin])
         self._parts = styled(w.VBox, "epi-curves-tab", [row(self._series_row, self._tools), self._grid, self.summary])
         return self._parts
 
@@ -169,10 +172,8 @@ class CurvesTab(Tab[ShownModel]):
 
     def _add_switch(self, name: str, on: bool) -> None:
         label = series_label(self.explorer.model, name)
-        style = {"text_color": self.explorer.colors[name]}
-        self.switches[name] = styled(
-            w.ToggleButton, "epi-series", on, description=f"● {name}", tooltip=label, style=style
-        )
+        css = f"epi-series {ink_class(self.explorer.colors[name])}"
+        self.switches[name] = styled(w.ToggleButton, css, on, description=f"● {name}", tooltip=label)
         self.watch(self.switches[name])
 
     def _add_chosen(self, change: Change[str]) -> None:
@@ -189,11 +190,11 @@ class CurvesTab(Tab[ShownModel]):
         if (solution := self.explorer.shown_solution) is not None:
             self._set_pins([*self.pinned, solution][-len(self.pin_styles) :])
 
-    def _unpin(self) -> None:
-        self._set_pins([])
-
     def _set_pins(self, pinned: list[Solution]) -> None:
         self.pinned = pinned
+        if self.unpin is None:
+            self.unpin = button("Clear pins", lambda: self._set_pins([]))
+            self._tools.children += (self.unpin,)
         set_hidden(self.unpin, not pinned)
         self.refresh()
 

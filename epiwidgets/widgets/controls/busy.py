@@ -7,6 +7,8 @@ from html import escape
 
 import ipywidgets as w
 
+from epiwidgets.widgets.parts import lean_traits
+
 # Seconds. A sign for shorter work would only flicker.
 NOTICEABLE = 0.15
 
@@ -15,7 +17,7 @@ class BusySign(w.HTML):
     """It names the newest of the things that are being done, from any thread."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(**lean_traits(w.HTML))
         self._doing: list[str] = []
         self._lock = threading.Lock()
 

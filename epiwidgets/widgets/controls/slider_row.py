@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import ipywidgets as w
 
@@ -12,19 +11,10 @@ from epiwidgets.basics.display import as_text
 from epiwidgets.charts.axes import round_up
 from epiwidgets.models.any_model import Control
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import Change, styled
+from epiwidgets.widgets.parts import Change, html, styled
 
 # As a share of a slider's scale: above the rounding of the browser's arithmetic, and far below a pixel's move.
 _ECHO = 1e-10
-
-
-class Looks(NamedTuple):
-    """The layout and the styles that all the rows of a panel share."""
-
-    layout: w.Layout
-    label: w.Style
-    box: w.Style
-    slider: w.Style
 
 
 class SliderRow:
@@ -34,19 +24,18 @@ class SliderRow:
     sliders have no step, and dragged values are rounded here.
     """
 
-    def __init__(self, control: Control, moved: Callable[[str, float | str], None], shared: Looks) -> None:
+    def __init__(self, control: Control, moved: Callable[[str, float | str], None]) -> None:
         self.control, self._moved = control, moved
         self._quiet = Flag()
         # The value that a drag is passing on, which must not be sent back to the slider under the pointer.
         self._passing: float | None = None
         self._sent = deque([control.value], maxlen=100)
-        plain = {"layout": shared.layout, "description": control.name}
-        self.label = w.HTML(_label(control), layout=shared.layout, style=shared.label)
-        self.box = w.Text(_typed(control.value), continuous_update=False, style=shared.box, **plain)
+        self.label = html(_label(control))
+        self.box = styled(w.Text, "", _typed(control.value), continuous_update=False, description=control.name)
         kind = w.IntSlider if control.integer else w.FloatLogSlider if control.log else w.FloatSlider
-        traits = {"value": control.value, "step": 1 if control.integer else None, **_bounds(control), **plain}
+        traits = {"value": control.value, "step": 1 if control.integer else None, **_bounds(control)}
         css = "epi-slider-" + "".join(c if c.isalnum() else "_" for c in control.name)
-        self.slider = styled(kind, css, readout=False, style=shared.slider, **traits)
+        self.slider = styled(kind, css, readout=False, description=control.name, **traits)
         self.slider.observe(self._slid, "value")
         self.box.observe(self._entered, "value")
 

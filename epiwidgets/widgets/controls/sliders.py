@@ -12,8 +12,8 @@ from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.grouped import groups_of, structure_of
 from epiwidgets.widgets.controls.slider_folds import Fold, folded_names, slider_name, title_of
-from epiwidgets.widgets.controls.slider_row import Looks, SliderRow
-from epiwidgets.widgets.parts import button, close_all, styled
+from epiwidgets.widgets.controls.slider_row import SliderRow
+from epiwidgets.widgets.parts import button, close_all, lean_traits, styled
 
 _HEADINGS = {"parameter": "Parameters", END: "Span", "initial": "Start"}
 
@@ -41,19 +41,12 @@ class SliderPanel(w.Box):
         self._fold_of: dict[str, Fold] = {}
         # Sliders of folds that were asked for by name. They show even while their fold is shut.
         self._asked: set[str] = set()
-        # Every widget would otherwise open a layout and a style of its own, which triples the wait for the panel.
-        self._shared = Looks(w.Layout(), w.widget_string.HTMLStyle(), w.widget_string.TextStyle(), w.SliderStyle())
-        plain = {"layout": self._shared.layout, "style": self._shared.label}
-        self._headings = {
-            group: styled(w.HTML, "epi-wide", f'<div class="epi-heading">{title}</div>', **plain)
-            for group, title in _HEADINGS.items()
-        }
-        self._reset = button(
-            "Reset", reset, "Back to the values that the model came with", _dom_classes=["epi-wide", "epi-reset"]
-        )
+        self._headings: dict[str, w.HTML] = {}
+        self._reset = reset
+        self._reset_button: w.Button | None = None
         self._more: w.Dropdown | None = None
         self.sliders: Mapping[str, w.ValueWidget] = _Sliders(self)
-        super().__init__(_dom_classes=("epi-sliders",), layout=self._shared.layout)
+        super().__init__(**lean_traits(w.Box, "epi-sliders"))
 
     def load(self, model: AnyModel) -> None:
         """Sliders and ranges for a new model, keeping the widgets that still fit."""
@@ -79,7 +72,7 @@ class SliderPanel(w.Box):
         for name, row in list(self.rows.items()):
             control = self._control(name)
             if row.control.log and control.value <= 0:  # no place for it on a log slider
-                self.rows[name] = SliderRow(replace(control, log=False), self._moved, self._shared)
+                self.rows[name] = SliderRow(replace(control, log=False), self._moved)
                 self._arrange()
                 self._close_rows([row])
             else:
@@ -106,10 +99,10 @@ class SliderPanel(w.Box):
             return self.rows[name].slider
 
     def parts(self) -> list[w.Widget]:
-        """Widgets of the panel that may not be among its children."""
+        """The panel, and its widgets that may not be among its children."""
         folded = [part for fold in self.folds.values() for part in fold.parts()]
         rows = [part for row in self.rows.values() for part in row.parts()]
-        return [*self._headings.values(), *self._shared, self._reset, *filter(None, [self._more]), *folded, *rows]
+        return [self, *self._headings.values(), *filter(None, [self._reset_button, self._more]), *folded, *rows]
 
     def _take(self, model: AnyModel) -> None:
         self._model, self._controls = model, controls_of(model)
@@ -123,7 +116,7 @@ class SliderPanel(w.Box):
         return control if label == control.label else replace(control, label=label)
 
     def _add_row(self, name: str) -> None:
-        self.rows[name] = SliderRow(self._control(name), self._moved, self._shared)
+        self.rows[name] = SliderRow(self._control(name), self._moved)
 
     def _load_folds(self) -> list[Fold]:
         """Returns those that are needed no longer."""
@@ -167,7 +160,7 @@ class SliderPanel(w.Box):
         return [name for name in self._chosen if name in self._controls]
 
     def _arrange(self) -> None:
-        sections: dict[str, list[w.Widget]] = {group: [] for group in self._headings}
+        sections: dict[str, list[w.Widget]] = {group: [] for group in _HEADINGS}
         for name, row in self.rows.items():
             if name not in self._fold_of:
                 sections[END if name == END else row.control.group] += row.parts()
@@ -175,11 +168,19 @@ class SliderPanel(w.Box):
             shown = [*(fold.page if fold.heading.value else ()), *(name for name in fold.names if name in self._asked)]
             rows = (part for name in dict.fromkeys(shown) for part in self.rows[name].parts())
             sections[self._controls[fold.names[0]].group] += [*fold.widgets(), *rows]
-        children = [part for group, parts in sections.items() if parts for part in (self._headings[group], *parts)]
+        children = [part for group, parts in sections.items() if parts for part in (self._heading(group), *parts)]
         others = [name for name in self._ungrouped() if name not in self.rows]
         if others and self._chosen is None:
             children.append(self._menu_of(others))
-        self.children = [*children, self._reset]
+        if self._reset_button is None:
+            hint = "Back to the values that the model came with"
+            self._reset_button = button("Reset", self._reset, hint, "epi-wide epi-reset")
+        self.children = [*children, self._reset_button]
+
+    def _heading(self, group: str) -> w.HTML:
+        if group not in self._headings:
+            self._headings[group] = styled(w.HTML, "epi-wide", f'<div class="epi-heading">{_HEADINGS[group]}</div>')
+        return self._headings[group]
 
     def _menu_of(self, names: list[str]) -> w.Dropdown:
         if self._more is None:
@@ -190,7 +191,7 @@ class SliderPanel(w.Box):
         return self._more
 
     def _close_rows(self, rows: list[SliderRow]) -> None:
-        close_all(*(part for row in rows for part in row.parts()), keep=self._shared)
+        close_all(*(part for row in rows for part in row.parts()))
 
 
 class _Sliders(Mapping[str, w.ValueWidget]):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import ipywidgets as w
 
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import Change, set_hidden, soft, styled
+from epiwidgets.widgets.parts import Change, lean_traits, set_hidden, soft, styled
 
 Group = Literal["outbreak", "model", "stability", "data", "methods", "keep"]
 # The title of each, and the question that its tabs answer. Six short titles fill the row in a narrow window.
@@ -41,7 +41,10 @@ class TabBar(w.VBox):
         self._question = styled(w.HTML, "epi-question")
         self.groups.observe(self._group_chosen, "value")
         self.members.observe(self._tab_chosen, "value")
-        super().__init__([self.groups, styled(w.HBox, "epi-members", [self.members, self._question])])
+        super().__init__(
+            [self.groups, styled(w.HBox, "epi-members", [self.members, self._question])],
+            **lean_traits(w.VBox, "epi-grouped"),
+        )
 
     @property
     def grouped(self) -> bool:
@@ -54,10 +57,10 @@ class TabBar(w.VBox):
         with self._arranging, self.groups.hold_sync():
             self.groups.tooltips = [f"{GROUPS[g][1]} {', '.join(e.title for e in self._in(g))}" for g in groups]
             self.groups.options = [(GROUPS[group][0], group) for group in groups]
+            self._mark(self.name if self.name in self._entries else entries[0].name)
         set_hidden(self, len(entries) == 1)
         set_hidden(self.groups, not self.grouped)
         (self.add_class if self.grouped else self.remove_class)("epi-grouped")
-        self._mark(self.name if self.name in self._entries else entries[0].name)
 
     def select(self, name: str) -> None:
         if name != self.name:

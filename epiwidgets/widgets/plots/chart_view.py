@@ -13,21 +13,19 @@ from numpy.typing import ArrayLike
 
 from epiwidgets.charts.axes import Axis, chart_axes, has_crowded_names
 from epiwidgets.charts.chart import Cells, Chart, Shades
-from epiwidgets.charts.date_ticks import date_ticks
 from epiwidgets.charts.zoom import extent, is_over_time, zoomed
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host, ShownModel
-from epiwidgets.widgets.parts import Change, button, close_all, set_hidden, styled
+from epiwidgets.widgets.parts import Change, button, close_all, lean_traits, set_hidden, styled
 from epiwidgets.widgets.plots.exporting import ExportPanel, Snapshot
+from epiwidgets.widgets.plots.frame import axis_traits, margins
 from epiwidgets.widgets.plots.marks import Trait, Traits, cells_png, legend_html, mark_traits
 from epiwidgets.widgets.plots.python_lines import lines_of_runs, script
 from epiwidgets.widgets.plots.zooming import Zoom
 
 _UNIT = Axis(0.0, 1.0, False, (0.0, 1.0))
-# A date within this share of the axis from its left end would run into the lowest number of the other axis.
-_CORNER = 0.06
-# Labels of smaller numbers would be long with zeros, so they take an exponent.
-_LEAST_PLAIN, _LEAST_PLAIN_ON_LOG = 1e-3, 1e-4
+# bqplot has a toolbar from 0.13.
+_NO_TOOLBAR = {"display_toolbar": False} if hasattr(bq.Figure, "display_toolbar") else {}
 _DAY_ZERO = "epi-day-zero-"
 # Of the model's, in a file name, which must have room for the plot's own.
 _LONGEST_TITLE = 40
@@ -82,8 +80,8 @@ class ChartView(w.VBox):
         self.held = False
         self.figure: bq.Figure = None
         self.handles: bq.Scatter = None
-        classes = ["epi-chart", *css.split(), *["epi-movable"] * bool(on_click)]
-        super().__init__([self._legend] if self._legend else [], _dom_classes=classes)
+        classes = f"epi-chart {css}" + " epi-movable" * bool(on_click)
+        super().__init__([self._legend] if self._legend else [], **lean_traits(w.VBox, classes))
 
     def show(self, chart: Chart) -> None:
         if chart.layers:
@@ -95,8 +93,8 @@ class ChartView(w.VBox):
         old = self.figure
         if rebuilt:  # a mark cannot change its kind of scale
             self._build()
-        self._place_axes()
-        self._place_marks()
+        else:
+            self._update()
         if self._legend is not None:
             self._legend.value = legend_html(chart)
         self._place_zoom(seen is not chart)
@@ -150,18 +148,11 @@ class ChartView(w.VBox):
         self.children = [part for part in (self._legend, self.figure, *self._tools) if part is not None]
 
     def _place_zoom(self, is_zoomed: bool) -> None:
-        brush = self.figure.interaction
-        if self._is_timed and brush is None:
-            self.figure.interaction = BrushIntervalSelector(scale=self._scales["x"])
-            self.figure.interaction.observe(self._brushed, ["brushing", "selected"])
-        elif brush is not None and not self._is_timed:
-            self.figure.interaction = None
-            brush.close()
         if is_zoomed != self._is_zoomed:
             self._is_zoomed = is_zoomed
             if self._zoom_out is None:
-                traits = {"_dom_classes": ("epi-tool", "epi-zoom-out")}
-                self._zoom_out = button("Zoom out", lambda: self.zoom.to(None), "Show the whole run again", **traits)
+                hint = "Show the whole run again"
+                self._zoom_out = button("Zoom out", lambda: self.zoom.to(None), hint, "epi-tool epi-zoom-out")
                 self._tools.append(self._zoom_out)
                 self._arrange()
             set_hidden(self._zoom_out, not is_zoomed)
@@ -183,68 +174,72 @@ class ChartView(w.VBox):
                     self.zoom.dragged((float(start), float(end)), (shown.low, shown.high), extent(self.chart))
 
     def _build(self) -> None:
+        """The figure is made last, so that each widget opens as it will stand and needs no second message."""
         self._scales = {
             side: (bq.LogScale if axis.log else bq.LinearScale)(min=axis.low, max=axis.high, allow_padding=False)
             for side, axis in zip("xy", self._axes, strict=True)
         }
-        names = self.chart.y_names
-        margin = {"top": 10, "right": 18, "bottom": 40, "left": 20 + 7 * min(max(map(len, names)), 24) if names else 62}
-        if self.chart.x_names:  # the axes' labels stand beyond the names
-            margin["left"] += 20
-        if has_crowded_names(self.chart):
-            margin["bottom"] += 5 * min(max(map(len, self.chart.x_names)), 24)
+        (x, y), margin = self._scales.values(), margins(self.chart)
+        across, up = axis_traits(self.chart, self._axes)
         grid = "none" if self.chart.x_names else "solid"
+        self._marks: list[bq.Mark] = []
+        self._image: bq.Image | None = None
+        if self._on_drag is not None:
+            self._make_handles()
+        self._place_marks()
         self.figure = styled(
             bq.Figure,
             "epi-figure" + " epi-slanted" * has_crowded_names(self.chart),
             axes=[
-                bq.Axis(
-                    scale=self._scales["x"], side="bottom", label_offset=f"{margin['bottom'] - 12}px", grid_lines=grid
-                ),
-                bq.Axis(scale=self._scales["y"], side="left", label_offset=f"{margin['left'] - 14}px", grid_lines=grid),
+                bq.Axis(scale=x, side="bottom", label_offset=f"{margin['bottom'] - 12}px", grid_lines=grid, **across),
+                bq.Axis(scale=y, side="left", label_offset=f"{margin['left'] - 14}px", grid_lines=grid, **up),
             ],
+            marks=self._all_marks(),
+            interaction=self._new_brush() if self._is_timed else None,
+            scale_x=x,  # or it opens two scales of its own, which nothing here uses
+            scale_y=y,
             fig_margin=margin,
             padding_y=0,
             min_aspect_ratio=0.01,
             max_aspect_ratio=100,
             layout=w.Layout(height=f"{self._height}px", width="auto", min_width="0"),
+            **_NO_TOOLBAR,
         )
-        if self.figure.has_trait("display_toolbar"):  # from bqplot 0.13
-            self.figure.display_toolbar = False
-        self._marks: list[bq.Mark] = []
-        self._image: bq.Image | None = None
-        if self._on_drag is not None:
-            style = {"colors": ["white"], "stroke": "black", "default_size": 70 if self._drag_y_only else 130}
-            moves = {"enable_move": True, "update_on_move": True, "restrict_y": self._drag_y_only}
-            self.handles = bq.Scatter(
-                x=[], y=[], scales=self._scales, stroke_width=2, apply_clip=False, **style, **moves
-            )
-            # Unlike `on_drag` messages, changes of a trait are merged while the kernel is busy, so no backlog builds.
-            self.handles.observe(self._dragged, ["x", "y"])
-            self.handles.on_drag_start(lambda *_: setattr(self, "held", True))
-            self.handles.on_drag_end(lambda *_: setattr(self, "held", False))
 
-    def _place_axes(self) -> None:
-        labels = self.chart.x_label, self.chart.y_label
-        for drawn, axis, label in zip(self.figure.axes, self._axes, labels, strict=True):
+    def _make_handles(self) -> None:
+        style = {"colors": ["white"], "stroke": "black", "default_size": 70 if self._drag_y_only else 130}
+        moves = {"enable_move": True, "update_on_move": True, "restrict_y": self._drag_y_only}
+        self.handles = bq.Scatter(x=[], y=[], scales=self._scales, stroke_width=2, apply_clip=False, **style, **moves)
+        # Unlike `on_drag` messages, changes of a trait are merged while the kernel is busy, so no backlog builds.
+        self.handles.observe(self._dragged, ["x", "y"])
+        self.handles.on_drag_start(lambda *_: setattr(self, "held", True))
+        self.handles.on_drag_end(lambda *_: setattr(self, "held", False))
+
+    def _new_brush(self) -> BrushIntervalSelector:
+        brush = BrushIntervalSelector(scale=self._scales["x"])
+        brush.observe(self._brushed, ["brushing", "selected"])
+        return brush
+
+    def _update(self) -> None:
+        for drawn, axis, traits in zip(self.figure.axes, self._axes, axis_traits(self.chart, self._axes), strict=True):
             _assign(drawn.scale, {"min": axis.low, "max": axis.high})
-            if drawn is self.figure.axes[0] and self.chart.day_zero is not None:
-                dates = date_ticks(self.chart.day_zero, axis.low + _CORNER * (axis.high - axis.low), axis.high)
-                axis = axis._replace(ticks=tuple(dates))
-                # The browser looks a label up by its number as JavaScript writes it: 3, not 3.0.
-                drawn.tick_labels = {repr(tick).removesuffix(".0"): text for tick, text in dates.items()}
-            elif drawn is self.figure.axes[0] and self.chart.x_names:
-                drawn.tick_labels = dict(enumerate(self.chart.x_names))
-            elif drawn is self.figure.axes[0] and sum(len(f"{tick:,g}") for tick in axis.ticks) > 26:
-                axis = axis._replace(ticks=axis.ticks[::2])  # or long labels run together in a narrow plot
-            _assign(drawn, {"label": label, "tick_values": np.array(axis.ticks, float), "tick_format": _format(axis)})
-        if self.chart.y_names:
-            self.figure.axes[1].tick_labels = dict(enumerate(self.chart.y_names))
+            _assign(drawn, traits)
+        spare, brush = self._place_marks(), self.figure.interaction
+        self.figure.marks = self._all_marks()
+        if self._is_timed != (brush is not None):
+            self.figure.interaction = self._new_brush() if self._is_timed else None
+            spare.append(brush)
+        for widget in filter(None, spare):
+            widget.close()
 
-    def _place_marks(self) -> None:
+    def _all_marks(self) -> list[bq.Mark]:
+        return [mark for mark in (self._image, *self._marks, self.handles) if mark is not None]
+
+    def _place_marks(self) -> list[bq.Mark]:
+        """Returns those that are left over."""
         spare, self._marks = self._marks, []
         for kind, traits in mark_traits(self.chart, self._axes):
-            mark = next((mark for mark in spare if type(mark) is kind and _role(mark, traits)), None)
+            mark = next((mark for mark in spare if type(mark) is kind and mark.fill == traits["fill"]), None)
             if mark is None:
                 mark = kind(scales=self._scales, **traits)
             else:
@@ -252,9 +247,7 @@ class ChartView(w.VBox):
                 _assign(mark, traits)
             self._marks.append(mark)
         self._place_image()
-        self.figure.marks = [mark for mark in (self._image, *self._marks, self.handles) if mark is not None]
-        for mark in spare:
-            mark.close()
+        return spare
 
     def _place_image(self) -> None:
         cells = next((layer for layer in self.chart.layers if isinstance(layer, Cells | Shades)), None)
@@ -284,20 +277,6 @@ class ChartView(w.VBox):
 
 def _form(axes: tuple[Axis, Axis], chart: Chart) -> tuple[object, ...]:
     return axes[0].log, axes[1].log, max(map(len, chart.y_names), default=0), chart.x_names, chart.day_zero is None
-
-
-def _role(mark: bq.Mark, traits: Traits) -> bool:
-    return mark.fill == traits["fill"]
-
-
-def _format(axis: Axis) -> str:
-    """A d3 format that keeps tick labels short."""
-    size = max(abs(axis.low), abs(axis.high))
-    if axis.log:
-        return "~g" if axis.low >= _LEAST_PLAIN_ON_LOG and size < 1e5 else "~e"
-    # A curve that hardly changes needs more digits than d3's six, or all its labels are the same.
-    digits = max(6, 3 + int(np.log10(size / (axis.high - axis.low))))
-    return f".{digits}~e" if size < _LEAST_PLAIN or size >= 1e15 else f".{digits}~s" if size >= 1e5 else f",.{digits}~g"
 
 
 def _assign(widget: w.Widget, traits: Traits) -> None:

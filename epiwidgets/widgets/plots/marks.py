@@ -30,7 +30,7 @@ from epiwidgets.charts.chart import (
 from epiwidgets.charts.shading import HEAT, blended, scale_of
 from epiwidgets.charts.strokes import strokes_of
 
-Trait: TypeAlias = ArrayLike | w.Widget
+Trait: TypeAlias = ArrayLike | w.Widget | dict[str | int, str]
 Traits: TypeAlias = Mapping[str, Trait]
 
 _PIXELS = 400

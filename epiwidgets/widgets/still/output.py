@@ -10,13 +10,12 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache
-from importlib.resources import files
 
 from IPython.core.getipython import get_ipython
 from IPython.core.interactiveshell import InteractiveShell
 
 from epiwidgets.export.document import EXPORTING
+from epiwidgets.widgets.style_sheet import packaged
 from epiwidgets.widgets.worker import Worker
 
 # The picture is redrawn once nothing has changed for this many seconds, so never during a drag.
@@ -76,7 +75,7 @@ class StillOutput:
 
     def _send(self, shell: InteractiveShell, bundle: dict[str, str], update: bool) -> None:
         self._sent = bundle
-        styled = bundle | {"text/html": f"<style>{_css()}</style>{bundle['text/html']}"}
+        styled = bundle | {"text/html": f"<style>{packaged('still/still.css')}</style>{bundle['text/html']}"}
         shell.display_pub.publish(styled, transient={"display_id": self._id}, update=update)
 
 
@@ -85,8 +84,3 @@ def _notebook_shell() -> InteractiveShell | None:
     shell = get_ipython()
     elsewhere = os.environ.get(EXPORTING) or os.environ.get("SERVER_SOFTWARE", "").startswith("voila")
     return shell if hasattr(shell, "kernel") and not elsewhere else None
-
-
-@cache
-def _css() -> str:
-    return (files(__package__) / "still.css").read_text("utf-8")
