@@ -31,7 +31,7 @@ from epiwidgets.widgets.controls.tab_bar import Entry, TabBar
 from epiwidgets.widgets.headline import Headline
 from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.map_tab import MapTab
-from epiwidgets.widgets.parts import close_all, error_note, html, note, styled
+from epiwidgets.widgets.parts import close_all, error_note, html_pane, note, styled, warning_notes
 from epiwidgets.widgets.runs import Run, full_run, quick_run
 from epiwidgets.widgets.still.output import StillOutput
 from epiwidgets.widgets.still.picture import still_bundle
@@ -151,8 +151,8 @@ class Explorer(w.VBox):
         self.tabs: dict[str, Tab[AnyModel]] = {}
         self._original, self._chosen_tabs, self.title = model, tabs, title
         self._run, self._compiler, self._panel_filler = Run(None), Worker(), Worker()
-        self._heading, self.headline, self._busy = styled(w.HTML, "epi-title"), Headline(), BusySign()
-        self.message = html()
+        self._heading, self.headline, self._busy = html_pane(css="epi-title"), Headline(), BusySign()
+        self.message = html_pane()
         self._panel = SliderPanel(self._moved, self.reset, self._open_tab, self.lock, sliders)
         self._sliders_due = True
         self._bar = TabBar(self._open_tab)
@@ -257,9 +257,11 @@ class Explorer(w.VBox):
             self._show(quick_run(self.model, self.solver_options))
             self.panel.follow(self.model)
 
-    def replace(self, model: AnyModel, run: Run | None = None) -> None:
-        """Shows another model, with sliders and tabs to suit."""
+    def replace(self, model: AnyModel, run: Run | None = None, afresh: bool = False) -> None:
+        """Shows another model, with sliders and tabs to suit. With `afresh`, it gets its own choice of curves."""
         with self.lock:
+            if afresh:
+                self.series = self.panels = self.split = None
             self.model = self._original = model
             if (offered := all_series(model)) != self.all_series:  # other curves may need another view
                 self.panels = None
@@ -278,7 +280,7 @@ class Explorer(w.VBox):
     def show_anew(self, model: AnyModel) -> None:
         """`replace`, for a cell that is run again. The browser then draws everything afresh, so the plot goes first."""
         with self.lock:
-            self._sliders_due, self._panel.children = True, ()
+            self._sliders_due, self._panel.children = True, []
             try:
                 self.replace(model)
             finally:
@@ -362,8 +364,7 @@ class Explorer(w.VBox):
             names = [*run.solution.columns, *run.solution.derived]
             if not self.colors.keys() >= set(names):
                 self.colors |= assign_colors(dict.fromkeys([*listed_series(self.model, names), *names]), self.colors)
-        warnings = "".join(note(text, "warning") for text in run.warnings)
-        self.message.value = error_note(run.error) if run.error else note(run.remark) + warnings
+        self.message.value = error_note(run.error) if run.error else note(run.remark) + warning_notes(run.warnings)
         self._open_tab()
         self._still.changed()
         self.headline.follow(self.model, self.period, _REPAINT if self.headline.value else _HEAD_START)

@@ -16,7 +16,7 @@ from epiwidgets.models.controls import cell_centres, rounded_within
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.value_names import listed_parameters
 from epiwidgets.widgets.host import ShownModel
-from epiwidgets.widgets.parts import column, pair, row, set_hidden, set_options, soft
+from epiwidgets.widgets.parts import column, html_pane, pair, row, set_hidden, set_options, soft
 from epiwidgets.widgets.plots.python_lines import MODEL, centres_source, framing
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
@@ -37,7 +37,7 @@ class MapTab(Tab[ShownModel]):
             on_click=self._go_to, on_drag=lambda xs, ys: self._go_to(xs[0], ys[0]), css="epi-map", lines=self.map_lines
         )
         self.beside = self.view(css="epi-beside")
-        self.caption = w.HTML(soft(HOW_TO_MOVE))
+        self.caption = html_pane(soft(HOW_TO_MOVE))
         self.watch(self.x, self.y)
         return column(row(self.x, self.y, *self.more_controls()), pair(self.map, self.beside), self.caption)
 
@@ -122,4 +122,4 @@ class MapTab(Tab[ShownModel]):
         ranges = self.axis_range(self.x.value), self.axis_range(self.y.value)
         values = {control.name: rounded_within(control, value) for control, value in zip(ranges, (x, y), strict=True)}
         if self.map.chart.layers:
-            self.attempt(lambda: self.explorer.set(values), keep_message=lambda: True)
+            self.move_sliders(values)

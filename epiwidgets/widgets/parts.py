@@ -2,10 +2,10 @@
 
 import base64
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from html import escape
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, Protocol, TypedDict, TypeVar
 
 import ipywidgets as w
 
@@ -26,6 +26,11 @@ class Change(Protocol[_Value]):
     name: str
     new: _Value
     owner: w.ValueWidget
+
+
+class Upload(TypedDict):
+    name: str
+    content: memoryview
 
 
 def styled(kind: Callable[..., _Widget], classes: str, *args: object, **traits: object) -> _Widget:
@@ -53,8 +58,8 @@ def _send_look(event: Change[object]) -> None:
         event.owner.send_state(event.name)
 
 
-def html(value: str = "") -> w.HTML:
-    return styled(w.HTML, "", value)
+def html_pane(value: str = "", css: str = "") -> w.HTML:
+    return styled(w.HTML, css, value)
 
 
 def row(*children: w.Widget) -> w.HBox:
@@ -120,6 +125,10 @@ def note(text: str, level: Literal["note", "warning", "error"] = "note") -> str:
     message, _, listing = text.partition("\n\n")
     role, block = "alert" if level == "error" else "status", f"<pre>{escape(listing)}</pre>" if listing else ""
     return f'<div class="epi-note epi-{level}" role="{role}">{as_text(message)}{block}</div>'
+
+
+def warning_notes(texts: Iterable[str]) -> str:
+    return "".join(note(text, "warning") for text in dict.fromkeys(texts))
 
 
 def error_note(error: BaseException) -> str:

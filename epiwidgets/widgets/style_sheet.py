@@ -7,14 +7,14 @@ from importlib.resources import files
 import ipywidgets as w
 
 from epiwidgets.charts.chart import PALETTE
-from epiwidgets.widgets.parts import styled
+from epiwidgets.widgets.parts import html_pane
 
 # Editors that lay outputs out in their own way hide the still pictures, but only while an explorer is drawn.
 _WHILE_DRAWN = ".epi-still:not(.jp-OutputArea-child *, .output_area *) { display: none; }"
 
 
 def style_sheet() -> w.HTML:
-    return styled(w.HTML, "epi-style", _html())
+    return html_pane(_html(), "epi-style")
 
 
 def ink_class(color: str) -> str:

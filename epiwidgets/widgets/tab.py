@@ -6,7 +6,7 @@ Each of its plots supplies the lines of Python that make it, as `plots/python_li
 """
 
 import pkgutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from typing import ClassVar, Generic, TypeVar, Unpack
@@ -21,7 +21,7 @@ from epiwidgets.widgets import common
 from epiwidgets.widgets.controls.tab_bar import GROUPS, Group
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host, ShownModel
-from epiwidgets.widgets.parts import close_all, column, error_note, html, note
+from epiwidgets.widgets.parts import close_all, column, error_note, html_pane, warning_notes
 from epiwidgets.widgets.plots.chart_view import ChartView, ViewOptions
 from epiwidgets.widgets.plots.exporting import ExportPanel
 from epiwidgets.widgets.plots.zooming import Zoom
@@ -47,9 +47,10 @@ class Tab(Generic[ShownModel]):
     def __init__(self, explorer: Host[ShownModel]) -> None:
         self.explorer = explorer
         self.worker = Worker()
-        self.message = html()
+        self.message = html_pane()
         self._owned: list[w.Widget] = []
         self.chart_views: list[ChartView] = []
+        self._result_panes: list[w.HTML] = []
         # Parts that are tabs in all but their place. They pause and close with this one.
         self.subtabs: list[Tab[ShownModel]] = []
         self.zoom_of_plots = Zoom(explorer.lock, self._follow_zoom)
@@ -75,6 +76,8 @@ class Tab(Generic[ShownModel]):
         """Takes away what an error has made stale."""
         for view in self.chart_views:
             view.clear()
+        for pane in self._result_panes:
+            pane.value = ""
 
     def view(self, **options: Unpack[ViewOptions]) -> ChartView:
         """A plot that is cleared on an error and closed with the tab. For its `lines`, see `plots/python_lines.py`."""
@@ -82,6 +85,11 @@ class Tab(Generic[ShownModel]):
             self.own(ChartView(self.explorer, self.title, self.zoom_of_plots, self.export, **options))
         )
         return self.chart_views[-1]
+
+    def result_pane(self, css: str = "") -> w.HTML:
+        """For a table or a caption, which is cleared on an error."""
+        self._result_panes.append(html_pane(css=css))
+        return self._result_panes[-1]
 
     def drop_view(self, view: ChartView) -> None:
         """Closes a plot that the tab needs no longer."""
@@ -129,7 +137,11 @@ class Tab(Generic[ShownModel]):
                 self.fail(error)
             else:
                 if warnings or not keep_message():
-                    self._warn(warnings)
+                    self.message.value = warning_notes(warnings)
+
+    def move_sliders(self, values: Mapping[str, float]) -> None:
+        """For a click or a drag on a plot. A value that the model refuses shows as a message."""
+        self.attempt(lambda: self.explorer.set(values), keep_message=lambda: True)
 
     def fail(self, error: Exception) -> None:
         self.clear()
@@ -159,7 +171,7 @@ class Tab(Generic[ShownModel]):
                             if outdated():
                                 return
                             draw(result)
-                            self._warn(warnings)
+                            self.message.value = warning_notes(warnings)
                 except Exception as error:
                     with self.explorer.lock:
                         if not outdated():
@@ -188,9 +200,6 @@ class Tab(Generic[ShownModel]):
     def _follow_zoom(self) -> None:
         for view in self.chart_views:
             view.follow_zoom()
-
-    def _warn(self, warnings: list[str]) -> None:
-        self.message.value = "".join(note(text, "warning") for text in dict.fromkeys(warnings))
 
 
 @cache

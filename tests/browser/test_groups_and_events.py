@@ -1,4 +1,8 @@
-"""The explorer's split, folds, heat map and marks, under a real pointer."""
+"""The explorer's split, folds, heat map, marks and opening of a file, under a real pointer."""
+
+from playwright.sync_api import expect
+
+import epiwidgets as ew
 
 CELLS = [
     "import epiwidgets as ew",
@@ -7,7 +11,7 @@ CELLS = [
 ]
 
 
-def test_groups_and_events_in_jupyterlab(lab):
+def test_groups_and_events_in_jupyterlab(lab, tmp_path):
     with lab.notebook(CELLS) as notebook:
         notebook.run_all()
         ages, total = notebook.explorer(), notebook.curves()
@@ -36,4 +40,11 @@ def test_groups_and_events_in_jupyterlab(lab):
         fired = int(notebook.python("print(len(shut.solution.events))"))
         assert sum(path.count("M") for path in marks) == fired > 2
         assert "when H > full" in notebook.explorer(1).inner_text()
+
+        notebook.open_tab("Editor", 1)
+        with notebook.page.expect_file_chooser() as chooser:
+            notebook.explorer(1).locator("button.widget-upload").click()
+        chooser.value.set_files(ew.save(ew.catalog.get("sir"), tmp_path / "paper.xml"))
+        expect(notebook.explorer(1).locator(".epi-legend")).to_have_text("SIR", timeout=120_000)
+        assert notebook.page.locator("epi-sheet style").count() == 0  # the page holds the one copy
         assert notebook.errors == notebook.cell_errors() == []

@@ -1,8 +1,11 @@
 import base64
 import gc
 import re
+import threading
+from datetime import UTC, datetime
 from xml.etree import ElementTree
 
+import ipywidgets
 import numpy as np
 import pytest
 from ipywidgets.widgets.widget import _instances as live_widgets
@@ -167,6 +170,81 @@ def test_every_tab_opens_and_closing_frees_every_widget(model):
         assert "epi-error" not in app.wait().tab.message.value, name
     app.close()
     assert [type(live_widgets[key]).__name__ for key in set(live_widgets) - before] == []
+
+
+def test_a_new_explorer_opens_few_widgets_and_its_plot_before_its_sliders(explore, monkeypatch):
+    opened = []
+    monkeypatch.setattr(
+        ipywidgets.Widget,
+        "_widget_construction_callback",
+        lambda widget: opened.append((type(widget).__name__, threading.current_thread())),
+    )
+    app = explore(ew.model(SIR))
+    first = [name for name, thread in opened if thread is threading.current_thread()]
+    assert len(first) <= 43 and "Lines" in first and "FloatSlider" not in first
+    # Three for each slider, three headings, and Reset.
+    assert len(opened) - len(first) == len(app.panel.children) == 3 * 6 + 4
+
+
+def test_sliders_that_are_used_at_once_reset_to_the_first_model():
+    app = ew.explore(ew.model(SIR))
+    app.set(beta=0.9)
+    assert app.sliders["beta"].value == 0.9 and app.wait().sliders["beta"].value == 0.9
+    app.show_anew(ew.model(SEIR))
+    assert "sigma" in app.sliders and app.sliders["sigma"] in app.wait().panel.children
+    app.set(beta=0.9)
+    app.reset()
+    assert app.sliders["beta"].value == 0.5
+    app.wait().close()
+
+
+def test_an_explorer_that_is_closed_at_once_leaves_no_widgets():
+    gc.collect()
+    before = set(live_widgets)
+    app = ew.explore(ew.model(SIR))
+    app.close()
+    app.wait()
+    assert set(live_widgets) <= before
+
+
+def test_a_slider_can_be_given_a_style(explore):
+    slider = explore(ew.model(SIR)).sliders["beta"]
+    assert {"layout", "style"}.isdisjoint(slider.get_state())
+    slider.style.handle_color, slider.layout = "red", ipywidgets.Layout(width="9em")
+    state = slider.get_state()
+    assert state["style"].endswith(slider.style.model_id) and state["layout"].endswith(slider.layout.model_id)
+
+
+def open_file(editor, content):
+    file = {"name": "new.epi", "type": "", "size": len(content), "last_modified": datetime.now(UTC)}
+    editor.upload.value = (file | {"content": memoryview(content)},)
+
+
+def test_an_opened_file_gets_its_own_curves_and_an_edit_keeps_the_choice(explore):
+    app = explore(ew.model(SIR), series=["I"])
+    editor = app.show("editor")
+    editor.text.value = SIR.replace("gamma*I", "gamma*I/2")
+    editor.run.click()
+    assert set(drawn(editor)) == {"I"}
+    for text, states in ((SIR, "SIR"), (ew.catalog.get("seir").text, "SEIR")):
+        app.show("curves").switches["S"].value = False
+        open_file(app.show("editor"), text.encode())
+        assert set(drawn(editor)) == set(states)
+        assert [name for name, switch in app.show("curves").switches.items() if switch.value] == list(states)
+
+
+def test_the_editor_says_how_it_read_a_file_that_is_not_utf_8(explore):
+    editor = explore(ew.model(SIR), tabs=["editor"]).tab
+    open_file(editor, f"# Эпидемия\n{SIR}".encode("cp1251"))
+    assert editor.text.value.endswith(SIR) and "Windows-1252" in editor.status.value
+
+
+def test_a_scenario_of_another_model_gets_its_own_curves(explore, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ew.save(ew.catalog.get("seir"), "seir.json")
+    tab = explore(ew.model(SIR), tabs=["scenarios"], series=["I"]).tab
+    tab.open.click()
+    assert set(drawn(tab)) == set("SEIR")
 
 
 def test_a_closed_epidemic_opens_on_a_telling_map_and_explains_its_bare_diagram(explore):

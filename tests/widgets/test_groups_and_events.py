@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import epiwidgets as ew
+from epiwidgets.analysis import peaks
 from epiwidgets.charts.axes import chart_axes
 from epiwidgets.charts.chart import Line, Marks
 from epiwidgets.charts.strokes import strokes_of
+from tests.texts import SIR
 
 AGES, LOCKDOWN = ew.catalog.get("seir_ages"), ew.catalog.get("lockdown")
 TWO_GROUPS = """group age: young, "<b>$old$"
@@ -110,3 +112,14 @@ def test_thousands_of_firings_are_ticks_that_hide_no_curve():
     [chart] = ew.solve(ew.model("x' = 1; every 0.02: x = 0")).charts()
     [strokes] = strokes_of(chart, chart_axes(chart)[0])
     assert len(strokes.marks.x) == 5000 and len(strokes.x) < 400 and strokes.bottom > 0.9
+
+
+def test_a_move_solves_once_each_for_the_bends_the_jumps_and_the_peaks(explore, monkeypatch):
+    app = explore(ew.model(f"{SIR}at 2: S -> R : S/2").set(beta=20))
+    app.tab.pin.click()
+    solved = []
+    monkeypatch.setattr(peaks, "solve", lambda model, *more: solved.append(model) or ew.solve(model, *more))
+    app.set(gamma=0.2)
+    assert solved == [app.model] * 3
+    # The peak of SIR is N - (1 + log(R0*S(0)/N))*N/R0.
+    assert f"<td>{1000 - 10 * (1 + np.log(100 * 0.999)):.1f}</td>" in app.tab.summary.value

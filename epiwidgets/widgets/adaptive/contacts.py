@@ -25,7 +25,7 @@ class ContactsTab(Tab[Adaptive]):
     name, title, order = "contacts", "Contacts", 2
 
     def build(self) -> w.Widget:
-        self.contacts, self.prevalence = self.view(height=250, css="epi-contacts"), self.view(height=170, legend=False)
+        self.contacts, self.prevalence = self.view(height=250), self.view(height=170, legend=False)
         self.menus = {name: w.Dropdown(description=caption) for name, caption in _CAPTIONS.items()}
         self._following = Flag()
         for name, menu in self.menus.items():

@@ -1,28 +1,21 @@
 """The adaptive run, over the one with constant contacts."""
 
-from dataclasses import replace
-
 from epiwidgets.adaptive import Adaptive, attack_rate
 from epiwidgets.basics.display import html_table
-from epiwidgets.charts.chart import Line
 from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.solvers.solve import solve
 from epiwidgets.widgets.common.curves import CurvesTab
-from epiwidgets.widgets.plots.time_plot import curves
 
 
 class AdaptiveCurvesTab(CurvesTab[Adaptive]):
     pin_styles = CurvesTab.pin_styles[1:]
 
     def update(self, model: Adaptive, solution: Solution | None) -> None:
-        self.constant = solve(model.set(tau=0), **self.explorer.solver_options)
+        self.comparison = solve(model.set(tau=0), **self.explorer.solver_options)
         super().update(model, solution)
 
-    def comparisons(self, colors: dict[str, str]) -> list[Line]:
-        lines = curves(self.constant, list(colors), colors, dash="dashed", width=1.6, opacity=0.8)
-        return [replace(line, label="") for line in lines]
-
     def figures(self, solution: Solution, names: list[str]) -> str:
+        assert self.comparison is not None
         rows = (
             (
                 name,
@@ -32,7 +25,7 @@ class AdaptiveCurvesTab(CurvesTab[Adaptive]):
                 float(run["Cs"].min()),
                 run.final["i"],
             )
-            for name, run in (("── adaptive", solution), ("╌╌ constant", self.constant))
+            for name, run in (("── adaptive", solution), ("╌╌ constant", self.comparison))
         )
         infected = "infections a head" if model_of(solution, Adaptive).mu else "attack rate"
         return html_table(("run", "peak of i", "peak day", infected, "least Cs", "final i"), rows)

@@ -21,7 +21,7 @@ class DecisionTab(Tab[Adaptive]):
         run = self.explorer.shown_solution
         first = 0 if run is None else int(run["i"].argmax())
         self.day = styled(w.IntSlider, "epi-day", first, max=max(first, 1), description="day")
-        self.caption, self.objective = w.HTML(), self.view(css="epi-objective", lines=lambda: self._lines(0))
+        self.caption, self.objective = self.result_pane(), self.view(css="epi-objective", lines=lambda: self._lines(0))
         self.values = self.view(lines=lambda: self._lines(1))
         self.watch(self.day)
         return column(row(self.day, self.caption), pair(self.objective, self.values))

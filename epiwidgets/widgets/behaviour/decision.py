@@ -21,7 +21,7 @@ class AdaptedDecisionTab(Tab[Adapted]):
         run = self.explorer.shown_solution
         first = 0 if run is None else int(run[main_series(self.explorer.model)].argmax())
         self.day = styled(w.IntSlider, "epi-day", first, max=max(first, 1), description="day")
-        self.choice, self.caption = w.Dropdown(description="choice"), w.HTML()
+        self.choice, self.caption = w.Dropdown(description="choice"), self.result_pane()
         self.objective = self.view(
             css="epi-objective", lines=lambda: self._lines(call("decision.chart", self.choice.value))
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import ipywidgets as w
 
 from epiwidgets.analysis.peaks import refined_peaks, smooth_enough
-from epiwidgets.analysis.prominence import dwarfed_series, ill_series
+from epiwidgets.analysis.prominence import ill_series
 from epiwidgets.basics.display import html_table
 from epiwidgets.basics.tolerances import NEGLIGIBLE
 from epiwidgets.charts.chart import Chart, Dash, Line, Marks
@@ -16,7 +16,15 @@ from epiwidgets.widgets.host import ShownModel
 from epiwidgets.widgets.parts import Change, button, close_all, row, set_hidden, soft, styled
 from epiwidgets.widgets.plots.jumps import with_upright_jumps
 from epiwidgets.widgets.plots.marks import legend_html
-from epiwidgets.widgets.plots.time_plot import Plot, curves, first_series, plots_of, series_chart, shared_series
+from epiwidgets.widgets.plots.time_plot import (
+    Plot,
+    curves,
+    first_series,
+    needs_panels,
+    plots_of,
+    series_chart,
+    shared_series,
+)
 from epiwidgets.widgets.style_sheet import ink_class
 from epiwidgets.widgets.tab import Tab
 
@@ -27,16 +35,16 @@ _MAX_ROWS = 4
 _PANELS_IN_SIGHT = 4
 _MOST_IN_TABLE = 100
 _TOTALS = ("Totals", "")
+# The dashes and opacity of a run under the present one, and the sign for it in the captions.
+_Look = tuple[Dash, float, str]
+_COMPARED: _Look = ("dashed", 0.8, "╌╌")
 
 
 class CurvesTab(Tab[ShownModel]):
     name, title, order, needs_solution = "curves", "Curves", 0, True
-    # The dashes and opacity of each pinned run, and the sign for it in the captions.
-    pin_styles: tuple[tuple[Dash, float, str], ...] = (
-        ("dashed", 0.7, "╌╌"),
-        ("dotted", 0.8, "┈┈"),
-        ("solid", 0.35, "──"),
-    )
+    pin_styles: tuple[_Look, ...] = (("dashed", 0.7, "╌╌"), ("dotted", 0.8, "┈┈"), ("solid", 0.35, "──"))
+    # A run that a subclass has drawn under this one. It is dashed, so that subclass's pins must not be.
+    comparison: Solution | None = None
 
     def build(self) -> w.Widget:
         self.plot = self.view(legend=False, css="epi-curves")
@@ -52,7 +60,7 @@ class CurvesTab(Tab[ShownModel]):
         )
         self.log = styled(w.ToggleButton, "", self.explorer.log_scale, description="Log scale")
         self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
-        self.summary = styled(w.HTML, "epi-summary")
+        self.summary = self.result_pane("epi-summary")
         # Each widget delays the first curve, so these are made once they are needed.
         self.unpin: w.Button | None = None
         self.split: w.Dropdown | None = None
@@ -64,21 +72,23 @@ class CurvesTab(Tab[ShownModel]):
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
         assert solution is not None
+        if self.explorer.series is None:  # the choice is to be made afresh
+            self._names = ()
         if self.explorer.all_series != self._names:
             self._offer(self.explorer.all_series)
         explorer, split = self.explorer, self._chosen_split(model)
         names = [name for name, switch in self.switches.items() if switch.value]
         if explorer.panels is None:  # settled once, so that the view does not change under a slider
-            self.panels.value = not self.log.value and bool(dwarfed_series(solution, shared_series(model, names)))
+            self.panels.value = needs_panels(solution, names, self.log.value)
         explorer.series, explorer.log_scale, explorer.panels = names, self.log.value, self.panels.value
-        smooth, pins = smooth_enough(solution), [smooth_enough(pinned) for pinned in self.pinned]
+        smooth = smooth_enough(solution)
         plots, marks = plots_of(explorer, names, self.panels.value, split), solution.event_marks()
         leading = sorted(plots, key=lambda plot: plot.label not in self._leading)
         plots = leading if len(plots) > _PANELS_IN_SIGHT and (split or self.panels.value) else plots
-        self._draw([self._chart(smooth, pins, plot, marks) for plot in plots])
+        self._draw([self._chart(smooth, plot, marks) for plot in plots])
         self._show_key(model, marks)
         listed = [name for plot in leading for name in plot.colors][:_MOST_IN_TABLE] if split else names
-        self.summary.value = self._pin_captions(model) + self.figures(solution, listed)
+        self.summary.value = self._pin_captions(model) + self.figures(smooth, listed)
 
     def _chosen_split(self, model: ShownModel) -> str | None:
         options = (_TOTALS, *((f"By {group}", group) for group in splitting_groups(model)))
@@ -86,21 +96,26 @@ class CurvesTab(Tab[ShownModel]):
             hint = "Draw the totals, or a curve for each member of a group"
             self.split = styled(w.Dropdown, "epi-split", options=[_TOTALS], tooltip=hint)
             self._tools.children = (self.split, *self._tools.children)
-            self.watch(self.split)
+            self.split.observe(self._split_chosen, "value")
         if self.split is not None:
             if options != tuple(self.split.options):
                 self.split.options = options
-                self.split.value = self.explorer.split or ""
+            self.split.value = self.explorer.split or ""
             set_hidden(self.split, len(options) == 1)
             set_hidden(self.panels, bool(self.split.value))
-            self.explorer.split = self.split.value or None
         return self.explorer.split
 
-    def _chart(self, solution: Solution, pins: list[Solution], plot: Plot, marks: tuple[Marks, ...]) -> Chart:
+    def _split_chosen(self, change: Change[str]) -> None:
+        with self.explorer.lock:
+            if not self.updating:
+                self.explorer.split = change.new or None
+                self.refresh()
+
+    def _chart(self, solution: Solution, plot: Plot, marks: tuple[Marks, ...]) -> Chart:
         names = list(plot.colors)
-        lines = self.comparisons(plot.colors)
-        for pinned, (dash, opacity, _) in zip(pins, self.pin_styles, strict=False):
-            old = curves(pinned, names, plot.colors, dash=dash, width=1.6, opacity=opacity)
+        lines: list[Line] = []
+        for other, (dash, opacity, _) in self._other_runs():
+            old = curves(other, names, plot.colors, dash=dash, width=1.6, opacity=opacity)
             lines += [replace(line, label="") for line in old]
         lines += curves(solution, names, plot.colors, width=1.8 if plot.is_split else 2.4)
         return series_chart(lines, plot, self.log.value, marks)
@@ -113,7 +128,7 @@ class CurvesTab(Tab[ShownModel]):
             *marks,
         )
         if self.key is None and layers:
-            self.key = styled(w.HTML, "epi-curves-key")
+            self.key = self.result_pane("epi-curves-key")
             self._parts.children = (*self._parts.children[:-1], self.key, self.summary)
         if self.key is not None:
             self.key.value = legend_html(Chart(layers, graded=True)) if layers else ""
@@ -130,9 +145,9 @@ class CurvesTab(Tab[ShownModel]):
         for view in spare:
             self.drop_view(view)
 
-    def comparisons(self, colors: dict[str, str]) -> list[Line]:
-        """Further lines to draw under the run's series, which have these colours."""
-        return []
+    def _other_runs(self) -> list[tuple[Solution, _Look]]:
+        pins = list(zip(self.pinned, self.pin_styles, strict=False))
+        return pins if self.comparison is None else [(self.comparison, _COMPARED), *pins]
 
     def figures(self, solution: Solution, names: list[str]) -> str:
         """HTML for the table under the plot."""
@@ -142,11 +157,6 @@ class CurvesTab(Tab[ShownModel]):
         if len(rows) > _MAX_ROWS:
             return html_table((headings[0], *names), list(zip(headings, *rows, strict=True))[1:])
         return html_table(headings, rows) if names else ""
-
-    def clear(self) -> None:
-        super().clear()
-        for caption in filter(None, [self.summary, self.key]):
-            caption.value = ""
 
     def _offer(self, names: tuple[str, ...]) -> None:
         on, known = set(first_series(self.explorer)), set(self._names)
@@ -188,7 +198,7 @@ class CurvesTab(Tab[ShownModel]):
 
     def _pin(self) -> None:
         if (solution := self.explorer.shown_solution) is not None:
-            self._set_pins([*self.pinned, solution][-len(self.pin_styles) :])
+            self._set_pins([*self.pinned, smooth_enough(solution)][-len(self.pin_styles) :])
 
     def _set_pins(self, pinned: list[Solution]) -> None:
         self.pinned = pinned

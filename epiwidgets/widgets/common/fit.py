@@ -27,6 +27,7 @@ from epiwidgets.widgets.parts import (
     csv_link,
     error_note,
     hidden_box,
+    html_pane,
     note,
     pair,
     row,
@@ -34,6 +35,7 @@ from epiwidgets.widgets.parts import (
     soft,
     styled,
     typed_number,
+    warning_notes,
 )
 from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.plots.time_plot import time_chart
@@ -110,7 +112,7 @@ class FitTab(Tab[AnyModel]):
         self._opened = column()
         self.plot = self.view(height=270, css="epi-fit", lines=lambda: self._lines(0))
         self.residuals = self.view(height=170, legend=False, lines=lambda: self._lines(1))
-        self.summary = styled(w.HTML, "epi-fit-summary")
+        self.summary = html_pane(css="epi-fit-summary")
         self._below = pair(self.residuals, self.summary)
         self.watch(self.origin, self.interval, self.reported, self.free_share, self.loss, self.uncertainty, self.rt)
         return column(self.picker.widget, self.menus.widget, self._form, self._opened, self.plot, self._below)
@@ -274,7 +276,7 @@ class FitTab(Tab[AnyModel]):
             link = csv_link(f"{model.title} fit", frame_csv(result.to_frame()))
             is_current = _same_values(model, result.model) and self._has_share_of(result)
             moved = "" if is_current else note("The sliders have moved since this fit.")
-            cautions = "".join(note(caution, "warning") for caution in result.warnings)
+            cautions = warning_notes(result.warnings)
             self.summary.value = f"{moved}{result._repr_html_()}{cautions}<div style='margin-top: 6px'>{link}</div>"
 
     def _has_share_of(self, result: "Fit") -> bool:

@@ -15,7 +15,17 @@ from epiwidgets.files.writing import safe_file_name
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.overwriting import OverwriteGuard
-from epiwidgets.widgets.parts import button, column, download_link, error_note, note, row, set_hidden, soft, styled
+from epiwidgets.widgets.parts import (
+    button,
+    column,
+    download_link,
+    error_note,
+    html_pane,
+    note,
+    row,
+    set_hidden,
+    soft,
+)
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.tab import Tab
 
@@ -30,9 +40,9 @@ class ScenariosTab(Tab[AnyModel]):
         self.with_results = w.Checkbox(description="with results", indent=False)
         self.save = button("Save", self._save, "Keep the model as the sliders stand", button_style="primary")
         self.folder = w.Text(".", description="folder", continuous_update=False)
-        self.saved = styled(w.Select, "epi-saved", rows=5, layout={"width": "auto", "margin": "0"})
+        self.saved = w.Select(rows=5, layout={"width": "auto", "margin": "0"})
         self.open = button("Open", self._open, "Show the chosen scenario in this explorer")
-        self.download, self.status, self._empty = w.HTML(), w.HTML(), w.HTML()
+        self.download, self.status, self._empty = html_pane(), html_pane(), html_pane()
         self.plot = self.view(height=220)
         self._guard = OverwriteGuard()
         self.watch(self.folder)
@@ -93,4 +103,4 @@ class ScenariosTab(Tab[AnyModel]):
         self.status.value = note(f"Opened {path.name}. {scenario.notes}".strip())
         with explorer.lock, explorer.busy("Opening…"):
             explorer.solver_options = scenario.solver.copy()
-            explorer.replace(scenario.model)
+            explorer.replace(scenario.model, afresh=scenario.model.series != explorer.model.series)

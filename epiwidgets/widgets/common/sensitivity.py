@@ -56,8 +56,8 @@ class SensitivityTab(Tab[AnyModel]):
         self.parameter = w.Dropdown(description="fan for")
         self.scope = w.Dropdown(options=[("near the sliders", False), ("over the ranges (Sobol)", True)])
         self.bars = self.view(height=300, on_click=self._clicked, css="epi-bars", lines=lambda: self._lines[0])
-        self.fan = self.view(height=300, css="epi-fan", lines=lambda: self._lines[1])
-        self.caption = w.HTML()
+        self.fan = self.view(height=300, lines=lambda: self._lines[1])
+        self.caption = self.result_pane()
         self.watch(self.quantity, self.series, self.parameter, self.scope)
         return column(
             row(self.quantity, self.scope, self.series, self.parameter), pair(self.bars, self.fan), self.caption
@@ -77,7 +77,7 @@ class SensitivityTab(Tab[AnyModel]):
 
     def clear(self) -> None:
         super().clear()
-        self.result, self.caption.value = None, ""
+        self.result = None
 
     def _names(self, model: AnyModel) -> list[str]:
         """The parameters; of very many, those that have a slider, and the names with groups that move as one."""

@@ -9,7 +9,7 @@ from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.kind import kind_of
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.value_names import listed_parameters
-from epiwidgets.widgets.parts import button, column, download_link, row, set_hidden, set_options, soft
+from epiwidgets.widgets.parts import button, column, download_link, html_pane, row, set_hidden, set_options, soft
 from epiwidgets.widgets.tab import Tab
 
 _ABOUT = (
@@ -30,10 +30,10 @@ class ShareTab(Tab[AnyModel]):
         self.with_map = w.Checkbox(description="Include the region map", indent=False)
         self.x, self.y = w.Dropdown(description="across"), w.Dropdown(description="up")
         self.make = button("Make the page", lambda: self.attempt(self._make, keep_message=lambda: True))
-        self.download, self._axes = w.HTML(), row(self.x, self.y)
+        self.download, self._axes = html_pane(), row(self.x, self.y)
         self._offered: tuple[object, ...] | None = None
         self.watch(self.with_map, self.x, self.y)
-        return column(w.HTML(soft(_ABOUT)), row(self.with_map), self._axes, row(self.make, self.download))
+        return column(html_pane(soft(_ABOUT)), row(self.with_map), self._axes, row(self.make, self.download))
 
     def update(self, model: AnyModel, solution: Solution | None) -> None:
         names, (across, up) = listed_parameters(model, self.explorer.sliders, wholes=False), self.explorer.map_axes()

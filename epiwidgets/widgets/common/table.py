@@ -10,7 +10,7 @@ from epiwidgets.files.writing import csv_text
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.solution import Solution, model_of
-from epiwidgets.widgets.parts import column, csv_link, row, soft, styled
+from epiwidgets.widgets.parts import column, csv_link, row, soft
 from epiwidgets.widgets.tab import Tab
 
 _MAX_ROWS, _MAX_COLUMNS = 401, 12
@@ -20,15 +20,12 @@ class TableTab(Tab[AnyModel]):
     name, title, order, needs_solution = "table", "Table", 10, True
 
     def build(self) -> w.Widget:
-        self.download, self.table = w.HTML(), styled(w.HTML, "epi-scroll")
+        self.download, self.table = self.result_pane(), self.result_pane("epi-scroll")
         return column(row(self.download), self.table)
 
     def update(self, model: AnyModel, solution: Solution | None) -> None:
         assert solution is not None
         self.in_background(lambda: _tabulate(solution), self._draw)
-
-    def clear(self) -> None:
-        self._draw(("", ""))
 
     def _draw(self, html: tuple[str, str]) -> None:
         self.download.value, self.table.value = html

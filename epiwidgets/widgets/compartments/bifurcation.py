@@ -1,6 +1,6 @@
 """The bifurcation diagram."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -33,7 +33,7 @@ class BifurcationTab(Tab[ShownModel]):
     def build(self) -> w.Widget:
         self.parameter, self.state = w.Dropdown(description="vary"), w.Dropdown(description="show")
         self.against_r0 = w.ToggleButton(description="Against R₀")
-        self.plot, self.points = self.view(css="epi-bifurcation", lines=self._lines), w.HTML()
+        self.plot, self.points = self.view(css="epi-bifurcation", lines=self._lines), self.result_pane()
         self.diagrams: list[Bifurcation] = []
         self.watch(self.parameter, self.state, self.against_r0)
         return column(row(self.parameter, self.state, self.against_r0, *self.more_controls()), self.plot, self.points)
@@ -72,14 +72,17 @@ class BifurcationTab(Tab[ShownModel]):
 
     def clear(self) -> None:
         super().clear()
-        self.diagrams, self.points.value = [], ""
+        self.diagrams = []
 
     def _receive(self, diagrams: list["Bifurcation"]) -> None:
         self.diagrams, branches = diagrams, diagrams[0].branches
-        states = branches[0].states if branches else [diagrams[0].shown]
-        listed = [name for name in listed_series(self.explorer.model, states) if name in states]
-        set_options(self.state, listed, diagrams[0].shown)
+        self.offer_states(branches[0].states if branches else [diagrams[0].shown], diagrams[0].shown)
         self._draw()
+
+    def offer_states(self, states: Collection[str], preferred: str) -> None:
+        listed = [name for name in listed_series(self.explorer.model, states) if name in states]
+        with self.updating:
+            set_options(self.state, listed, preferred)
 
     def _draw(self) -> None:
         chart, state, diagram = self.chart(), self.state.value, self.diagrams[0]

@@ -12,7 +12,7 @@ import epiwidgets
 from epiwidgets.analysis.observables import main_series
 from epiwidgets.basics.display import number_text
 from epiwidgets.basics.errors import collect_warnings
-from epiwidgets.basics.literals import Source, call
+from epiwidgets.basics.literals import call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.model import Model
@@ -44,9 +44,9 @@ class ChanceTab(Tab[Model]):
     def build(self) -> w.Widget:
         self.series, self.seed = w.Dropdown(description="show"), 1
         self.bands = self.view(height=210, css="epi-chance", lines=partial(self._lines, 0))
-        self.sizes = self.view(height=160, css="epi-sizes", lines=partial(self._lines, 1))
+        self.sizes = self.view(height=160, lines=partial(self._lines, 1))
         self.extinction = self.view(height=160, lines=partial(self._lines, 2))
-        self.caption, self.outcomes = w.HTML(), pair(self.sizes, self.extinction)
+        self.caption, self.outcomes = self.result_pane(), pair(self.sizes, self.extinction)
         self.shown: _Shown | None = None
         self.watch(self.series)
         again = button("Roll again", self._roll_again, "Other runs, from the next seed")
@@ -60,7 +60,7 @@ class ChanceTab(Tab[Model]):
 
     def clear(self) -> None:
         super().clear()
-        self.shown, self.caption.value = None, ""
+        self.shown = None
 
     def _roll_again(self) -> None:
         with self.explorer.lock:
@@ -81,14 +81,12 @@ class ChanceTab(Tab[Model]):
             # The first few always finish, so that a moving slider has a picture.
             runs = self.worker.unless_outdated(simulating) if stage else simulating()
             each = (time.monotonic() - started) / count * bool(stage)  # the first includes compiling
-            charts, sources = (
-                [runs.chart(name, smooth, color)],
-                [call("runs.chart", name, call("ew.solve", MODEL), color)],
-            )
+            charts = [runs.chart(name, smooth, color)]
+            sources: list[str] = [call("runs.chart", name, call("ew.solve", MODEL), color)]
             if len(runs.infected):
                 charts += [runs.final_size_chart(), runs.extinction_chart()]
-                sources += [Source("runs.final_size_chart()"), Source("runs.extinction_chart()")]
-            yield _Shown(runs, charts, _caption(runs), list(sources))
+                sources += ["runs.final_size_chart()", "runs.extinction_chart()"]
+            yield _Shown(runs, charts, _caption(runs), sources)
 
     def _draw(self, shown: _Shown) -> None:
         self.shown, self.caption.value = shown, soft(shown.caption)

@@ -4,7 +4,7 @@ import ipywidgets as w
 
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.parts import styled
+from epiwidgets.widgets.parts import html_pane
 from epiwidgets.widgets.tab import Tab
 
 
@@ -13,7 +13,7 @@ class DiagramTab(Tab[Model]):
     group = "model"
 
     def build(self) -> w.Widget:
-        self.picture = styled(w.HTML, "epi-diagram")
+        self.picture = html_pane(css="epi-diagram")
         self._drawn: object = None
         return self.picture
 

@@ -1,7 +1,7 @@
 """The model's text, to change, run and save. Warnings and errors show in place; after an error the plot stays."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import ipywidgets as w
 
@@ -16,7 +16,18 @@ from epiwidgets.models.adapted import with_options_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.overwriting import OverwriteGuard
-from epiwidgets.widgets.parts import Change, button, column, error_note, note, row, styled
+from epiwidgets.widgets.parts import (
+    Change,
+    Upload,
+    button,
+    column,
+    error_note,
+    html_pane,
+    note,
+    row,
+    styled,
+    warning_notes,
+)
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.runs import full_run, quick_run
 from epiwidgets.widgets.tab import Tab
@@ -34,10 +45,12 @@ class EditorTab(Tab[Model]):
         self.save_sbml = button("Save as SBML", lambda: self._save(as_sbml=True), "For COPASI, Tellurium and others")
         self.upload = w.FileUpload(description="Open a file", accept=",".join((".epi", ".crystal", *SBML_SUFFIXES)))
         self.upload.observe(self._opened, "value")
-        self.status = w.HTML()
+        self.status = html_pane()
         self.plot = self.view(height=250)
         # What the box held when it last agreed with the model; anything else in it is the user's unfinished work.
         self._agreed = ""
+        # Whether the box holds a file that has not yet been run.
+        self._is_new = False
         self._guard = OverwriteGuard()
         return column(
             self.text, row(self.run, self.save, self.file_name, self.save_sbml, self.upload), self.status, self.plot
@@ -48,20 +61,23 @@ class EditorTab(Tab[Model]):
             self.text.value = self._agreed = model.text
         self.plot.show(time_chart(self.explorer))
 
-    def _opened(self, change: Change[tuple[dict[str, Any], ...]]) -> None:
+    def _opened(self, change: Change[tuple[Upload, ...]]) -> None:
         """What is in the box stays there unless the file can be read."""
         for file in change.new:
             self.upload.value, name, content = (), file["name"], bytes(file["content"])
             try:
-                is_sbml = looks_like_xml(content) or name.lower().endswith(SBML_SUFFIXES)
-                self.text.value = model_from_sbml(content, name).text if is_sbml else decode(content)
+                with collect_warnings() as doubts:
+                    is_sbml = looks_like_xml(content) or name.lower().endswith(SBML_SUFFIXES)
+                    self.text.value = model_from_sbml(content, name).text if is_sbml else decode(content)
             except EpiError as error:
                 self.status.value = error_note(error)
             else:
                 self.file_name.value = safe_file_name(Path(name).stem, ".epi")
-                self._run()
+                self._is_new = True
+                self._run(doubts)
 
-    def _run(self) -> None:
+    def _run(self, doubts: Sequence[str] = ()) -> None:
+        """`doubts` are the warnings from reading a file."""
         explorer, text = self.explorer, self.text.value
         with explorer.lock, explorer.busy("Running…"):
             try:
@@ -72,14 +88,15 @@ class EditorTab(Tab[Model]):
                 if run.error:
                     raise run.error
             except Exception as error:
-                self.status.value = error_note(error)
+                self.status.value = error_note(error) + warning_notes(doubts)
                 return
-            self.status.value = "".join(note(slip, "warning") for slip in slips)
+            self.status.value = warning_notes([*doubts, *slips])
             if looks_like_xml(text):
                 self.text.value = text = model.text
             # A Crystal program stays as it was typed; model text follows the sliders from here on.
             self._agreed = "" if looks_like_crystal(text) else text
-            explorer.replace(model, run)
+            explorer.replace(model, run, afresh=self._is_new)
+            self._is_new = False
 
     def _save(self, as_sbml: bool = False) -> None:
         text, name = self.text.value, self.file_name.value.strip()

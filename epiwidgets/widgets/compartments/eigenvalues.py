@@ -8,7 +8,7 @@ import ipywidgets as w
 import epiwidgets
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import ShownModel
-from epiwidgets.widgets.parts import column, styled
+from epiwidgets.widgets.parts import column
 from epiwidgets.widgets.tab import Tab
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ class EigenvaluesTab(Tab[ShownModel]):
 
     def build(self) -> w.Widget:
         self.plot = self.view(height=300, lines=lambda: "chart = ew.equilibria(model).charts()[0]")
-        self.table = styled(w.HTML, "epi-scroll")
+        self.table = self.result_pane("epi-scroll")
         return column(self.plot, self.table)
 
     def update(self, model: ShownModel, solution: Solution | None) -> None:
@@ -29,10 +29,6 @@ class EigenvaluesTab(Tab[ShownModel]):
             yield epiwidgets.equilibria(model)
 
         self.in_background(equilibria, self._draw, model)
-
-    def clear(self) -> None:
-        super().clear()
-        self.table.value = ""
 
     def _draw(self, found: "Equilibria") -> None:
         self.plot.show(found.charts()[0])

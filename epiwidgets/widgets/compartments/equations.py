@@ -13,7 +13,7 @@ from epiwidgets.models.grouped import fold_of
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.slider_folds import title_of
-from epiwidgets.widgets.parts import column, note, soft, styled
+from epiwidgets.widgets.parts import column, html_pane, note, soft, styled
 from epiwidgets.widgets.tab import Tab
 
 _MOST_VALUES = 6
@@ -24,7 +24,7 @@ class EquationsTab(Tab[Model]):
     group = "model"
 
     def build(self) -> w.Widget:
-        self.equations, self.values, self.credit = w.HTMLMath(), styled(w.HTML, "epi-scroll"), w.HTML()
+        self.equations, self.values, self.credit = w.HTMLMath(), html_pane(css="epi-scroll"), html_pane()
         self._source: object = None
         return column(styled(w.Box, "epi-equations", [self.equations, self.values]), self.credit)
 

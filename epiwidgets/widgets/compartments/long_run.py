@@ -15,7 +15,6 @@ from epiwidgets.charts.axes import with_marker_line
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.any_model import AnyModel, Control
 from epiwidgets.models.controls import cell_centres
-from epiwidgets.models.grouped import listed_series
 from epiwidgets.models.model import Model, require_typed
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.common.regions import RegionsTab
@@ -136,13 +135,8 @@ class TypedBifurcationTab(BifurcationTab[Model]):
             yield self.worker.unless_outdated(partial(epiwidgets.orbit_diagram, model, control.name, values, period))
 
     def _receive_orbits(self, orbits: "OrbitDiagram") -> None:
-        self.orbits, states = orbits, orbits.samples
-        with self.updating:
-            set_options(
-                self.state,
-                [name for name in listed_series(self.explorer.model, states) if name in states],
-                orbits.shown,
-            )
+        self.orbits = orbits
+        self.offer_states(orbits.samples, orbits.shown)
         self._draw_orbits(orbits)
 
     def _draw_orbits(self, orbits: "OrbitDiagram") -> None:

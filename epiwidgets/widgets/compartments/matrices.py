@@ -27,7 +27,7 @@ class MatricesTab(Tab[Model]):
     def build(self) -> w.Widget:
         self.matrix = w.Dropdown(description="matrix")
         self.plot = self.view(height=370, on_click=self._clicked, css="epi-matrix", lines=self._lines)
-        self.numbers, self.caption = styled(w.HTML, "epi-scroll"), w.HTML()
+        self.numbers, self.caption = self.result_pane("epi-scroll"), self.result_pane()
         # The column and the row that were last clicked.
         self._cell: tuple[int, int] | None = None
         self.watch(self.matrix)

@@ -43,10 +43,9 @@ class PhaseTab(Tab[Model]):
             height=380,
             on_click=self._start_at,
             on_drag=lambda xs, ys: self._start_at(xs[0], ys[0]),
-            css="epi-phase",
             lines=self._lines,
         )
-        self.caption = w.HTML()
+        self.caption = self.result_pane()
         self._plane: Plane | None = None
         self._equilibria: list[Equilibrium] = []
         self._orbit: Orbit | None = None
@@ -77,7 +76,7 @@ class PhaseTab(Tab[Model]):
     def clear(self) -> None:
         super().clear()
         self.plot.place_handles([], [])
-        self._plane, self.caption.value = None, ""
+        self._plane = None
 
     def _long_run(self, model: Model, period: Period) -> Iterator[_LongRun]:
         from epiwidgets.analysis.long_run.phase_plane import equilibria_to_mark

@@ -13,7 +13,7 @@ from epiwidgets.models.controls import rounded_within
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.controls.policy_question import PolicyQuestion, Question, steerable
-from epiwidgets.widgets.parts import button, column, pair, row, soft, styled
+from epiwidgets.widgets.parts import button, column, html_pane, pair, row, soft
 from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
@@ -45,14 +45,14 @@ class PolicyTab(Tab[Model]):
         self.course = self.view(
             height=230, on_drag=self._dragged, drag_y_only=True, css="epi-policy", lines=lambda: self._lines(0)
         )
-        self.epidemic, self.table = self.view(height=230, lines=lambda: self._lines(1)), styled(w.HTML, "epi-scroll")
+        self.epidemic, self.table = self.view(height=230, lines=lambda: self._lines(1)), self.result_pane("epi-scroll")
         # The reader's policy, for equal parts of the span. NaN stands for the typed value.
         self.dragged = np.full(_HANDLES, np.nan)
         self._search: _Search | None = None
         self._control = ""
         self.watch(*self.question.fields, self.reveal)
         start_again = button("Start again", self._start_again, "Put your policy back to the typed value")
-        tools = row(self.reveal, start_again, w.HTML(soft("Drag the white dots to make a policy of your own.")))
+        tools = row(self.reveal, start_again, html_pane(soft("Drag the white dots to make a policy of your own.")))
         return column(self.question.widget, tools, pair(self.course, self.epidemic), self.table)
 
     def update(self, model: Model, solution: Solution | None) -> None:
@@ -76,7 +76,6 @@ class PolicyTab(Tab[Model]):
     def clear(self) -> None:
         super().clear()
         self.course.place_handles([], [])
-        self.table.value = ""
 
     def _own_course(self, question: Question) -> list[float]:
         return np.where(np.isnan(self.dragged), question.typed.value, self.dragged).tolist()

@@ -65,7 +65,7 @@ class SolversTab(Tab[Model]):
     group = "methods"
 
     def build(self) -> w.Widget:
-        self.chosen_view = styled(w.ToggleButtons, "epi-tabs epi-views", options=_VIEWS)
+        self.chosen_view = styled(w.ToggleButtons, "epi-tabs", options=_VIEWS)
         self.step = styled(w.SelectionSlider, "epi-step", options=[0.1], description="step")
         self.zoom = w.IntRangeSlider(value=(0, 100), description="zoom, %")
         self.state, self.parameter = w.Dropdown(description="show"), w.Dropdown(description="across")
@@ -81,7 +81,7 @@ class SolversTab(Tab[Model]):
             css="epi-map",
             lines=self._map_lines,
         )
-        self.table = styled(w.HTML, "epi-scroll")
+        self.table = self.result_pane("epi-scroll")
         self.watch(self.chosen_view, self.step, self.zoom, self.state, self.parameter, *self.methods.values())
         self._maps: dict[tuple[Model, Control, str], Chart] = {}
         controls = row(self.step, self.state, self.zoom, self.parameter)
@@ -175,13 +175,10 @@ class SolversTab(Tab[Model]):
         if "map" in charts:
             self.map.place_handles([self.explorer.model.controls[self.parameter.value].value], [self.step.value])
 
-    def clear(self) -> None:
-        super().clear()
-        self.table.value = ""
-
     def _go_to(self, value: float, step: float) -> None:
         self.step.value = min(self.step.options, key=lambda option: abs(np.log(option / max(step, TINY))))
-        self.explorer.set({self.parameter.value: rounded_within(self.explorer.range_of(self.parameter.value), value)})
+        control = self.explorer.range_of(self.parameter.value)
+        self.move_sliders({control.name: rounded_within(control, value)})
 
 
 def _round_steps(length: float) -> list[float]:

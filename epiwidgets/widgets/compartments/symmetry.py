@@ -83,7 +83,7 @@ class SymmetryTab(Tab[Model]):
             if name == BACK:
                 model, self._own_model = self._own_model, None
                 assert model is not None
-                self.explorer.replace(model)
+                self._put_in_place(model)
             else:
                 self._open_preset(*PRESETS[name])
             back = [(BACK, BACK)] * (self._own_model is not None)
@@ -98,9 +98,12 @@ class SymmetryTab(Tab[Model]):
         shown = self.explorer.model
         if self._own_model is None or shown.source.text not in {catalog.get(p[0]).text for p in PRESETS.values()}:
             self._own_model = shown
-        self.explorer.replace(catalog.get(name).set(values))
+        self._put_in_place(catalog.get(name).set(values))
         self._offer_views(periodic=view == "periodic")
         self._chosen, self.keep.value, self.choice.value = True, keep, view
+
+    def _put_in_place(self, model: Model) -> None:
+        self.explorer.replace(model, afresh=model.series != self.explorer.model.series)
 
     def _keep_chosen(self, _: object) -> None:
         if not self.updating:

@@ -8,7 +8,7 @@ import ipywidgets as w
 from epiwidgets.basics.errors import EpiError
 from epiwidgets.models.model import Model
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import error_note, set_options, soft
+from epiwidgets.widgets.parts import error_note, html_pane, set_options, soft
 from epiwidgets.widgets.tab import Tab
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class Lock:
         self._tab, self._explorer = tab, tab.explorer
         self.switch = w.Checkbox(description="Lock sliders to", indent=False, disabled=True)
         self.menu = w.Dropdown(disabled=True)
-        self.caption = w.HTML()
+        self.caption = html_pane()
         self._conditions: Mapping[str, Condition] = {}
         self._held: list[str] = []
         self._structure = self._explorer.model.structure

@@ -14,7 +14,7 @@ from epiwidgets.basics.literals import Source, call
 from epiwidgets.charts.chart import Chart
 from epiwidgets.models.model import Model
 from epiwidgets.models.solution import Solution
-from epiwidgets.widgets.parts import column, note, pair, row, set_hidden, set_options, soft
+from epiwidgets.widgets.parts import column, html_pane, note, pair, row, set_hidden, set_options, soft, styled
 from epiwidgets.widgets.plots.python_lines import MODEL
 from epiwidgets.widgets.tab import Tab
 
@@ -52,7 +52,7 @@ class View:
     plot_count: ClassVar[int] = 1
 
     def __init__(self, tab: Tab[Model]) -> None:
-        self.tab, self.reason, self.text = tab, w.HTML(), w.HTMLMath()
+        self.tab, self.reason, self.text = tab, html_pane(), w.HTMLMath()
         self._shown = Contents((), "")
         css = f"epi-symmetry-{self.name}"
         self.plots = [tab.view(height=300, css=css, lines=partial(self._lines, k)) for k in range(self.plot_count)]
@@ -187,8 +187,8 @@ class CarryView(View):
 
     def controls(self) -> list[w.Widget]:
         self.generator = w.Dropdown(description="generator")
-        self.amount = w.FloatSlider(0.5, min=-1, max=1, step=0.05, description="carry", readout=False)
-        self.amount.add_class("epi-symmetry-amount")
+        span = {"min": -1, "max": 1, "step": 0.05}
+        self.amount = styled(w.FloatSlider, "epi-symmetry-amount", 0.5, description="carry", readout=False, **span)
         self.tab.watch(self.generator, self.amount)
         return [row(self.generator, self.amount)]
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import ipywidgets as w
 
@@ -12,16 +12,17 @@ from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.parts import (
     Change,
+    Upload,
     column,
     error_note,
     hidden_box,
     hidden_menu,
+    html_pane,
     keywords_in,
-    note,
     row,
     set_hidden,
     soft,
-    styled,
+    warning_notes,
 )
 
 if TYPE_CHECKING:
@@ -30,11 +31,6 @@ if TYPE_CHECKING:
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _PROMPT = ("or pick a file…", "")
-
-
-class _Upload(TypedDict):
-    name: str
-    content: memoryview
 
 
 class DataPicker:
@@ -46,8 +42,8 @@ class DataPicker:
         self._source: Path | bytes = b""
         self._busy = Flag()
         self.upload = w.FileUpload(description="Upload data", accept=",".join(_SUFFIXES))
-        self.files = styled(w.Dropdown, "epi-files", options=[_PROMPT])
-        self.caption, self.message = w.HTML(), w.HTML()
+        self.files = w.Dropdown(options=[_PROMPT])
+        self.caption, self.message = html_pane(), html_pane()
         # Each is shown once the reader of tables has asked for its keyword.
         self.questions = {
             "dayfirst": _question("dates have", ("the day first", True), ("the month first", False)),
@@ -82,7 +78,7 @@ class DataPicker:
             for name, value in traits.items():
                 setattr(widget, name, value)
 
-    def _uploaded(self, change: Change[tuple[_Upload, ...]]) -> None:
+    def _uploaded(self, change: Change[tuple[Upload, ...]]) -> None:
         if change.new:
             self._quietly(self.files, value="")
             self._open(change.new[0]["name"], bytes(change.new[0]["content"]))
@@ -107,7 +103,7 @@ class DataPicker:
         with collect_warnings() as said:
             try:
                 self.frame = epiwidgets.read_table(self._source, **self._answers())
-                self.message.value = "".join(note(text, "warning") for text in said)
+                self.message.value = warning_notes(said)
             except EpiError as error:
                 self.frame, self.message.value = None, error_note(error)
                 said.append(str(error))

@@ -14,13 +14,14 @@ from epiwidgets.widgets.parts import (
     error_note,
     hidden_box,
     hidden_menu,
+    html_pane,
     keywords_in,
     note,
     row,
     set_hidden,
     soft,
-    styled,
     typed_number,
+    warning_notes,
 )
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class SeriesMenus:
         }
         watch(self.time, self.rows, *self.options.values())
         self._picks = row(self.time, self.rows)
-        self.message, self.preview = w.HTML(), styled(w.HTML, "epi-preview")
+        self.message, self.preview = html_pane(), html_pane(css="epi-preview")
         self.widget = column(self._picks, row(*self.options.values()), self.message, self.preview)
 
     def open(self, frame: "pd.DataFrame") -> None:
@@ -165,7 +166,7 @@ class SeriesMenus:
             except EpiError as error:
                 refusal = error_note(error)
                 self.said = str(error)
-        self.message.value = refusal + "".join(note(text, "warning") for text in said)
+        self.message.value = refusal + warning_notes(said)
         self.said = " ".join([self.said, *said])
         needed = keywords_in(self.said)
         if self.series is not None:

@@ -11,7 +11,7 @@ from epiwidgets.basics.display import as_text
 from epiwidgets.charts.axes import round_up
 from epiwidgets.models.any_model import Control
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import Change, html, styled
+from epiwidgets.widgets.parts import Change, html_pane, styled
 
 # As a share of a slider's scale: above the rounding of the browser's arithmetic, and far below a pixel's move.
 _ECHO = 1e-10
@@ -30,7 +30,7 @@ class SliderRow:
         # The value that a drag is passing on, which must not be sent back to the slider under the pointer.
         self._passing: float | None = None
         self._sent = deque([control.value], maxlen=100)
-        self.label = html(_label(control))
+        self.label = html_pane(_label(control))
         self.box = styled(w.Text, "", _typed(control.value), continuous_update=False, description=control.name)
         kind = w.IntSlider if control.integer else w.FloatLogSlider if control.log else w.FloatSlider
         traits = {"value": control.value, "step": 1 if control.integer else None, **_bounds(control)}

@@ -13,7 +13,7 @@ from epiwidgets.models.controls import END, controls_of, usual_sliders
 from epiwidgets.models.grouped import groups_of, structure_of
 from epiwidgets.widgets.controls.slider_folds import Fold, folded_names, slider_name, title_of
 from epiwidgets.widgets.controls.slider_row import SliderRow
-from epiwidgets.widgets.parts import button, close_all, lean_traits, styled
+from epiwidgets.widgets.parts import button, close_all, html_pane, lean_traits, styled
 
 _HEADINGS = {"parameter": "Parameters", END: "Span", "initial": "Start"}
 
@@ -179,7 +179,7 @@ class SliderPanel(w.Box):
 
     def _heading(self, group: str) -> w.HTML:
         if group not in self._headings:
-            self._headings[group] = styled(w.HTML, "epi-wide", f'<div class="epi-heading">{_HEADINGS[group]}</div>')
+            self._headings[group] = html_pane(f'<div class="epi-heading">{_HEADINGS[group]}</div>', "epi-wide")
         return self._headings[group]
 
     def _menu_of(self, names: list[str]) -> w.Dropdown:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import ipywidgets as w
 
 from epiwidgets.widgets.flag import Flag
-from epiwidgets.widgets.parts import Change, lean_traits, set_hidden, soft, styled
+from epiwidgets.widgets.parts import Change, html_pane, lean_traits, set_hidden, soft, styled
 
 Group = Literal["outbreak", "model", "stability", "data", "methods", "keep"]
 # The title of each, and the question that its tabs answer. Six short titles fill the row in a narrow window.
@@ -38,7 +38,7 @@ class TabBar(w.VBox):
         self._arranging = Flag()
         self.groups = styled(w.ToggleButtons, "epi-tabs epi-groups")
         self.members = styled(w.ToggleButtons, "epi-tabs")
-        self._question = styled(w.HTML, "epi-question")
+        self._question = html_pane(css="epi-question")
         self.groups.observe(self._group_chosen, "value")
         self.members.observe(self._tab_chosen, "value")
         super().__init__(

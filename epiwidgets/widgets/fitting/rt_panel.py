@@ -46,7 +46,7 @@ class RtPanel(Panel):
             for label, width in (("generation interval", "220px"), ("its sd", "140px"))
         )
         self.window = styled(w.BoundedIntText, "epi-share", 7, min=1, max=1000, description="rows in a window")
-        self.caption, self._lines = w.HTML(), ""
+        self.caption, self._lines = self.result_pane(), ""
         self.plot = self.view(height=230, css="epi-rt", lines=lambda: self._lines)
         self.watch(self.mean, self.sd, self.window)
         return column(row(self.mean, self.sd, self.window), self.plot, self.caption)
@@ -56,10 +56,6 @@ class RtPanel(Panel):
         wanted = _Wanted(typed_number(self.mean.value), typed_number(self.sd.value), self.window.value)
         has_rt = solution is not None and "Rt" in self.explorer.all_series
         self.in_background(lambda: _found(model, has_rt, question, wanted), self._draw, (model, question, wanted))
-
-    def clear(self) -> None:
-        super().clear()
-        self.caption.value = ""
 
     def _draw(self, found: _Found) -> None:
         self._lines, self.caption.value = found.lines, soft(found.caption)

@@ -21,6 +21,7 @@ from epiwidgets.widgets.parts import (
     close_all,
     column,
     csv_link,
+    html_pane,
     note,
     row,
     set_hidden,
@@ -56,7 +57,7 @@ class UncertaintyPanel(Panel):
         self.priors: dict[str, w.Text] = {}
         # What each box was last filled with. One that still holds it follows the sliders.
         self._defaults: dict[str, str] = {}
-        self._prior_row, self.status, self.summary = row(), w.HTML(), styled(w.HTML, "epi-posterior")
+        self._prior_row, self.status, self.summary = row(), html_pane(), html_pane(css="epi-posterior")
         self.sample = button("Sample", self._start, "Draw from the posterior", button_style="primary")
         self.stop = button("Stop", self._stop, "Give up this sampling")
         self.progress = w.FloatProgress(max=1, layout={"width": "160px"})

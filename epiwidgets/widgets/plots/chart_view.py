@@ -16,7 +16,7 @@ from epiwidgets.charts.chart import Cells, Chart, Shades
 from epiwidgets.charts.zoom import extent, is_over_time, zoomed
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host, ShownModel
-from epiwidgets.widgets.parts import Change, button, close_all, lean_traits, set_hidden, styled
+from epiwidgets.widgets.parts import Change, button, close_all, html_pane, lean_traits, set_hidden, styled
 from epiwidgets.widgets.plots.exporting import ExportPanel, Snapshot
 from epiwidgets.widgets.plots.frame import axis_traits, margins
 from epiwidgets.widgets.plots.marks import Trait, Traits, cells_png, legend_html, mark_traits
@@ -73,7 +73,7 @@ class ChartView(w.VBox):
         self._zoom_out: w.Button | None = None
         self._tools: list[w.DOMWidget] = []
         self._height, self._on_click, self._on_drag, self._drag_y_only = height, on_click, on_drag, drag_y_only
-        self._legend = styled(w.HTML, "epi-key") if legend else None
+        self._legend = html_pane(css="epi-key") if legend else None
         self._axes = (_UNIT, _UNIT)
         self._placing = Flag()
         # Whether the pointer holds a handle.
@@ -289,5 +289,7 @@ def _assign(widget: w.Widget, traits: Traits) -> None:
 
 def _same(old: Trait, new: Trait) -> bool:
     if isinstance(new, np.ndarray):
-        return old is not None and np.array_equal(np.squeeze(old), np.squeeze(new), equal_nan=new.dtype.kind == "f")
+        return isinstance(old, np.ndarray) and np.array_equal(
+            np.squeeze(old), np.squeeze(new), equal_nan=new.dtype.kind == "f"
+        )
     return bool(old == new)

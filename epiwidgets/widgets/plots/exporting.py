@@ -13,7 +13,7 @@ from epiwidgets.charts.chart import Chart
 from epiwidgets.charts.screen import picture
 from epiwidgets.charts.zoom import Window
 from epiwidgets.files.writing import safe_file_name
-from epiwidgets.widgets.parts import download_link, error_note, soft, styled
+from epiwidgets.widgets.parts import download_link, error_note, html_pane, soft, styled
 from epiwidgets.widgets.worker import Worker
 
 _FILE_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
@@ -77,7 +77,7 @@ class ExportPanel:
             if source.button.value:
                 self.shut()
                 if self.widget is None:
-                    self.widget = styled(w.HTML, "epi-export-panel")
+                    self.widget = html_pane(css="epi-export-panel")
                     self._added(self.widget)
                 self._open = source
                 self.renew(0)

@@ -12,7 +12,7 @@ from epiwidgets.equations.conduct import value_name
 from epiwidgets.models.any_model import AnyModel
 from epiwidgets.models.epidemic_series import RT
 from epiwidgets.models.grouped import groups_of, split_colors, structure_of, whole_names
-from epiwidgets.models.solution import Solution
+from epiwidgets.models.solution import Solution, model_of
 from epiwidgets.widgets.host import Host, ShownModel
 from epiwidgets.widgets.plots.jumps import with_upright_jumps
 from epiwidgets.widgets.plots.python_lines import RunLine
@@ -61,6 +61,11 @@ def shared_series(model: AnyModel, names: Sequence[str]) -> list[str]:
     assigned = structure_of(model).assigned
     apart = {RT, *assigned, *whole_names(assigned)}
     return [name for name in names if name not in apart and not name.startswith(value_name(""))]
+
+
+def needs_panels(solution: Solution, names: Sequence[str], log: bool) -> bool:
+    """Whether some of these curves would hardly be seen on one axis with the rest."""
+    return not log and bool(dwarfed_series(solution, shared_series(model_of(solution), names)))
 
 
 def plots_of(explorer: Host[ShownModel], names: Sequence[str], panels: bool, split: str | None) -> list[Plot]:

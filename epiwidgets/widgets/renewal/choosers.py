@@ -10,7 +10,7 @@ from epiwidgets.renewal import Kernel, Renewal, example
 from epiwidgets.renewal.examples import EXAMPLES
 from epiwidgets.widgets.flag import Flag
 from epiwidgets.widgets.host import Host
-from epiwidgets.widgets.parts import row, set_hidden, set_options
+from epiwidgets.widgets.parts import row, set_hidden, set_options, styled
 from epiwidgets.widgets.tab import Tab
 
 HISTOGRAM, FITTED, PAPER = "histogram", "fitted gamma", "the paper's gamma"
@@ -59,8 +59,8 @@ class Choosers:
         self._explorer, self._showing = tab.explorer, Flag()
         self.choices = _choices.setdefault(tab.explorer, Choices(tab.explorer.model))
         presets = [("Your model", _OWN), *((entry.title, name) for name, entry in EXAMPLES.items())]
-        self.preset = w.Dropdown(options=presets, description="preset")
-        self.kernel = w.Dropdown(description="kernel")
+        self.preset = styled(w.Dropdown, "", options=presets, description="preset")
+        self.kernel = styled(w.Dropdown, "", description="kernel")
         self.preset.observe(lambda change: self._chosen(tab, self._load, change.new), "value")
         self.kernel.observe(lambda change: self._chosen(tab, self._use, change.new), "value")
         self.row = row(self.preset, self.kernel)

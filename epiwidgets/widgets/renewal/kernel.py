@@ -13,7 +13,7 @@ from epiwidgets.charts.chart import BLUE, ORANGE, PURPLE, Chart, Layer
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Kernel, Renewal
 from epiwidgets.renewal.source import kernel_source
-from epiwidgets.widgets.parts import column, note, pair, soft
+from epiwidgets.widgets.parts import column, html_pane, note, pair, soft
 from epiwidgets.widgets.plots.python_lines import framing
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import FITTED, HISTOGRAM, PAPER, Choosers, companions
@@ -39,7 +39,7 @@ class KernelTab(Tab[Renewal]):
         self.choosers = Choosers(self)
         self.bars = self.view(on_drag=self._dragged, drag_y_only=True, css="epi-bars", lines=self._lines)
         self.beside = self.view(css="epi-beside")
-        self.caption = w.HTML()
+        self.caption = html_pane()
         self._drawn = _Drawn(None, 1.0)
         self._shown: Kernel | None = None
         return column(self.choosers.row, pair(self.bars, self.beside), self.caption)

@@ -25,7 +25,7 @@ class LyapunovTab(Tab[Renewal]):
     group = "stability"
 
     def build(self) -> w.Widget:
-        self.choosers, self.summary = Choosers(self), w.HTML()
+        self.choosers, self.summary = Choosers(self), self.result_pane()
         self.plot = self.view(height=300, css="epi-lyapunov", lines=self._lines)
         return column(self.choosers.row, self.plot, self.summary)
 
@@ -35,10 +35,6 @@ class LyapunovTab(Tab[Renewal]):
         name, other = choices.name_of(model.kernel), choices.other_than(model.kernel)
         others = {other: choices.kernels[other]} if other else {}
         self.in_background(lambda: _compared(linear, name, others), self._draw, (linear, others))
-
-    def clear(self) -> None:
-        super().clear()
-        self.summary.value = ""
 
     def _lines(self) -> str:
         model, chart, choices = self.explorer.model, self.plot.chart, self.choosers.choices

@@ -17,7 +17,7 @@ from epiwidgets.renewal.examples import EXAMPLES
 from epiwidgets.renewal.stability.map_axes import crossing_axes
 from epiwidgets.renewal.stability.regions import orders_chart
 from epiwidgets.widgets.map_tab import Axis, MapTab
-from epiwidgets.widgets.parts import column, note, set_hidden, set_options
+from epiwidgets.widgets.parts import column, html_pane, note, set_hidden, set_options
 from epiwidgets.widgets.plots.python_lines import centres_source, framing
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import Choosers
@@ -38,10 +38,10 @@ class RegionsTab(MapTab[Renewal]):
     resolutions = (20, 80)
 
     def build(self) -> w.Widget:
-        self.choosers, self.caution = Choosers(self), w.HTML()
+        self.choosers, self.caution = Choosers(self), html_pane()
         self.method = w.Dropdown(options=[("Lyapunov test", "lyapunov"), ("roots", "spectrum")], description="by")
-        self.test_order = w.IntSlider(1, 1, _MAX_ORDER, description="order", _dom_classes=["epi-order"])
-        self.no_edge, self._chosen_for = w.HTML(), ("", 0)
+        self.test_order = w.IntSlider(1, 1, _MAX_ORDER, description="order")
+        self.no_edge, self._chosen_for = html_pane(), ("", 0)
         # For the axes whose sliders' ranges would not show the edge.
         self._own_ranges: dict[str, Control] = {}
         self.watch(self.method, self.test_order)
@@ -131,4 +131,4 @@ class RegionsTab(MapTab[Renewal]):
         control = self.span_of("R11")
         self.test_order.value = int(np.clip(round(y), 1, _STRIP_ORDERS))
         value = float(np.clip(round(x, 3), control.low, control.high))
-        return self.attempt(lambda: self.explorer.set(R11=value), keep_message=lambda: True)
+        return self.move_sliders({"R11": value})

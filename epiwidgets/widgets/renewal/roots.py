@@ -10,7 +10,7 @@ from epiwidgets.charts.chart import Chart
 from epiwidgets.models.solution import Solution
 from epiwidgets.renewal import Renewal, doubling_time, roots
 from epiwidgets.renewal.stability.spectrum import Roots
-from epiwidgets.widgets.parts import column, note, pair
+from epiwidgets.widgets.parts import column, html_pane, note, pair
 from epiwidgets.widgets.plots.time_plot import time_chart
 from epiwidgets.widgets.renewal.choosers import Choosers
 from epiwidgets.widgets.tab import Tab
@@ -23,8 +23,8 @@ class RootsTab(Tab[Renewal]):
     group = "stability"
 
     def build(self) -> w.Widget:
-        self.choosers, self.summary = Choosers(self), w.HTML()
-        self.plot = self.view(css="epi-roots", lines=lambda: f"chart = ew.renewal.roots(model, {_SHOWN}).charts()[0]")
+        self.choosers, self.summary = Choosers(self), html_pane()
+        self.plot = self.view(lines=lambda: f"chart = ew.renewal.roots(model, {_SHOWN}).charts()[0]")
         self.beside = self.view(css="epi-beside")
         return column(self.choosers.row, pair(self.plot, self.beside), self.summary)
 

@@ -4,7 +4,6 @@ import base64
 from html import escape
 
 from epiwidgets.analysis.peaks import smooth_enough
-from epiwidgets.analysis.prominence import dwarfed_series
 from epiwidgets.basics.display import as_text
 from epiwidgets.basics.errors import EpiError, collect_warnings
 from epiwidgets.charts.chart import Chart
@@ -14,7 +13,7 @@ from epiwidgets.models.controls import END
 from epiwidgets.models.grouped import groups_of, is_matrix_entry
 from epiwidgets.models.solution import Solution
 from epiwidgets.widgets.host import Host
-from epiwidgets.widgets.plots.time_plot import curves, first_series, plots_of, series_chart, shared_series
+from epiwidgets.widgets.plots.time_plot import curves, first_series, needs_panels, plots_of, series_chart
 
 # Unchanged values past this many are folded away.
 _MOST_LISTED = 30
@@ -56,7 +55,7 @@ def _charts(explorer: Host[AnyModel], solution: Solution) -> list[Chart]:
     """As the Curves tab has them, or would if it were opened."""
     names, panels, log = first_series(explorer), explorer.panels, explorer.log_scale
     if panels is None:
-        panels = not log and bool(dwarfed_series(solution, shared_series(explorer.model, names)))
+        panels = needs_panels(solution, names, log)
     split = (
         explorer.split
         if len(groups_of(explorer.model).members.get(explorer.split or "", ())) <= _MOST_MEMBERS
