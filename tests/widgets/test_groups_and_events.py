@@ -119,7 +119,7 @@ def test_a_move_solves_once_each_for_the_bends_the_jumps_and_the_peaks(explore, 
     app.tab.pin.click()
     solved = []
     monkeypatch.setattr(peaks, "solve", lambda model, *more: solved.append(model) or ew.solve(model, *more))
-    app.set(gamma=0.2)
+    app.set(gamma=0.25)
     assert solved == [app.model] * 3
     # The peak of SIR is N - (1 + log(R0*S(0)/N))*N/R0.
-    assert f"<td>{1000 - 10 * (1 + np.log(100 * 0.999)):.1f}</td>" in app.tab.summary.value
+    assert f"<td>{1000 - 12.5 * (1 + np.log(80 * 0.999)):.1f}</td>" in app.tab.summary.value
