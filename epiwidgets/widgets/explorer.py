@@ -29,6 +29,7 @@ from epiwidgets.widgets.controls.slider_folds import chosen_sliders
 from epiwidgets.widgets.controls.sliders import SliderPanel
 from epiwidgets.widgets.controls.tab_bar import Entry, TabBar
 from epiwidgets.widgets.headline import Headline
+from epiwidgets.widgets.host import REPAINT
 from epiwidgets.widgets.lesson_outputs import lesson_outputs
 from epiwidgets.widgets.map_tab import MapTab
 from epiwidgets.widgets.parts import close_all, error_note, html_pane, note, styled, warning_notes
@@ -41,8 +42,6 @@ from epiwidgets.widgets.worker import Worker
 
 # Background work holds Python's lock for long stretches, so it starts once the first curve is on screen.
 _HEAD_START = 0.5
-# Nor does R0 come between a slider's move and its new curves, which take up to four frames.
-_REPAINT = 0.07
 # The sliders are a third of the widgets, and the slowest to draw. They follow the plot after this many seconds.
 _PLOT_FIRST = 0.2
 # Those that a model's own series are the last to be given.
@@ -209,6 +208,11 @@ class Explorer(w.VBox):
         return self._run.solution
 
     @property
+    def is_dragged(self) -> bool:
+        """Whether the change in hand comes from a slider in the browser."""
+        return any(row.is_dragged for row in self._panel.rows.values())
+
+    @property
     def folds(self) -> list[str]:
         """The names with groups whose sliders are folded under one heading."""
         return list(self.panel.folds)
@@ -367,7 +371,7 @@ class Explorer(w.VBox):
         self.message.value = error_note(run.error) if run.error else note(run.remark) + warning_notes(run.warnings)
         self._open_tab()
         self._still.changed()
-        self.headline.follow(self.model, self.period, _REPAINT if self.headline.value else _HEAD_START)
+        self.headline.follow(self.model, self.period, REPAINT if self.headline.value else _HEAD_START)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
 

@@ -16,6 +16,9 @@ from epiwidgets.widgets.runs import Run
 # The class of model that a tab is written for. The explorer closes the tab before it shows one of another kind.
 ShownModel = TypeVar("ShownModel", bound=AnyModel)
 
+# Seconds from a slider's move until its curves are painted. What is sent sooner than this holds them up.
+REPAINT = 0.07
+
 
 class Host(Protocol[ShownModel]):
     """What is on show, and the ways to change it. A tab reaches neither the slider panel nor another tab."""
@@ -53,6 +56,9 @@ class Host(Protocol[ShownModel]):
 
     @property
     def sliders(self) -> Mapping[str, w.ValueWidget]: ...
+
+    @property
+    def is_dragged(self) -> bool: ...
 
     @property
     def folds(self) -> list[str]: ...

@@ -68,6 +68,19 @@ def test_series_pins_log_scale_and_peaks(explore):
     assert "beta = 0.5" in tab.summary.value
 
 
+def test_the_table_follows_a_drag_after_the_curves_and_never_outlasts_an_error(explore):
+    app = explore(ew.model("y' = a*y^2; a = 0.1 in [0, 2]; y(0) = 1; t in [0, 2]"))
+    # y(2) = 1/(1 - 2a). The lock keeps the table from being sent meanwhile.
+    with app.lock:
+        app.sliders["a"].set_state({"value": 0.3})
+        assert drawn(app.tab)["y"].y[-1] == pytest.approx(2.5, rel=1e-5) and "<td>1.25</td>" in app.tab.summary.value
+    assert "<td>2.5</td>" in app.wait().tab.summary.value
+    with app.lock:
+        app.sliders["a"].set_state({"value": 0.4})
+        app.sliders["a"].set_state({"value": 1})
+    assert app.wait().tab.summary.value == ""
+
+
 def test_the_download_holds_the_run(explore):
     app = explore(ew.model(SIR), tabs=["table"])
     header, *rows = base64.b64decode(re.search('base64,(.*?)"', app.tab.download.value)[1]).decode("utf-8-sig").split()

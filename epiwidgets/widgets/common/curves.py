@@ -1,5 +1,7 @@
 """The time plot, with its series, panels, log scale, pinned runs and peaks."""
 
+import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import ipywidgets as w
@@ -12,7 +14,7 @@ from epiwidgets.charts.chart import Chart, Dash, Line, Marks
 from epiwidgets.models.epidemic_series import NEW_CASES, RT, series_label
 from epiwidgets.models.grouped import colors_by_member, groups_of, listed_series, splitting_groups, whole_names
 from epiwidgets.models.solution import Solution, model_of
-from epiwidgets.widgets.host import ShownModel
+from epiwidgets.widgets.host import REPAINT, ShownModel
 from epiwidgets.widgets.parts import Change, button, close_all, row, set_hidden, soft, styled
 from epiwidgets.widgets.plots.jumps import with_upright_jumps
 from epiwidgets.widgets.plots.marks import legend_html
@@ -61,6 +63,7 @@ class CurvesTab(Tab[ShownModel]):
         self.log = styled(w.ToggleButton, "", self.explorer.log_scale, description="Log scale")
         self.pin = button("Pin run", self._pin, "Keep these curves, to compare others with them")
         self.summary = self.result_pane("epi-summary")
+        self._latest_summary = ""
         # Each widget delays the first curve, so these are made once they are needed.
         self.unpin: w.Button | None = None
         self.split: w.Dropdown | None = None
@@ -88,7 +91,21 @@ class CurvesTab(Tab[ShownModel]):
         self._draw([self._chart(smooth, plot, marks) for plot in plots])
         self._show_key(model, marks)
         listed = [name for plot in leading for name in plot.colors][:_MOST_IN_TABLE] if split else names
-        self.summary.value = self._pin_captions(model) + self.figures(smooth, listed)
+        self._latest_summary = self._pin_captions(model) + self.figures(smooth, listed)
+        if explorer.is_dragged:
+            self.worker.submit(self._send_summary_soon)
+        else:
+            self.summary.value = self._latest_summary
+
+    def clear(self) -> None:
+        super().clear()
+        self._latest_summary = ""
+
+    def _send_summary_soon(self, outdated: Callable[[], bool]) -> None:
+        """Laying the table out would cost the curves a frame."""
+        time.sleep(REPAINT)
+        with self.explorer.lock:
+            self.summary.value = self._latest_summary
 
     def _chosen_split(self, model: ShownModel) -> str | None:
         options = (_TOTALS, *((f"By {group}", group) for group in splitting_groups(model)))

@@ -39,6 +39,11 @@ class SliderRow:
         self.slider.observe(self._slid, "value")
         self.box.observe(self._entered, "value")
 
+    @property
+    def is_dragged(self) -> bool:
+        """Whether a move that came from the browser is being handled."""
+        return "value" in self.slider._property_lock
+
     def parts(self) -> tuple[w.Widget, ...]:
         return self.label, self.box, self.slider
 
@@ -71,7 +76,7 @@ class SliderRow:
         if self._quiet:
             return
         value = change.new
-        if "value" in self.slider._property_lock and not self.control.integer:  # it came from the browser
+        if self.is_dragged and not self.control.integer:
             if self._echoes(self.control.value, value):
                 return
             if any(self._echoes(sent, value) for sent in self._sent):  # a late one, of a value since replaced
