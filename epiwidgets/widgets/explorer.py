@@ -371,13 +371,15 @@ class Explorer(w.VBox):
         self.message.value = error_note(run.error) if run.error else note(run.remark) + warning_notes(run.warnings)
         self._open_tab()
         self._still.changed()
-        self.headline.follow(self.model, self.period, REPAINT if self.headline.value else _HEAD_START)
+        if self.headline.value or run.solution is not None or not run.preview:  # or R0 would delay the first curve
+            self.headline.follow(self.model, self.period, REPAINT if self.headline.value else _HEAD_START)
         if run.preview and not self._compiler.busy:
             self._compiler.submit(self._compile)
 
     def _compile(self, outdated: Callable[[], bool]) -> None:
         with self.busy("Compiling…", after=0):
-            self._wanted_now.wait(_HEAD_START)
+            if self._run.solution is not None:
+                self._wanted_now.wait(_HEAD_START)
             while not outdated():
                 model = self.model
                 run = full_run(model, self.solver_options)
