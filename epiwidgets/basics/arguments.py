@@ -17,7 +17,7 @@ _Value = TypeVar("_Value")
 def finite_number(name: str, value: object) -> float:
     """`value` as a float, or an error that names it."""
     try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)  # type: ignore[arg-type]
+        number = math.nan if isinstance(value, (str, bytes)) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

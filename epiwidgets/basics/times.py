@@ -1,7 +1,6 @@
 """The `times` argument that many functions share."""
 
 import math
-from collections.abc import Sized
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +25,7 @@ def checked_span(start: object, end: object) -> tuple[float, float]:
 
 def output_times(times: Times, span: tuple[float, float], spacing: float | None = None) -> NDArray:
     """Increasing times from a sequence, an end time or None. The last two are filled in `spacing` apart."""
-    if isinstance(times, str) or not isinstance(times, Sized) or getattr(times, "ndim", 1) == 0:
+    if isinstance(times, str) or not hasattr(times, "__len__") or getattr(times, "ndim", 1) == 0:
         return _even_times(*(span if times is None else checked_span(span[0], times)), spacing)
     try:
         _check_count(times.size if type(times) is np.ndarray else count_of(times))
@@ -37,7 +36,7 @@ def output_times(times: Times, span: tuple[float, float], spacing: float | None 
         raise ModelError(f"times must be increasing numbers, or one end time; got {times!r:.60}.") from None
     if t.ndim != 1 or len(t) < 2:
         raise ModelError("times needs a start and at least one later time, as in [0, 50, 100]; or give one end time.")
-    if np.count_nonzero(t[1:] > t[:-1]) < len(t) - 1 or math.isinf(t[0]) or math.isinf(t[-1]):
+    if np.count_nonzero(t[1:] > t[:-1]) < len(t) - 1 or math.isinf(t.item(0)) or math.isinf(t.item(-1)):
         raise ModelError("times must be finite and increasing. Sort them and drop repeats, as np.unique does.")
     return t
 

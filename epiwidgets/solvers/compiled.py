@@ -37,6 +37,8 @@ _WRITTEN_OUT_UP_TO = 3
 _BUFFER = 512
 _NO_TIMES = np.zeros(_BUFFER)
 _SCALARS, _STANDING = len(Request._fields) - 2, len(Standing._fields)
+# A time of NaN asks for a fresh start.
+_FRESH = Standing(math.nan, 0.0, 0, 0, math.inf, 0, False)
 # Several times as quick as making an array of a tuple.
 _pack = struct.Struct(f"{_SCALARS + len(Pause._fields) + _STANDING}d").pack
 # The operations in one call: a few tenths of a second. They are counted and not timed, so every run is cut alike.
@@ -133,8 +135,7 @@ class _Run:
     ) -> None:
         self.kernel, self.t = kernel, t
         self.values, self.scalars = model.values, request_scalars(kernel.stepper.system, settings, t)
-        # A time of NaN asks for a fresh start.
-        self.standing = Standing(math.nan, 0.0, 0, 0, math.inf, 0, second_try)
+        self.standing = _FRESH._replace(second_try=True) if second_try else _FRESH
         self.arrays = kernel.nothing_carried
         self.rows, self.filled, self.status = np.empty((len(t), kernel.width)), 0, 0
         self.logs: list[NDArray] = []

@@ -111,9 +111,8 @@ def solve(
     [100.0, 50.0, 25.0]
     """
     check_option_names(options)
-    settings = checked_settings(method, rtol, atol, step, **options)
-    require_model("solve", model)
-    return kind_of(model).solve(model, times, settings)
+    settings = checked_settings(method, rtol, atol, step, options.get("max_steps"))
+    return kind_of(require_model("solve", model)).solve(model, times, settings)
 
 
 def solve_compartments(model: Model, times: Times, settings: Settings) -> Solution:

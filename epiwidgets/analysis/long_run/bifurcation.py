@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -118,7 +119,8 @@ class _Compartments:
         self._varies = places_set_by(model, parameter)
         self.direction = self._varies.astype(float)
         # Each value of the parameter is asked about several times.
-        self._thresholds: dict[float, tuple[NDArray, ...]] = {}
+        self._rows: dict[float, int] = {}
+        self._known: Threshold | None = None
         samples = self._values(np.interp([0.137, 0.519, 0.871], [0, 1], bounds))
         self.problem = pose(model, samples)
         self._strains = Strains(self.problem, samples)
@@ -128,11 +130,15 @@ class _Compartments:
         return np.where(self._varies, np.asarray(p)[..., None], self.model.values)
 
     def _threshold(self, p: NDArray) -> Threshold | None:
-        if new := [value for value in p.tolist() if value not in self._thresholds]:
+        if new := [value for value in dict.fromkeys(p.tolist()) if value not in self._rows]:
             if (found := self.problem.threshold(self._values(new))) is None:
                 return None
-            self._thresholds.update(zip(new, zip(*found, strict=True), strict=True))
-        return Threshold(*map(np.array, zip(*map(self._thresholds.__getitem__, p.tolist()), strict=True)))
+            self._rows.update(zip(new, count(len(self._rows))))
+            self._known = (
+                Threshold(*map(np.concatenate, zip(self._known, found, strict=True))) if self._known else found
+            )
+        rows = np.array([self._rows[value] for value in p.tolist()], int)
+        return self._known and Threshold(*(part[rows] for part in self._known))
 
     def disease_free(self, p: NDArray) -> tuple[NDArray, NDArray] | None:
         found = self._threshold(p)

@@ -6,6 +6,7 @@ A point u has the unknowns and then the parameters, scaled so that the whole dia
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _FAR_OUT = 1e4
 MOST_CORRECTIONS = 10
 # The parts of u, where it has one parameter.
 STATE, PARAMETER = slice(None, -1), -1
+StationKind = Literal["fold", "branch", "hopf", "lost", ""]
 
 
 class Strides(NamedTuple):
@@ -51,7 +53,7 @@ class Station(NamedTuple):
     rising: int
     stable: bool
     # It is "lost" where the curve could not be followed further.
-    kind: Literal["fold", "branch", "hopf", "lost", ""] = ""
+    kind: StationKind = ""
     corner: bool = False
 
 
@@ -108,7 +110,7 @@ class Curve(ABC):
         return station_with(self.growth_rates(u), u, tangent)
 
     def prevalence(self, u: NDArray) -> float:
-        return float(u[: len(self.cases)] @ self.cases)
+        return sum(compress(u.tolist(), self.cases.tolist()), 0.0)
 
     def room(self, last: Station) -> float:
         """The longest step from here, or 0 where the curve ends."""
@@ -164,9 +166,9 @@ def _tangent(curve: Curve, u: NDArray) -> NDArray | None:
     return np.linalg.svd(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), TINY))[2][-1]
 
 
-def station_with(rates: NDArray, u: NDArray, tangent: NDArray) -> Station:
+def station_with(rates: NDArray, u: NDArray, tangent: NDArray, kind: StationKind = "") -> Station:
     growth = rates.real.tolist()
-    return Station(u, tangent, rates, sum(each > 0 for each in growth), all(each < 0 for each in growth))
+    return Station(u, tangent, rates, sum(each > 0 for each in growth), all(each < 0 for each in growth), kind)
 
 
 def _station(curve: Curve, u: NDArray, tangent: NDArray) -> Station:

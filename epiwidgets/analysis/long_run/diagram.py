@@ -124,7 +124,7 @@ class _Scaled(Curve):
         done, waiting = list(stations), np.flatnonzero([station.rates is _LATER for station in stations])
         for part in in_parts(waiting, _COPIES_OF_JACOBIAN * len(self.scale) ** 2) if len(waiting) else ():
             for k, rates in zip(part, self._growth_rates(np.array([stations[k].u for k in part])), strict=True):
-                done[k] = station_with(rates, stations[k].u, stations[k].tangent)._replace(kind=stations[k].kind)
+                done[k] = station_with(rates, stations[k].u, stations[k].tangent, stations[k].kind)
         return done
 
 

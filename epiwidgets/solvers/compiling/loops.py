@@ -1,5 +1,6 @@
 """Small tools for loops that XLA can make one kernel of."""
 
+import math
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -89,8 +90,9 @@ def row_by_row(function: Callable[..., Array], chunk: int) -> Callable[..., NDAr
     kernel, ready = first_rows(function), threading.Event()
 
     def over(table: NDArray, *shared: object, are_slow: bool = False) -> NDArray:
-        """Rows that `are_slow` are shared out evenly, however few they are."""
-        size = min(chunk, max(1, len(table) // (4 * CORES))) if are_slow else chunk
+        """Rows that `are_slow` are shared out among the cores, however few they are."""
+        evenly = math.ceil(len(table) / max(1, math.ceil(len(table) / chunk)))
+        size = max(1, min(chunk, len(table) // (4 * CORES)) if are_slow else evenly)
 
         def run(rows: NDArray) -> NDArray:
             padded = np.zeros((chunk, table.shape[1]))
