@@ -3,6 +3,8 @@ PYTHON ?= $(shell for name in python3.11 python3 python3.12 python3.13 python3.1
 	$$name -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$name && exit; done; echo python3)
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 BIN := .venv/bin
+# Tests and benchmarks start Python hundreds of times, and without kept bytecode each would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 # What depends most on the versions of JAX, pandas and Jupyter.
 CORE := tests/solvers/test_solve.py tests/solvers/test_guest.py tests/basics/test_stopping.py \
 	tests/solvers/test_disk_cache.py tests/analysis/fits/test_fitting.py tests/tables/series/test_time_series.py \
