@@ -87,7 +87,7 @@ class Rosenbrock(diffrax.AbstractAdaptiveSolver):
             return solve(slope + combined(c, k) * (1 / h) + (h * d) * dfdt)
 
         tables = tableau.matrix(tableau.a), tableau.matrix(tableau.c), np.array(tableau.alpha), np.array(tableau.d)
-        k = stages(stage, tables, [], len(y0), self.written_out)
+        k = stages(stage, tables, len(y0), self.written_out)
         sums = combined(tableau.matrix([tableau.m, tableau.error, *tableau.dense]), k)
         y1, error, q = y0 + sums[0], sums[1], sums[2:]
         if not tableau.dense:  # Hermite's cubic

@@ -6,7 +6,6 @@ Written out, a step of a few states takes a half to two thirds as long, and comp
 from collections.abc import Callable
 from typing import TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.basics.types import Array
@@ -19,21 +18,18 @@ Stages: TypeAlias = jax.Array | list[jax.Array]
 _SUMMED_UP_TO = 64
 
 
-def stages(
-    stage: Callable[..., jax.Array], tables: tuple[NDArray, ...], known: list[jax.Array], size: int, written_out: bool
-) -> Stages:
-    """After those that are `known`, each is `stage(the earlier ones, its row of each table)`."""
-    count = len(tables[0])
+def stages(stage: Callable[..., jax.Array], tables: tuple[NDArray, ...], size: int, written_out: bool) -> Stages:
+    """Each is `stage(the earlier ones, its row of each table)`."""
     if written_out:
-        found = list(known)
-        for i in range(len(known), count):
-            found.append(stage(found, *(table[i] for table in tables)))
+        found: list[jax.Array] = []
+        for row in zip(*tables, strict=True):
+            found.append(stage(found, *row))
         return found
 
     def add(i: jax.Array, k: jax.Array) -> jax.Array:
         return set_row(k, i, stage(k, *(entry(table, i) for table in tables)))
 
-    return jax.lax.fori_loop(len(known), count, add, jnp.vstack([*known, np.zeros((count - len(known), size))]))
+    return jax.lax.fori_loop(0, len(tables[0]), add, jnp.zeros((len(tables[0]), size)))
 
 
 def combined(weights: Array, k: Stages) -> jax.Array:

@@ -4,16 +4,17 @@ assumption (2011).
 The tableau is that of diffrax, whose own step and interpolation take several times as long to trace.
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from epiwidgets.basics.types import Array
 from epiwidgets.solvers.compiling.backend import Flag, Scalar
+from epiwidgets.solvers.compiling.loops import entry, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.compiling.with_diffrax import diffrax, eqx
 from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, Term
-from epiwidgets.solvers.methods.stages import Stages, combined, stages
+from epiwidgets.solvers.methods.stages import Stages, combined
 
 _TABLEAU = diffrax.Tsit5.tableau
 # Each stage's weights for the earlier ones. The last stage is at the step's result.
@@ -47,14 +48,22 @@ class _Interpolation(diffrax.AbstractLocalInterpolation):
         return self.y0 + combined(s * (first + s * (second + s * (third + s * fourth))), self.k)
 
 
+class _Start(NamedTuple):
+    """The last stage's slope is the next step's first, and `known` is then 1."""
+
+    slope: jax.Array
+    known: jax.Array
+
+
 class Tsit5(diffrax.Tsit5):
-    """What it carries from step to step is the last stage's slope, which is the next step's first."""
+    """In a loop, the same code finds a first slope and a last one, so a run that pauses does not differ in any bit."""
 
     written_out: bool = eqx.field(static=True, default=False)
     interpolation_cls: ClassVar = _Interpolation  # type: ignore[assignment]
 
-    def init(self, terms: Term, t0: Scalar, t1: Scalar, y0: jax.Array, args: RateInputs | None) -> jax.Array:  # type: ignore[override]
-        return terms.vf(t0, y0, args)
+    def init(self, terms: Term, t0: Scalar, t1: Scalar, y0: jax.Array, args: RateInputs | None) -> _Start:  # type: ignore[override]
+        slope = terms.vf(t0, y0, args) if self.written_out else jnp.zeros_like(y0)
+        return _Start(slope, jnp.asarray(self.written_out, int))
 
     def step(  # type: ignore[override]
         self,
@@ -63,14 +72,26 @@ class Tsit5(diffrax.Tsit5):
         t1: Scalar,
         y0: jax.Array,
         args: RateInputs | None,
-        slope: jax.Array,
+        start: _Start,
         made_jump: Flag,
-    ) -> tuple[jax.Array, jax.Array, dict[str, jax.Array], jax.Array, diffrax.RESULTS]:
+    ) -> tuple[jax.Array, jax.Array, dict[str, jax.Array], _Start, diffrax.RESULTS]:
         h = t1 - t0
 
-        def stage(slopes: Stages, weights: Array, share: Scalar) -> jax.Array:
-            return terms.vf(t0 + share * h, y0 + h * combined(weights, slopes), args)
+        def stage(slopes: Stages, weights: Array, share: Scalar) -> tuple[jax.Array, jax.Array]:
+            y = y0 + h * combined(weights, slopes)
+            return terms.vf(jnp.where(share == 1, t1, t0 + share * h), y, args), y
 
-        slopes = stages(stage, (WEIGHTS, _SHARES), [slope], len(y0), self.written_out)
-        change, error = h * combined(np.array([_TABLEAU.b_sol, _TABLEAU.b_error]), slopes)
-        return y0 + change, error, {"y0": y0, "k": h * jnp.asarray(slopes)}, slopes[-1], SUCCESSFUL
+        def add(i: jax.Array, so_far: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            slope, y = stage(so_far[0], entry(WEIGHTS, i), entry(_SHARES, i))
+            return set_row(so_far[0], i, slope), y
+
+        slopes = [start.slope]
+        if self.written_out:
+            for weights, share in zip(WEIGHTS[1:], _SHARES[1:], strict=True):
+                slope, y1 = stage(slopes, weights, share)
+                slopes.append(slope)
+        else:
+            blank = jnp.vstack([start.slope, np.zeros((len(WEIGHTS) - 1, len(y0)))])
+            slopes, y1 = jax.lax.fori_loop(start.known, len(WEIGHTS), add, (blank, y0))
+        error, dense = h * combined(_TABLEAU.b_error, slopes), {"y0": y0, "k": h * jnp.asarray(slopes)}
+        return y1, error, dense, _Start(slopes[-1], jnp.ones_like(start.known)), SUCCESSFUL
