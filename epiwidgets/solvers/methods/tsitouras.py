@@ -61,7 +61,7 @@ class Tsit5(diffrax.Tsit5):
     written_out: bool = eqx.field(static=True, default=False)
     interpolation_cls: ClassVar = _Interpolation  # type: ignore[assignment]
 
-    def init(self, terms: Term, t0: Scalar, t1: Scalar, y0: jax.Array, args: RateInputs | None) -> _Start:  # type: ignore[override]
+    def init(self, terms: Term, t0: Scalar, t1: Scalar, y0: jax.Array, args: RateInputs | None) -> _Start:
         slope = terms.vf(t0, y0, args) if self.written_out else jnp.zeros_like(y0)
         return _Start(slope, jnp.asarray(self.written_out, int))
 
