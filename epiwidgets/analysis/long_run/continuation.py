@@ -114,9 +114,9 @@ class Curve(ABC):
 
     def room(self, last: Station) -> float:
         """The longest step from here, or 0 where the curve ends."""
-        prevalence, change = self.prevalence(last.u), self.prevalence(last.tangent)
-        if not prevalence and not self.cases.any():
+        if not self.cases.any():
             return np.inf
+        prevalence, change = self.prevalence(last.u), self.prevalence(last.tangent)
         if prevalence < self.extinct and change < 0:
             return 0.0
         # Features near the disease-free state are as small as the prevalence there.

@@ -54,7 +54,7 @@ def _between(curve: Curve, a: Station, b: Station, depth: int = 0) -> list[Stati
         earlier = _between(curve, a, sides[0], 1) if sides[0] and sides[0].rising != a.rising else []
         later = _between(curve, sides[1], b, 1) if sides[1] and sides[1].rising != b.rising else []
         return [*earlier, before._replace(kind="fold"), *later]
-    if a.rising == b.rising or near_zero(a) or near_zero(b) or depth > 4:
+    if near_zero(a) or near_zero(b) or depth > 4:
         return []
     before, after = bisect(curve, a, b, lambda station: station.rising == a.rising)
     rates = before.rates

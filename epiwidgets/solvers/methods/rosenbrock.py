@@ -12,22 +12,17 @@ from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.compiling.with_diffrax import diffrax, eqx
 from epiwidgets.solvers.linear.dense import factorise, finite_slopes
 from epiwidgets.solvers.linear.sparse import SparsePlan
-from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, Step, Term
+from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, Step, StepInterpolation, Term
 from epiwidgets.solvers.methods.stages import Stages, combined, stages
 from epiwidgets.solvers.methods.tableaus import RODAS5P, Tableau, between
 
 
-class RosenbrockInterpolation(diffrax.AbstractLocalInterpolation):
-    t0: Scalar  # type: ignore[misc]
-    t1: Scalar  # type: ignore[misc]
+class RosenbrockInterpolation(StepInterpolation):
     y0: jax.Array
     y1: jax.Array
     q: jax.Array
 
-    def evaluate(self, t0: Scalar, t1: Scalar | None = None, left: bool = True) -> Array:
-        if t1 is not None:
-            return self.evaluate(t1) - self.evaluate(t0)
-        s = (t0 - self.t0) / jnp.where(self.t1 == self.t0, 1.0, self.t1 - self.t0)
+    def at_share(self, s: Scalar) -> Array:
         return between(s, self.y0, self.y1, self.q)
 
 

@@ -13,7 +13,7 @@ from epiwidgets.solvers.compiling.backend import Flag, Scalar
 from epiwidgets.solvers.compiling.loops import entry, set_row
 from epiwidgets.solvers.compiling.runtime import jax, jnp
 from epiwidgets.solvers.compiling.with_diffrax import diffrax, eqx
-from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, Term
+from epiwidgets.solvers.methods.protocol import SUCCESSFUL, RateInputs, StepInterpolation, Term
 from epiwidgets.solvers.methods.stages import Stages, combined
 
 _TABLEAU = diffrax.Tsit5.tableau
@@ -34,16 +34,11 @@ _DENSE = np.array(
 )
 
 
-class _Interpolation(diffrax.AbstractLocalInterpolation):
-    t0: Scalar  # type: ignore[misc]
-    t1: Scalar  # type: ignore[misc]
+class _Interpolation(StepInterpolation):
     y0: jax.Array
     k: jax.Array
 
-    def evaluate(self, t0: Scalar, t1: Scalar | None = None, left: bool = True) -> Array:
-        if t1 is not None:
-            return self.evaluate(t1) - self.evaluate(t0)
-        s = (t0 - self.t0) / jnp.where(self.t1 == self.t0, 1.0, self.t1 - self.t0)
+    def at_share(self, s: Scalar) -> Array:
         first, second, third, fourth = _DENSE.T
         return self.y0 + combined(s * (first + s * (second + s * (third + s * fourth))), self.k)
 
